@@ -1,0 +1,95 @@
+"""The generalised likelihood ratio test, in its original form. The one to choose by default.
+
+Each candidate onset carries X, the error that a unit jump then would have left in the filter by
+now, and the sums C = Σ GᵀV⁻¹G and d = Σ GᵀV⁻¹γ of its signature G = HX. The statistic is the
+largest dᵀC⁻¹d.
+
+A. S. Willsky and H. L. Jones, "A Generalized Likelihood Ratio Approach to the Detection and
+Estimation of Jumps in Linear Systems", 1976.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from trackkit import Block, Correction, LinearModel, hookimpl
+from trackkit.kernels import (
+    LANES,
+    ONE,
+    Array,
+    Size,
+    follow_jump,
+    for_sizes,
+    jump_statistic,
+    kernel,
+    load,
+    peak,
+    store,
+    with_lane,
+)
+from trackkit_plugins._candidates import (
+    CandidateMonitor,
+    gains_at,
+    gains_of,
+    grow_older,
+    record,
+    turn_ring,
+)
+
+
+@dataclass(kw_only=True)
+class WillskyJones(CandidateMonitor):
+    """GLR test that follows the signature of every candidate onset."""
+
+    def shapes(self, n: int, p: int) -> list[tuple[int, int]]:
+        return [(n, p), (p, p), (p, 1)]
+
+    def start(self, model: LinearModel) -> None:
+        super().start(model)
+        self._fixed = self.n, self.m, self.p, self.D, self.information()
+        self._scan = for_sizes(_scan, self.n, self.m)
+
+    def run(self, block: Block, ring: tuple[Any, ...]) -> int:
+        return self._scan(*self._fixed, self.banks, ring, gains_of(block), block.statistic)
+
+    def correction(self, slot: int) -> Correction:
+        X, C, d = self.banks
+        return self.least_squares(X, C, d, slot)
+
+
+@kernel
+def _scan(
+    n: Size,
+    m: Size,
+    p: Size,
+    D: Array,
+    information: Array,
+    banks: tuple[Array, ...],
+    ring: tuple[Any, ...],
+    gains: tuple[Array, ...],
+    statistic: Array,
+) -> int:
+    Xs, Cs, ds = banks
+    seen, slots, threshold, scores, ages = ring
+    for k in range(len(statistic)):
+        F, H, K, W, white = gains_at(n, m, gains, k)
+        newest, packs = turn_ring(seen + k, slots)
+        for pack in range(packs):
+            lane = newest - pack * LANES
+            X = with_lane(F @ load(Xs, pack, n, p), lane, load(D, 0, n, p))
+            C = with_lane(load(Cs, pack, p, p), lane, load(information, 0, p, p))
+            d = with_lane(load(ds, pack, p, ONE), lane, 0.0)
+            X, C, d = follow_jump(X, C, d, H, K, W, white)
+            store(Xs, pack, X)
+            store(Cs, pack, C)
+            store(ds, pack, d)
+            age = grow_older(ages, pack, lane)
+            score = record(scores, pack, age, jump_statistic(C, d, age > len(n) - 1))
+            statistic[k] = max(statistic[k], peak(score))
+        if statistic[k] > threshold:
+            return k
+    return len(statistic)
+
+
+@hookimpl
+def trackkit_monitors() -> dict[str, type]:
+    return {"willsky-jones": WillskyJones}

@@ -1,0 +1,44 @@
+"""The public names of the package."""
+
+from trackkit._errors import PluginError, TrackkitError
+from trackkit._fitting import FittedModel, fit
+from trackkit._kinematics import (
+    constant_acceleration,
+    constant_turn,
+    constant_velocity,
+    local_level,
+    singer,
+)
+from trackkit._model import LinearModel
+from trackkit._monitor import Alarm, Block, Correction, Monitor, Sample, SampleMonitor
+from trackkit._registry import add_plugin, make_monitor
+from trackkit._result import Detection, Estimate, Result
+from trackkit._tracker import Tracker, track
+from trackkit.hookspecs import hookimpl
+
+__all__ = [
+    "Alarm",
+    "Block",
+    "Correction",
+    "Detection",
+    "Estimate",
+    "FittedModel",
+    "LinearModel",
+    "Monitor",
+    "PluginError",
+    "Result",
+    "Sample",
+    "SampleMonitor",
+    "Tracker",
+    "TrackkitError",
+    "add_plugin",
+    "constant_acceleration",
+    "constant_turn",
+    "constant_velocity",
+    "fit",
+    "hookimpl",
+    "local_level",
+    "make_monitor",
+    "singer",
+    "track",
+]

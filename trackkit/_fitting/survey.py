@@ -1,0 +1,93 @@
+"""A first look at a record, with no model: which part to fit on, how rough it is, its faults."""
+
+from statistics import NormalDist
+
+import numpy as np
+
+from trackkit._samples import Samples
+from trackkit._types import Array
+
+# A long record is fitted on this many stretches of this many samples, spread evenly through it.
+_STRETCHES, _LENGTH = 4, 600
+
+
+def stretches(samples: Samples) -> list[tuple[Array, Array]]:
+    """The times and measurements of a bounded part of the record, without its empty rows."""
+    rows = np.flatnonzero(~np.isnan(samples.z).all(axis=1))
+    if len(rows) <= _STRETCHES * _LENGTH:
+        parts = [rows]
+    else:
+        starts = np.linspace(0, len(rows) - _LENGTH, _STRETCHES).astype(int)
+        parts = [rows[start : start + _LENGTH] for start in starts]
+    return [(samples.seconds[part], samples.z[part]) for part in parts if len(part)]
+
+
+def bends(t: Array, z: Array) -> Array:
+    """Each inner sample's distance from the chord of its neighbours, scaled to the noise."""
+    span = t[2:] - t[:-2]
+    share = np.divide(t[1:-1] - t[:-2], span, out=np.full(len(span), 0.5), where=span > 0)[:, None]
+    off = (z[1:-1] - z[:-2]) - share * (z[2:] - z[:-2])
+    return off / np.sqrt(1 + share**2 + (1 - share) ** 2)
+
+
+def spread(values: Array, share: float = 0.75) -> float:
+    """The standard deviation of centred Gaussian values, judged by the smallest `share`."""
+    values = np.abs(values[~np.isnan(values)])
+    expected = NormalDist().inv_cdf((1 + share) / 2)
+    return float(np.quantile(values, share) / expected) if len(values) else 0.0
+
+
+def noise_floor(channel: Array) -> float:
+    """The least noise worth assuming: that of rounding to the values' own grid, and never zero."""
+    values = channel[~np.isnan(channel)]
+    if len(values) < 2 or not (extent := np.ptp(values)):
+        return 1e-6 * float(np.abs(values).max(initial=0.0) or 1.0)
+    steps = np.abs(np.diff(values))
+    # Repeats show a grid. Its step is the least change, unless all changes are rare jumps.
+    on_grid = np.mean(steps == 0) > 0.1
+    quantum = min(steps[steps > 0].min(), extent / 4) if on_grid else 0.0
+    return float(max(quantum / np.sqrt(12), 1e-7 * extent, 1e-13 * np.abs(values).max()))
+
+
+def roughness(parts: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+    """For each axis, a first estimate of the measurement noise, and its floor."""
+    noise, floor = [], []
+    for axis in range(parts[0][1].shape[1]):
+        channels = [(t[seen], z[seen, axis]) for t, z in parts for seen in [~np.isnan(z[:, axis])]]
+        floor.append(noise_floor(np.concatenate([z for _, z in channels])))
+        noise.append(spread(np.concatenate([bends(t, z[:, None]) for t, z in channels])))
+    return np.maximum(noise, floor), np.array(floor)
+
+
+def repeats_are_stale(t: Array, z: Array) -> bool:
+    """Whether repeated positions are a feed that lags, rather than a target that stops.
+
+    A lagging feed makes up the lost ground within a few fixes; a target that stopped does not.
+    """
+    fresh = np.flatnonzero(np.r_[True, (z[1:] != z[:-1]).any(axis=1)])
+    held = np.flatnonzero(np.diff(fresh) > 1)
+    if not len(held):
+        return True
+    held = held[(held >= 6) & (held + 2 < len(fresh))]
+    early, before, after = fresh[held - 6], fresh[held - 2], fresh[held + 2]
+    speed = np.linalg.norm(z[before] - z[early], axis=1) / np.maximum(t[before] - t[early], 1e-9)
+    lost = speed * (t[after] - t[before]) - np.linalg.norm(z[after] - z[before], axis=1)
+    at_stake = speed * (t[fresh[held + 1] - 1] - t[fresh[held]])
+    return not len(held) or bool(np.mean(lost < at_stake / 2) >= 0.5)
+
+
+def jitter_of(parts: list[tuple[Array, Array]], share: float = 0.75) -> float:
+    """A first estimate of the time stamps' error; zero unless the track is rougher along than
+    across."""
+    along, across, seconds = [], [], []
+    for t, z in parts:
+        if z.shape[1] < 2 or len(t) < 20:
+            return 0.0
+        # The heading comes from samples other than those whose error is being measured.
+        chord, off = z[6:] - z[:-6], bends(t, z)[2:-2]
+        length = np.linalg.norm(chord, axis=1) + 1e-300
+        along.append((off * chord).sum(axis=1) / length)
+        across.append(np.sqrt(np.maximum((off**2).sum(axis=1) - along[-1] ** 2, 0) / (z.shape[1] - 1)))
+        seconds.append(along[-1] * (t[6:] - t[:-6]) / length)
+    rougher = spread(np.concatenate(along)) > 1.25 * spread(np.concatenate(across))
+    return spread(np.concatenate(seconds), share) if rougher else 0.0

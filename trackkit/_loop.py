@@ -1,0 +1,112 @@
+"""The tracker's loop: filter a block, let the monitor scan it, reinitialise on an alarm."""
+
+import numpy as np
+
+from trackkit import _supervision
+from trackkit._errors import PluginError, unknown
+from trackkit._filter import Inputs, Tape
+from trackkit._model import LinearModel
+from trackkit._monitor import Alarm, Block, Monitor
+from trackkit._reinitialise import correction_for, reinitialise
+from trackkit._result import Detection
+from trackkit._thresholds import nominal_model, threshold_of
+from trackkit._types import ArrayLike
+
+_SHORTEST_BLOCK = 16
+
+
+class Loop:
+    """The state of one track. It takes up to `capacity` samples at a time."""
+
+    def __init__(
+        self,
+        model: LinearModel,
+        monitor: Monitor | None,
+        update: str,
+        x0: ArrayLike,
+        P0: ArrayLike,
+        capacity: int,
+    ) -> None:
+        if update not in ("joseph", "sequential"):
+            raise unknown("update", update, ("joseph", "sequential"))
+        self.model, self.monitor = model, monitor
+        self.count = 0  # The samples taken so far.
+        self.watching = False  # The monitor starts once time has advanced.
+        self._memory = 1 if monitor is None else max(int(monitor.memory), 1)
+        self.tape = Tape.blank(self._memory + capacity, model.n, model.m)
+        self.tape.begin(*model._prior(x0, P0))
+        self.statistic = np.zeros(len(self.tape.t))
+        self.head = 1  # The tape's first free row.
+        self._filter = model._filter(update == "sequential")
+        self._since = 0  # The first sample that the monitor has seen since its reset.
+        self._block = 8 * _SHORTEST_BLOCK
+
+    @property
+    def time(self) -> float:
+        """The time of the latest sample; NaN before the first."""
+        return float(self.tape.t[self.head - 1])
+
+    def advance(self, inputs: Inputs) -> list[Detection]:
+        """Take these samples. Their results are then the tape's last rows before `head`."""
+        total = len(inputs.t)
+        if self.head + total > len(self.statistic):
+            self._make_room()
+        done = 0
+        if not self.watching:
+            done = total if self.monitor is None else self._start_monitor(inputs)
+            self._filter(inputs, 0, self.tape, self.head, self.head + done, self.count)
+            self.head, self.count = self.head + done, self.count + done
+            self._since = self.count
+
+        detections = []
+        while done < total and self.monitor:
+            rows = slice(self.head, self.head + min(self._block, total - done))
+            self._filter(inputs, done, self.tape, rows.start, rows.stop, self.count)
+            block = Block(self.tape, self.statistic, rows, self.count)
+            alarm = _supervision.scan(self.monitor, block, self.model)
+            if alarm is None:
+                taken = rows.stop - rows.start
+                self._block = min(2 * self._block, len(self.statistic))
+            else:
+                taken = int(alarm.index) - self.count + 1
+                detections.append(self._correct(self.monitor, alarm, self.head + taken - 1))
+                # Whatever is filtered past the next alarm is wasted, so expect a like interval.
+                self._block = int(alarm.index) - self._since + _SHORTEST_BLOCK
+                self._since = self.count + taken
+            self.head, self.count, done = self.head + taken, self.count + taken, done + taken
+        return detections
+
+    def _make_room(self) -> None:
+        kept = min(self._memory, self.head)
+        for array in self.tape:
+            array[:kept] = array[self.head - kept : self.head]
+        self.head = kept
+
+    def _start_monitor(self, inputs: Inputs) -> int:
+        """Start the monitor at the first step in time. Returns how many samples come before it."""
+        assert self.monitor
+        origin = self.time if self.count else inputs.t[0]
+        first = int(np.searchsorted(inputs.t, origin, side="right"))
+        if first < len(inputs.t):
+            R = inputs.R[first if len(inputs.R) > 1 else 0]
+            model = nominal_model(self.model, float(inputs.t[first] - origin), R)
+            threshold = threshold_of(self.monitor, model)
+            self.monitor = _supervision.started(self.monitor, model, threshold)
+            self.watching = True
+        return first
+
+    def _correct(self, monitor: Monitor, alarm: Alarm, row: int) -> Detection:
+        index, onset, correction = int(alarm.index), alarm.onset, alarm.correction
+        if onset is None or correction is None:
+            shift = row - index
+            oldest = max(self._since, index - self._memory + 1) + shift
+            given = None if onset is None else int(onset) + shift
+            found, correction = correction_for(self.tape, self.model.D, oldest, given, row)
+            onset = found - shift if onset is None else onset
+        if not reinitialise(self.tape, row, correction):
+            raise PluginError(
+                f"monitor {monitor.name!r} returned a correction with NaN, infinity or a negative "
+                f"variance at sample {index}"
+            )
+        statistic = float(self.statistic[row])
+        return Detection(index, int(onset), statistic, correction.dy, correction.covariance)

@@ -1,0 +1,253 @@
+"""The linear model: how the state moves, what is measured, and how it can jump."""
+
+import copy
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+
+from trackkit import _checks
+from trackkit._checks import shape_text
+from trackkit._continuous import Continuous
+from trackkit._errors import TrackkitError
+from trackkit._filter import Filter, Guards, Inputs
+from trackkit._types import Array, ArrayLike
+
+# One matrix, a stack with one per sample, or a function of the time step.
+Varying: TypeAlias = Any
+
+
+class LinearModel:
+    """x(k) = F x(k−1) + B u(k) + w + D ν [k = onset],  z(k) = H x(k) + v.
+
+    F, Q, H, R and B may each be one matrix, a stack with a matrix per sample, or a function of
+    the time step. Item k of F, Q and B leads to sample k, so their item 0 is not used. Samples
+    at equal times get no prediction between them.
+
+    Parameters
+    ----------
+    F : (n, n)
+        The transition.
+    Q : (n, n)
+        The covariance of w. A number or a vector gives a diagonal.
+    H : (m, n)
+        The measurement matrix.
+    R : (m, m)
+        The covariance of v. A number or a vector gives a diagonal.
+    D : (n, p), optional
+        The directions that a jump ν can take. By default, all of them.
+    B : (n, c), optional
+        How a known input u acts.
+    dt : float, optional
+        The typical time step, at which thresholds are calibrated. By default, the first step.
+
+    Examples
+    --------
+    >>> LinearModel(F=lambda dt: [[1, dt], [0, 1]], Q=0.01, H=[1, 0], R=4, D=[0, 1])
+    LinearModel(states=2, measurements=1, jump_directions=1)
+    """
+
+    def __init__(
+        self,
+        F: Varying,
+        Q: Varying,
+        H: Varying,
+        R: Varying,
+        D: ArrayLike = None,
+        B: Varying = None,
+        *,
+        dt: float | None = None,
+    ) -> None:
+        self.dt = None if dt is None else _checks.positive(dt, "dt")
+        self.F = _varying(F, _square)
+        self.n = n = self._shape(self.F)[0]
+        for_F = f"to match F ({n}x{n})"
+        self.H = _varying(H, partial(_rectangle, name="H", n=n, axis=-1))
+        self.m = self._shape(self.H)[0]
+        self.Q = _varying(Q, partial(_checks.covariance, name="Q", n=n, reason=for_F))
+        self.R = _varying(R, self._measurement_noise)
+        self.B = None if B is None else _varying(B, partial(_rectangle, name="B", n=n, axis=-2))
+        self.D = np.eye(n) if D is None else _directions(D, n)
+
+        self._continuous: Continuous | None = None
+        self._guards = Guards()
+        # Maps from the state to what is tracked and to its rate of change, where they are known.
+        self._position: Array | None = self.H if _is_constant(self.H) else None
+        self._rate: Array | None = None
+        self._no_push = np.zeros((1, n))
+
+    @staticmethod
+    def from_continuous(
+        A: ArrayLike,
+        Qc: ArrayLike,
+        H: ArrayLike,
+        R: Varying,
+        D: ArrayLike = None,
+        B: ArrayLike = None,
+        *,
+        dt: float | None = None,
+    ) -> "LinearModel":
+        """The exact discretisation of ẋ = Ax + Bu + w, for any time steps.
+
+        `Qc` is the spectral density of w. The input u is held over each step.
+        """
+        model = LinearModel.__new__(LinearModel)
+        model._discretise(A, Qc, H, R, D, B, dt)
+        return model
+
+    def _discretise(
+        self, A: Any, Qc: Any, H: Any, R: Varying, D: Any, B: Any, dt: float | None
+    ) -> None:
+        A = _square(A, "A")
+        n = A.shape[-1]
+        Qc = _checks.covariance(Qc, "Qc", n, f"to match A ({n}x{n})")
+        if A.ndim != 2 or Qc.ndim != 2:
+            raise TrackkitError("A and Qc must each be one matrix, not one per sample")
+        if B is not None:
+            B = _rectangle(B, "B", n, axis=-2)
+            held = np.pad(np.hstack([A, B]), ((0, B.shape[1]), (0, 0)))
+            B = partial(_input_block, Continuous(held, np.zeros_like(held)), n)
+        LinearModel.__init__(self, np.eye(n), 0.0, H, R, D, B, dt=dt)
+        self._continuous = Continuous(A, Qc)
+        self.F, self.Q = self._continuous.transition, self._continuous.noise
+        self._rate = None if self._position is None else self._position @ A
+
+    def __repr__(self) -> str:
+        sizes = f"states={self.n}, measurements={self.m}, jump_directions={self.D.shape[1]}"
+        return f"LinearModel({sizes})"
+
+    def _shape(self, matrix: Varying) -> tuple[int, ...]:
+        return tuple((matrix(self.dt or 1.0) if callable(matrix) else matrix).shape[-2:])
+
+    def _measurement_noise(self, R: ArrayLike) -> Array:
+        return _checks.covariance(R, "R", self.m, f"to match H ({self.m}x{self.n})")
+
+    def _with(self, **attributes: Any) -> Self:
+        changed = copy.copy(self)
+        vars(changed).update(attributes)
+        return changed
+
+    def _per_sample(self) -> dict[str, Array]:
+        """The matrices that are given per sample."""
+        named = {name: getattr(self, name) for name in "FQHRB"}
+        return {name: A for name, A in named.items() if isinstance(A, np.ndarray) and A.ndim == 3}
+
+    def _check_length(self, count: int) -> None:
+        for name, stack in self._per_sample().items():
+            if len(stack) != count:
+                raise TrackkitError(f"{name} holds {len(stack)} matrices for {count} samples")
+
+    def _inputs(self, t: Array, z: Array, before: float, first: int, u: Array | None) -> Inputs:
+        """The filter's inputs for samples `first` onwards; the one before came at `before`."""
+        steps = np.empty(len(t))
+        steps[0] = t[0] - before if before == before else np.nan
+        np.subtract(t[1:], t[:-1], out=steps[1:])
+        if steps[0] != steps[0]:  # Nothing leads to the first sample.
+            steps[0] = steps[1] if len(steps) > 1 else 0.0
+        if len(steps) > 1 and (steps == steps[0]).all():
+            steps = steps[:1]
+        stack = partial(_stack, first=first, count=len(t), steps=steps, nominal=self.dt or 1.0)
+        F, Q = self._continuous.over(steps) if self._continuous else (stack(self.F), stack(self.Q))
+        push = self._no_push if u is None else (stack(self.B) @ u[:, :, None])[:, :, 0]
+        return Inputs(t, z, F, Q, stack(self.H), stack(self.R), push)
+
+    def _filter(self, sequential: bool = False) -> Filter:
+        rate = np.zeros((self.m, self.n)) if self._rate is None else self._rate
+        return Filter(rate, self._guards, sequential)
+
+    def _controls(self, u: ArrayLike, count: int) -> Array | None:
+        """The known input as (count, c)."""
+        if u is None:
+            return None
+        if self.B is None:
+            raise TrackkitError("u was given, but the model has no input matrix B")
+        u, c = _checks.finite(u, "u"), self._shape(self.B)[1]
+        if u.shape != (count, c) and not (u.size == count * c and 1 in (count, c)):
+            raise TrackkitError(f"u must have shape ({count}, {c}) to match B, got {u.shape}")
+        return u.reshape(count, c)
+
+    def _prior(self, x0: ArrayLike, P0: ArrayLike) -> tuple[Array | None, Array | None]:
+        x0 = None if x0 is None else _checks.vector(x0, "x0", self.n)
+        if P0 is not None:
+            P0 = _checks.covariance(P0, "P0", self.n, "to match F")
+            if P0.ndim != 2:
+                raise TrackkitError(f"P0 must be one matrix, got {shape_text(P0.shape)}")
+        return x0, P0
+
+
+def _is_constant(matrix: Varying) -> bool:
+    return isinstance(matrix, np.ndarray) and matrix.ndim == 2
+
+
+def _varying(matrix: Varying, check: Callable[[Any], Array]) -> Varying:
+    return _CheckedFunction(matrix, check) if callable(matrix) else check(matrix)
+
+
+class _CheckedFunction:
+    """A user's function of the time step, whose results are checked and remembered."""
+
+    def __init__(self, function: Callable[[float], Any], check: Callable[[Any], Array]) -> None:
+        self._function, self._check = function, check
+        self._known: dict[float, Array] = {}
+        self._shape: tuple[int, ...] | None = None
+
+    def __call__(self, dt: float) -> Array:
+        if (matrix := self._known.get(dt)) is None:
+            matrix = self._check(self._function(dt))
+            self._shape = self._shape or matrix.shape[-2:]
+            if matrix.shape != self._shape:
+                raise TrackkitError(
+                    f"a function of the time step must always return a {shape_text(self._shape)} "
+                    f"matrix, but gave {shape_text(matrix.shape)} for dt = {dt}"
+                )
+            if len(self._known) > 256:
+                self._known.clear()
+            self._known[dt] = matrix
+        return matrix
+
+
+def _stack(matrix: Varying, first: int, count: int, steps: Array, nominal: float) -> Array:
+    if callable(matrix):
+        # A function need not cope with a step of zero, over which nothing is predicted.
+        distinct, which = np.unique(steps, return_inverse=True)
+        return np.array([matrix(float(dt) or nominal) for dt in distinct])[which]
+    if matrix.ndim == 2:
+        return matrix[None]
+    if first + count > len(matrix):
+        raise TrackkitError(f"the model's matrices per sample end after {len(matrix)} samples")
+    return matrix[first : first + count]
+
+
+def _input_block(held: Continuous, n: int, dt: float) -> Array:
+    return held.transition(dt)[:n, n:]
+
+
+def _square(value: ArrayLike, name: str = "F") -> Array:
+    A = _checks.finite(value, name)
+    A = A.reshape(1, 1) if A.size == 1 else A
+    if A.ndim not in (2, 3) or A.shape[-1] != A.shape[-2] or not A.shape[-1]:
+        raise TrackkitError(f"{name} must be a square matrix, got {shape_text(A.shape)}")
+    return A
+
+
+def _rectangle(value: ArrayLike, name: str, n: int, axis: int) -> Array:
+    """A matrix or stack with `n` entries along `axis`. A vector is one row or one column."""
+    A = _checks.finite(value, name)
+    if A.ndim < 2:
+        A = A.reshape((1, -1) if axis == -1 else (-1, 1))
+    if A.ndim > 3 or A.shape[axis] != n or 0 in A.shape[-2:]:
+        side = "columns" if axis == -1 else "rows"
+        raise TrackkitError(
+            f"{name} must have {n} {side} to match F ({n}x{n}), got {shape_text(A.shape)}"
+        )
+    return A
+
+
+def _directions(value: ArrayLike, n: int) -> Array:
+    D = _rectangle(value, "D", n, axis=-2)
+    if D.ndim != 2:
+        raise TrackkitError(f"D must be one matrix, got {shape_text(D.shape)}")
+    if not D.any(axis=0).all() or np.linalg.matrix_rank(D / np.abs(D).max(axis=0)) < D.shape[1]:
+        raise TrackkitError("the columns of D must be independent directions")
+    return D

@@ -1,0 +1,131 @@
+"""What tracking and smoothing return."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from trackkit._errors import TrackkitError
+from trackkit._model import LinearModel
+from trackkit._types import Array
+
+if TYPE_CHECKING:
+    import polars as pl
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, slots=True)
+class Detection:
+    """A change in the motion.
+
+    Attributes
+    ----------
+    index : int
+        The sample at which the alarm was raised. With hindsight it equals `onset`.
+    onset : int
+        The first sample whose state includes the jump.
+    statistic : float
+        The monitor's statistic at the alarm.
+    jump, covariance : (p,), (p, p)
+        The jump's estimated size along the model's directions D, and its covariance.
+    """
+
+    index: int
+    onset: int
+    statistic: float
+    jump: Array
+    covariance: Array = field(repr=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Estimate:
+    """The state `x` and its covariance `P` after one sample; see `Result` for the rest."""
+
+    x: Array
+    P: Array = field(repr=False)
+    detection: Detection | None
+    statistic: float
+    nis: float
+    outlier: bool
+    stale: bool
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Result:
+    """A tracked or smoothed record, with a row per sample.
+
+    Attributes
+    ----------
+    t, z : (N,), (N, m)
+        The times and measurements.
+    x, P : (N, n), (N, n, n)
+        The states and their covariances. Until a diffuse start has seen a direction, its
+        variance is given as 1e12 times the measurement's.
+    detections : tuple of Detection
+    model : LinearModel
+        The model used, fitted or given.
+    statistic, threshold : (N,), float
+        The monitor's statistic and its threshold; None without a monitor.
+    nis : (N,)
+        The normalised innovation squared, γᵀV⁻¹γ; NaN where there was no innovation.
+    log_likelihood : float
+        Of the innovations, leaving out outliers and those spent on a diffuse start.
+    outlier, stale : (N,) of bool
+        The samples that were ignored as wild, or as a repeat of the one before.
+    """
+
+    t: Array
+    z: Array
+    x: Array
+    P: Array
+    model: LinearModel
+    outlier: Array
+    stale: Array
+    detections: tuple[Detection, ...] = ()
+    statistic: Array | None = None
+    threshold: float | None = None
+    nis: Array | None = None
+    log_likelihood: float | None = None
+
+    def __len__(self) -> int:
+        return len(self.t)
+
+    def __repr__(self) -> str:
+        return f"Result(samples={len(self)}, detections={len(self.detections)}, model={self.model})"
+
+    @property
+    def position(self) -> Array:
+        """(N, m): the estimate of what is measured."""
+        return self.x @ self._map("position").T
+
+    @property
+    def velocity(self) -> Array:
+        """(N, m): its rate of change per second, for ready and continuous-time models."""
+        return self.x @ self._map("rate").T
+
+    @property
+    def position_std(self) -> Array:
+        """(N, m): the standard deviation of `position`."""
+        H = self._map("position")
+        weights = (H[:, :, None] * H[:, None, :]).reshape(len(H), -1)
+        return np.sqrt(np.maximum(self.P.reshape(len(self), weights.shape[1]) @ weights.T, 0.0))
+
+    def _map(self, name: str) -> Array:
+        if (matrix := getattr(self.model, f"_{name}")) is None:
+            raise TrackkitError(f"this model does not say which states give the {name}; use x")
+        return matrix
+
+    def to_frame(self, names: list[str] | None = None) -> "pl.DataFrame":
+        """A polars table: `time`, then NAME, NAME_rate and NAME_std for each measured component.
+
+        For a model that has no rates, the columns are its states instead: x0, x0_std, and so on.
+        """
+        from trackkit._files.frames import result_frame
+
+        return result_frame(self, names)
+
+    def plot(self) -> "Figure":
+        """A matplotlib figure of the estimate, its detections and the monitor's statistic."""
+        from trackkit._plots.tracks import plot_result
+
+        return plot_result(self)

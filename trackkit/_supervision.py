@@ -1,0 +1,89 @@
+"""Calling a monitor so that whatever it does wrong is reported under its name."""
+
+import copy
+import numbers
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from trackkit._errors import PluginError, TrackkitError
+from trackkit._model import LinearModel
+from trackkit._monitor import Alarm, Block, Correction, Monitor, describe
+
+
+@contextmanager
+def blamed_on(culprit: str) -> Iterator[None]:
+    """Name `culprit` in any exception from the block."""
+    try:
+        yield
+    except Exception as error:
+        raise blame(culprit, error) from error
+
+
+def blame(culprit: str, error: Exception) -> TrackkitError:
+    if isinstance(error, PluginError):
+        return error
+    if isinstance(error, TrackkitError):
+        return TrackkitError(f"{culprit}: {error}")
+    return PluginError(f"{culprit} raised {type(error).__name__}: {error}")
+
+
+def started(monitor: Monitor, model: LinearModel, threshold: float | None) -> Monitor:
+    """A copy of `monitor` that is ready for the first block of a track."""
+    with blamed_on(f"monitor {monitor.name!r}"):
+        monitor = copy.copy(monitor)
+        monitor.threshold = threshold
+        monitor.start(model)
+        monitor.reset()
+    return monitor
+
+
+def scan(monitor: Monitor, block: Block, model: LinearModel) -> Alarm | None:
+    """The monitor's checked answer. After an alarm the monitor is reset."""
+    statistic = block.statistic
+    statistic.fill(0.0)
+    try:
+        alarm = monitor.scan(block)
+        if alarm is not None:
+            monitor.reset()
+    except Exception as error:
+        raise blame(f"monitor {monitor.name!r}", error) from error
+
+    fault = None if alarm is None else _fault(alarm, block, model)
+    if fault is None:
+        if alarm is not None:
+            statistic = statistic[: alarm.index - block.start + 1]
+        worst = statistic.argmax()  # The first NaN, if there is any.
+        if statistic[worst] != statistic[worst]:
+            fault = f"a statistic of NaN at sample {block.start + worst}"
+    if fault:
+        raise PluginError(f"monitor {monitor.name!r} returned {fault}")
+    return alarm
+
+
+def _is_index(value: object) -> bool:
+    return type(value) is int or isinstance(value, numbers.Integral)
+
+
+def _fault(alarm: object, block: Block, model: LinearModel) -> str | None:
+    if not isinstance(alarm, Alarm):
+        return f"{describe(alarm)}, not an Alarm or None"
+    last = block.start + len(block) - 1
+    if not (_is_index(alarm.index) and block.start <= alarm.index <= last):
+        return f"an alarm at {alarm.index!r} for the block of samples {block.start} to {last}"
+    if alarm.onset is not None:
+        if not _is_index(alarm.onset) or alarm.onset < 0:
+            return f"the onset {alarm.onset!r}, which is not a sample's index"
+        if alarm.onset > alarm.index:
+            return f"the onset {alarm.onset}, in the future of its alarm at {alarm.index}"
+    if alarm.correction is None:
+        return None
+    if not isinstance(alarm.correction, Correction) or alarm.onset is None:
+        return "a correction that is not a Correction, or that has no onset"
+    n, p = model.D.shape
+    for name, shape in (("Psi", (n, p)), ("dy", (p,)), ("covariance", (p, p))):
+        value = getattr(alarm.correction, name)
+        if not isinstance(value, np.ndarray) or value.shape != shape:
+            return f"a correction whose {name} is not an array of shape {shape}"
+    return None

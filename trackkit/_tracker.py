@@ -1,0 +1,214 @@
+"""Tracking a record with `track`, or a stream with `Tracker`."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from trackkit import _checks
+from trackkit._errors import TrackkitError
+from trackkit._filter import OUTLIER, STALE, VERDICT
+from trackkit._fitting import resolve_model
+from trackkit._loop import Loop
+from trackkit._model import LinearModel
+from trackkit._monitor import Monitor
+from trackkit._registry import DEFAULT_MONITOR, resolve_monitor
+from trackkit._result import Estimate, Result
+from trackkit._samples import Samples, as_times, seconds_since
+from trackkit._types import Array, ArrayLike
+
+# Long enough to hide Python's cost, short enough for the tape to stay in the processor's cache.
+_CHUNK = 4096
+
+
+def track(
+    z: ArrayLike,
+    t: ArrayLike = None,
+    *,
+    model: LinearModel | str | None = None,
+    monitor: Monitor | str | None = DEFAULT_MONITOR,
+    update: str = "joseph",
+    x0: ArrayLike = None,
+    P0: ArrayLike = None,
+    u: ArrayLike = None,
+    R: ArrayLike = None,
+) -> Result:
+    """Estimate the state at each sample from the samples up to it, and detect jumps.
+
+    Parameters
+    ----------
+    z : (N, m) or (N,)
+        The measurements. NaN or a mask marks a missing component.
+    t : (N,), optional
+        Seconds or datetimes, not decreasing. By default 0, 1, 2, ...
+    model : LinearModel or str, optional
+        By default it is fitted to the record; a name says which kind to fit. See `fit`.
+    monitor : Monitor, str or None
+        The jump monitor or its name; None for the plain filter.
+    update : {"joseph", "sequential"}
+        The form of the measurement update. Both give the same result.
+    x0, P0 : (n,), (n, n), optional
+        The state at the first sample, before its measurement. Without P0 the start is diffuse.
+    u : (N, c), optional
+        The known input that acted on the way to each sample, for a model with B.
+    R : (N, m, m), optional
+        The measurement noise of each sample, in place of the model's.
+
+    Examples
+    --------
+    >>> z = np.r_[np.zeros(50), np.full(50, 8.0)] + np.random.default_rng(0).normal(size=100)
+    >>> [detection.onset for detection in track(z).detections]
+    [50]
+    """
+    samples, model = resolve_model(z, t, model, R)
+    return run(samples, model, resolve_monitor(monitor), update, x0, P0, u)
+
+
+def run(
+    samples: Samples,
+    model: LinearModel,
+    monitor: Monitor | None,
+    update: str = "joseph",
+    x0: ArrayLike = None,
+    P0: ArrayLike = None,
+    u: ArrayLike = None,
+) -> Result:
+    """`track`, for a record that has been checked."""
+    N = len(samples.z)
+    u = model._controls(u, N)
+    loop = Loop(model, monitor, update, x0, P0, capacity=min(N, _CHUNK))
+    x, P = np.empty((N, model.n)), np.empty((N, model.n, model.n))
+    statistic, nis, verdict = np.empty(N), np.empty(N), np.empty(N, dtype=np.int8)
+    detections, log_likelihood, tape = [], 0.0, loop.tape
+
+    for first in range(0, N, _CHUNK):
+        part = slice(first, first + _CHUNK)
+        t, z = samples.seconds[part], samples.z[part]
+        detections += loop.advance(model._inputs(t, z, loop.time, first, u if u is None else u[part]))
+        rows = slice(loop.head - len(t), loop.head)
+        x[part], statistic[part] = tape.x[rows], loop.statistic[rows]
+        nis[part], verdict[part] = tape.score[rows, 0], tape.status[rows, VERDICT]
+        tape.covariances(rows, out=P[part])
+        log_likelihood += tape.log_likelihood(rows)
+
+    return Result(
+        t=samples.t,
+        z=samples.z,
+        x=x,
+        P=P,
+        model=model,
+        detections=tuple(detections),
+        statistic=statistic if monitor else None,
+        threshold=loop.monitor.threshold if loop.monitor else None,
+        nis=nis,
+        log_likelihood=log_likelihood,
+        outlier=verdict == OUTLIER,
+        stale=verdict == STALE,
+    )
+
+
+class Tracker:
+    """Tracks a stream in bounded memory, with the same results as `track`.
+
+    The parameters are those of `track`, but the model must be given.
+
+    Examples
+    --------
+    >>> from trackkit import local_level
+    >>> tracker = Tracker(local_level(sigma=1.0))
+    >>> [float(tracker.step(z).x[0].round(6)) for z in (1.0, 2.0, 3.0)]
+    [1.0, 1.5, 2.0]
+    """
+
+    def __init__(
+        self,
+        model: LinearModel,
+        monitor: Monitor | str | None = DEFAULT_MONITOR,
+        *,
+        update: str = "joseph",
+        x0: ArrayLike = None,
+        P0: ArrayLike = None,
+    ) -> None:
+        if not isinstance(model, LinearModel):
+            raise TrackkitError(f"model must be a LinearModel, got {model!r}; fit() makes one")
+        self._loop = Loop(model, resolve_monitor(monitor), update, x0, P0, capacity=256)
+        self._origin: Array | None = None
+        # The inputs of the last step can serve again if only its time and measurement differ.
+        self._reusable = not model._per_sample()
+        self._last: tuple[float, Any] = (math.nan, None)
+
+    @property
+    def model(self) -> LinearModel:
+        return self._loop.model
+
+    @property
+    def threshold(self) -> float | None:
+        """The monitor's threshold. One that comes from `mtfa` is known once time has advanced."""
+        return self._loop.monitor.threshold if self._loop.monitor else None
+
+    def step(
+        self, z: ArrayLike, t: ArrayLike = None, *, u: ArrayLike = None, R: ArrayLike = None
+    ) -> Estimate:
+        """Take the measurement `z`, made at time `t`, or by default a second after the last.
+
+        `z` may be None for a prediction alone. `u` is the known input since the last sample, and
+        `R` this measurement's noise. A sample that is refused leaves the tracker as it was.
+        """
+        loop, model = self._loop, self._loop.model
+        before, z = loop.time, self._measurement(z)
+        seconds, origin = self._seconds(t, before)
+        dt, inputs = self._last
+        if seconds - before == dt and u is None:
+            inputs.t[0], inputs.z[0] = seconds, z
+        else:
+            u = model._controls(u, 1)
+            inputs = model._inputs(np.array([seconds]), z[None], before, loop.count, u)
+            if self._reusable and u is None:
+                self._last = seconds - before, inputs
+        if R is not None:
+            inputs = inputs._replace(R=model._measurement_noise(R).reshape(-1, model.m, model.m))
+
+        detections = loop.advance(inputs)
+        self._origin = origin
+        row, tape, P = loop.head - 1, loop.tape, np.empty((1, model.n, model.n))
+        tape.covariances(slice(row, row + 1), out=P)
+        verdict = tape.status.item(row, VERDICT)
+        return Estimate(
+            tape.x[row].copy(),
+            P[0],
+            detections[0] if detections else None,
+            loop.statistic.item(row),
+            tape.score.item(row, 0),
+            verdict == OUTLIER,
+            verdict == STALE,
+        )
+
+    def _measurement(self, z: ArrayLike) -> Array:
+        m = self._loop.model.m
+        z = np.full(m, np.nan) if z is None else _checks.floats(z, "z")
+        if z.shape != (m,):
+            if z.shape not in ((m, 1), (1, m)) and (m > 1 or z.ndim):
+                raise TrackkitError(f"z must have shape ({m},) to match H, got {z.shape}")
+            z = z.reshape(m)
+        if math.inf in map(abs, z.tolist()):
+            raise TrackkitError("z is infinite; use NaN for a missing value")
+        return z
+
+    def _seconds(self, t: ArrayLike, before: float) -> tuple[float, Array | None]:
+        """The time in seconds, and the first time of all, from which dates are counted."""
+        origin = self._origin
+        if t is None:
+            return (before + 1.0 if before == before else 0.0), origin
+        if isinstance(t, float | int) and origin is not None and origin.dtype.kind == "f":
+            seconds = float(t)
+        else:
+            moment = as_times(t)
+            if moment.size != 1:
+                raise TrackkitError(f"t must be one time, got shape {moment.shape}")
+            origin = moment if origin is None else origin
+            seconds = float(seconds_since(moment, origin).item())
+        if not math.isfinite(seconds):
+            raise TrackkitError(f"t must be a finite time, got {t}")
+        if seconds < before:
+            raise TrackkitError(f"t goes back by {before - seconds:g} s, to {t}; sort by time")
+        return seconds, origin

@@ -1,0 +1,63 @@
+"""How kernels are compiled and cached."""
+
+import logging
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+from numba.extending import register_jitable
+
+from trackkit._types import Size
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Unrolled code grows with the cube of a dimension. Past this one, compiling costs more than it
+# is likely to save.
+_LARGEST_COMPILED = 12
+
+
+def size(n: int) -> Size:
+    """The dimension `n` as a kernel's argument. Each size gets its own compiled code."""
+    return (0,) * n
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on first use, cache it on disk, and let it run without the GIL."""
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    try:
+        return cast(Function, numba.njit(function, cache=True, **options))
+    except RuntimeError:  # Neither the install nor the user's cache folder can be written.
+        return cast(Function, numba.njit(function, **options))
+
+
+def inline(function: Function) -> Function:
+    """Mark a helper that kernels may call at no cost. It stays callable from Python."""
+    return cast(Function, register_jitable(forceinline=True, error_model="numpy")(function))
+
+
+def for_sizes(function: Function, *sizes: Size) -> Function:
+    """The kernel `function`, or for sizes too large to unroll its source run by NumPy."""
+    if max(map(len, sizes)) > _LARGEST_COMPILED:
+        return cast(Function, getattr(function, "py_func", function))
+    return function
+
+
+class _Announcer(event.Listener):
+    """Explains the pause of a first run, once."""
+
+    announced = False
+
+    def on_start(self, compilation: Any) -> None:
+        module = compilation.data["dispatcher"].py_func.__module__ or ""
+        if module.startswith("trackkit") and not self.announced:
+            self.announced = True
+            logging.getLogger("trackkit").warning(
+                "Compiling for this machine. It takes some seconds, and later runs reuse it."
+            )
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

@@ -1,0 +1,49 @@
+"""The steps of estimation that filters, smoothers and monitors share."""
+
+from trackkit._types import Matrix
+from trackkit.kernels._algebra import decorrelate, diagonal, least, sqrt, symmetric, total, where
+from trackkit.kernels._compile import inline
+
+
+@inline
+def whitener(V: Matrix) -> Matrix:
+    """The lower triangular W with WᵀW = V⁻¹. It has rows of zeros where V is singular."""
+    U, d = decorrelate(V)
+    return U * where(d, 1.0 / sqrt(where(d, d, 1.0)), 0.0)
+
+
+@inline
+def invert(C: Matrix) -> Matrix:
+    """The inverse of a covariance, or a generalised inverse if it is singular."""
+    W = whitener(C)
+    return symmetric(W.mT @ W)
+
+
+@inline
+def joseph(P: Matrix, K: Matrix, H: Matrix, R: Matrix) -> Matrix:
+    """(I − KH) P (I − KH)ᵀ + K R Kᵀ: the covariance after an update with any gain K."""
+    AP = P - K @ (H @ P)
+    return symmetric(AP - (AP @ H.mT) @ K.mT + (K @ R) @ K.mT)
+
+
+@inline
+def follow_jump(
+    X: Matrix, C: Matrix, d: Matrix, H: Matrix, K: Matrix, W: Matrix, white: Matrix
+) -> tuple[Matrix, Matrix, Matrix]:
+    """Take one sample into a jump's effect X on the filter's error, and its sums C and d."""
+    G = H @ X
+    signature = W @ G
+    return X - K @ G, symmetric(C + signature.mT @ signature), d + signature.mT @ white
+
+
+@inline
+def jump_statistic(C: Matrix, d: Matrix, settled: Matrix) -> Matrix:
+    """ℓ = dᵀC⁻¹d, or zero while C is singular.
+
+    A `settled` candidate is old enough to have shown in every direction. One that has still left
+    no trace at all belongs to a channel that is missing, and does not hold up the others.
+    """
+    U, pivots = decorrelate(C)
+    e = U @ d
+    regular = least(pivots + where(diagonal(C), 0.0, settled))
+    return where(regular, total(e * e / where(pivots, pivots, 1.0)), 0.0)

@@ -1,0 +1,121 @@
+"""Moving small matrices between arrays and registers.
+
+A *stack* is a C-contiguous float64 array (count, rows, cols), or (count, rows) for columns.
+A *bank* is one of shape (packs, rows, cols, LANES): slot s is lane s % LANES of pack s // LANES.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core.errors import TypingError
+
+from trackkit._types import Array, Matrix, Size
+from trackkit.kernels._algebra import compiles
+from trackkit.kernels._values import LANES, VECTOR, Emitter, MatrixType
+
+
+def bank(slots: int, rows: int = 1, cols: int = 1) -> Array:
+    """A bank of zeros with room for `slots` matrices, aligned for vector loads."""
+    shape = (-(-slots // LANES), rows, cols, LANES)
+    count = shape[0] * rows * cols * LANES
+    spare = np.zeros(count + LANES)
+    skip = -spare.ctypes.data // spare.itemsize % LANES
+    return spare[skip : skip + count].reshape(shape)
+
+
+def _addresses(
+    context: Any, builder: Any, kind: Any, array: Any, k: Any, matrix: MatrixType
+) -> list[Any]:
+    """Where each entry of item `k` lies. An array of one item gives that item for any `k`."""
+    if kind.layout != "C" or kind.dtype != types.float64:
+        raise TypingError(f"kernels need C-contiguous float64 arrays, got {kind}")
+    view = context.make_array(kind)(context, builder, array)
+    length = builder.extract_value(view.shape, 0)
+    k = builder.select(builder.icmp_signed("==", length, length.type(1)), k.type(0), k)
+    step = LANES if kind.ndim == 4 else 1
+    entries = matrix.rows * matrix.cols
+    first = builder.gep(view.data, [builder.mul(k, k.type(entries * step))])
+    spots = [builder.gep(first, [k.type(i * step)]) for i in range(entries)]
+    return [builder.bitcast(spot, VECTOR.as_pointer()) for spot in spots] if step > 1 else spots
+
+
+def load(array: Array, k: int, rows: Size, cols: Size) -> Matrix:
+    """Item `k` of a stack, or pack `k` of a bank. A stack of one item serves for every `k`."""
+    item = array[0 if len(array) == 1 else k].copy()
+    return np.moveaxis(item, -1, 0) if array.ndim == 4 else item.reshape(len(rows), len(cols))
+
+
+@compiles(load)
+def _(array: Any, k: Any, rows: Any, cols: Any) -> Any:
+    result = MatrixType(len(rows), len(cols), array.ndim == 4)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        spots = _addresses(context, builder, array, values[0], values[1], result)
+        entries = [builder.load(spot, align=8) for spot in spots]
+        return Emitter(context, builder, result.wide).pack([entries])
+
+    return result(array, types.intp, rows, cols), generate
+
+
+def store(array: Array, k: int, A: Matrix) -> None:
+    """Write item `k` of a stack, or pack `k` of a bank."""
+    if array.ndim == 4:
+        np.moveaxis(array[k], -1, 0)[...] = A
+    else:
+        array[k] = np.reshape(A, array.shape[1:])
+
+
+@compiles(store)
+def _(array: Any, k: Any, A: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        grid = Emitter(context, builder, array.ndim == 4).unpack(values[2], A)
+        spots = _addresses(context, builder, array, values[0], values[1], A)
+        for entry, spot in zip((entry for line in grid for entry in line), spots, strict=True):
+            builder.store(entry, spot, align=8)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, A), generate
+
+
+def load_slot(array: Array, slot: int, rows: Size, cols: Size) -> Matrix:
+    """The one matrix in `slot` of a bank."""
+    return array[slot // LANES, :, :, slot % LANES].copy()
+
+
+@compiles(load_slot)
+def _(array: Any, slot: Any, rows: Any, cols: Any) -> Any:
+    result = MatrixType(len(rows), len(cols), False)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lanes = values[1].type(LANES)
+        pack, lane = builder.udiv(values[1], lanes), builder.urem(values[1], lanes)
+        spots = _addresses(context, builder, array, values[0], pack, result)
+        firsts = [builder.bitcast(spot, result.entry.as_pointer()) for spot in spots]
+        entries = [builder.load(builder.gep(first, [lane])) for first in firsts]
+        return Emitter(context, builder, False).pack([entries])
+
+    return result(array, types.intp, rows, cols), generate
+
+
+def with_lane(A: Matrix, lane: int, value: Matrix) -> Matrix:
+    """The wide matrix A with `value` in one lane; A itself if there is no such lane."""
+    return np.where(np.arange(LANES)[:, None, None] == lane, value, A)
+
+
+@compiles(with_lane)
+def _(A: Any, lane: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        emit = Emitter(context, builder, True)
+        numbers = ir.VectorType(values[1].type, LANES)(list(range(LANES)))
+        chosen = builder.icmp_signed("==", emit.spread(values[1]), numbers)
+        old, new = emit.unpack(values[0], A), emit.unpack(values[2], value)
+        return emit.pack(
+            [
+                [builder.select(chosen, new[i % len(new)][j % len(new[0])], e) for j, e in line]
+                for i, line in enumerate(map(enumerate, old))
+            ]
+        )
+
+    return MatrixType(A.rows, A.cols, True)(A, types.intp, value), generate

@@ -1,0 +1,204 @@
+"""The numba type of a small matrix held in registers, and its operators.
+
+The shape is part of the type, so `F @ P @ F.mT` unrolls into straight-line arithmetic with no
+loop and no allocation, and mismatched shapes fail at compile time. A *wide* matrix is LANES
+matrices side by side, each entry a SIMD vector: the same expression then serves LANES
+hypotheses at once.
+"""
+
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.errors import TypingError
+from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_global
+from numba.extending import infer_getattr, lower_builtin, lower_getattr, models, register_model
+
+LANES = 8
+DOUBLE = ir.DoubleType()
+VECTOR = ir.VectorType(DOUBLE, LANES)
+INDEX = ir.IntType(32)
+
+
+class MatrixType(types.Type):
+    def __init__(self, rows: int, cols: int, wide: bool) -> None:
+        self.rows, self.cols, self.wide = rows, cols, wide
+        self.entry = VECTOR if wide else DOUBLE
+        self.storage = ir.ArrayType(self.entry, rows * cols)
+        super().__init__(f"Matrix{rows}x{cols}{'wide' if wide else ''}")
+
+
+@register_model(MatrixType)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: MatrixType) -> None:
+        super().__init__(manager, kind, kind.storage)
+
+
+Grid = list[list[Any]]
+
+
+@dataclass
+class Emitter:
+    """Writes arithmetic on the entries of matrices, all narrow or all wide."""
+
+    context: Any
+    builder: Any
+    wide: bool
+
+    def constant(self, number: float) -> Any:
+        return VECTOR([float(number)] * LANES) if self.wide else DOUBLE(float(number))
+
+    def spread(self, value: Any) -> Any:
+        """`value` in every lane."""
+        vector = ir.VectorType(value.type, LANES)(ir.Undefined)
+        first = self.builder.insert_element(vector, value, INDEX(0))
+        return self.builder.shuffle_vector(first, vector, ir.VectorType(INDEX, LANES)(None))
+
+    def call(self, name: str, *operands: Any) -> Any:
+        entry = operands[0].type
+        suffix = f"v{LANES}f64" if entry == VECTOR else "f64"
+        prototype = ir.FunctionType(entry, [entry] * len(operands))
+        function = cgutils.get_or_insert_function(
+            self.builder.module, prototype, f"llvm.{name}.{suffix}"
+        )
+        return self.builder.call(function, operands)
+
+    def dot(self, left: Any, right: Any) -> Any:
+        total = self.builder.fmul(left[0], right[0])
+        for a, b in zip(left[1:], right[1:], strict=True):
+            total = self.call("fmuladd", a, b, total)
+        return total
+
+    def choose(self, relation: str, a: Any, b: Any, yes: Any, no: Any) -> Any:
+        return self.builder.select(self.builder.fcmp_ordered(relation, a, b), yes, no)
+
+    def unpack(self, value: Any, kind: Any) -> Grid:
+        """The entries of a matrix, or of a number taken as 1x1."""
+        if isinstance(kind, MatrixType):
+            flat = [self.builder.extract_value(value, i) for i in range(kind.rows * kind.cols)]
+        else:
+            flat = [self.context.cast(self.builder, value, kind, types.float64)]
+        if self.wide and flat[0].type == DOUBLE:
+            flat = [self.spread(entry) for entry in flat]
+        cols = shape(kind)[1]
+        return [flat[i : i + cols] for i in range(0, len(flat), cols)]
+
+    def pack(self, grid: Grid) -> Any:
+        return cgutils.pack_array(self.builder, [entry for row in grid for entry in row])
+
+
+def shape(kind: Any) -> tuple[int, int]:
+    return (kind.rows, kind.cols) if isinstance(kind, MatrixType) else (1, 1)
+
+
+def is_wide(*kinds: Any) -> bool:
+    return any(isinstance(kind, MatrixType) and kind.wide for kind in kinds)
+
+
+def lowering(rows: int, cols: int, kinds: tuple[Any, ...], rule: Callable[..., Grid]) -> Any:
+    """The signature and code of an operation whose result is `rule(emitter, *grids)`."""
+    result = MatrixType(rows, cols, is_wide(*kinds))
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        emit = Emitter(context, builder, result.wide)
+        return emit.pack(rule(emit, *map(emit.unpack, values, kinds)))
+
+    return result(*kinds), generate
+
+
+def entrywise(rule: Callable[..., Any], *kinds: Any) -> Any:
+    """The lowering of `rule(emitter, *entries)`, broadcast as in NumPy."""
+    shapes = [shape(kind) for kind in kinds]
+    rows, cols = map(max, zip(*shapes, strict=True))
+    if any(r not in (1, rows) or c not in (1, cols) for r, c in shapes):
+        raise TypingError(f"cannot broadcast matrices of shapes {shapes}")
+
+    def apply(emit: Emitter, *grids: Grid) -> Grid:
+        return [
+            [rule(emit, *(g[i % len(g)][j % len(g[0])] for g in grids)) for j in range(cols)]
+            for i in range(rows)
+        ]
+
+    return lowering(rows, cols, kinds, apply)
+
+
+def implement(function: Callable[..., Any], typer: Callable[..., Any]) -> None:
+    """Let kernels call `function`; `typer` maps argument types to a signature and its code.
+
+    The code is written in place. numba's own `overload` would compile a separate function for
+    every combination of shapes, which takes several times as long.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return typer(*signature.args)[1](context, builder, signature, values)
+
+    class Template(AbstractTemplate):
+        key = function
+
+        def generic(self, kinds: Any, keywords: Any) -> Any:
+            found = typer(*map(types.unliteral, kinds))
+            return found and found[0]
+
+    infer_global(function)(Template)
+    if function.__module__ != "_operator":
+        lower_builtin(function, types.VarArg(types.Any))(generate)
+        return
+    for other in (MatrixType, types.Number, types.Boolean):
+        lower_builtin(function, MatrixType, other)(generate)
+        if other is not MatrixType:
+            lower_builtin(function, other, MatrixType)(generate)
+
+
+def _define_operator(function: Callable[..., Any], typer: Callable[[Any, Any], Any]) -> None:
+    def on_matrices(a: Any, b: Any) -> Any:
+        return typer(a, b) if isinstance(a, MatrixType) or isinstance(b, MatrixType) else None
+
+    implement(function, on_matrices)
+
+
+def _product(a: Any, b: Any) -> Any:
+    if a.cols != b.rows:
+        raise TypingError(f"cannot multiply {a} by {b}")
+
+    def rule(emit: Emitter, left: Grid, right: Grid) -> Grid:
+        return [[emit.dot(row, column) for column in zip(*right, strict=True)] for row in left]
+
+    return lowering(a.rows, b.cols, (a, b), rule)
+
+
+def _arithmetic(instruction: str) -> Callable[[Any, Any], Any]:
+    return lambda a, b: entrywise(lambda emit, x, y: getattr(emit.builder, instruction)(x, y), a, b)
+
+
+def _comparison(relation: str) -> Callable[[Any, Any], Any]:
+    def rule(emit: Emitter, x: Any, y: Any) -> Any:
+        return emit.choose(relation, x, y, emit.constant(1), emit.constant(0))
+
+    return lambda a, b: entrywise(rule, a, b)
+
+
+_define_operator(operator.matmul, _product)
+_define_operator(operator.add, _arithmetic("fadd"))
+_define_operator(operator.sub, _arithmetic("fsub"))
+_define_operator(operator.mul, _arithmetic("fmul"))
+_define_operator(operator.truediv, _arithmetic("fdiv"))
+_define_operator(operator.gt, _comparison(">"))
+_define_operator(operator.eq, _comparison("=="))
+
+
+@infer_getattr
+class _Attributes(AttributeTemplate):
+    key = MatrixType
+
+    def resolve_mT(self, A: MatrixType) -> MatrixType:
+        return MatrixType(A.cols, A.rows, A.wide)
+
+
+@lower_getattr(MatrixType, "mT")
+def _transpose(context: Any, builder: Any, kind: MatrixType, value: Any) -> Any:
+    emit = Emitter(context, builder, kind.wide)
+    return emit.pack([list(column) for column in zip(*emit.unpack(value, kind), strict=True)])
