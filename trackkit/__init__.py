@@ -11,14 +11,12 @@ __version__ = "0.1.0"
 
 def __getattr__(name: str) -> Any:
     # The names load on first use, so that `trackkit --help` does not wait for numba.
+    if name in ("evaluation", "hookspecs", "kernels", "testing"):
+        return import_module(f"trackkit.{name}")
     if name == "__all__" or not name.startswith("_"):
         api = import_module("trackkit._api")
         if name == "__all__" or name in api.__all__:
-            globals()[name] = getattr(api, name)
-        elif name == "evaluation":
-            import_module("trackkit.evaluation")
-        if name in globals():
-            return globals()[name]
+            return globals().setdefault(name, getattr(api, name))
     raise AttributeError(f"module 'trackkit' has no attribute {name!r}")
 
 

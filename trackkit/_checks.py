@@ -17,7 +17,7 @@ def floats(value: ArrayLike, name: str) -> Array:
     """A fresh C-ordered float64 array, with NaN for what is masked or null."""
     try:
         if isinstance(value, np.ma.MaskedArray):
-            value = value.astype(float).filled(np.nan)
+            value = np.ma.filled(value.astype(float), np.nan)
         elif hasattr(value, "isna"):  # pandas, whose own missing value is not a float
             value = value.to_numpy(dtype=float, na_value=np.nan)
         elif hasattr(value, "to_numpy"):

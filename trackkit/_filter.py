@@ -136,7 +136,7 @@ class Filter:
 
     def __init__(self, rate: Array, guards: Guards, sequential: bool) -> None:
         self._m, self._n = map(size, rate.shape)
-        self._settings = self._n, self._m, sequential, tuple(guards), rate[None]
+        self._settings: tuple = self._n, self._m, sequential, tuple(guards), rate[None]
         self._run = for_sizes(_run, self._n, self._m)
 
     def __call__(

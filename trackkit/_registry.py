@@ -1,7 +1,6 @@
 """Finding plugins, and making what they offer by name."""
 
 import hashlib
-import importlib.util
 import inspect
 import logging
 import os
@@ -11,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.metadata import entry_points
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import pluggy
@@ -39,6 +39,27 @@ class Entry:
         return (inspect.getdoc(self.factory) or "").partition("\n")[0]
 
 
+@dataclass(frozen=True)
+class PluginFile:
+    """A plugin's source, which can travel to a machine that does not have the file."""
+
+    path: str
+    code: bytes
+
+    def load(self) -> ModuleType:
+        name = f"trackkit_plugin_{hashlib.sha256(self.code).hexdigest()[:16]}"
+        if name not in sys.modules:
+            # Dataclasses look their module up while it is being executed.
+            sys.modules[name] = module = ModuleType(name)
+            module.__file__ = self.path
+            try:
+                exec(compile(self.code, self.path, "exec"), vars(module))
+            except BaseException:
+                del sys.modules[name]
+                raise
+        return sys.modules[name]
+
+
 class Registry:
     """The monitors, segmenters and smoothers that can be asked for by name.
 
@@ -51,8 +72,7 @@ class Registry:
         self._manager = pluggy.PluginManager("trackkit")
         self._manager.add_hookspecs(hookspecs)
         self._entries: dict[tuple[str, str], Entry] = {}
-        self._added: list[Any] = []  # What `add` was given, for worker processes to add as well.
-        self._autoload = autoload
+        self.added: list[Any] = []  # What `add` was given, in a form that workers can be sent.
         # Built-ins come first, so that no other package can take their names.
         points = entry_points(group="trackkit")
         for point in sorted(points, key=lambda point: not _is_built_in(point.module)):
@@ -68,27 +88,44 @@ class Registry:
     def add(self, plugin: object) -> None:
         """Add a module or object that implements hooks, or the path of a Python file."""
         if isinstance(plugin, str | os.PathLike):
-            given = path = Path(plugin).resolve()
-            if not path.is_file():
-                raise TrackkitError(f"there is no plugin file {plugin}")
-            source = path.name
-        else:
-            given, source = plugin, getattr(plugin, "__name__", type(plugin).__name__)
-        if given not in self._added:
-            with blamed_on(f"plugin {source!r}"):
-                self._register(_import_file(given) if isinstance(given, Path) else given, source)
-            self._added.append(given)
+            try:
+                plugin = PluginFile(str(Path(plugin).resolve()), Path(plugin).read_bytes())
+            except OSError as error:
+                raise TrackkitError(f"cannot read the plugin {plugin}: {error.strerror}") from None
+        source = _source_of(plugin)
+        with _lock, blamed_on(f"plugin {source!r}"):
+            if self._register(plugin.load() if isinstance(plugin, PluginFile) else plugin, source):
+                file = getattr(plugin, "__file__", None) if inspect.ismodule(plugin) else None
+                self.added.append(PluginFile(file, Path(file).read_bytes()) if file else plugin)
 
-    def _register(self, plugin: object, source: str) -> None:
-        """Add all that the plugin offers, or nothing."""
+    def adopt(self, plugins: list[Any]) -> None:
+        """Add those plugins of another process that this one does not have yet."""
+        with _lock:
+            have = [_identity(plugin) for plugin in self.added]
+            for plugin in plugins:
+                if _identity(plugin) not in have:
+                    # A worker outlives a run, and may hold an earlier draft of the same plugin.
+                    self._forget(_source_of(plugin))
+                    self.add(plugin)
+
+    def _forget(self, source: str) -> None:
+        self._entries = {key: e for key, e in self._entries.items() if e.source != source}
+        self.added = [plugin for plugin in self.added if _source_of(plugin) != source]
+        for name, plugin in self._manager.list_name_plugin():
+            if name.rpartition("-")[0] == source:
+                self._manager.unregister(plugin)
+
+    def _register(self, plugin: object, source: str) -> bool:
+        """Add all that the plugin offers, or nothing. False if it was here already."""
         if self._manager.is_registered(plugin):
-            return
+            return False
         self._manager.register(plugin, name=f"{source}-{id(plugin)}")
         try:
             self._entries |= self._offers(plugin, source)
         except Exception:
             self._manager.unregister(plugin)
             raise
+        return True
 
     def _offers(self, plugin: object, source: str) -> dict[tuple[str, str], Entry]:
         hooks = [caller.name for caller in self._manager.get_hookcallers(plugin) or []]
@@ -120,13 +157,22 @@ class Registry:
             raise TrackkitError(self.failures.get(name, str(error)))
         return self._entries[kind, name]
 
+    def named(self, name: str) -> list[Entry]:
+        """Everything of that name, of whatever kind."""
+        if found := [entry for entry in self.entries() if entry.name == name]:
+            return found
+        error = unknown("plugin", name, {entry.name for entry in self.entries()})
+        raise TrackkitError(self.failures.get(name, str(error)))
+
     def make(self, kind: str, name: str, base: type, options: dict[str, Any]) -> Any:
         """An instance of `base` from the factory of that name."""
         factory = self.entry(kind, name).factory
         with blamed_on(f"{kind} {name!r}"):
             made = factory(**parse_options(factory, options))
         if not isinstance(made, base):
-            raise PluginError(f"{kind} {name!r} is {describe(made)}, not a trackkit.{base.__name__}")
+            raise PluginError(
+                f"{kind} {name!r} is {describe(made)}, not a trackkit.{base.__name__}"
+            )
         vars(made)["_registered_as"] = name
         return made
 
@@ -135,20 +181,14 @@ def _is_built_in(module: str) -> bool:
     return module.startswith("trackkit_plugins.")
 
 
-def _import_file(path: Path) -> object:
-    name = f"trackkit_plugin_{hashlib.sha256(path.read_bytes()).hexdigest()[:16]}"
-    spec = importlib.util.spec_from_file_location(name, path)
-    if spec is None or spec.loader is None:
-        raise TrackkitError("it is not a Python file")
-    if name not in sys.modules:
-        # Dataclasses look their module up while it is being executed.
-        sys.modules[name] = module = importlib.util.module_from_spec(spec)
-        try:
-            spec.loader.exec_module(module)
-        except BaseException:
-            del sys.modules[name]
-            raise
-    return sys.modules[name]
+def _source_of(plugin: object) -> str:
+    if isinstance(plugin, PluginFile):
+        return Path(plugin.path).name
+    return str(getattr(plugin, "__name__", type(plugin).__name__))
+
+
+def _identity(plugin: object) -> object:
+    return plugin if isinstance(plugin, PluginFile) else _source_of(plugin)
 
 
 _shared: Registry | None = None
@@ -169,8 +209,7 @@ def add_plugin(plugin: object) -> None:
 
     Installed plugins need no adding, unless the environment has TRACKKIT_AUTOLOAD=0.
     """
-    with _lock:
-        registry().add(plugin)
+    registry().add(plugin)
 
 
 def make_monitor(name: str = DEFAULT_MONITOR, /, **options: Any) -> Monitor:
@@ -190,3 +229,12 @@ def resolve_monitor(monitor: Monitor | str | None) -> Monitor | None:
     if monitor is None or isinstance(monitor, Monitor):
         return monitor
     raise TrackkitError(f"monitor must be a Monitor, a name or None, got {describe(monitor)}")
+
+
+def monitor_named(name: str, options: dict[str, Any]) -> Monitor | None:
+    """A monitor from a command line or a file, where "none" means the plain filter."""
+    if name.lower() != "none":
+        return make_monitor(name, **options)
+    if options:
+        raise TrackkitError(f"there is no monitor to take {', '.join(options)}")
+    return None

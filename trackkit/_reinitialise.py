@@ -29,13 +29,15 @@ from trackkit.kernels import (
 def reinitialise(tape: Tape, row: int, correction: Correction) -> bool:
     """Apply x̂ = x̃ + Ψ·Δŷ to a row of the tape. False, with no change, if it is unsound."""
     n, p = map(size, correction.Psi.shape)
-    Psi, dy, covariance = correction.Psi, correction.dy, correction.covariance
-    parts = [np.array(part, dtype=float, order="C", ndmin=3) for part in (Psi, dy, covariance)]
-    return for_sizes(_apply, n)(n, p, *parts, tape.x, tape.P, row)
+    parts = correction.Psi, correction.dy, correction.covariance
+    Psi, dy, covariance = (np.array(part, dtype=float, order="C", ndmin=3) for part in parts)
+    return for_sizes(_apply, n)(n, p, Psi, dy, covariance, tape.x, tape.P, row)
 
 
 @kernel
-def _apply(n: Size, p: Size, Psis: Array, dys: Array, Ss: Array, x: Array, P: Array, k: int) -> bool:
+def _apply(
+    n: Size, p: Size, Psis: Array, dys: Array, Ss: Array, x: Array, P: Array, k: int
+) -> bool:
     Psi, dy, S = load(Psis, 0, n, p), load(dys, 0, p, ONE), load(Ss, 0, p, p)
     shift, spread = Psi @ dy, symmetric(Psi @ S @ Psi.mT)
     if not math.isfinite(peak(total(magnitude(shift)) + total(magnitude(spread)))):
@@ -56,7 +58,11 @@ def correction_for(
     it can be, but not past `oldest`. With no onset, the most likely one is taken.
     """
     n, m, p = size(len(D)), size(tape.z.shape[1]), size(D.shape[1])
-    Psi, dy, covariance = np.empty((1, *D.shape)), np.empty((1, len(p))), np.empty((1, len(p), len(p)))
+    Psi, dy, covariance = (
+        np.empty((1, *D.shape)),
+        np.empty((1, len(p))),
+        np.empty((1, len(p), len(p))),
+    )
     history = tape.F, tape.H, tape.K, tape.W, tape.white
     newest = alarm if onset is None else max(onset, oldest)
     row = for_sizes(_estimate, n, m)(

@@ -36,7 +36,9 @@ def as_samples(z: ArrayLike, t: ArrayLike = None, m: int | None = None, name: st
 
     t = np.arange(len(z), dtype=float) if t is None else as_times(t)
     if t.shape != (len(z),):
-        raise TrackkitError(f"t must hold {len(z)} times, one per sample, got {shape_text(t.shape)}")
+        raise TrackkitError(
+            f"t must hold {len(z)} times, one per sample, got {shape_text(t.shape)}"
+        )
     seconds = seconds_since(t, t[:1])
     if not np.isfinite(seconds).all():
         raise TrackkitError(f"t is missing at sample {np.isfinite(seconds).argmin()}")

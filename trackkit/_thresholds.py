@@ -8,6 +8,7 @@ the time watched divided by the alarms raised is the mean time between them.
 import copy
 import dataclasses
 import hashlib
+import itertools
 import math
 import os
 import time
@@ -29,6 +30,9 @@ from trackkit.kernels import ONE, for_sizes, kernel, load, size, store, zeros
 # them. A threshold beyond that reach is extrapolated, which a known χ² tail makes safe early on.
 _ALARMS = 600
 _BUDGET, _BUDGET_WITH_TAIL = 2_400_000, 400_000
+# Neighbouring candidates pass a high threshold together less often than a low one, so the time
+# between alarms grows a little more slowly than the χ² tail shrinks.
+_CLUMPING = 1.05
 
 _known: dict[str, float] = {}
 
@@ -56,10 +60,8 @@ def threshold_of(monitor: Monitor, model: LinearModel) -> float:
 
 
 def _simulated(monitor: Monitor, model: LinearModel) -> float:
-    budget = _BUDGET_WITH_TAIL if monitor.degrees else _BUDGET
-    reach = min(monitor.mtfa, budget / _ALARMS)
-    length = int(min(max(reach, 200), 2000))
-    runs = null_runs(monitor, model, length, seed=0)
+    design = Design(monitor.mtfa, monitor.degrees)
+    runs = null_runs(monitor, model, design.length, seed=0)
     first = next(runs)
 
     # The key is what the monitor does, so a change of units shares it and a change of code doesn't.
@@ -68,8 +70,7 @@ def _simulated(monitor: Monitor, model: LinearModel) -> float:
     key = hashlib.sha256(f"{monitor.name}{options}".encode() + behaviour).hexdigest()[:32]
     if key not in _known and not _recall(key):
         began = time.perf_counter()
-        count = math.ceil(_ALARMS * reach / length)
-        _known[key] = _solve(Passages([first, *(next(runs) for _ in range(count))]), monitor, reach)
+        _known[key] = design.solve(runs)
         if time.perf_counter() - began > 0.05:
             _remember(key)
     return _known[key]
@@ -116,49 +117,46 @@ def _colour(
         store(xs, k, x)
 
 
-class Passages:
-    """When simulated runs first pass each level, given their running maxima."""
+class Design:
+    """How much to simulate for one `mtfa`, and how to read the threshold off the runs."""
 
-    def __init__(self, maxima: list[Array]) -> None:
-        self._peaks = np.sort([run[-1] for run in maxima])
-        self._maxima = np.array(maxima)
+    def __init__(self, mtfa: float, degrees: int | None = None) -> None:
+        self._mtfa, self._degrees = mtfa, degrees
+        self._reach = min(mtfa, (_BUDGET_WITH_TAIL if degrees else _BUDGET) / _ALARMS)
+        self.length = int(min(max(self._reach, 200), 2000))
 
-    def mtfa(self, threshold: float) -> float:
-        alarms = len(self._peaks) - np.searchsorted(self._peaks, threshold, side="right")
-        watched = np.count_nonzero(self._maxima <= threshold) + alarms
-        return float(watched / alarms) if alarms else math.inf
+    def solve(self, runs: Iterator[Array]) -> float:
+        """The threshold, from the running maxima of runs that are `length` samples long."""
+        count = math.ceil(_ALARMS * max(self._reach / self.length, 1))
+        maxima = np.array(list(itertools.islice(runs, count)), dtype=np.float32)
+        if self._degrees and self._mtfa > self._reach:
+            from scipy.special import chdtrc, chdtri
 
-    def threshold(self, mtfa: float) -> float:
-        low, high = 0.0, float(self._peaks[-1])
-        for _ in range(16):
-            middle = (low + high) / 2
-            low, high = (middle, high) if self.mtfa(middle) < mtfa else (low, middle)
-        return high
-
-
-def _solve(passages: Passages, monitor: Monitor, reach: float) -> float:
-    threshold = passages.threshold(reach)
-    if monitor.mtfa <= reach:
+            tail = chdtrc(self._degrees, _level(maxima, self._reach))
+            return float(chdtri(self._degrees, tail * (self._reach / self._mtfa) ** _CLUMPING))
+        # Trust the simulation while it has a third of its alarms left, then follow its last slope.
+        far = min(self._mtfa, 3 * self._reach)
+        threshold = _level(maxima, far)
+        if far < self._mtfa:
+            threshold += (threshold - _level(maxima, far / 10)) * math.log10(self._mtfa / far)
         return threshold
-    if monitor.degrees:
-        from scipy.special import chdtrc, chdtri
-
-        tail = chdtrc(monitor.degrees, threshold)
-        return float(chdtri(monitor.degrees, tail * (reach / monitor.mtfa) ** _CLUMPING))
-    # Trust the simulation while it has a third of its alarms left, then follow its last slope.
-    far = min(monitor.mtfa, 3 * reach)
-    threshold = passages.threshold(far)
-    slope = (threshold - passages.threshold(far / 10)) / math.log(10)
-    return threshold + slope * math.log(monitor.mtfa / far)
 
 
-# Neighbouring candidates pass a high threshold together less often than a low one, so the time
-# between alarms grows a little more slowly than the χ² tail shrinks.
-_CLUMPING = 1.05
+def _level(maxima: Array, mtfa: float) -> float:
+    """The threshold at which these runs raise their first alarms at a rate of one in `mtfa`."""
+    low, high = 0.0, float(maxima[:, -1].max())
+    while high - low > 1e-4 * high > 1e-100 and high < math.inf:
+        middle = (low + high) / 2
+        alarms = np.count_nonzero(maxima[:, -1] > middle)
+        watched = np.count_nonzero(maxima <= middle) + alarms
+        low, high = (middle, high) if watched < mtfa * alarms else (low, middle)
+    return high
 
 
 def _cache_folder() -> Path:
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "trackkit", "thresholds")
+    return Path(
+        os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "trackkit", "thresholds"
+    )
 
 
 def _recall(key: str) -> bool:

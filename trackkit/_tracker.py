@@ -7,8 +7,9 @@ import numpy as np
 
 from trackkit import _checks
 from trackkit._errors import TrackkitError
-from trackkit._filter import OUTLIER, STALE, VERDICT
+from trackkit._filter import OUTLIER, RESTARTED, STALE, VERDICT
 from trackkit._fitting import resolve_model
+from trackkit._fitting.survey import stands_out
 from trackkit._loop import Loop
 from trackkit._model import LinearModel
 from trackkit._monitor import Monitor
@@ -19,6 +20,8 @@ from trackkit._types import Array, ArrayLike
 
 # Long enough to hide Python's cost, short enough for the tape to stay in the processor's cache.
 _CHUNK = 4096
+# The first samples, among which a wild one is only recognised afterwards.
+_START = 8
 
 
 def track(
@@ -84,7 +87,9 @@ def run(
     for first in range(0, N, _CHUNK):
         part = slice(first, first + _CHUNK)
         t, z = samples.seconds[part], samples.z[part]
-        detections += loop.advance(model._inputs(t, z, loop.time, first, u if u is None else u[part]))
+        detections += loop.advance(
+            model._inputs(t, z, loop.time, first, u if u is None else u[part])
+        )
         rows = slice(loop.head - len(t), loop.head)
         x[part], statistic[part] = tape.x[rows], loop.statistic[rows]
         nis[part], verdict[part] = tape.score[rows, 0], tape.status[rows, VERDICT]
@@ -102,9 +107,17 @@ def run(
         threshold=loop.monitor.threshold if loop.monitor else None,
         nis=nis,
         log_likelihood=log_likelihood,
-        outlier=verdict == OUTLIER,
+        outlier=_outliers(samples.z, verdict),
         stale=verdict == STALE,
     )
+
+
+def _outliers(z: Array, verdict: Array) -> Array:
+    """The samples that the filter rejected, and those that it began on and had to abandon."""
+    outlier = verdict == OUTLIER
+    if (verdict[:_START] == RESTARTED).any():
+        outlier[:_START] |= stands_out(z[:_START])
+    return outlier
 
 
 class Tracker:

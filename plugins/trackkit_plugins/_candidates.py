@@ -36,7 +36,9 @@ Prior = float | list[float] | list[list[float]] | None
 class CandidateMonitor(Monitor):
     """A monitor that keeps a likelihood ratio for each recent onset, and tests the largest."""
 
-    window: Annotated[int | None, "how many onsets are tested; none for all since the last alarm"] = 20
+    window: Annotated[
+        int | None, "how many onsets are tested; none for all since the last alarm"
+    ] = 20
     prior: Annotated[
         Prior, "a jump's standard deviation: one, one per direction, or a covariance matrix"
     ] = None

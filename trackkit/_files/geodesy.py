@@ -52,7 +52,9 @@ class Plane:
         for new, old in zip(charts, self._charts, strict=True):
             new[0] = old[-1]
         xy, self.chart = np.empty((len(degrees), 2)), np.empty(len(degrees), dtype=np.int64)
-        count = _unroll(np.array(degrees, float, order="C"), tuple(charts), self._previous, xy, self.chart)
+        count = _unroll(
+            np.array(degrees, float, order="C"), tuple(charts), self._previous, xy, self.chart
+        )
         self._charts = Charts(*(array[:count].copy() for array in charts))
         return xy
 
@@ -109,7 +111,9 @@ def _unroll(degrees: Array, charts: tuple[Array, ...], last: Array, xy: Array, c
         if math.isnan(lat + lon):
             xy[k, 0], xy[k, 1], chart[k] = math.nan, math.nan, c
             continue
-        normal = _vector(math.cos(lat) * math.cos(lon), math.cos(lat) * math.sin(lon), math.sin(lat))
+        normal = _vector(
+            math.cos(lat) * math.cos(lon), math.cos(lat) * math.sin(lon), math.sin(lat)
+        )
         if _squared(previous) == 0:
             store(anchors, c, normal)
             store(scales, c, _metres(normal))
@@ -129,7 +133,9 @@ def _unroll(degrees: Array, charts: tuple[Array, ...], last: Array, xy: Array, c
 
 
 @kernel
-def _restore(xy: Array, velocity: Array, chart: Array, charts: tuple[Array, ...], out: Array) -> None:
+def _restore(
+    xy: Array, velocity: Array, chart: Array, charts: tuple[Array, ...], out: Array
+) -> None:
     anchors, scales, origins = charts
     c, unscale = -1, load(scales, 0, _TWO, _THREE).mT
     for k in range(len(xy)):

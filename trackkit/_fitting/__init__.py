@@ -158,7 +158,9 @@ def _apart(
     return _Candidate(kind, fits)
 
 
-def _unfitted(z: Array, kind: str, dt: float, held: dict[str, Array], wishes: Wishes) -> FittedModel:
+def _unfitted(
+    z: Array, kind: str, dt: float, held: dict[str, Array], wishes: Wishes
+) -> FittedModel:
     """A model for too few samples to fit: the noise might be as large as their whole spread."""
     extents = [np.ptp(seen) if len(seen := axis[~np.isnan(axis)]) else 0.0 for axis in z.T]
     sigma = held.get("sigma", np.maximum(extents, [survey.noise_floor(axis) for axis in z.T]))

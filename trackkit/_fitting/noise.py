@@ -99,7 +99,7 @@ def minimise(cost: Callable[[Array], float], start: Array, steps: Array, calls: 
 
 
 def best_noise(likelihood: Likelihood, given: dict[str, float], jitter: float = 0.0) -> Noise:
-    """The most likely noise, holding what is `given`. A `jitter` above zero is fitted from there."""
+    """The most likely noise, holding what is `given`. Any `jitter` is a first guess."""
     noise, floor = (float(np.sqrt(np.mean(v**2))) for v in roughness(likelihood.parts))
 
     def trial(logs: Array) -> Noise:
@@ -122,9 +122,9 @@ def quiet_q(likelihood: Likelihood, noise: Noise) -> float:
     """The process noise of a quiet window.
 
     The most likely q has to explain the jumps too, and a filter with it would follow them without
-    a word. So windows are modelled as a mixture of values of q, and one just below its median is taken.
-    Those values are half-decades of the ratio to the measurement noise, which lets tracks share their
-    calibrated thresholds.
+    a word. So windows are modelled as a mixture of values of q, and the one just below the median
+    is taken. The values are half-decades of the ratio to the measurement noise, which lets tracks
+    share their calibrated thresholds.
     """
     unit = likelihood.q_for(noise.sigma, 1.0)
     top = round(2 * math.log10(max(noise.q / unit, 1e-16)))

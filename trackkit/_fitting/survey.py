@@ -37,15 +37,25 @@ def spread(values: Array, share: float = 0.75) -> float:
     return float(np.quantile(values, share) / expected) if len(values) else 0.0
 
 
+def stands_out(z: Array) -> Array:
+    """Which of a few consecutive samples lie far from where most of them do."""
+    off = np.ma.masked_invalid(z)
+    distance = np.ma.sqrt(((off - np.ma.median(off, axis=0)) ** 2).sum(axis=1))
+    return np.ma.filled(distance > 4 * np.ma.median(distance), False)
+
+
 def noise_floor(channel: Array) -> float:
     """The least noise worth assuming: that of rounding to the values' own grid, and never zero."""
     values = channel[~np.isnan(channel)]
     if len(values) < 2 or not (extent := np.ptp(values)):
         return 1e-6 * float(np.abs(values).max(initial=0.0) or 1.0)
     steps = np.abs(np.diff(values))
-    # Repeats show a grid. Its step is the least change, unless all changes are rare jumps.
-    on_grid = np.mean(steps == 0) > 0.1
-    quantum = min(steps[steps > 0].min(), extent / 4) if on_grid else 0.0
+    # Repeats show a grid, as do changes that are all multiples of the least. That is then its
+    # step, unless the only changes are rare jumps.
+    multiples = steps / (least := steps[steps > 0].min())
+    whole = multiples.max() < 1e6 and np.allclose(multiples, multiples.round(), rtol=0, atol=1e-3)
+    on_grid = np.mean(steps == 0) > 0.1 or (whole and multiples.max() > 2.5)
+    quantum = min(least, extent / 4) if on_grid else 0.0
     return float(max(quantum / np.sqrt(12), 1e-7 * extent, 1e-13 * np.abs(values).max()))
 
 
@@ -87,7 +97,9 @@ def jitter_of(parts: list[tuple[Array, Array]], share: float = 0.75) -> float:
         chord, off = z[6:] - z[:-6], bends(t, z)[2:-2]
         length = np.linalg.norm(chord, axis=1) + 1e-300
         along.append((off * chord).sum(axis=1) / length)
-        across.append(np.sqrt(np.maximum((off**2).sum(axis=1) - along[-1] ** 2, 0) / (z.shape[1] - 1)))
+        across.append(
+            np.sqrt(np.maximum((off**2).sum(axis=1) - along[-1] ** 2, 0) / (z.shape[1] - 1))
+        )
         seconds.append(along[-1] * (t[6:] - t[:-6]) / length)
     rougher = spread(np.concatenate(along)) > 1.25 * spread(np.concatenate(across))
     return spread(np.concatenate(seconds), share) if rougher else 0.0

@@ -1,0 +1,43 @@
+"""Compare, calibrate and tune estimators and detectors."""
+
+from concurrent.futures import Executor
+from pathlib import Path
+
+from trackkit import _checks
+from trackkit.evaluation._compare import Comparison, Progress, Score, compare_tracking
+from trackkit.evaluation._scenario import Scenario, bundled_scenarios, load_scenario
+from trackkit.evaluation._scores import Measure
+from trackkit.evaluation._simulation import Realisation, simulate
+
+__all__ = [
+    "Comparison",
+    "Measure",
+    "Realisation",
+    "Scenario",
+    "Score",
+    "bundled_scenarios",
+    "compare",
+    "load_scenario",
+    "simulate",
+]
+
+
+def compare(
+    scenario: Scenario | str | Path,
+    *,
+    runs: int | None = None,
+    seed: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Run a scenario by Monte Carlo: a loaded one, a TOML file, or a bundled name.
+
+    The same seed gives the same numbers on any `executor`. `progress` is called with the number
+    of runs just finished.
+    """
+    loaded = load_scenario(scenario) if isinstance(scenario, str | Path) else scenario
+    runs = loaded.runs if runs is None else _checks.whole(runs, "runs")
+    seed = loaded.seed if seed is None else _checks.whole(seed, "seed", least=0)
+    return compare_tracking(
+        loaded.model_copy(update={"runs": runs, "seed": seed}), executor, progress
+    )

@@ -1,0 +1,12 @@
+"""`python -m benchmarks [NAME ...]` runs all the benchmarks, or those named."""
+
+import importlib
+import sys
+from pathlib import Path
+
+names = sorted(p.stem for p in Path(__file__).parent.glob("[a-z]*.py") if p.stem != "common")
+for name in sys.argv[1:] or names:
+    if name not in names:
+        sys.exit(f"unknown benchmark {name!r}; choose from {', '.join(names)}")
+    print(f"\n## {name}\n", flush=True)
+    importlib.import_module(f"benchmarks.{name}").main()

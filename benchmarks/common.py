@@ -1,0 +1,34 @@
+"""Timing, and reporting a figure against its target."""
+
+import os
+import time
+from pathlib import Path
+
+DATA = Path(os.environ.get("TRACKKIT_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+def seconds(work, repeats=7):
+    """The best time of several calls, after one that is not counted."""
+    work()
+    return min(once(work) for _ in range(repeats))
+
+
+def once(work):
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+def report(what, value, at_least=None, at_most=None, detail=""):
+    verdict = ""
+    if at_least is not None:
+        verdict = f"target >= {at_least:g}: {'met' if value >= at_least else 'MISSED'}"
+    if at_most is not None:
+        verdict = f"target <= {at_most:g}: {'met' if value <= at_most else 'MISSED'}"
+    print(f"{what:<62}{value:>9.3g}  {verdict:<24}{detail}".rstrip(), flush=True)
+
+
+def have_data():
+    if not DATA.is_dir():
+        print("The real recordings are absent; TRACKKIT_DATA names their folder.")
+    return DATA.is_dir()

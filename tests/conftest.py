@@ -1,0 +1,82 @@
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+os.environ["XDG_CACHE_HOME"] = (_cache := tempfile.TemporaryDirectory()).name
+os.environ.setdefault("MPLCONFIGDIR", str(Path(tempfile.gettempdir(), "trackkit-matplotlib")))
+
+from trackkit import _cli, _registry
+
+settings.register_profile(
+    "quick",
+    max_examples=30,
+    derandomize=True,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("quick")
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real recordings, which is not part of the repository."""
+    folder = Path(os.environ.get("TRACKKIT_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("the real recordings are absent")
+    return folder
+
+
+@pytest.fixture
+def fresh_registry(monkeypatch):
+    monkeypatch.setattr(_registry, "_shared", None)
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out)
+
+    def refused(self, *words):
+        return self.status == 2 and all(word in self.err for word in words)
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch, fresh_registry):
+    """Runs a command in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as ended:
+            _cli.main([str(argument) for argument in arguments])
+        return Outcome(ended.value.code or 0, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def process(tmp_path):
+    """Runs Python in a process of its own, in an empty folder."""
+
+    def run(*arguments, stdin=None, **environment):
+        command = [sys.executable, *map(str, arguments)]
+        env = os.environ | {name: str(value) for name, value in environment.items()}
+        done = subprocess.run(command, input=stdin, capture_output=True, cwd=tmp_path, env=env)
+        return Outcome(done.returncode, done.stdout.decode(), done.stderr.decode())
+
+    return run

@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from trackkit import kernels as k
+
+
+@k.kernel
+def _everything(n, A, C, out):
+    a, c = k.load(A, 0, n, n), k.load(C, 0, n, n)
+    k.store(out, 0, a @ c.mT - 2 * a / (1.0 + k.magnitude(c)))
+    k.store(out, 1, k.invert(c))
+    k.store(out, 2, k.where(a > 0, k.diagonal(a), k.row(a, 1)) + k.least(a) * k.total(c))
+    k.store(out, 3, k.symmetric(a) + k.eye(n) * k.peak(a))
+
+
+@given(st.integers(0, 1000))
+@pytest.mark.parametrize("run", [_everything, _everything.py_func], ids=["compiled", "numpy"])
+def test_small_matrices_agree_with_numpy(run, seed):
+    a, root = np.random.default_rng(seed).normal(size=(2, 3, 3))
+    c, out = root @ root.T + np.eye(3), np.empty((4, 3, 3))
+    run(k.size(3), a[None], c[None], out)
+    assert_allclose(out[0], a @ c.T - 2 * a / (1 + abs(c)), atol=1e-12)
+    assert_allclose(out[1], np.linalg.inv(c), atol=1e-12)
+    assert_allclose(out[2], np.where(a > 0, np.diag(a)[:, None], a[1]) + a.min() * c.sum())
+    assert_allclose(out[3], np.tril(a) + np.tril(a, -1).T + np.eye(3) * a.max())
+
+
+@k.kernel
+def _in_lanes(n, bank, A, out):
+    a = k.load(A, 0, n, n)
+    k.store(bank, 0, k.with_lane(a @ k.load(bank, 0, n, n), 5, a))
+    k.store(out, 0, k.load_slot(bank, 2, n, n))
+
+
+@pytest.mark.parametrize("run", [_in_lanes, _in_lanes.py_func], ids=["compiled", "numpy"])
+def test_each_lane_of_a_bank_is_its_own_matrix(run):
+    rng, bank, out = np.random.default_rng(0), k.bank(8, 2, 2), np.empty((1, 2, 2))
+    bank[:], a = rng.normal(size=bank.shape), rng.normal(size=(2, 2))
+    expected = np.einsum("ij,jkl->ikl", a, bank[0])
+    expected[:, :, 5] = a
+    run(k.size(2), bank, a[None], out)
+    assert_allclose(bank[0], expected)
+    assert_allclose(out[0], expected[:, :, 2])
+
+
+@pytest.mark.parametrize("scale", [1e-12, 1.0, 1e12])
+def test_singularity_is_judged_without_units(scale):
+    units = np.diag([1.0, scale])
+    assert k.decorrelate(units @ np.outer([0.1, 0.3], [0.1, 0.3]) @ units)[1][1] == 0
+    assert k.decorrelate(units @ np.array([[1, 0.999], [0.999, 1]]) @ units)[1][1] > 0

@@ -1,0 +1,126 @@
+"""The flags that commands share, so that each means the same everywhere."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from trackkit._errors import TrackkitError
+
+
+def _in(panel: str, text: str, *names: str, metavar: str | None = None) -> Any:
+    return Option(*names, help=text, rich_help_panel=panel, metavar=metavar, show_default=False)
+
+
+File = Annotated[
+    str,
+    Argument(
+        help="A CSV, TSV, Parquet, GPX or NMEA file, gzipped or not; - for standard input.",
+        metavar="FILE",
+        show_default=False,
+    ),
+]
+
+Time = Annotated[
+    str | None, _in("Reading", "The time column, DATE,TIME for two, or none.", metavar="NAME")
+]
+Columns = Annotated[str | None, _in("Reading", "The columns to use.", metavar="A,B")]
+Id = Annotated[
+    str | None, _in("Reading", "The column that tells targets apart, or none.", metavar="NAME")
+]
+TimeUnit = Annotated[
+    str | None, _in("Reading", "Of numeric times: s, ms, us, ns, min, h, day, mjd.", metavar="UNIT")
+]
+DateOrder = Annotated[
+    str | None, _in("Reading", "For dates like 01/02/2024: dmy, mdy or ymd.", metavar="ORDER")
+]
+Decimal = Annotated[str | None, _in("Reading", "The decimal mark, . or ,", metavar="MARK")]
+Encoding = Annotated[str | None, _in("Reading", "Of text that is not Unicode.", metavar="NAME")]
+Altitude = Annotated[bool, _in("Reading", "Follow the altitude too.", "--altitude")]
+Sensor = Annotated[
+    str | None,
+    _in("Reading", "Where on the globe range and bearing were taken from.", metavar="LAT,LON"),
+]
+
+Model = Annotated[
+    str | None,
+    _in("Model", "level, cv, ca, or a saved model. Default: fitted.", metavar="KIND|FILE"),
+]
+Sigma = Annotated[
+    str | None,
+    _in("Model", "Measurement noise, one or per axis; metres on the globe.", metavar="NUMBER"),
+]
+Q = Annotated[
+    str | None, _in("Model", "Process noise density; units²/s³ for cv.", "--q", metavar="NUMBER")
+]
+Jitter = Annotated[float | None, _in("Model", "Error of the time stamps.", metavar="SECONDS")]
+Gate = Annotated[
+    float | None, _in("Model", "The NIS that makes an outlier; inf for none.", metavar="NIS")
+]
+
+Monitor = Annotated[
+    str, Option(help="See `trackkit plugins list`; none for the plain filter.", metavar="NAME")
+]
+Mtfa = Annotated[
+    float | None,
+    Option(help="Mean time between false alarms; 10000 by default.", metavar="SAMPLES"),
+]
+Threshold = Annotated[float | None, Option(help="A raw threshold.", metavar="NUMBER")]
+Settings = Annotated[
+    list[str] | None,
+    Option("--set", help="An option of the monitor or method; repeatable.", metavar="NAME=VALUE"),
+]
+Plugin = Annotated[
+    list[Path] | None, Option(help="A Python file with a plugin; repeatable.", metavar="FILE.py")
+]
+
+Out = Annotated[Path | None, _in("Output", "The result as a table.", metavar="FILE")]
+Events = Annotated[Path | None, _in("Output", "The detections as a table.", metavar="FILE")]
+Plot = Annotated[Path | None, _in("Output", "A figure: PNG, SVG or PDF.", metavar="FILE")]
+Report = Annotated[Path | None, _in("Output", "A page that works offline.", metavar="FILE.html")]
+Json = Annotated[bool, _in("Output", "Print one JSON object, not the summary.", "--json")]
+
+Runs = Annotated[int | None, Option(min=1, help="How many Monte Carlo runs.", metavar="N")]
+Seed = Annotated[int | None, Option(min=0, help="The seed of the random numbers.", metavar="N")]
+Jobs = Annotated[int, Option(min=1, help="How many processes to use.", metavar="N")]
+Scheduler = Annotated[
+    str | None, Option(help="Run on the Dask cluster at this address.", metavar="ADDRESS")
+]
+
+
+def numbers(text: str | None, flag: str) -> list[float] | None:
+    """The values of a flag that takes numbers with commas between them."""
+    try:
+        return None if text is None else [float(part) for part in text.split(",")]
+    except ValueError:
+        raise TrackkitError(f"{flag} takes numbers such as 2.5 or 2.5,10, got {text!r}") from None
+
+
+def settings(pairs: list[str] | None, **flags: Any) -> dict[str, Any]:
+    """The options from `--set`, and from those `flags` that were given."""
+    found = {name: value for name, value in flags.items() if value is not None}
+    for pair in pairs or []:
+        name, equals, value = pair.partition("=")
+        if not equals:
+            raise TrackkitError(f"--set takes NAME=VALUE, got {pair!r}")
+        found[name.strip()] = value.strip()
+    return found
+
+
+def load_plugins(paths: list[Path] | None) -> None:
+    from trackkit._registry import add_plugin
+
+    for path in paths or []:
+        add_plugin(path)
+
+
+def hints(given: dict[str, Any]) -> Any:
+    """The reading flags among a command's arguments."""
+    from trackkit._files.hints import Hints
+
+    found = {name: given[name] for name in Hints.__dataclass_fields__ if given.get(name)}
+    if "columns" in found:
+        found["columns"] = tuple(found["columns"].split(","))
+    if "sensor" in found:
+        found["sensor"] = tuple(numbers(found["sensor"], "--sensor") or ())
+    return Hints(**found)

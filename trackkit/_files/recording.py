@@ -1,0 +1,179 @@
+"""A table turned into tracks, each in time order."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from trackkit._errors import TrackkitError
+from trackkit._files import columns
+from trackkit._files.columns import Channels
+from trackkit._files.geodesy import Plane
+from trackkit._files.hints import Hints
+from trackkit._files.names import named
+from trackkit._files.table import Table, count
+from trackkit._files.times import Times, choose_time, read_times
+from trackkit._types import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """One target's samples, in time order.
+
+    Attributes
+    ----------
+    id : str or None
+    t : (N,)
+        Datetimes in UTC, or seconds; sample numbers if the file has no times.
+    values : (N, m)
+        The columns as read, such as latitude and longitude in degrees.
+    z : (N, m)
+        The same, ready for `track` and `smooth`: positions on the globe are in metres on a plane.
+    """
+
+    id: str | None
+    t: Array = field(repr=False)
+    values: Array = field(repr=False)
+    _shown: Array = field(repr=False)
+    _channels: Channels = field(repr=False)
+    _unit: str = field(repr=False)
+
+    def __len__(self) -> int:
+        return len(self.t)
+
+    @cached_property
+    def _unrolled(self) -> tuple[Plane, Array]:
+        plane = Plane()
+        return plane, plane.unroll(self.values[:, :2])
+
+    @cached_property
+    def z(self) -> Array:
+        if self._channels.kind == "geographic":
+            return np.hstack([self._unrolled[1], self.values[:, 2:]])
+        return self.values
+
+
+@dataclass(frozen=True)
+class Recording:
+    """What `read` found in a file. With one track, `t` and `z` are that track's.
+
+    Attributes
+    ----------
+    tracks : tuple of Track
+    columns, time_columns : tuple of str
+        The columns that were used.
+    id_column : str or None
+    geographic : bool
+        Whether the first two columns are latitude and longitude.
+    notes : tuple of str
+        What was sorted, skipped or assumed.
+    """
+
+    tracks: tuple[Track, ...] = field(repr=False)
+    columns: tuple[str, ...]
+    time_columns: tuple[str, ...]
+    id_column: str | None
+    geographic: bool
+    notes: tuple[str, ...]
+
+    @property
+    def t(self) -> Array:
+        return self._only().t
+
+    @property
+    def z(self) -> Array:
+        return self._only().z
+
+    def _only(self) -> Track:
+        if len(self.tracks) != 1:
+            raise TrackkitError(f"the file holds {len(self.tracks)} tracks; take one from .tracks")
+        return self.tracks[0]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The part that each column of a table plays."""
+
+    id: str | None
+    time: list[str]
+    channels: Channels
+
+
+def plan_for(table: Table, hints: Hints) -> Plan:
+    if not len(table.frame):
+        raise TrackkitError("it has no rows of data")
+    id_name = columns.choose_id(table, hints)
+    taken = [id_name] if id_name else []
+    first_rows = Table(table.frame.head(5000), [], table.has_header, table.decimal)
+    ids = columns.read_ids(first_rows, id_name)[1] if id_name else None
+    values = [named(name, table.names) for name in hints.columns] or columns.recognised(table.names)
+    time = choose_time(table, hints, ids, taken + values)
+    return Plan(id_name, time, columns.choose_channels(table, hints, taken + time))
+
+
+def timed_rows(table: Table, plan: Plan, times: Times) -> Array:
+    """The rows that have a time. A few without are skipped with a note."""
+    timed = ~np.isnan(times.t)
+    if not timed.all():
+        row = int(timed.argmin())
+        cell = " ".join(str(table.frame[name][row] or "") for name in plan.time)
+        example = f"{cell[:40]!r} on {table.where(row)}"
+        if 2 * timed.sum() < len(timed):
+            raise TrackkitError(
+                f"column {' + '.join(plan.time)!r} does not hold times: it has {example}; "
+                "name another with --time, or count the rows with --time none"
+            )
+        table.notes.append(
+            f"skipped {count(int((~timed).sum()), 'row')} with no time, the first {example}"
+        )
+    return np.flatnonzero(timed)
+
+
+def recording_of(table: Table, hints: Hints) -> Recording:
+    plan = plan_for(table, hints)
+    times, values = read_times(table, plan.time, hints), columns.read_channels(table, plan.channels)
+    rows = timed_rows(table, plan, times)
+    if np.isnan(values).all():
+        raise TrackkitError(f"it has no values in {', '.join(map(repr, plan.channels.names))}")
+    _check_advancing(times, rows, plan)
+
+    labels: list[str | None] = [None]
+    groups = [rows]
+    if plan.id:
+        names, ids = columns.read_ids(table, plan.id)
+        labels = list(names)
+        if len(names) > 1:
+            rows = rows[np.argsort(ids[rows], kind="stable")]
+            groups = np.split(rows, np.searchsorted(ids[rows], np.arange(1, len(names))))
+
+    tracks, unsorted = [], 0
+    for label, group in zip(labels, groups, strict=True):
+        t, shown = times.t[group], times.shown[group]
+        if not plan.time:
+            t, shown = times.t[: len(group)], times.shown[: len(group)]
+        elif backwards := int(np.count_nonzero(t[1:] < t[:-1])):
+            order = np.argsort(t, kind="stable")
+            group, t, shown, unsorted = group[order], t[order], shown[order], unsorted + backwards
+        if len(group):
+            tracks.append(Track(label, t, values[group], shown, plan.channels, times.unit))
+    if unsorted:
+        table.notes.append(f"sorted by time, which went backwards {count(unsorted, 'time')}")
+    geographic = plan.channels.kind == "geographic"
+    if geographic and not plan.time:
+        table.notes.append("there are no times, so speeds are in metres per sample")
+    notes = tuple(table.notes)
+    return Recording(
+        tuple(tracks), plan.channels.names, tuple(plan.time), plan.id, geographic, notes
+    )
+
+
+def _check_advancing(times: Times, rows: Array, plan: Plan) -> None:
+    """Refuse a clock that stands still, which would collapse the track to a point."""
+    t = times.t[rows]
+    extent = t.max() - t.min()
+    instant = extent < np.timedelta64(1, "ms") if t.dtype.kind == "M" else extent == 0
+    if len(t) > 5 and instant and len(np.unique(t)) <= 3 and not plan.id:
+        raise TrackkitError(
+            f"its times do not advance: all {len(t)} are {times.shown[rows[0]]} or next to it; "
+            "count the samples instead with --time none"
+        )

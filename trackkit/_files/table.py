@@ -1,0 +1,179 @@
+"""A table of named columns, and reading one from delimited text."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+import polars as pl
+
+from trackkit._errors import TrackkitError
+from trackkit._files import cells
+from trackkit._files.hints import Hints
+from trackkit._files.layout import BLANKS, COMMENT, Layout, find_layout, split
+from trackkit._types import Array
+
+LINE = "\0line"  # The column that says where in the file each row was.
+_HEAD_BYTES, _HEAD_LINES = 1 << 21, 1000
+
+
+@dataclass
+class Table:
+    """Columns of text or of typed values, and notes on what was done to get them."""
+
+    frame: pl.DataFrame
+    notes: list[str] = field(default_factory=list)
+    has_header: bool = True
+    decimal: str | None = "."
+    place: str = "line"
+
+    @property
+    def names(self) -> list[str]:
+        return [name for name in self.frame.columns if name != LINE]
+
+    def where(self, row: int) -> str:
+        return f"{self.place} {self.frame[LINE][row] if LINE in self.frame else row + 1}"
+
+    def head(self, name: str) -> list[str]:
+        """The first cells of a column that are not missing, as text."""
+        column = self.frame[name].drop_nulls().head(200)
+        if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Duration, pl.Object):
+            return []
+        return [c for cell in column.cast(pl.String) if not cells.is_missing(c := cell.strip())]
+
+    def holds_numbers(self, name: str) -> bool:
+        if (dtype := self.frame[name].dtype) != pl.String:
+            return dtype.is_numeric()
+        head = self.head(name)
+        return 2 * sum(cells.is_value(c) and not cells.is_moment(c) for c in head) > len(head)
+
+    def holds_moments(self, name: str) -> bool:
+        if (dtype := self.frame[name].dtype) != pl.String:
+            return dtype.is_temporal()
+        head = self.head(name)
+        return 2 * sum(map(cells.is_moment, head)) > len(head)
+
+    def unread(self, name: str, parsed: pl.Series) -> Array:
+        """The rows whose cell is not a mark for a missing value, yet gave no value."""
+        column = self.frame[name]
+        if column.dtype != pl.String or parsed.null_count() == column.null_count():
+            return np.empty(0, dtype=int)
+        rows = (parsed.is_null() & column.is_not_null()).arg_true()
+        words = column.gather(rows).str.strip_chars().str.to_lowercase()
+        return rows.filter(~words.is_in(list(cells.MISSING))).to_numpy()
+
+    def numbers(self, name: str) -> Array:
+        """A column as floats. A few cells that are not numbers count as missing, with a note."""
+        column = self.frame[name]
+        if not (column.dtype.is_numeric() or column.dtype in (pl.String, pl.Null, pl.Boolean)):
+            raise TrackkitError(f"column {name!r} holds {column.dtype}, not numbers")
+        parsed = cells.to_numbers(column, self.decimal)
+        if len(bad := self.unread(name, parsed)):
+            example = f"{column[int(bad[0])][:40]!r} on {self.where(int(bad[0]))}"
+            if len(bad) > max(0.2 * len(column), 1):
+                raise TrackkitError(
+                    f"column {name!r} is not numeric: it has {example}; choose with --columns"
+                )
+            self.notes.append(
+                f"took {count(len(bad), 'cell')} of {name!r} as missing, the first {example}"
+            )
+        return parsed.to_numpy()
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" + ("" if number == 1 else "es" if noun.endswith("x") else "s")
+
+
+def read_delimited(data: bytes, hints: Hints, notes: list[str]) -> Table:
+    """The table in UTF-8 text that is separated by commas, semicolons, tabs, bars or blanks."""
+    head = data[:_HEAD_BYTES].split(b"\n", _HEAD_LINES)
+    if len(data) > _HEAD_BYTES and len(head) == 1:
+        raise TrackkitError(f"its first line is longer than the limit of {_HEAD_BYTES >> 20} MiB")
+    if len(head) > _HEAD_LINES or len(data) > _HEAD_BYTES:
+        head.pop()
+    if any(b"\0" in line for line in head[:20]):
+        raise TrackkitError("it is binary; save it as CSV, Parquet, GPX or NMEA")
+    layout = find_layout([line.decode(errors="replace") for line in head])
+    start = sum(len(line) + 1 for line in head[: layout.first_line])
+    stop = _without_cut_line(data, layout, notes)
+    return parse_rows(memoryview(data)[start:stop], layout, layout.first_line + 1, hints, notes)
+
+
+def _without_cut_line(data: bytes, layout: Layout, notes: list[str]) -> int:
+    """Where the data end, short of a last line that broke off."""
+    start = data.rfind(b"\n") + 1
+    line = data[start:].decode(errors="replace")
+    if not line.strip() or len(layout.rows) < 3:
+        return len(data)
+    last, rows = split(line, layout.delimiter), layout.rows[:-1]
+    decimals = {len(re.sub(r"^[^.,]*", "", row[-1])) for row in rows}
+    fixed = len(rows) >= 10 and len(decimals) == 1 and min(decimals) > 2
+    shortened = (
+        fixed and len(last[-1]) > 0 and len(re.sub(r"^[^.,]*", "", last[-1])) < min(decimals)
+    )
+    if len(last) < min(map(len, rows[-5:])) or line.count('"') % 2 or shortened:
+        notes.append(f"skipped the last line, which is cut off: {line[:60]!r}")
+        return start
+    return len(data)
+
+
+def parse_rows(
+    body: bytes | memoryview, layout: Layout, line: int, hints: Hints, notes: list[str]
+) -> Table:
+    """The rows of `body`, which begins on `line` of the file."""
+    names, delimiter = layout.names, layout.delimiter if layout.delimiter.strip(" ") else "\x1f"
+    keys = [str(j) for j in range(len(names) + 1)]  # One more, to catch rows that are too long.
+    text = b"".join([delimiter.join(keys).encode(), b"\n", body])
+    if any(mark in text for mark in (b"#", b"%", b"//")):
+        text = re.sub(rb"\n" + COMMENT.encode() + rb"[^\n]*", b"\n", text)
+    if layout.delimiter == BLANKS:
+        text = _blanks_to(delimiter.encode(), text)
+    elif b' "' in text or b'" ' in text:  # Padding outside quotes.
+        mark = re.escape(delimiter.encode())
+        text = re.sub(rb'(?m)(^|%s) *("[^"\n]*") *(?=%s|$)' % (mark, mark), rb"\1\2", text)
+    frame = _read_text(text, delimiter).with_row_index(LINE, offset=line)
+
+    extra = frame[keys[-1]]
+    if extra.null_count() < len(extra) and len(long := frame.filter(extra.str.strip_chars() != "")):
+        raise TrackkitError(
+            f"line {long[LINE][0]} has more than the {count(len(names), 'field')} of the rest; "
+            "quote any text that holds the separator"
+        )
+    # A row is empty if no cell is filled, and a header that comes again is no data either.
+    if len(names) == 1:
+        keep = pl.col("0").str.contains(r"^\s+$").not_() & (pl.col("0") != names[0])
+    else:
+        filled = pl.any_horizontal(pl.col(key).str.strip_chars() != "" for key in keys[:2])
+        keep = filled | pl.any_horizontal(pl.col(key) != "" for key in keys[2:])
+        keep &= pl.col("0").ne_missing(names[0]) | pl.col("1").ne_missing(names[1])
+    frame = frame.filter(keep).drop(keys[-1]).rename(dict(zip(keys, names, strict=False)))
+
+    decimal = hints.decimal or cells.decimal_mark(
+        [cell for row in layout.rows[:200] for cell in row]
+    )
+    if decimal is None and layout.delimiter == ";":
+        decimal = "," if any("," in cell for row in layout.rows for cell in row) else None
+    return Table(frame, notes, layout.has_header, decimal)
+
+
+def _blanks_to(delimiter: bytes, text: bytes) -> bytes:
+    if b'"' in text:
+        rows = (split(line, BLANKS) for line in text.decode().split("\n")[1:])
+        lines = [text[: text.index(b"\n")], *(delimiter.join(c.encode() for c in r) for r in rows)]
+        return b"\n".join(lines)
+    return b"\n".join([delimiter.join(line.split()) for line in text.split(b"\n")])
+
+
+def _read_text(text: bytes, delimiter: str) -> pl.DataFrame:
+    problem = None
+    for quote in ('"', None):  # A stray quote, as in 5" disk, is ordinary text.
+        try:
+            return pl.read_csv(
+                text,
+                separator=delimiter,
+                quote_char=quote,
+                infer_schema=False,
+                truncate_ragged_lines=True,
+            )
+        except (pl.exceptions.PolarsError, ValueError) as error:
+            problem = problem or str(error).partition("\n")[0][:200]
+    raise TrackkitError(f"it is not a readable table: {problem}")

@@ -1,0 +1,93 @@
+"""The look that all figures share, and drawing long records quickly."""
+
+import io
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import dates, rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure as BareFigure
+
+from trackkit._files.writing import write_whole
+from trackkit._types import Array
+
+DATA, ESTIMATE, EVENT, FAULT = "#a7adb4", "#1f6fb2", "#d9480f", "#222222"
+_BINS = 3000
+
+
+class Figure(BareFigure):
+    """A figure that also shows itself in a notebook."""
+
+    def _repr_png_(self) -> bytes:
+        return render(self, "png")
+
+
+def figure(width: float = 11, height: float = 7) -> Figure:
+    return Figure(figsize=(width, height), dpi=110, layout="constrained")
+
+
+def literal(text: str) -> str:
+    """Users' text, safe from being typeset as mathematics."""
+    return text[:60].replace("$", r"\$")
+
+
+def tidy(axes: Axes, x: str = "", y: str = "", title: str = "") -> None:
+    axes.set(xlabel=literal(x), ylabel=literal(y))
+    axes.set_title(literal(title), loc="left", fontsize=11)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color="#eceef0", linewidth=0.8)
+    axes.set_axisbelow(True)
+    if isinstance(axes.xaxis.get_major_locator(), dates.AutoDateLocator):
+        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(axes.xaxis.get_major_locator()))
+
+
+def legend(axes: Axes) -> None:
+    """A legend above the axes, where it covers nothing."""
+    axes.legend(
+        loc="lower right", bbox_to_anchor=(1, 1), ncols=5, frameon=False, fontsize=9, borderpad=0
+    )
+
+
+def visible(*series: Array) -> Array:
+    """The rows that show in a drawing: all of a short record, else each stretch's extremes."""
+    count = len(series[0])
+    if count <= 4 * _BINS:
+        return np.arange(count)
+    width = count // _BINS
+    starts = np.arange(0, count - width + 1, width)
+    rows = [starts, np.array([count - 1])]
+    for values in series:
+        binned = values[: len(starts) * width].reshape(-1, width)
+        rows.append(starts + np.nan_to_num(binned, nan=np.inf).argmin(axis=1))
+        rows.append(starts + np.nan_to_num(binned, nan=-np.inf).argmax(axis=1))
+    return np.unique(np.concatenate(rows))
+
+
+def line(axes: Axes, t: Array, y: Array, **style: Any) -> None:
+    rows = visible(y)
+    style = {"color": ESTIMATE, "linewidth": 1.2} | style
+    axes.plot(t[rows], y[rows], **style)
+
+
+def dots(axes: Axes, t: Array, y: Array, **style: Any) -> None:
+    size = 4 if len(t) < 500 else 2
+    line(axes, t, y, **{"color": DATA, "marker": ".", "markersize": size, "linestyle": ""} | style)
+
+
+def few(rows: Array, most: int = 2000) -> Array:
+    """At most `most` of the rows, evenly spread."""
+    return rows[:: -(-len(rows) // most) or 1]
+
+
+def render(drawing: BareFigure, form: str) -> bytes:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings(), rc_context({"svg.hashsalt": "trackkit"}):
+        warnings.simplefilter("ignore", UserWarning)  # A glyph that the font lacks, say.
+        drawing.savefig(buffer, format=form)
+    return buffer.getvalue()
+
+
+def save(drawing: BareFigure, path: Path) -> None:
+    write_whole(path, lambda draft: draft.write_bytes(render(drawing, path.suffix[1:].lower())))

@@ -1,0 +1,94 @@
+"""Turning a scenario's contenders into estimators."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from trackkit import _kinematics
+from trackkit._errors import TrackkitError
+from trackkit._model import LinearModel
+from trackkit._registry import monitor_named
+from trackkit._result import Result
+from trackkit._samples import typical_step
+from trackkit._thresholds import Design
+from trackkit._tracker import track
+from trackkit.evaluation._scenario import Contender, Model, Scenario
+from trackkit.evaluation._simulation import Realisation, World
+
+Estimator = Callable[[Realisation], Result]
+
+
+def model_for(spec: Model, world: World) -> LinearModel | None:
+    """The model that `spec` describes; None if it is to be fitted to each run."""
+    if spec.kind == "fitted":
+        return None
+    common = world.axes, spec.q, spec.sigma or world.sensor.sigma or world.sensor.range_sigma
+    makers: dict[str, Callable[[], LinearModel]] = {
+        "level": lambda: _kinematics.local_level(*common),
+        "cv": lambda: _kinematics.constant_velocity(*common),
+        "ca": lambda: _kinematics.constant_acceleration(*common),
+        "singer": lambda: _kinematics.singer(*common, tau=spec.tau),
+        "turn": lambda: _kinematics.constant_turn(*common, rate=np.radians(spec.turn_rate)),
+    }
+    model = makers[spec.kind]()._with(dt=typical_step(world.t))
+    return model
+
+
+@dataclass(frozen=True)
+class Entrant:
+    """A contender with all that it needs to run anywhere. Plugins are named, not carried."""
+
+    spec: Contender
+    model: LinearModel | None
+    options: dict[str, Any]
+
+    @property
+    def detects(self) -> bool:
+        return self.spec.method == "track" and self.spec.monitor != "none"
+
+    def estimator(self) -> Estimator:
+        monitor = monitor_named(self.spec.monitor, self.options)
+        return lambda run: track(run.z, run.t, model=self.model, monitor=monitor, R=run.R)
+
+    def with_options(self, **options: object) -> "Entrant":
+        return Entrant(self.spec, self.model, self.options | options)
+
+
+def entrant_for(contender: Contender, scenario: Scenario, world: World) -> Entrant:
+    """The contender, checked, and with its threshold set for the scenario's false-alarm rate."""
+    try:
+        entrant = Entrant(
+            contender, model_for(contender.model or scenario.model, world), contender.options
+        )
+        entrant.estimator()
+        if not entrant.detects or "threshold" in entrant.options:
+            return entrant
+        entrant = entrant.with_options(mtfa=entrant.options.get("mtfa", scenario.scoring.mtfa))
+        if entrant.model is None:
+            return entrant
+        return entrant.with_options(threshold=_equalised(entrant, world))
+    except TrackkitError as error:
+        raise type(error)(f"contender {contender.name!r}: {error}") from None
+
+
+def _equalised(entrant: Entrant, world: World) -> float:
+    """The threshold for the entrant's `mtfa` on this sensor and a target that never maneuvers.
+
+    The usual calibration trusts the model. Here the model's process noise is only a setting, and
+    trusting it would give each monitor a different rate of false alarms.
+    """
+    monitor = monitor_named(entrant.spec.monitor, entrant.options)
+    assert monitor
+    design = Design(monitor.mtfa)
+    steady, watch = (
+        world.without_changes(design.length),
+        entrant.with_options(threshold=np.inf).estimator(),
+    )
+    results = (watch(steady.realise(0, 2**32 + run)) for run in itertools.count())
+    threshold = design.solve(np.maximum.accumulate(np.array(r.statistic)) for r in results)
+    if not 0 < threshold < np.inf:
+        raise TrackkitError("its monitor fills no statistic to calibrate; give it a threshold")
+    return threshold

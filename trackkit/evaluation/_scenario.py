@@ -1,0 +1,172 @@
+"""Scenario files: a truth, a sensor, and the contenders that are to be compared on them."""
+
+from importlib.resources import files
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from trackkit._errors import unknown
+from trackkit._toml import Section, load_toml, validated
+
+VERSION = 1
+_MOST_SAMPLES = 10_000_000
+
+Positive = Annotated[float, Field(gt=0, lt=1e100)]
+NotNegative = Annotated[float, Field(ge=0, lt=1e100)]
+Share = Annotated[float, Field(ge=0, lt=1)]
+_listed = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+Vector = Annotated[list[Annotated[float, Field(gt=-1e100, lt=1e100)]], _listed, Field(min_length=1)]
+Scales = Annotated[list[NotNegative], _listed, Field(min_length=1)]
+
+
+class Leg(Section):
+    """A stretch of steady motion. Its steps take place as it begins, and last."""
+
+    duration: Positive
+    turn_rate: float = 0.0
+    acceleration: Vector | None = None
+    position_step: Vector | None = None
+    velocity_step: Vector | None = None
+    bias_step: Vector | None = None
+
+    @model_validator(mode="after")
+    def _one_motion(self) -> Self:
+        if self.turn_rate and self.acceleration:
+            raise ValueError("give a leg a turn_rate or an acceleration, not both")
+        return self
+
+
+class Truth(Section):
+    dt: Positive = 1.0
+    position: Vector | None = None
+    velocity: Vector | None = None
+    names: list[str] | None = None
+    legs: list[Leg] = []
+    file: str | None = None
+
+    @property
+    def axes(self) -> int:
+        return len(self.velocity or self.position or [0])
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if bool(self.legs) == bool(self.file):
+            raise ValueError("give either legs or the file of a recorded track")
+        if not self.legs:
+            return self
+        if not 2 <= sum(leg.duration for leg in self.legs) / self.dt <= _MOST_SAMPLES:
+            raise ValueError(f"the legs' duration over dt must give 2 to {_MOST_SAMPLES:,} samples")
+        parts: list[tuple[str, Section]] = [("", self)]
+        parts += [(f"legs[{i}].", leg) for i, leg in enumerate(self.legs, 1)]
+        for prefix, part in parts:
+            for key, value in part:
+                if key != "legs" and isinstance(value, list) and len(value) != self.axes:
+                    raise ValueError(f"{prefix}{key} must hold {self.axes} values, one per axis")
+            if getattr(part, "turn_rate", 0) and self.axes < 2:
+                raise ValueError(f"{prefix}turn_rate needs a velocity with two axes")
+        return self
+
+
+class Sensor(Section):
+    sigma: Scales | None = None
+    range_sigma: Positive | None = None
+    bearing_sigma: Annotated[float, Field(gt=0, le=30)] | None = None
+    position: Vector | None = None
+    dropouts: Share = 0.0
+    outliers: Share = 0.0
+    outlier_size: Positive = 30.0
+    uneven: Share = 0.0
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        polar = [self.range_sigma, self.bearing_sigma]
+        if (any(polar) and self.sigma) or not (all(polar) or self.sigma):
+            raise ValueError("give either sigma, or both range_sigma and bearing_sigma")
+        if self.sigma and not all(self.sigma):
+            raise ValueError("sigma must be above zero")
+        return self
+
+
+class Model(Section):
+    kind: Literal["fitted", "level", "cv", "ca", "singer", "turn"] = "fitted"
+    q: Scales = [0.0]
+    sigma: Scales | None = None
+    tau: Positive = 20.0
+    turn_rate: float = 0.0
+    bias: bool = False
+
+    @model_validator(mode="after")
+    def _nothing_ignored(self) -> Self:
+        if self.kind == "fitted" and (extra := self.model_fields_set - {"kind"}):
+            raise ValueError(f'{min(extra)} needs a kind, such as kind = "cv"')
+        return self
+
+
+class Contender(Section):
+    name: str
+    method: Literal["track", "smooth", "imm"] = "track"
+    monitor: str = "willsky-jones"
+    smoother: str = "jumps"
+    blend: bool = False
+    model: Model | None = None
+    options: dict[str, Any] = {}
+
+
+class Scoring(Section):
+    mtfa: Annotated[float, Field(ge=10)] = 1000.0
+    window: Annotated[int, Field(ge=1)] = 20
+    skip: Annotated[int, Field(ge=0)] = 5
+
+
+class Experiment(Section):
+    """What scenarios of every kind have."""
+
+    version: int
+    title: str = ""
+    runs: Annotated[int, Field(ge=1)] = 100
+    seed: Annotated[int, Field(ge=0)] = 0
+
+
+class Scenario(Experiment):
+    """A tracking scenario; the manual lists its keys."""
+
+    kind: Literal["tracking"] = "tracking"
+    truth: Truth
+    sensor: Sensor
+    model: Model = Model()
+    scoring: Scoring = Scoring()
+    contenders: Annotated[list[Contender], Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _distinct_names(self) -> Self:
+        names = [contender.name for contender in self.contenders]
+        if repeated := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f"contenders: two have the name {repeated[0]!r}")
+        return self
+
+
+def bundled_scenarios() -> dict[str, Path]:
+    """The scenario files that come with trackkit, by name."""
+    folder = Path(str(files("trackkit_scenarios")))
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def scenario_path(source: str | Path) -> Path:
+    bundled = bundled_scenarios()
+    if Path(source).is_file() or Path(source).suffix:
+        return Path(source)
+    if str(source) not in bundled:
+        raise unknown("scenario", str(source), bundled)
+    return bundled[str(source)]
+
+
+def load_scenario(source: str | Path) -> Scenario:
+    """The scenario in a TOML file, or the bundled one of that name."""
+    path = scenario_path(source)
+    content = load_toml(path, VERSION)
+    content.setdefault("title", path.stem)
+    truth = content.get("truth")
+    if isinstance(truth, dict) and isinstance(truth.get("file"), str):
+        truth["file"] = str((path.parent / truth["file"]).resolve())
+    return validated(Scenario, content, path)

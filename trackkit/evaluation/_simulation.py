@@ -1,0 +1,148 @@
+"""A scenario's truth, and one noisy realisation of it at a time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trackkit._errors import TrackkitError
+from trackkit._files.frames import axis_names
+from trackkit._files.hints import Hints
+from trackkit._files.reading import read_with
+from trackkit._polar import from_polar
+from trackkit._samples import as_samples
+from trackkit._types import Array
+from trackkit.evaluation._scenario import Leg, Scenario, Sensor, Truth
+
+
+@dataclass(frozen=True, repr=False)
+class Realisation:
+    """One run of a scenario.
+
+    Attributes
+    ----------
+    t, z : (N,), (N, m)
+        The times and measurements, with NaN for dropouts.
+    R : (N, m, m) or None
+        The noise of each sample, for a sensor of range and bearing.
+    truth : (N, m)
+        The true positions.
+    changes : array of int
+        The first sample of each leg but the first.
+    steady : (N,) of bool
+        Where the truth is known to move straight and steadily.
+    names : list of str
+    """
+
+    t: Array
+    z: Array
+    R: Array | None
+    truth: Array
+    changes: Array
+    steady: Array
+    names: list[str]
+
+
+class World:
+    """A scenario's truth and sensor. A recorded truth is read once, and travels with it."""
+
+    def __init__(self, truth: Truth, sensor: Sensor) -> None:
+        self.truth, self.sensor, self._recorded = truth, sensor, None
+        if truth.file:
+            recording = read_with(truth.file, Hints())
+            samples = as_samples(recording.z, recording.t)
+            known = ~np.isnan(samples.z).any(axis=1)
+            self.t, self._recorded = samples.seconds[known] - samples.seconds[0], samples.z[known]
+            self.axes = samples.z.shape[1]
+        else:
+            steps = int(sum(leg.duration for leg in truth.legs) / truth.dt + 1e-9)
+            self.t, self.axes = np.arange(steps + 1) * truth.dt, truth.axes
+        if sensor.sigma and len(sensor.sigma) not in (1, self.axes):
+            raise TrackkitError(f"sensor.sigma must hold one value, or {self.axes}: one per axis")
+        if not sensor.sigma and (self.axes != 2 or len(sensor.position or [0, 0]) != 2):
+            raise TrackkitError("sensor.range_sigma needs a truth and a position with two axes")
+        if truth.file and sensor.uneven:
+            raise TrackkitError("sensor.uneven needs legs: a recorded truth has its own times")
+
+    def realise(self, seed: int, run: int) -> Realisation:
+        """Run number `run`. It depends on nothing else, so any machine makes the same."""
+        rng, t = np.random.default_rng([seed, run]), self.t.copy()
+        if self._recorded is None:
+            t[1:] += self.sensor.uneven * self.truth.dt * rng.uniform(-0.5, 0.5, len(t) - 1)
+            truth, bias, leg = _follow_legs(self.truth, t)
+            changes = np.flatnonzero(np.diff(leg)) + 1
+            steady = np.array(
+                [not (g.turn_rate or any(g.acceleration or ())) for g in self.truth.legs]
+            )[leg]
+        else:
+            truth, bias = self._recorded, np.zeros_like(self._recorded)
+            changes, steady = np.empty(0, dtype=int), np.zeros(len(t), dtype=bool)
+        z, R = _sense(self.sensor, truth + bias, rng)
+        return Realisation(
+            t, z, R, truth, changes, steady, self.truth.names or axis_names(self.axes)
+        )
+
+    def without_changes(self, samples: int) -> "World":
+        """The same sensor on a target that keeps its first velocity for so many samples."""
+        dt = float(np.median(np.diff(self.t))) if self.truth.file else self.truth.dt
+        start = self.truth.position if self._recorded is None else self._recorded[0].tolist()
+        # It stands still for a sensor whose noise would grow without end with the range.
+        velocity = (self.sensor.sigma and not self.truth.file and self.truth.velocity) or [
+            0.0
+        ] * self.axes
+        legs = [Leg(duration=samples * dt)]
+        return World(Truth(dt=dt, position=start, velocity=velocity, legs=legs), self.sensor)
+
+
+def simulate(scenario: Scenario, run: int = 0) -> Realisation:
+    """One realisation of a scenario, the same that `compare` uses as that run."""
+    return World(scenario.truth, scenario.sensor).realise(scenario.seed, run)
+
+
+def _follow_legs(truth: Truth, t: Array) -> tuple[Array, Array, Array]:
+    """The position and the sensor's bias at each time, and the leg that it falls in."""
+
+    def vector(values: list[float] | None) -> Array:
+        return np.array(values or [0.0] * truth.axes)
+
+    starts = np.cumsum([0.0] + [leg.duration for leg in truth.legs[:-1]])
+    which = np.searchsorted(starts, t + 1e-9 * truth.dt, side="right") - 1
+    positions, biases = np.empty((2, len(t), truth.axes))
+    x, v, bias = vector(truth.position), vector(truth.velocity), vector(None)
+    for i, leg in enumerate(truth.legs):
+        x, v = x + vector(leg.position_step), v + vector(leg.velocity_step)
+        biases[which == i] = bias = bias + vector(leg.bias_step)
+        s = np.append(t[which == i] - starts[i], leg.duration)[:, None]
+        path = x + v * s + vector(leg.acceleration) * s**2 / 2
+        v = v + vector(leg.acceleration) * leg.duration
+        if leg.turn_rate:
+            spin, heading = 1j * np.radians(leg.turn_rate), complex(*v[:2])
+            arc, heading = (
+                heading * np.expm1(spin * s) / spin,
+                heading * np.exp(spin * leg.duration),
+            )
+            path[:, :2], v[:2] = (
+                x[:2] + np.hstack([arc.real, arc.imag]),
+                (heading.real, heading.imag),
+            )
+        positions[which == i], x = path[:-1], path[-1]
+    return positions, biases, which
+
+
+def _sense(sensor: Sensor, x: Array, rng: np.random.Generator) -> tuple[Array, Array | None]:
+    noise, R = np.asarray(rng.standard_normal(x.shape)), None
+    noise[rng.random(len(x)) < sensor.outliers] *= sensor.outlier_size
+    if sensor.sigma:
+        z = x + noise * sensor.sigma
+    else:
+        assert sensor.range_sigma and sensor.bearing_sigma  # noqa: PT018
+        origin, sigmas = (
+            np.array(sensor.position or [0.0, 0.0]),
+            (sensor.range_sigma, sensor.bearing_sigma),
+        )
+        east, north = (x - origin).T
+        polar = np.c_[np.hypot(east, north), np.degrees(np.arctan2(east, north))] + noise * sigmas
+        z, R = from_polar(polar, *sigmas)
+        z += origin
+    lost = rng.random(len(x)) < sensor.dropouts
+    z[1:][lost[1:]] = np.nan
+    return z, R
