@@ -1,6 +1,8 @@
 """The public names of the package."""
 
+from trackkit._bias import separate_bias
 from trackkit._errors import PluginError, TrackkitError
+from trackkit._filterpy import FilterPyWatcher
 from trackkit._fitting import FittedModel, fit
 from trackkit._kinematics import (
     constant_acceleration,
@@ -22,6 +24,7 @@ __all__ = [
     "Correction",
     "Detection",
     "Estimate",
+    "FilterPyWatcher",
     "FittedModel",
     "LinearModel",
     "Monitor",
@@ -39,6 +42,7 @@ __all__ = [
     "hookimpl",
     "local_level",
     "make_monitor",
+    "separate_bias",
     "singer",
     "track",
 ]

@@ -80,3 +80,14 @@ def whole(value: object, name: str, least: int = 1) -> int:
     if not isinstance(value, numbers.Integral) or int(value) < least:
         raise TrackkitError(f"{name} must be a whole number of at least {least}, got {value!r}")
     return int(value)
+
+
+def per_axis(value: ArrayLike, name: str, axes: int) -> Array:
+    """One scale for each axis."""
+    array = finite(value, name)
+    if array.shape not in ((), (1,), (axes,)) or (array < 0).any():
+        raise TrackkitError(
+            f"{name} must be one number or one for each of the {axes} axes, and not negative; "
+            f"got {value!r}"
+        )
+    return np.broadcast_to(array, axes).copy()

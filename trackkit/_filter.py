@@ -9,6 +9,7 @@ neither units nor offsets matter.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -77,6 +78,14 @@ class Guards(NamedTuple):
     stale: bool = False  # Whether a moving target's repeated position is ignored.
 
 
+class Prior(NamedTuple):
+    """The state before the first measurement. The columns of B span what is wholly unknown."""
+
+    x: Array
+    P: Array
+    B: Array | None = None
+
+
 class Tape(NamedTuple):
     """What the filter knew at each sample; `Block` documents the fields that monitors see."""
 
@@ -103,16 +112,14 @@ class Tape(NamedTuple):
         arrays = [np.empty((rows, *shape)) for shape in shapes]
         return cls._make([*arrays, np.empty((rows, 4), dtype=np.int8)])
 
-    def begin(self, x0: Array | None, P0: Array | None, trusted: bool = False) -> None:
-        """Put the prior in row 0. Without P0 the start is diffuse.
+    def begin(self, prior: Prior, trusted: bool = False) -> None:
+        """Put the prior in row 0.
 
         A track that is not `trusted` starts afresh if its first samples contradict each other.
         """
         self.t[0], self.z[0], self.innovation[0] = np.nan, np.nan, 0.0
-        self.x[0] = 0.0 if x0 is None else x0
-        self.P[0] = 0.0 if P0 is None else P0
-        self.B[0] = np.eye(self.x.shape[1])
-        self.status[0] = USED, 0, _TRUSTED * trusted, P0 is None
+        self.x[0], self.P[0], self.B[0] = prior.x, prior.P, 0.0 if prior.B is None else prior.B
+        self.status[0] = USED, 0, _TRUSTED * trusted, prior.B is not None
 
     def covariances(self, rows: slice, out: Array) -> None:
         """Copy P into `out`, with a vast variance in the directions that are still unknown."""
@@ -136,8 +143,8 @@ class Filter:
 
     def __init__(self, rate: Array, guards: Guards, sequential: bool) -> None:
         self._m, self._n = map(size, rate.shape)
-        self._settings: tuple = self._n, self._m, sequential, tuple(guards), rate[None]
-        self._run = for_sizes(_run, self._n, self._m)
+        self._settings = self._n, self._m, sequential, tuple(guards), rate[None]
+        self._run: Callable[..., int] = for_sizes(_run, self._n, self._m)
 
     def __call__(
         self, inputs: Inputs, first: int, tape: Tape, start: int, stop: int, index: int
@@ -150,10 +157,10 @@ class Filter:
                 "R leaves no noise in a direction where the state is already known exactly"
             )
 
-    def through(self, inputs: Inputs, x0: Array | None = None, P0: Array | None = None) -> Tape:
+    def through(self, inputs: Inputs, prior: Prior) -> Tape:
         """The tape of a whole record. Sample k is in row k + 1."""
         tape = Tape.blank(len(inputs.t) + 1, len(self._n), len(self._m))
-        tape.begin(x0, P0)
+        tape.begin(prior)
         self(inputs, 0, tape, 1, len(tape.t), 0)
         return tape
 
@@ -308,7 +315,7 @@ def _run(
         spent = 0
         if verdict == OUTLIER:
             K = zeros(n, m)
-        elif diffuse or sequential:
+        elif diffuse or sequential or peak(least(diagonal(W))) == 0:  # V may only seem singular.
             B = zeros(n, n)
             if diffuse:
                 B = eye(n) if verdict == RESTARTED else F @ load(out.B, k - 1, n, n)

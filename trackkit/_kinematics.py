@@ -8,7 +8,7 @@ measurement; each is one number, or one per axis. Jumps are in the highest deriv
 import numpy as np
 
 from trackkit import _checks
-from trackkit._errors import TrackkitError
+from trackkit._checks import per_axis
 from trackkit._model import LinearModel
 from trackkit._types import Array, ArrayLike
 
@@ -61,16 +61,6 @@ def matrices(A: Array, axes: int, q: ArrayLike, sigma: ArrayLike) -> tuple[Array
     order = len(A) // axes
     H, D = np.eye(len(A))[::order], np.eye(len(A))[:, order - 1 :: order]
     return A, D * per_axis(q, "q", axes) @ D.T, H, np.diag(per_axis(sigma, "sigma", axes) ** 2), D
-
-
-def per_axis(value: ArrayLike, name: str, axes: int) -> Array:
-    array = _checks.finite(value, name)
-    if array.shape not in ((), (1,), (axes,)) or (array < 0).any():
-        raise TrackkitError(
-            f"{name} must be one number or one for each of the {axes} axes, and not negative; "
-            f"got {value!r}"
-        )
-    return np.broadcast_to(array, axes).copy()
 
 
 def _driven(A: Array, axes: int, q: ArrayLike, sigma: ArrayLike) -> LinearModel:

@@ -1,16 +1,16 @@
 """The tracker's loop: filter a block, let the monitor scan it, reinitialise on an alarm."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from trackkit import _supervision
 from trackkit._errors import PluginError, unknown
-from trackkit._filter import Inputs, Tape
+from trackkit._filter import Guards, Inputs, Prior, Tape
 from trackkit._model import LinearModel
 from trackkit._monitor import Alarm, Block, Monitor
 from trackkit._reinitialise import correction_for, reinitialise
 from trackkit._result import Detection
-from trackkit._thresholds import nominal_model, threshold_of
-from trackkit._types import ArrayLike
 
 _SHORTEST_BLOCK = 16
 
@@ -23,21 +23,21 @@ class Loop:
         model: LinearModel,
         monitor: Monitor | None,
         update: str,
-        x0: ArrayLike,
-        P0: ArrayLike,
+        prior: Prior,
         capacity: int,
+        calibrate: Callable[[Monitor, LinearModel], float],
     ) -> None:
         if update not in ("joseph", "sequential"):
             raise unknown("update", update, ("joseph", "sequential"))
-        self.model, self.monitor = model, monitor
+        self.model, self.monitor, self._calibrate = model, monitor, calibrate
         self.count = 0  # The samples taken so far.
         self.watching = False  # The monitor starts once time has advanced.
         self._memory = 1 if monitor is None else max(int(monitor.memory), 1)
         self.tape = Tape.blank(self._memory + capacity, model.n, model.m)
-        self.tape.begin(*model._prior(x0, P0))
+        self.tape.begin(prior)
         self.statistic = np.zeros(len(self.tape.t))
         self.head = 1  # The tape's first free row.
-        self._filter = model._filter(update == "sequential")
+        self.filter: Callable[..., None] = model._filter(update == "sequential")
         self._since = 0  # The first sample that the monitor has seen since its reset.
         self._block = 8 * _SHORTEST_BLOCK
 
@@ -54,14 +54,14 @@ class Loop:
         done = 0
         if not self.watching:
             done = total if self.monitor is None else self._start_monitor(inputs)
-            self._filter(inputs, 0, self.tape, self.head, self.head + done, self.count)
+            self.filter(inputs, 0, self.tape, self.head, self.head + done, self.count)
             self.head, self.count = self.head + done, self.count + done
             self._since = self.count
 
         detections = []
         while done < total and self.monitor:
             rows = slice(self.head, self.head + min(self._block, total - done))
-            self._filter(inputs, done, self.tape, rows.start, rows.stop, self.count)
+            self.filter(inputs, done, self.tape, rows.start, rows.stop, self.count)
             block = Block(self.tape, self.statistic, rows, self.count)
             alarm = _supervision.scan(self.monitor, block, self.model)
             if alarm is None:
@@ -89,8 +89,9 @@ class Loop:
         first = int(np.searchsorted(inputs.t, origin, side="right"))
         if first < len(inputs.t):
             R = inputs.R[first if len(inputs.R) > 1 else 0]
-            model = nominal_model(self.model, float(inputs.t[first] - origin), R)
-            threshold = threshold_of(self.monitor, model)
+            dt = self.model.dt or float(inputs.t[first] - origin)
+            model = self.model._with(dt=dt, R=R.copy(), _guards=Guards())
+            threshold = self._calibrate(self.monitor, model)
             self.monitor = _supervision.started(self.monitor, model, threshold)
             self.watching = True
         return first

@@ -11,7 +11,7 @@ from trackkit import _checks
 from trackkit._checks import shape_text
 from trackkit._continuous import Continuous
 from trackkit._errors import TrackkitError
-from trackkit._filter import Filter, Guards, Inputs
+from trackkit._filter import Filter, Guards, Inputs, Prior
 from trackkit._types import Array, ArrayLike
 
 # One matrix, a stack with one per sample, or a function of the time step.
@@ -75,6 +75,7 @@ class LinearModel:
         # Maps from the state to what is tracked and to its rate of change, where they are known.
         self._position: Array | None = self.H if _is_constant(self.H) else None
         self._rate: Array | None = None
+        self._added = np.zeros(0)  # The first variances of states added for a bias or an input.
         self._no_push = np.zeros((1, n))
 
     @staticmethod
@@ -109,9 +110,70 @@ class LinearModel:
             held = np.pad(np.hstack([A, B]), ((0, B.shape[1]), (0, 0)))
             B = partial(_input_block, Continuous(held, np.zeros_like(held)), n)
         LinearModel.__init__(self, np.eye(n), 0.0, H, R, D, B, dt=dt)
-        self._continuous = Continuous(A, Qc)
-        self.F, self.Q = self._continuous.transition, self._continuous.noise
-        self._rate = None if self._position is None else self._position @ A
+        self._move_by(Continuous(A, Qc))
+
+    def _move_by(self, dynamics: Continuous) -> None:
+        self._continuous, self.F, self.Q = dynamics, dynamics.transition, dynamics.noise
+        self._rate = None if self._position is None else self._position @ dynamics.A
+
+    @staticmethod
+    def from_filterpy(kf: Any, D: ArrayLike = None) -> "LinearModel":
+        """The model of a FilterPy `KalmanFilter`. Pass its `x` and `P` to `track` as the start."""
+        return LinearModel(kf.F, kf.Q, kf.H, kf.R, D, kf.B if np.ndim(kf.B) else None)
+
+    def at(self, dt: float | None = None) -> "LinearModel":
+        """The model with the constant matrices of one step of `dt`, by default the typical one."""
+        dt = (self.dt or 1.0) if dt is None else dt
+
+        def fixed(A: Varying) -> Array:
+            return (
+                A(dt) if callable(A) else A if A is None or A.ndim == 2 else A[min(1, len(A) - 1)]
+            )
+
+        F, Q, H, R, B = map(fixed, (self.F, self.Q, self.H, self.R, self.B))
+        return LinearModel(F, Q, H, R, self.D, B, dt=dt)
+
+    def with_input(self, drive: ArrayLike = None, *, tau: float | None = None) -> Self:
+        """The model with an unknown input as its last states, which is zero until it jumps.
+
+        The input acts through `drive` (n, p), by default D: for constant velocity it is an
+        acceleration. It lasts, or fades over `tau` seconds.
+        """
+        drive = self.D if drive is None else _rectangle(drive, "drive", self.n, axis=-2)
+        rate = 0.0 if tau is None else -1 / _checks.positive(tau, "tau")
+        return self._augmented(drive, np.zeros((self.m, drive.shape[1])), rate, 0.0)
+
+    def with_bias(self, sensor: ArrayLike = None, *, sigma: ArrayLike = 0.0) -> Self:
+        """The model with a bias b as its last states: z = Hx + sensor·b + v. Jumps are in b.
+
+        `sensor` is (m, p), by default the identity. b starts at zero, give or take `sigma`.
+        """
+        sense = np.eye(self.m) if sensor is None else _checks.finite(sensor, "sensor")
+        sense = sense[:, None] if sense.ndim == 1 else sense
+        if sense.ndim != 2 or len(sense) != self.m:
+            raise TrackkitError(f"sensor must have {self.m} rows, got {shape_text(sense.shape)}")
+        variances = _checks.per_axis(sigma, "sigma", sense.shape[1]) ** 2
+        biased = self._augmented(np.zeros((self.n, sense.shape[1])), sense, 0.0, variances)
+        return biased._with(_guards=Guards())
+
+    def _augmented(self, drive: Array, sense: Array, rate: float, variances: ArrayLike) -> Self:
+        n, p = drive.shape
+        more = self._with(n=n + p, D=np.eye(n + p)[:, n:].copy(), _no_push=np.zeros((1, n + p)))
+        more._added = np.concatenate([self._added, np.broadcast_to(variances, p)])
+        more.H = _inset(self.H, np.hstack([np.zeros((self.m, n)), sense]))
+        if self.B is not None:
+            more.B = _inset(self.B, np.zeros((n + p, self._shape(self.B)[1])))
+        if self._position is not None:
+            more._position = _inset(self._position, np.zeros((self.m, n + p)))
+        frame, own = np.zeros((n + p, n + p)), np.eye(p)
+        if self._continuous:
+            frame[:, n:] = np.vstack([drive, rate * own])
+            A, Qc = _inset(self._continuous.A, frame), _inset(self._continuous.Qc, 0 * frame)
+            more._move_by(Continuous(A, Qc))
+        else:
+            frame[:, n:] = np.vstack([drive, np.exp(rate * (self.dt or 1.0)) * own])
+            more.F, more.Q = _inset(self.F, frame), _inset(self.Q, 0 * frame)
+        return more
 
     def __repr__(self) -> str:
         sizes = f"states={self.n}, measurements={self.m}, jump_directions={self.D.shape[1]}"
@@ -167,13 +229,21 @@ class LinearModel:
             raise TrackkitError(f"u must have shape ({count}, {c}) to match B, got {u.shape}")
         return u.reshape(count, c)
 
-    def _prior(self, x0: ArrayLike, P0: ArrayLike) -> tuple[Array | None, Array | None]:
-        x0 = None if x0 is None else _checks.vector(x0, "x0", self.n)
-        if P0 is not None:
-            P0 = _checks.covariance(P0, "P0", self.n, "to match F")
-            if P0.ndim != 2:
-                raise TrackkitError(f"P0 must be one matrix, got {shape_text(P0.shape)}")
-        return x0, P0
+    def _prior(self, x0: ArrayLike = None, P0: ArrayLike = None) -> Prior:
+        """The start. `x0` and `P0` may leave out the states that were added to the model."""
+        own = self.n - len(self._added)
+        x, P = np.zeros(self.n), np.diag(np.concatenate([np.zeros(own), self._added]))
+        if x0 is not None:
+            count = own if np.size(x0) == own else self.n
+            x[:count] = _checks.vector(x0, "x0", count)
+        if P0 is None:
+            return Prior(x, P, np.diag(np.arange(self.n) < own).astype(float))
+        count = self.n if np.shape(P0)[-1:] == (self.n,) else own
+        P0 = _checks.covariance(P0, "P0", count, "to match F")
+        if P0.ndim != 2:
+            raise TrackkitError(f"P0 must be one matrix, got {shape_text(P0.shape)}")
+        P[:count, :count] = P0
+        return Prior(x, P)
 
 
 def _is_constant(matrix: Varying) -> bool:
@@ -217,6 +287,19 @@ def _stack(matrix: Varying, first: int, count: int, steps: Array, nominal: float
     if first + count > len(matrix):
         raise TrackkitError(f"the model's matrices per sample end after {len(matrix)} samples")
     return matrix[first : first + count]
+
+
+def _inset(matrix: Varying, frame: Array) -> Varying:
+    """`frame` with `matrix` in its top left corner, varying as `matrix` does."""
+    if callable(matrix):
+        return partial(_inset_at, matrix, frame)
+    whole = np.tile(frame, (*matrix.shape[:-2], 1, 1))
+    whole[..., : matrix.shape[-2], : matrix.shape[-1]] = matrix
+    return whole
+
+
+def _inset_at(function: Callable[[float], Array], frame: Array, dt: float) -> Array:
+    return _inset(function(dt), frame)
 
 
 def _input_block(held: Continuous, n: int, dt: float) -> Array:

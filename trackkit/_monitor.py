@@ -138,11 +138,18 @@ class Monitor:
         return None
 
     def threshold_for(self, mtfa: float) -> float | None:
-        """The threshold by formula. Without one, it is found by simulating this monitor."""
+        """By formula, the threshold at which the first alarm comes after `mtfa` samples on average.
+
+        Without one, it is found by simulating this monitor.
+        """
         return None
 
+    def adapt(self, model: LinearModel) -> LinearModel:
+        """The model that the tracker should run, for a monitor whose jumps need more states."""
+        return model
+
     def start(self, model: LinearModel) -> None:
-        """Prepare for a track; `reset` follows. `model.dt` is set, and `model.R` is one matrix."""
+        """Prepare for a track; `reset` follows. `model.at()` has its typical matrices."""
 
     def reset(self) -> None:
         """Forget all samples. This is called before the first block and after every alarm."""

@@ -132,12 +132,13 @@ class Registry:
         known = {f"trackkit_{kind}s": kind for kind in KINDS}
         if not hooks:
             raise TrackkitError("it implements no hook; mark each with @trackkit.hookimpl")
-        others = [other for other in self._manager.get_plugins() if other is not plugin]
         offers = {}
         for hook in hooks:
             if hook not in known:
                 raise unknown("hook", hook, known)
-            for factories in self._manager.subset_hook_caller(hook, others)():
+            # Each plugin is asked by itself, so that a failure has one owner.
+            found = getattr(self._manager.hook, hook).get_hookimpls()
+            for factories in (each.function() for each in found if each.plugin is plugin):
                 if not (hasattr(factories, "items") and all(map(callable, factories.values()))):
                     raise TrackkitError(f"{hook} must return a dict of names and classes")
                 for name, factory in factories.items():

@@ -29,6 +29,20 @@ def blame(culprit: str, error: Exception) -> TrackkitError:
     return PluginError(f"{culprit} raised {type(error).__name__}: {error}")
 
 
+def adapted(monitor: Monitor, model: LinearModel) -> LinearModel:
+    """The model that the tracker must run for this monitor."""
+    try:
+        changed, memory = monitor.adapt(model), monitor.memory
+    except Exception as error:
+        raise blame(f"monitor {monitor.name!r}", error) from error
+    if not (isinstance(changed, LinearModel) and changed.m == model.m and _is_index(memory)):
+        raise PluginError(
+            f"monitor {monitor.name!r} must give a LinearModel from adapt and a whole memory, "
+            f"not {describe(changed)} and {describe(memory)}"
+        )
+    return changed
+
+
 def started(monitor: Monitor, model: LinearModel, threshold: float | None) -> Monitor:
     """A copy of `monitor` that is ready for the first block of a track."""
     with blamed_on(f"monitor {monitor.name!r}"):

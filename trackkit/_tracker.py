@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from trackkit import _checks
+from trackkit import _checks, _supervision
 from trackkit._errors import TrackkitError
 from trackkit._filter import OUTLIER, RESTARTED, STALE, VERDICT
 from trackkit._fitting import resolve_model
@@ -16,6 +16,7 @@ from trackkit._monitor import Monitor
 from trackkit._registry import DEFAULT_MONITOR, resolve_monitor
 from trackkit._result import Estimate, Result
 from trackkit._samples import Samples, as_times, seconds_since
+from trackkit._thresholds import threshold_of
 from trackkit._types import Array, ArrayLike
 
 # Long enough to hide Python's cost, short enough for the tape to stay in the processor's cache.
@@ -79,7 +80,8 @@ def run(
     """`track`, for a record that has been checked."""
     N = len(samples.z)
     u = model._controls(u, N)
-    loop = Loop(model, monitor, update, x0, P0, capacity=min(N, _CHUNK))
+    loop = new_loop(model, monitor, update, x0, P0, capacity=min(N, _CHUNK))
+    model = loop.model
     x, P = np.empty((N, model.n)), np.empty((N, model.n, model.n))
     statistic, nis, verdict = np.empty(N), np.empty(N), np.empty(N, dtype=np.int8)
     detections, log_likelihood, tape = [], 0.0, loop.tape
@@ -110,6 +112,19 @@ def run(
         outlier=_outliers(samples.z, verdict),
         stale=verdict == STALE,
     )
+
+
+def new_loop(
+    model: LinearModel,
+    monitor: Monitor | None,
+    update: str,
+    x0: ArrayLike,
+    P0: ArrayLike,
+    capacity: int,
+) -> Loop:
+    if monitor:
+        model = _supervision.adapted(monitor, model)
+    return Loop(model, monitor, update, model._prior(x0, P0), capacity, threshold_of)
 
 
 def _outliers(z: Array, verdict: Array) -> Array:
@@ -144,7 +159,7 @@ class Tracker:
     ) -> None:
         if not isinstance(model, LinearModel):
             raise TrackkitError(f"model must be a LinearModel, got {model!r}; fit() makes one")
-        self._loop = Loop(model, resolve_monitor(monitor), update, x0, P0, capacity=256)
+        self._loop = new_loop(model, resolve_monitor(monitor), update, x0, P0, capacity=256)
         self._origin: Array | None = None
         # The inputs of the last step can serve again if only its time and measurement differ.
         self._reusable = not model._per_sample()

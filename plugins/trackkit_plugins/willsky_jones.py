@@ -27,20 +27,18 @@ from trackkit.kernels import (
     with_lane,
 )
 from trackkit_plugins._candidates import (
-    CandidateMonitor,
-    gains_at,
-    gains_of,
     grow_older,
     record,
     turn_ring,
 )
+from trackkit_plugins._glr import GlrMonitor, gains_at, gains_of
 
 
 @dataclass(kw_only=True)
-class WillskyJones(CandidateMonitor):
+class WillskyJones(GlrMonitor):
     """GLR test that follows the signature of every candidate onset."""
 
-    def shapes(self, n: int, p: int) -> list[tuple[int, int]]:
+    def shapes(self, n: int, m: int, p: int) -> list[tuple[int, int]]:
         return [(n, p), (p, p), (p, 1)]
 
     def start(self, model: LinearModel) -> None:

@@ -1,11 +1,13 @@
 """`trackkit plugins`."""
 
 import inspect
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from trackkit._cli import flags, printing
+from trackkit._errors import TrackkitError
 
 app = typer.Typer(no_args_is_help=True, help="List, create and check plugins.")
 
@@ -47,3 +49,54 @@ def list_(
         rows = [[entry.kind, entry.name, entry.source, entry.summary] for entry in entries]
         printing.show_table(["kind", "name", "from", "what it does"], rows, left=4)
         print("\n`trackkit plugins list NAME` shows the options that --set takes.")
+
+
+@app.command()
+def new(
+    name: Annotated[str, typer.Argument(help="The new monitor's name, and its folder's.")],
+    json: flags.Json = False,
+) -> None:
+    """Write an installable package with a working monitor and its test."""
+    from trackkit._cli.scaffold import write_package
+    from trackkit._registry import registry
+
+    if any(entry.name == name and entry.source == "trackkit" for entry in registry().entries()):
+        raise TrackkitError(f"the name {name!r} is used by trackkit itself; choose another")
+    folder = write_package(name, Path())
+    if json:
+        print(printing.as_json({"name": name, "folder": str(folder)}))
+    else:
+        print(f"Wrote {folder}/. Next:\n\n  pip install --editable ./{folder}")
+        print(f"  trackkit plugins check {name}\n  trackkit track FILE --monitor {name}")
+
+
+@app.command()
+def check(
+    name: Annotated[str, typer.Argument(help="A monitor, segmenter or smoother.")],
+    settings: flags.Settings = None,
+    plugin: flags.Plugin = None,
+    json: flags.Json = False,
+) -> None:
+    """Run the conformance suite on a plugin. The exit status is 1 if it fails."""
+    from trackkit._registry import registry
+    from trackkit.testing import _SUITES
+
+    flags.load_plugins(plugin)
+    checks = []
+    for entry in registry().named(name):
+        suite = _SUITES[entry.kind]()
+        suite.name, suite.options = name, flags.settings(settings)
+        for test in (test for test in vars(type(suite)) if test.startswith("test_")):
+            title, problem = test.removeprefix("test_").replace("_", " "), None
+            try:
+                getattr(suite, test)()
+            except (AssertionError, TrackkitError) as error:
+                problem = str(error)
+            checks.append({"kind": entry.kind, "check": title, "problem": problem})
+            if not json:
+                verdict = f"FAILED  {title}: {problem}" if problem else f"passed  {title}"
+                print(f"{entry.kind}  {verdict}", flush=True)
+    passed = not any(done["problem"] for done in checks)
+    if json:
+        print(printing.as_json({"name": name, "passed": passed, "checks": checks}))
+    raise typer.Exit(0 if passed else 1)

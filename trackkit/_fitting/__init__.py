@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from trackkit import _checks
+from trackkit._checks import per_axis
 from trackkit._errors import TrackkitError
 from trackkit._fitting import survey
 from trackkit._fitting.model import FittedModel, order_of
 from trackkit._fitting.noise import Likelihood, Noise, best_noise, fitting_gate, least_gate, quiet_q
-from trackkit._kinematics import per_axis
 from trackkit._model import LinearModel
 from trackkit._samples import Samples, as_samples, typical_step
 from trackkit._types import Array, ArrayLike

@@ -3,9 +3,10 @@
 import math
 
 from trackkit import _checks
+from trackkit._checks import per_axis
 from trackkit._errors import unknown
 from trackkit._filter import Guards
-from trackkit._kinematics import chain, matrices, per_axis
+from trackkit._kinematics import chain, matrices
 from trackkit._model import LinearModel
 from trackkit._types import ArrayLike
 

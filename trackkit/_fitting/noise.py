@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trackkit._filter import Filter, Guards, Inputs, Tape
+from trackkit._filter import Filter, Guards, Inputs, Prior, Tape
 from trackkit._fitting.model import ORDERS, FittedModel
 from trackkit._fitting.survey import roughness
 from trackkit._types import Array
@@ -54,7 +54,7 @@ class Likelihood:
     def tapes(self, noise: Noise) -> Iterator[Tape]:
         """The filter's tape of each stretch in turn. The next one overwrites it."""
         run, stretches = self._prepared(noise)
-        self._tape.begin(None, None, trusted=True)
+        self._tape.begin(self._unit._prior(), trusted=True)
         for inputs in stretches:
             run(inputs, 0, self._tape, 1, len(inputs.t) + 1, 0)
             yield Tape._make(array[: len(inputs.t) + 1] for array in self._tape)
@@ -69,7 +69,7 @@ class Likelihood:
         short, costs = Tape.blank(_WINDOW + 1, self._unit.n, self.axes), []
         for stretch, tape in enumerate(self.tapes(noise)):
             for first in range(self.order + 1, len(tape.t) - _WINDOW, _WINDOW):
-                short.begin(tape.x[first], 10 * tape.P[first], trusted=True)
+                short.begin(Prior(tape.x[first], 10 * tape.P[first]), trusted=True)
                 short.t[0] = tape.t[first]
                 for run, inputs in trials:
                     run(inputs[stretch], first, short, 1, _WINDOW + 1, first)

@@ -67,7 +67,8 @@ def visible(*series: Array) -> Array:
 
 def line(axes: Axes, t: Array, y: Array, **style: Any) -> None:
     rows = visible(y)
-    style = {"color": ESTIMATE, "linewidth": 1.2} | style
+    style.setdefault("color", ESTIMATE)
+    style.setdefault("linewidth", 1.2)
     axes.plot(t[rows], y[rows], **style)
 
 

@@ -41,8 +41,7 @@ def view_of_result(result: Result) -> View:
 
 
 def _stacks(result: Result) -> tuple[Array, Array]:
-    H = result.model.H
-    H = H(result.model.dt or 1.0) if callable(H) else H
+    H = result.model.at().H if callable(result.model.H) else result.model.H
     return np.broadcast_to(H, (len(result), *H.shape[-2:])), result.x
 
 

@@ -1,7 +1,7 @@
 """Turning a scenario's contenders into estimators."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,8 +13,9 @@ from trackkit._model import LinearModel
 from trackkit._registry import monitor_named
 from trackkit._result import Result
 from trackkit._samples import typical_step
-from trackkit._thresholds import Design
+from trackkit._thresholds.search import find_threshold
 from trackkit._tracker import track
+from trackkit._types import Array
 from trackkit.evaluation._scenario import Contender, Model, Scenario
 from trackkit.evaluation._simulation import Realisation, World
 
@@ -34,7 +35,7 @@ def model_for(spec: Model, world: World) -> LinearModel | None:
         "turn": lambda: _kinematics.constant_turn(*common, rate=np.radians(spec.turn_rate)),
     }
     model = makers[spec.kind]()._with(dt=typical_step(world.t))
-    return model
+    return model.with_bias() if spec.bias else model
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,25 @@ def entrant_for(contender: Contender, scenario: Scenario, world: World) -> Entra
         raise type(error)(f"contender {contender.name!r}: {error}") from None
 
 
+@dataclass(frozen=True)
+class _SteadyNull:
+    """An entrant's runs on the scenario's sensor, with a target that never maneuvers."""
+
+    entrant: Entrant
+    world: World
+
+    def _results(self, length: int, threshold: float, seed: int) -> Iterator[Result]:
+        steady = self.world.without_changes(length)
+        estimate = self.entrant.with_options(threshold=threshold).estimator()
+        return (estimate(steady.realise(seed, 2**32 + run)) for run in itertools.count())
+
+    def statistics(self, length: int) -> Iterator[Array]:
+        return (np.array(result.statistic) for result in self._results(length, np.inf, 0))
+
+    def alarms(self, threshold: float) -> Iterator[tuple[int, int]]:
+        return ((len(r.detections), len(r)) for r in self._results(4000, threshold, 1))
+
+
 def _equalised(entrant: Entrant, world: World) -> float:
     """The threshold for the entrant's `mtfa` on this sensor and a target that never maneuvers.
 
@@ -82,13 +102,7 @@ def _equalised(entrant: Entrant, world: World) -> float:
     """
     monitor = monitor_named(entrant.spec.monitor, entrant.options)
     assert monitor
-    design = Design(monitor.mtfa)
-    steady, watch = (
-        world.without_changes(design.length),
-        entrant.with_options(threshold=np.inf).estimator(),
-    )
-    results = (watch(steady.realise(0, 2**32 + run)) for run in itertools.count())
-    threshold = design.solve(np.maximum.accumulate(np.array(r.statistic)) for r in results)
+    threshold = find_threshold(_SteadyNull(entrant, world), monitor.mtfa, None, None)
     if not 0 < threshold < np.inf:
         raise TrackkitError("its monitor fills no statistic to calibrate; give it a threshold")
     return threshold

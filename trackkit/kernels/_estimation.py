@@ -45,5 +45,5 @@ def jump_statistic(C: Matrix, d: Matrix, settled: Matrix) -> Matrix:
     """
     U, pivots = decorrelate(C)
     e = U @ d
-    regular = least(pivots + where(diagonal(C), 0.0, settled))
+    regular = least(pivots - 1e-8 * diagonal(C) + where(diagonal(C), 0.0, settled))
     return where(regular, total(e * e / where(pivots, pivots, 1.0)), 0.0)

@@ -1,0 +1,5 @@
+from trackkit.testing import MonitorConformance
+
+
+class TestConformance(MonitorConformance):
+    name = "example"

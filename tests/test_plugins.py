@@ -1,0 +1,165 @@
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from conftest import ROOT
+
+import trackkit as tk
+
+pytestmark = pytest.mark.usefixtures("fresh_registry")
+EXAMPLE = ROOT / "plugins" / "example"
+SOURCE = (EXAMPLE / "trackkit_example.py").read_text()
+
+
+def offering(**monitors):
+    return SimpleNamespace(trackkit_monitors=tk.hookimpl(lambda: monitors))
+
+
+@pytest.fixture
+def install(tmp_path, monkeypatch):
+    """Makes a module look like an installed plugin."""
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def run(name, source):
+        module = f"{name}_{tmp_path.name}"
+        (tmp_path / f"{module}.py").write_text(source)
+        (info := tmp_path / f"{name}-1.dist-info").mkdir()
+        (info / "METADATA").write_text(f"Name: {name}\nVersion: 1\n")
+        (info / "entry_points.txt").write_text(f"[trackkit]\n{name} = {module}\n")
+
+    return run
+
+
+def test_plugins_that_fail_to_load_are_named_and_do_not_stop_the_others(install, cli, caplog):
+    install("broken", "import nothing_of_the_kind")
+    install("greedy", SOURCE.replace('"example"', '"cusum"'))
+    install("misspelt", SOURCE.replace("trackkit_monitors", "trackkit_monitor"))
+    install("unmarked", SOURCE.replace("@tk.hookimpl", ""))
+    install("sound", SOURCE)
+    listing = cli("plugins", "list", "--json").json
+    sources = {monitor["name"]: monitor["source"] for monitor in listing["monitors"]}
+    assert (sources["example"], sources["cusum"]) == ("sound", "trackkit")
+    causes = {
+        "broken": "nothing_of_the_kind",
+        "greedy": "already used",
+        "misspelt": "unknown hook",
+        "unmarked": "hookimpl",
+    }
+    for name, cause in causes.items():
+        assert name in listing["failures"][name]
+        assert cause in listing["failures"][name]
+        assert name in caplog.text
+
+
+def test_autoloading_can_be_switched_off(install, cli, monkeypatch):
+    monkeypatch.setenv("TRACKKIT_AUTOLOAD", "1")
+    install("sound", SOURCE)
+    listing = cli("--no-autoload", "plugins", "list").out
+    assert "willsky-jones" in listing
+    assert "example" not in listing
+
+
+def test_a_plugin_file_brings_its_typed_options_to_the_command_line(cli):
+    Path("mine.py").write_text("from __future__ import annotations\n" + SOURCE.partition("\n")[2])
+    np.savetxt("z.csv", np.random.default_rng(0).normal(size=200) + 9 * (np.arange(200) > 99))
+    arguments = ["track", "z.csv", "--plugin", "mine.py", "--monitor", "example", "--mtfa", 500]
+    assert (
+        100 <= cli(*arguments, "--set", "weight=0.3", "--json").json["detections"][0]["alarm"] < 105
+    )
+    assert cli(*arguments, "--set", "weight=lots").refused("example", "weight must be float")
+    assert "the share of the newest" in cli("plugins", "list", "example").out
+
+
+@pytest.mark.parametrize(
+    ("answer", "complaint"),
+    [
+        (lambda block: 1 / 0, "ZeroDivisionError"),
+        (lambda block: "yes", "not an Alarm"),
+        (lambda block: block.statistic.fill(np.nan), "NaN at sample 1"),
+        (lambda block: tk.Alarm(999), "an alarm at 999"),
+        (lambda block: tk.Alarm(5, 6), "in the future"),
+        (lambda block: tk.Alarm(5, np.nan), "onset nan"),
+        (lambda block: tk.Alarm(5, 4, tk.Correction(np.eye(3), np.ones(1), np.eye(1))), "Psi"),
+        (
+            lambda block: tk.Alarm(5, 4, tk.Correction(np.eye(1), np.array([np.nan]), np.eye(1))),
+            "NaN",
+        ),
+    ],
+)
+def test_a_monitor_that_misbehaves_is_named(answer, complaint):
+    @dataclass(kw_only=True)
+    class Faulty(tk.Monitor):
+        def reset(self):
+            pass
+
+        def scan(self, block):
+            return answer(block)
+
+    tk.add_plugin(offering(faulty=Faulty))
+    with pytest.raises(tk.PluginError, match=f"monitor 'faulty'.*{complaint}"):
+        tk.track(
+            np.zeros(20), model=tk.local_level(), monitor=tk.make_monitor("faulty", threshold=1)
+        )
+
+
+def test_a_factory_of_something_else_is_named():
+    tk.add_plugin(offering(odd=lambda: 3))
+    with pytest.raises(tk.PluginError, match="monitor 'odd' is 3"):
+        tk.make_monitor("odd")
+
+
+@pytest.mark.parametrize(
+    ("flaw", "check"),
+    [
+        (("self.mean[:] = 0.0", "pass"), "reset"),
+        (("sample.white", "sample.z - sample.H @ sample.x"), "missing data and uneven times"),
+        (
+            (
+                "    def reset",
+                "    def threshold_for(self, mtfa):\n        return 4.0\n\n    def reset",
+            ),
+            "false alarm rate",
+        ),
+        (
+            (
+                "    def reset",
+                "    def scan(self, block):\n        self.reset()\n"
+                "        return super().scan(block)\n\n    def reset",
+            ),
+            "block size independence",
+        ),
+        (
+            (
+                "    def reset",
+                "    def threshold_for(self, mtfa):\n        return 1e9\n\n    def reset",
+            ),
+            "an obvious jump",
+        ),
+    ],
+)
+def test_the_conformance_suite_catches_a_flaw(cli, flaw, check):
+    Path("flawed.py").write_text(SOURCE.replace(*flaw))
+    outcome = cli("plugins", "check", "example", "--plugin", "flawed.py")
+    assert outcome.status == 1
+    assert f"FAILED  {check}" in outcome.out
+
+
+def test_a_new_package_never_replaces_a_folder_or_a_built_in(cli):
+    assert cli("plugins", "new", "mine").status == 0
+    assert cli("plugins", "new", "mine").refused("exists")
+    assert cli("plugins", "new", "cusum").refused("cusum")
+    assert cli("plugins", "new", "../up").refused("small letters")
+
+
+@pytest.mark.parametrize("name", ["example", "my-detector"])
+def test_a_package_installs_and_passes_its_own_test(name, cli, process, tmp_path):
+    if name == "example":
+        shutil.copytree(EXAMPLE, name)
+    else:
+        cli("plugins", "new", name)
+    offline = ["--no-deps", "--no-build-isolation", "--no-index", "--target", "site"]
+    assert process("-m", "pip", "install", *offline, f"./{name}").status == 0
+    assert "5 passed" in process("-m", "pytest", name, PYTHONPATH=tmp_path / "site").out

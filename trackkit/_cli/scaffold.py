@@ -1,0 +1,43 @@
+"""A new plugin's package, copied from the example under another name."""
+
+import re
+import tempfile
+from importlib.resources import files
+from pathlib import Path
+
+from trackkit._errors import TrackkitError
+
+_FILES = ("pyproject.toml", "README.md", "trackkit_example.py", "test_example.py")
+
+
+def write_package(name: str, parent: Path) -> Path:
+    """Write the package of a monitor called `name`, and return its new folder."""
+    if not re.fullmatch(r"[a-z][a-z0-9]*([-_][a-z0-9]+)*", name) or len(name) > 60:
+        raise TrackkitError(
+            f"a name takes small letters, digits and hyphens, like my-cusum; got {name!r}"
+        )
+    if name in ("none", "plugins", "scenarios"):
+        raise TrackkitError(f"the name {name!r} is reserved; choose another")
+    if (folder := parent / name).exists():
+        raise TrackkitError(f"{folder} exists already; choose another name or remove it")
+    built_in = Path(str(files("trackkit_plugins")))
+    example = (
+        built_in / "example" if (built_in / "example").is_dir() else built_in.parent / "example"
+    )
+
+    def renamed(text: str) -> str:
+        return re.sub(
+            "(_?)example", lambda m: m[1] + (name.replace("-", "_") if m[1] else name), text
+        )
+
+    try:
+        with tempfile.TemporaryDirectory(dir=parent) as scratch:
+            (draft := Path(scratch, name)).mkdir()
+            for file in _FILES:
+                (draft / renamed(file)).write_text(
+                    renamed((example / file).read_text("utf-8")), "utf-8"
+                )
+            draft.rename(folder)
+    except OSError as error:
+        raise TrackkitError(f"cannot write {folder}: {error.strerror}") from None
+    return folder

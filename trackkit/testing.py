@@ -1,0 +1,103 @@
+"""The conformance suites, which every built-in plugin passes and `trackkit plugins check` runs.
+
+To run one with pytest, subclass it and name what it is to test:
+
+    class TestMine(MonitorConformance):
+        name = "mine"
+        options = {"window": 30}
+"""
+
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+import trackkit as tk
+from trackkit import _supervision
+from trackkit._thresholds.null import ModelNull
+from trackkit._types import Array
+
+__all__ = ["MonitorConformance"]
+
+
+def _require(condition: Any, complaint: str) -> None:
+    if not condition:
+        raise AssertionError(complaint)
+
+
+class _Conformance:
+    name: str
+    options: Mapping[str, Any] = MappingProxyType({})
+
+
+class MonitorConformance(_Conformance):
+    """What the tracker relies on in a monitor, tried on a target with two axes."""
+
+    _Q = 1e-3
+
+    def _model(self) -> tk.LinearModel:
+        return tk.constant_velocity(2, q=self._Q, sigma=1.0)
+
+    def _monitor(self, mtfa: float) -> tk.Monitor:
+        return tk.make_monitor(self.name, **{**self.options, "mtfa": mtfa})
+
+    def _record(self, t: Array, jump: float = 0.0) -> tuple[Array, Array]:
+        """The truth and its measurements. The velocity jumps at sample 300."""
+        rng, dt = np.random.default_rng(1), np.diff(t, prepend=t[0])[:, None]
+        kicks, wobble, noise = rng.standard_normal((3, len(t), 2))
+        kicks *= np.sqrt(self._Q * dt)
+        steps = (np.cumsum(kicks, axis=0) - kicks / 2) * dt + wobble * np.sqrt(self._Q * dt**3 / 12)
+        truth = np.cumsum(steps, axis=0) + jump * np.maximum(t - t[300], 0)[:, None] * [1, -0.5]
+        return truth, truth + noise
+
+    def _require_jump_found(self, result: tk.Result, truth: Array) -> None:
+        early = [d.index for d in result.detections if d.index < 300]
+        _require(len(early) <= 3, f"it raised alarms before the jump, at {early}")
+        found = [d for d in result.detections if 300 <= d.index <= 315]
+        _require(found, "it missed a jump of 8 sigma a sample at sample 300")
+        _require(abs(found[0].onset - 300) <= 10, f"it put the onset at {found[0].onset}, not 300")
+        error = np.abs(result.position - truth)[340:].max()
+        _require(error < 6, f"the estimate was still {error:.1f} sigma off after the jump")
+
+    def test_an_obvious_jump(self) -> None:
+        truth, z = self._record(np.arange(400.0), jump=8)
+        self._require_jump_found(
+            tk.track(z, model=self._model(), monitor=self._monitor(1000)), truth
+        )
+
+    def test_missing_data_and_uneven_times(self) -> None:
+        rng = np.random.default_rng(2)
+        t = np.cumsum(np.r_[0, 1, rng.choice([0, 0.5, 1, 1, 2], 398)])
+        truth, z = self._record(t, jump=8)
+        z[rng.random(z.shape) < 0.1] = z[100:115] = np.nan
+        self._require_jump_found(
+            tk.track(z, t, model=self._model(), monitor=self._monitor(1000)), truth
+        )
+
+    def test_block_size_independence(self) -> None:
+        (_, z), monitor = self._record(np.arange(1500.0), jump=8), self._monitor(200)
+        record = tk.track(z, model=self._model(), monitor=monitor)
+        tracker = tk.Tracker(self._model(), monitor)
+        steps = [tracker.step(sample) for sample in z]
+        same = np.isclose([step.statistic for step in steps], np.array(record.statistic), rtol=1e-7)
+        _require(same.all(), f"one sample at a time, its statistic differs at {same.argmin()}")
+        alarms = [(s.detection.index, s.detection.onset) for s in steps if s.detection]
+        expected = [(d.index, d.onset) for d in record.detections]
+        _require(alarms == expected, f"one sample at a time it gives {alarms}, not {expected}")
+
+    def test_reset(self) -> None:
+        monitor = self._monitor(1000)
+        model = _supervision.adapted(monitor, self._model())._with(dt=1.0)
+        null = ModelNull(monitor, model)
+        first, again = (next(null.statistics(200)) for _ in range(2))
+        _require(np.allclose(first, again), "after reset it still remembers earlier samples")
+
+    def test_false_alarm_rate(self) -> None:
+        _, z = self._record(np.arange(100_000.0))
+        alarms = len(tk.track(z, model=self._model(), monitor=self._monitor(200)).detections)
+        mtfa = len(z) / max(alarms, 1)
+        _require(150 <= mtfa <= 250, f"asked for mtfa=200, it raised one false alarm in {mtfa:.0f}")
+
+
+_SUITES: dict[str, type[_Conformance]] = {"monitor": MonitorConformance}
