@@ -15,6 +15,8 @@ from trackkit._model import LinearModel
 from trackkit._monitor import Alarm, Block, Correction, Monitor, Sample, SampleMonitor
 from trackkit._registry import add_plugin, make_monitor
 from trackkit._result import Detection, Estimate, Result
+from trackkit._segmenting import Knots, Polyline, Segmenter, make_segmenter, segment
+from trackkit._smoothing import Record, Smoothed, Smoother, make_smoother, smooth
 from trackkit._tracker import Tracker, track
 from trackkit.hookspecs import hookimpl
 
@@ -26,12 +28,18 @@ __all__ = [
     "Estimate",
     "FilterPyWatcher",
     "FittedModel",
+    "Knots",
     "LinearModel",
     "Monitor",
     "PluginError",
+    "Polyline",
+    "Record",
     "Result",
     "Sample",
     "SampleMonitor",
+    "Segmenter",
+    "Smoothed",
+    "Smoother",
     "Tracker",
     "TrackkitError",
     "add_plugin",
@@ -42,7 +50,11 @@ __all__ = [
     "hookimpl",
     "local_level",
     "make_monitor",
+    "make_segmenter",
+    "make_smoother",
+    "segment",
     "separate_bias",
     "singer",
+    "smooth",
     "track",
 ]

@@ -1,7 +1,7 @@
 """What tracking and smoothing return."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -72,6 +72,8 @@ class Result:
         Of the innovations, leaving out outliers and those spent on a diffuse start.
     outlier, stale : (N,) of bool
         The samples that were ignored as wild, or as a repeat of the one before.
+    settings : dict
+        What a smoother chose for itself.
     """
 
     t: Array
@@ -86,6 +88,7 @@ class Result:
     threshold: float | None = None
     nis: Array | None = None
     log_likelihood: float | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.t)

@@ -8,7 +8,7 @@ import numpy as np
 from trackkit import _checks, _supervision
 from trackkit._errors import TrackkitError
 from trackkit._filter import OUTLIER, RESTARTED, STALE, VERDICT
-from trackkit._fitting import resolve_model
+from trackkit._fitting import Source, checked_record, model_from
 from trackkit._fitting.survey import stands_out
 from trackkit._loop import Loop
 from trackkit._model import LinearModel
@@ -64,13 +64,12 @@ def track(
     >>> [detection.onset for detection in track(z).detections]
     [50]
     """
-    samples, model = resolve_model(z, t, model, R)
-    return run(samples, model, resolve_monitor(monitor), update, x0, P0, u)
+    return run(*checked_record(z, t, model, R), resolve_monitor(monitor), update, x0, P0, u)
 
 
 def run(
     samples: Samples,
-    model: LinearModel,
+    source: Source,
     monitor: Monitor | None,
     update: str = "joseph",
     x0: ArrayLike = None,
@@ -78,7 +77,7 @@ def run(
     u: ArrayLike = None,
 ) -> Result:
     """`track`, for a record that has been checked."""
-    N = len(samples.z)
+    N, model = len(samples.z), model_from(source, samples)
     u = model._controls(u, N)
     loop = new_loop(model, monitor, update, x0, P0, capacity=min(N, _CHUNK))
     model = loop.model

@@ -18,7 +18,7 @@ from trackkit import _supervision
 from trackkit._thresholds.null import ModelNull
 from trackkit._types import Array
 
-__all__ = ["MonitorConformance"]
+__all__ = ["MonitorConformance", "SegmenterConformance", "SmootherConformance"]
 
 
 def _require(condition: Any, complaint: str) -> None:
@@ -100,4 +100,62 @@ class MonitorConformance(_Conformance):
         _require(150 <= mtfa <= 250, f"asked for mtfa=200, it raised one false alarm in {mtfa:.0f}")
 
 
-_SUITES: dict[str, type[_Conformance]] = {"monitor": MonitorConformance}
+class SegmenterConformance(_Conformance):
+    """What `segment` promises of every method."""
+
+    def _line(self, y: Array, t: Array | None = None, **wish: Any) -> tk.Polyline:
+        return tk.segment(y, t, method=tk.make_segmenter(self.name, **self.options), **wish)
+
+    def _zigzag(self, t: Array, noise: float) -> Array:
+        corners = np.interp(t, [0, 60, 100, 200], [0, 60, -20, 30])
+        return corners + np.random.default_rng(0).normal(0, noise, len(t))
+
+    def test_obvious_corners(self) -> None:
+        t = np.arange(201.0)
+        error = self._line(self._zigzag(t, 0.01), knots=6).rms_error
+        _require(error < 3, f"six knots for two plain corners left an rms error of {error:.3g}")
+
+    def test_knot_count_and_tolerance(self) -> None:
+        y = self._zigzag(np.arange(201.0), 1)
+        _require(len(self._line(y, knots=17)) == 17, "it did not give the 17 knots asked for")
+        peak = self._line(y, tolerance=2).peak_error
+        _require(peak <= 2 + 1e-9, f"with a tolerance of 2, its peak error was {peak:.4g}")
+
+    def test_missing_data_and_uneven_times(self) -> None:
+        t = np.sort(np.random.default_rng(1).uniform(0, 200, 300))
+        y = self._zigzag(t, 0.01)
+        y[::7] = y[200:220] = np.nan
+        error = self._line(y, t, knots=8).rms_error
+        _require(error < 3, f"eight knots for two plain corners left an rms error of {error:.3g}")
+
+    def test_pure_noise(self) -> None:
+        knots = len(self._line(np.random.default_rng(2).normal(size=500)))
+        _require(knots == 2, f"it put {knots} knots on pure noise")
+
+
+class SmootherConformance(_Conformance):
+    """What `smooth` promises of every method."""
+
+    def _error(self, t: Array, missing: float) -> float:
+        rng, truth = np.random.default_rng(0), np.c_[3 * t, 50 * np.sin(t / 60)]
+        z = np.where(rng.random(truth.shape) < missing, np.nan, rng.normal(truth))
+        result = tk.smooth(z, t, method=self.name, **self.options)
+        _require(
+            np.linalg.eigvalsh(result.P).min() > -1e-9, "a covariance has a negative direction"
+        )
+        return float(np.sqrt(np.mean((result.position - truth) ** 2)))
+
+    def test_less_noise(self) -> None:
+        error = self._error(np.arange(400.0), 0)
+        _require(error < 0.7, f"it left {error:.2f} of the noise on a gentle curve")
+
+    def test_missing_data_and_uneven_times(self) -> None:
+        error = self._error(np.cumsum(np.random.default_rng(1).choice([0, 0.5, 1, 2.5], 400)), 0.1)
+        _require(error < 0.8, f"it left {error:.2f} of the noise on a gentle curve")
+
+
+_SUITES: dict[str, type[_Conformance]] = {
+    "monitor": MonitorConformance,
+    "segmenter": SegmenterConformance,
+    "smoother": SmootherConformance,
+}

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from trackkit import __version__
-from trackkit._cli import plugins, run, track
+from trackkit._cli import plugins, run, segment, smooth, track
 from trackkit._errors import TrackkitError
 
 app = typer.Typer(
@@ -18,6 +18,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command()(track.track)
+app.command()(smooth.smooth)
+app.command()(segment.segment)
 app.command()(run.run)
 app.add_typer(plugins.app, name="plugins")
 

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from trackkit._cli import printing
+from trackkit._errors import TrackkitError
 from trackkit._files.estimates import Estimated
 from trackkit._files.recording import Recording
 from trackkit._files.table import count
@@ -24,9 +26,21 @@ _KINDS = {
 _LISTED = 5
 
 
-def reading_facts(recording: Recording) -> Facts:
+Skipped = Sequence[tuple[str | None, str]]
+
+
+def report_skipped(skipped: Skipped, tracks: int) -> None:
+    """Warn of the tracks that could not be done. If that is all of them, it is an error."""
+    if len(skipped) == tracks:
+        raise TrackkitError(skipped[0][1])
+    printing.warn(f"skipped track {label}: {reason}" for label, reason in skipped[:_LISTED])
+    if len(skipped) > _LISTED:
+        printing.warn([f"skipped {count(len(skipped) - _LISTED, 'more track')}; --json lists all"])
+
+
+def reading_facts(recording: Recording, columns: Sequence[str] = ()) -> Facts:
     samples, tracks = sum(map(len, recording.tracks)), len(recording.tracks)
-    used = ", ".join(recording.columns)
+    used = ", ".join(columns or recording.columns)
     if recording.time_columns:
         dated = recording.tracks[0].t.dtype.kind == "M"
         used += f"; time from {' + '.join(recording.time_columns)}" + " (UTC)" * dated
@@ -37,7 +51,7 @@ def reading_facts(recording: Recording) -> Facts:
     return [("Read", f"{count(samples, 'sample')} in {count(tracks, 'track')}"), ("Columns", used)]
 
 
-def reading_data(recording: Recording) -> dict[str, Any]:
+def reading_data(recording: Recording, skipped: Skipped = ()) -> dict[str, Any]:
     return {
         "samples": sum(map(len, recording.tracks)),
         "tracks": len(recording.tracks),
@@ -45,6 +59,7 @@ def reading_data(recording: Recording) -> dict[str, Any]:
         "time_columns": recording.time_columns,
         "id_column": recording.id_column,
         "notes": recording.notes,
+        "skipped": [{"id": label, "reason": reason} for label, reason in skipped],
     }
 
 
@@ -85,6 +100,9 @@ def as_facts(
     recording: Recording, items: Sequence[Estimated], events: pl.DataFrame, monitor: Monitor | None
 ) -> Facts:
     facts = reading_facts(recording) + _model_facts(items)
+    if len(items) == 1 and (settings := items[0].result.settings):
+        chosen = (f"{name} {_listed(np.atleast_1d(value), 6)}" for name, value in settings.items())
+        facts.append(("Settings", ", ".join(chosen)))
     if monitor:
         rule = f"one false alarm in {monitor.mtfa:,.0f} samples" * (monitor.threshold is None)
         threshold = items[0].result.threshold if len(items) == 1 or not rule else None
@@ -106,6 +124,7 @@ def as_facts(
 def _model_data(item: Estimated) -> dict[str, Any]:
     model = item.result.model
     data: dict[str, Any] = {"id": item.track.id, "threshold": item.result.threshold}
+    data |= item.result.settings
     if isinstance(model, FittedModel):
         data |= {name: getattr(model, name) for name in ("kind", "sigma", "q", "jitter", "gate")}
         data["options"] = options_of(model)

@@ -11,11 +11,12 @@ import polars as pl
 from trackkit._files import frames
 from trackkit._files.frames import Columns
 from trackkit._files.recording import Track
-from trackkit._fitting import FittedModel, Wishes, fit_samples
+from trackkit._fitting import Source, Wishes
 from trackkit._result import Result
 from trackkit._samples import Samples, as_samples
+from trackkit._segmenting import Polyline
 
-Estimator = Callable[[Samples, FittedModel], Result]
+Estimator = Callable[[Samples, Source], Result]
 
 
 @dataclass(frozen=True)
@@ -38,13 +39,8 @@ class Estimated:
         ground = self.track._unrolled[0].restore(result.position, result.velocity)
         return ground._asdict() | {"position_std": np.sqrt(np.mean(result.position_std**2, axis=1))}
 
-    def _labels(self, rows: int) -> dict[str, Any]:
-        if self.track.id is None:
-            return {}
-        return {"id": pl.repeat(self.track.id, rows, dtype=pl.String, eager=True)}
-
     def frame(self) -> pl.DataFrame:
-        first = {"time": self.track._shown} | self._labels(len(self.result))
+        first = {"time": self.track._shown} | _labels(self.track, len(self.result))
         return frames.frame_of(first, self.columns, frames.finding_columns(self.result))
 
     def events(self) -> pl.DataFrame:
@@ -56,7 +52,7 @@ class Estimated:
         shown, p = self.track._shown, self.result.model.D.shape[1]
         jumps = np.reshape([d.jump for d in found], (len(found), p))
         spreads = np.sqrt(np.reshape([d.covariance.diagonal() for d in found], (len(found), p)))
-        when = {"onset": shown[onsets], "alarm": shown[alarms]} | self._labels(len(found))
+        when = {"onset": shown[onsets], "alarm": shown[alarms]} | _labels(self.track, len(found))
         when |= {"statistic": np.array([d.statistic for d in found], float)}
         if self.geographic:
             sizes = {name: self.columns[name][onsets] for name in ("latitude", "longitude")}
@@ -70,8 +66,22 @@ class Estimated:
         return frames.frame_of(when, sizes)
 
 
-def estimate(track: Track, wishes: Wishes, estimator: Estimator) -> Estimated:
-    """Fit a model to the track, and run `estimator` with it."""
-    samples = as_samples(track.z, track.t)
-    model = fit_samples(samples, replace(wishes, spatial=track._channels.kind != "plain"))
-    return Estimated(track, estimator(samples, model))
+def estimate(track: Track, source: Source, estimator: Estimator) -> Estimated:
+    if isinstance(source, Wishes):
+        source = replace(source, spatial=track._channels.kind != "plain")
+    return Estimated(track, estimator(as_samples(track.z, track.t), source))
+
+
+def knots_frame(track: Track, line: Polyline) -> pl.DataFrame:
+    """A row per knot, in the file's own terms."""
+    columns = dict(zip(track._channels.names, line.y.T, strict=False))
+    if track._channels.kind == "geographic":
+        ground = track._unrolled[0].restore(line.y[:, :2], 0 * line.y[:, :2], line.index)
+        columns = {"latitude": ground.latitude, "longitude": ground.longitude}
+    return frames.frame_of({"time": track._shown[line.index]} | _labels(track, len(line)), columns)
+
+
+def _labels(track: Track, rows: int) -> dict[str, Any]:
+    return (
+        {} if track.id is None else {"id": pl.repeat(track.id, rows, dtype=pl.String, eager=True)}
+    )

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from trackkit._model import LinearModel
 from trackkit._samples import Samples, as_samples, typical_step
 from trackkit._types import Array, ArrayLike
 
-__all__ = ["FittedModel", "Wishes", "fit", "fit_samples", "resolve_model"]
+__all__ = ["FittedModel", "Source", "Wishes", "checked_record", "fit", "fit_samples", "model_from"]
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Wishes:
     q: ArrayLike = None
     jitter: float | None = None
     gate: float | None = None
+    R: ArrayLike = None
     spatial: bool = False
 
 
@@ -54,21 +56,33 @@ def fit(
     return fit_samples(as_samples(z, t), Wishes(kind, sigma, q, jitter, gate))
 
 
-def resolve_model(
-    z: ArrayLike, t: ArrayLike, model: LinearModel | str | None, R: ArrayLike = None
-) -> tuple[Samples, LinearModel]:
-    """The checked record and its model, fitted if none was given, with `R` if that was."""
+# A model, or what is known of one that is still to be fitted.
+Source: TypeAlias = LinearModel | Wishes
+
+
+def checked_record(
+    z: ArrayLike, t: ArrayLike, model: LinearModel | str | None, R: ArrayLike
+) -> tuple[Samples, Source]:
+    """The arguments that `track` and `smooth` share."""
     if isinstance(model, LinearModel):
         samples = as_samples(z, t, model.m)
-    elif model is None or isinstance(model, str):
-        samples = as_samples(z, t)
-        model = fit_samples(samples, Wishes(kind=model))
-    else:
-        raise TrackkitError(f"model must be a LinearModel, a name or None, got {model!r}")
+        return samples, _with_noise(model, R, len(samples.z))
+    if model is None or isinstance(model, str):
+        return as_samples(z, t), Wishes(kind=model, R=R)
+    raise TrackkitError(f"model must be a LinearModel, a name or None, got {model!r}")
+
+
+def model_from(source: Source, samples: Samples) -> LinearModel:
+    if isinstance(source, LinearModel):
+        return source
+    return _with_noise(fit_samples(samples, source), source.R, len(samples.z))
+
+
+def _with_noise(model: LinearModel, R: ArrayLike, count: int) -> LinearModel:
     if R is not None:
         model = model._with(R=model._measurement_noise(R))
-    model._check_length(len(samples.z))
-    return samples, model
+    model._check_length(count)
+    return model
 
 
 @dataclass(frozen=True)

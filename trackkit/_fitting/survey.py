@@ -103,3 +103,9 @@ def jitter_of(parts: list[tuple[Array, Array]], share: float = 0.75) -> float:
         seconds.append(along[-1] * (t[6:] - t[:-6]) / length)
     rougher = spread(np.concatenate(along)) > 1.25 * spread(np.concatenate(across))
     return spread(np.concatenate(seconds), share) if rougher else 0.0
+
+
+def noise_of(t: Array, z: Array) -> Array:
+    """Each channel's noise, judged on a bounded part of the record with no model."""
+    parts = stretches(Samples(z, t, t))
+    return roughness(parts)[0] if parts else np.ones(z.shape[1])

@@ -22,6 +22,8 @@ LANES = 8
 DOUBLE = ir.DoubleType()
 VECTOR = ir.VectorType(DOUBLE, LANES)
 INDEX = ir.IntType(32)
+# A narrow or wide product with more multiplications is a loop, or compiling would take minutes.
+_MOST_UNROLLED = {False: 1000, True: 250}
 
 
 class MatrixType(types.Type):
@@ -72,6 +74,28 @@ class Emitter:
         for a, b in zip(left[1:], right[1:], strict=True):
             total = self.call("fmuladd", a, b, total)
         return total
+
+    def each_row(self, rule: Callable[[list[Any]], list[Any]], grid: Grid, cols: int) -> Grid:
+        """`map(rule, grid)` as a loop through memory, whose code is written only once."""
+        builder, entry = self.builder, grid[0][0].type
+        given = cgutils.alloca_once(
+            builder, ir.ArrayType(ir.ArrayType(entry, len(grid[0])), len(grid))
+        )
+        found = cgutils.alloca_once(builder, ir.ArrayType(ir.ArrayType(entry, cols), len(grid)))
+
+        def spot(memory: Any, i: Any, j: int) -> Any:
+            return builder.gep(memory, [INDEX(0), i, INDEX(j)])
+
+        for i, row in enumerate(grid):
+            for j, value in enumerate(row):
+                builder.store(value, spot(given, INDEX(i), j))
+        with cgutils.for_range(builder, INDEX(len(grid))) as loop:
+            row = [builder.load(spot(given, loop.index, j)) for j in range(len(grid[0]))]
+            for j, value in enumerate(rule(row)):
+                builder.store(value, spot(found, loop.index, j))
+        return [
+            [builder.load(spot(found, INDEX(i), j)) for j in range(cols)] for i in range(len(grid))
+        ]
 
     def choose(self, relation: str, a: Any, b: Any, yes: Any, no: Any) -> Any:
         return self.builder.select(self.builder.fcmp_ordered(relation, a, b), yes, no)
@@ -165,7 +189,12 @@ def _product(a: Any, b: Any) -> Any:
         raise TypingError(f"cannot multiply {a} by {b}")
 
     def rule(emit: Emitter, left: Grid, right: Grid) -> Grid:
-        return [[emit.dot(row, column) for column in zip(*right, strict=True)] for row in left]
+        def times_right(row: list[Any]) -> list[Any]:
+            return [emit.dot(row, column) for column in zip(*right, strict=True)]
+
+        if a.rows * a.cols * b.cols <= _MOST_UNROLLED[emit.wide]:
+            return list(map(times_right, left))
+        return emit.each_row(times_right, left, b.cols)
 
     return lowering(a.rows, b.cols, (a, b), rule)
 

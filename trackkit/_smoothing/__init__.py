@@ -1,0 +1,112 @@
+"""Estimating a record with hindsight."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from trackkit._checks import per_axis
+from trackkit._errors import PluginError
+from trackkit._fitting import Source, checked_record, model_from
+from trackkit._fitting.survey import noise_of
+from trackkit._model import LinearModel
+from trackkit._monitor import describe
+from trackkit._registry import registry
+from trackkit._result import Result
+from trackkit._samples import Samples
+from trackkit._smoothing.contract import Record, Smoothed, Smoother
+from trackkit._supervision import blamed_on
+from trackkit._types import Array, ArrayLike
+
+__all__ = ["Record", "Smoothed", "Smoother", "make_smoother", "run_smoother", "smooth"]
+
+
+def make_smoother(name: str = "jumps", /, **options: Any) -> Smoother:
+    """The smoother of that name, with its options."""
+    return registry().make("smoother", name, Smoother, options)
+
+
+def smooth(
+    z: ArrayLike,
+    t: ArrayLike = None,
+    *,
+    method: Smoother | str = "jumps",
+    model: LinearModel | str | None = None,
+    x0: ArrayLike = None,
+    P0: ArrayLike = None,
+    u: ArrayLike = None,
+    R: ArrayLike = None,
+    **options: Any,
+) -> Result:
+    """Estimate the state at each sample from the whole record.
+
+    `method` is "jumps", which bends where the motion changed and reports those changes; "rts",
+    the plain Rauch-Tung-Striebel smoother; "polynomial"; or a plugin's. Further keywords are its
+    options. The other parameters are those of `track`.
+
+    Examples
+    --------
+    >>> smooth(np.arange(9.0) ** 2, method="polynomial", window=5).velocity[3].round(9)
+    array([6.])
+    """
+    if isinstance(method, Smoother) and options:
+        raise TypeError(
+            f"options go with a method's name, not with an object: {', '.join(options)}"
+        )
+    smoother = method if isinstance(method, Smoother) else make_smoother(method, **options)
+    return run_smoother(*checked_record(z, t, model, R), smoother, x0, P0, u)
+
+
+def run_smoother(
+    samples: Samples,
+    source: Source,
+    smoother: Smoother,
+    x0: ArrayLike = None,
+    P0: ArrayLike = None,
+    u: ArrayLike = None,
+) -> Result:
+    """`smooth`, for a record that has been checked."""
+    finders = partial(_sigma, samples, source), partial(model_from, source, samples)
+    culprit = f"smoother {vars(smoother).get('_registered_as', type(smoother).__name__)!r}"
+    with blamed_on(culprit):
+        found = smoother.smooth(Record(samples.seconds, samples.z, *finders, x0, P0, u))
+    if fault := _fault(found, samples.z):
+        raise PluginError(f"{culprit} returned {fault}")
+    outlier, stale = (
+        np.zeros(len(samples.z), bool) if f is None else f for f in (found.outlier, found.stale)
+    )
+    return Result(
+        t=samples.t,
+        z=samples.z,
+        x=found.x,
+        P=found.P,
+        model=found.model,
+        detections=tuple(found.detections),
+        outlier=outlier,
+        stale=stale,
+        settings=dict(found.settings),
+    )
+
+
+def _sigma(samples: Samples, source: Source) -> Array:
+    if isinstance(source, LinearModel):
+        return np.sqrt(np.diag(source.at().R))
+    if source.sigma is not None:
+        return per_axis(source.sigma, "sigma", samples.z.shape[1])
+    return noise_of(samples.seconds, samples.z)
+
+
+def _fault(found: object, z: Array) -> str | None:
+    if not isinstance(found, Smoothed):
+        return f"{describe(found)}, not a Smoothed"
+    if not isinstance(found.model, LinearModel) or found.model.m != z.shape[1]:
+        return f"a model that does not measure {z.shape[1]} components"
+    N, n = len(z), found.model.n
+    for name, shape in (("x", (N, n)), ("P", (N, n, n))):
+        if not isinstance(array := getattr(found, name), np.ndarray) or array.shape != shape:
+            return f"an {name} that is not an array of shape {shape}"
+        if not np.isfinite(array.sum()) and not np.isnan(z).all(axis=0).any():
+            return f"an {name} with NaN or infinity"
+    if any(not 0 <= detection.onset <= detection.index < N for detection in found.detections):
+        return "a detection outside the record"
+    return None

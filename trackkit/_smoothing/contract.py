@@ -1,0 +1,67 @@
+"""What a smoother is given, and what it returns."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from trackkit._model import LinearModel
+from trackkit._result import Detection
+from trackkit._types import Array, ArrayLike
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """The record to be smoothed.
+
+    Attributes
+    ----------
+    t, z : (N,), (N, m)
+        Seconds that do not decrease, and measurements with NaN where they are missing.
+    sigma : (m,)
+        Each channel's noise: the user's, or a quick estimate.
+    model : LinearModel
+        The user's, or one that is fitted when it is first asked for.
+    x0, P0, u
+        As given to `smooth`, or None.
+    """
+
+    t: Array
+    z: Array
+    _find_sigma: Callable[[], Array] = field(repr=False)
+    _find_model: Callable[[], LinearModel] = field(repr=False)
+    x0: ArrayLike = None
+    P0: ArrayLike = None
+    u: ArrayLike = None
+
+    @cached_property
+    def sigma(self) -> Array:
+        return self._find_sigma()
+
+    @cached_property
+    def model(self) -> LinearModel:
+        return self._find_model()
+
+
+@dataclass(frozen=True, eq=False)
+class Smoothed:
+    """States (N, n) and covariances (N, n, n), laid out as the states of `model` are.
+
+    `settings` holds what the smoother chose for itself, for the summary.
+    """
+
+    x: Array
+    P: Array
+    model: LinearModel
+    detections: Sequence[Detection] = ()
+    outlier: Array | None = None
+    stale: Array | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(kw_only=True)
+class Smoother:
+    """Estimates each state from the whole record. A subclass is a dataclass of its options."""
+
+    def smooth(self, record: Record) -> Smoothed:
+        raise NotImplementedError("a smoother must implement smooth")
