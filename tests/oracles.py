@@ -71,3 +71,25 @@ def turning_path(count=300, dt=1.0, speed=100.0, turn=(100, 130), rate=3.0):
     heading = np.radians(rate) * (np.clip(np.arange(count) + 0.5, *turn) - turn[0])
     steps = speed * dt * np.c_[np.cos(heading), np.sin(heading)]
     return np.arange(count) * dt, np.cumsum(steps, axis=0) - steps
+
+
+def emission_times(t, speed, closest, distance, wave_speed=343.0):
+    """When the sound heard at each time left a passing source, by fixed-point iteration."""
+    left = np.array(t, dtype=float)
+    for _ in range(30):
+        left = t - np.hypot(speed * (left - closest), distance) / wave_speed
+    return left
+
+
+def car_pass(
+    rate=8000, speed=20.0, distance=12.0, pitch=110.0, hum=0.0, seed=0, seconds=8, noise=1.0
+):
+    """A source with five harmonics going by at half time, in white noise of `noise` its power."""
+    rng, t = np.random.default_rng(seed), np.arange(seconds * rate) / rate
+    left = emission_times(t, speed, seconds / 2, distance)
+    tones = zip(range(1, 6), [0.6, 1, 0.7, 0.5, 0.3], rng.uniform(0, 7, 5), strict=True)
+    sound = sum(a * np.sin(2 * np.pi * k * pitch * left + phase) for k, a, phase in tones)
+    sound /= t - left
+    sound /= sound.std()
+    mains = np.sin(2 * np.pi * 50 * t) + np.sin(2 * np.pi * 150 * t) + np.sin(2 * np.pi * 700 * t)
+    return sound + np.sqrt(noise) * rng.normal(size=len(t)) + hum * mains

@@ -11,7 +11,7 @@ __version__ = "0.1.0"
 
 def __getattr__(name: str) -> Any:
     # The names load on first use, so that `trackkit --help` does not wait for numba.
-    if name in ("cusum", "evaluation", "hookspecs", "kernels", "polynomial", "testing"):
+    if name in ("cusum", "evaluation", "hookspecs", "kernels", "passive", "polynomial", "testing"):
         return import_module(f"trackkit.{name}")
     if name == "__all__" or not name.startswith("_"):
         api = import_module("trackkit._api")

@@ -11,6 +11,7 @@ from trackkit._kinematics import (
     local_level,
     singer,
 )
+from trackkit._location.locate import Location, locate, locate_sound
 from trackkit._model import LinearModel
 from trackkit._monitor import Alarm, Block, Correction, Monitor, Sample, SampleMonitor
 from trackkit._registry import add_plugin, make_monitor
@@ -30,6 +31,7 @@ __all__ = [
     "FittedModel",
     "Knots",
     "LinearModel",
+    "Location",
     "Monitor",
     "PluginError",
     "Polyline",
@@ -49,6 +51,8 @@ __all__ = [
     "fit",
     "hookimpl",
     "local_level",
+    "locate",
+    "locate_sound",
     "make_monitor",
     "make_segmenter",
     "make_smoother",

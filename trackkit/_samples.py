@@ -21,7 +21,9 @@ class Samples:
     seconds: Array
 
 
-def as_samples(z: ArrayLike, t: ArrayLike = None, m: int | None = None, name: str = "z") -> Samples:
+def as_samples(
+    z: ArrayLike, t: ArrayLike = None, m: int | None = None, name: str = "z", sort: bool = False
+) -> Samples:
     """Check a record. `m` is the number of components that the model expects, if there is one."""
     z = floats(z, name)
     given = z.shape
@@ -42,6 +44,9 @@ def as_samples(z: ArrayLike, t: ArrayLike = None, m: int | None = None, name: st
     seconds = seconds_since(t, t[:1])
     if not np.isfinite(seconds).all():
         raise TrackkitError(f"t is missing at sample {np.isfinite(seconds).argmin()}")
+    if sort:
+        order = np.argsort(seconds, kind="stable")
+        z, t, seconds = z[order], t[order], seconds[order]
     if (backwards := seconds[1:] < seconds[:-1]).any():
         k = backwards.argmax() + 1
         raise TrackkitError(f"t goes back at sample {k}, from {t[k - 1]} to {t[k]}; sort by time")

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from trackkit import __version__
-from trackkit._cli import plugins, run, segment, smooth, track
+from trackkit._cli import locate, plugins, run, segment, smooth, track
 from trackkit._errors import TrackkitError
 
 app = typer.Typer(
@@ -20,6 +20,7 @@ app = typer.Typer(
 app.command()(track.track)
 app.command()(smooth.smooth)
 app.command()(segment.segment)
+app.command()(locate.locate)
 app.command()(run.run)
 app.add_typer(plugins.app, name="plugins")
 

@@ -68,8 +68,8 @@ def with_role(role: str, names: Sequence[str]) -> list[str]:
     known = _ROLES[role].split()
     stems = {name: parse_name(name)[0] for name in names}
     found = sorted((n for n in names if stems[n] in known), key=lambda n: known.index(stems[n]))
-    if role in ("time", "latitude", "longitude"):
-        inside = "time|date|epoch" if role == "time" else role
+    if role in ("time", "latitude", "longitude", "frequency"):
+        inside = {"time": "time|date|epoch", "frequency": "freq|doppler"}.get(role, role)
         found += [name for name in names if name not in found and re.search(inside, stems[name])]
     return found
 

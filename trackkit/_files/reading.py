@@ -24,11 +24,15 @@ def about(source: str | os.PathLike[str]) -> Iterator[None]:
         raise type(error)(f"{name}: {error}") from None
 
 
-def load_table(source: str | os.PathLike[str], hints: Hints) -> Table:
+def load_bytes(source: str | os.PathLike[str]) -> bytes:
+    return Path(source).read_bytes()
+
+
+def table_from(data: bytes, hints: Hints) -> Table:
     notes: list[str] = []
-    return read_delimited(to_utf8(Path(source).read_bytes(), hints.encoding, notes), hints, notes)
+    return read_delimited(to_utf8(data, hints.encoding, notes), hints, notes)
 
 
 def read_with(source: str | os.PathLike[str], hints: Hints) -> Recording:
     with about(source):
-        return recording_of(load_table(source, hints), hints)
+        return recording_of(table_from(load_bytes(source), hints), hints)

@@ -5,12 +5,20 @@ from pathlib import Path
 
 from trackkit import _checks
 from trackkit.evaluation._compare import Comparison, Progress, Score, compare_tracking
-from trackkit.evaluation._scenario import Scenario, bundled_scenarios, load_scenario
+from trackkit.evaluation._location import LocationComparison, compare_location
+from trackkit.evaluation._scenario import (
+    LocationScenario,
+    Scenario,
+    bundled_scenarios,
+    load_scenario,
+)
 from trackkit.evaluation._scores import Measure
 from trackkit.evaluation._simulation import Realisation, simulate
 
 __all__ = [
     "Comparison",
+    "LocationComparison",
+    "LocationScenario",
     "Measure",
     "Realisation",
     "Scenario",
@@ -23,13 +31,13 @@ __all__ = [
 
 
 def compare(
-    scenario: Scenario | str | Path,
+    scenario: Scenario | LocationScenario | str | Path,
     *,
     runs: int | None = None,
     seed: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
-) -> Comparison:
+) -> Comparison | LocationComparison:
     """Run a scenario by Monte Carlo: a loaded one, a TOML file, or a bundled name.
 
     The same seed gives the same numbers on any `executor`. `progress` is called with the number
@@ -38,6 +46,7 @@ def compare(
     loaded = load_scenario(scenario) if isinstance(scenario, str | Path) else scenario
     runs = loaded.runs if runs is None else _checks.whole(runs, "runs")
     seed = loaded.seed if seed is None else _checks.whole(seed, "seed", least=0)
-    return compare_tracking(
-        loaded.model_copy(update={"runs": runs, "seed": seed}), executor, progress
-    )
+    loaded = loaded.model_copy(update={"runs": runs, "seed": seed})
+    if isinstance(loaded, LocationScenario):
+        return compare_location(loaded, executor, progress)
+    return compare_tracking(loaded, executor, progress)

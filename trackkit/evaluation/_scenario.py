@@ -146,6 +146,39 @@ class Scenario(Experiment):
         return self
 
 
+class Source(Section):
+    position: Annotated[list[float], Field(min_length=2, max_length=2)]
+    length: Positive
+    spacing: Positive
+
+    @model_validator(mode="after")
+    def _observable(self) -> Self:
+        if not (self.position[1] > 0 and 0 < -self.position[0] < self.length):
+            raise ValueError("position must be [x1, x2] with x2 > 0, and -x1 between 0 and length")
+        if not 10 <= self.length / self.spacing <= _MOST_SAMPLES:
+            raise ValueError(f"length over spacing must give 10 to {_MOST_SAMPLES:,} samples")
+        return self
+
+
+class DopplerSensor(Section):
+    variances: Annotated[list[Positive], _listed, Field(min_length=1)]
+
+
+class ExtendedFilter(Section):
+    start: Annotated[list[float], Field(min_length=2, max_length=2)] = [-5.0, 1.0]
+    variance: Positive = 16.0
+
+
+class LocationScenario(Experiment):
+    """A passive-location scenario; the manual lists its keys."""
+
+    kind: Literal["location"]
+    source: Source
+    sensor: DopplerSensor
+    ekf: ExtendedFilter = ExtendedFilter()
+    contenders: Annotated[list[Literal["jump", "refined", "ekf"]], Field(min_length=1)]
+
+
 def bundled_scenarios() -> dict[str, Path]:
     """The scenario files that come with trackkit, by name."""
     folder = Path(str(files("trackkit_scenarios")))
@@ -161,7 +194,7 @@ def scenario_path(source: str | Path) -> Path:
     return bundled[str(source)]
 
 
-def load_scenario(source: str | Path) -> Scenario:
+def load_scenario(source: str | Path) -> Scenario | LocationScenario:
     """The scenario in a TOML file, or the bundled one of that name."""
     path = scenario_path(source)
     content = load_toml(path, VERSION)
@@ -169,4 +202,6 @@ def load_scenario(source: str | Path) -> Scenario:
     truth = content.get("truth")
     if isinstance(truth, dict) and isinstance(truth.get("file"), str):
         truth["file"] = str((path.parent / truth["file"]).resolve())
+    if content.get("kind") == "location":
+        return validated(LocationScenario, content, path)
     return validated(Scenario, content, path)

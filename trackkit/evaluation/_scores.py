@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from trackkit._format import with_error
 from trackkit._result import Result
 from trackkit._types import Array
 from trackkit.evaluation._scenario import Scoring
@@ -30,12 +31,7 @@ class Measure:
     std: float
 
     def __str__(self) -> str:
-        if not math.isfinite(self.value):
-            return "-"
-        if not self.std > 0:
-            return f"{self.value:.4g}"
-        digits = min(max(1 - math.floor(math.log10(self.std)), 0), 12)
-        return f"{self.value:.{digits}f} ± {self.std:.{digits}f}"
+        return with_error(self.value, self.std)
 
 
 def combined(tallies: Iterable[Tally]) -> Tally:

@@ -1,0 +1,206 @@
+"""`locate` and `locate_sound`, and what they return."""
+
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from trackkit import _checks
+from trackkit._errors import TrackkitError, unknown
+from trackkit._samples import as_samples
+from trackkit._types import Array, ArrayLike
+
+if TYPE_CHECKING:
+    import polars as pl
+    from matplotlib.figure import Figure
+
+    from trackkit._location.curve import Pass, Physics
+    from trackkit._location.sound import Spectrogram
+
+WAVE_SPEEDS = {"light": 299_792_458.0, "air": 343.0, "water": 1500.0}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Location:
+    """A closest approach in SI units, with standard errors. The side of the pass is unknowable.
+
+    Attributes
+    ----------
+    time : float or datetime64
+        When the source was closest, in the terms of the times given.
+    range, speed, carrier : float
+        How close it came, how fast it went, and the frequency that it emitted.
+    t, frequency, fitted, outlier : (N,)
+        The curve in time order, the fit to it, and the points that were ignored as wild.
+    notes : tuple of str
+        Reasons for caution.
+    """
+
+    time: Any
+    time_std: float
+    range: float
+    range_std: float
+    speed: float
+    speed_std: float
+    carrier: float
+    carrier_std: float
+    notes: tuple[str, ...]
+    t: Array = field(repr=False)
+    frequency: Array = field(repr=False)
+    fitted: Array = field(repr=False)
+    outlier: Array = field(repr=False)
+    _smooth: tuple[Array, Array] = field(repr=False)
+    _spectrogram: "Spectrogram | None" = field(repr=False)
+
+    def to_frame(self) -> "pl.DataFrame":
+        """A polars table of the curve and the fit."""
+        from trackkit._files.frames import frame_of
+
+        curve = {"time": self.t, "frequency": self.frequency, "fitted": self.fitted}
+        return frame_of(curve, {"residual": self.frequency - self.fitted, "outlier": self.outlier})
+
+    def plot(self) -> "Figure":
+        """A matplotlib figure of the curve or the spectrogram, the fit and the residuals."""
+        from trackkit._plots.passes import plot_location
+
+        return plot_location(self)
+
+
+def locate(
+    frequency: ArrayLike,
+    t: ArrayLike,
+    *,
+    wave_speed: float | str,
+    speed: float | None = None,
+    carrier: float | None = None,
+    model: str | None = None,
+) -> Location:
+    """The closest approach of a source that passes straight and steadily.
+
+    A curve that does not fix one raises `TrackkitError`, which says why.
+
+    Parameters
+    ----------
+    frequency : (N,)
+        What was received, in hertz. With a `carrier`, it may be the shift from that instead.
+    t : (N,)
+        Seconds or datetimes, in any order.
+    wave_speed : float or {"light", "air", "water"}
+        In m/s. For a radar's echo, give half of it.
+    speed, carrier : float, optional
+        The source's speed or emitted frequency, if known.
+    model : {"radio", "acoustic"}, optional
+        "acoustic" is exact for a source that moves through the medium, and the default below
+        1e6 m/s. "radio" is of first order, and exact for a receiver that moves instead.
+
+    Examples
+    --------
+    >>> t = np.linspace(0, 10, 101)
+    >>> f = 1e9 * (1 - 200 / 299_792_458 * (t - 4) / np.hypot(t - 4, 300 / 200))
+    >>> found = locate(f, t, wave_speed="light")
+    >>> round(found.time, 3), round(found.range), round(found.speed)
+    (4.0, 300, 200)
+    """
+    from trackkit._location.curve import fit_pass
+
+    physics, samples = (
+        _physics(wave_speed, speed, carrier, model),
+        as_samples(frequency, t, 1, "frequency", sort=True),
+    )
+    seen = ~np.isnan(samples.z[:, 0])
+    f, t, seconds = samples.z[seen, 0], samples.t[seen], samples.seconds[seen]
+    if len(f) and carrier and abs(np.median(f)) < carrier / 2:
+        f = f + carrier
+    if len(f) and np.quantile(f, 0.1) <= 0:
+        raise TrackkitError(
+            "the frequencies are not all positive; if they are shifts, give the carrier"
+        )
+    return _location(fit_pass(seconds - seconds[:1], f, physics), physics, t, f, None)
+
+
+def locate_sound(
+    sound: ArrayLike,
+    rate: float,
+    *,
+    wave_speed: float | str = "air",
+    band: tuple[float, float] | None = None,
+    speed: float | None = None,
+    carrier: float | None = None,
+    model: str | None = None,
+) -> Location:
+    """`locate`, from the tones in a recording (N,) or (N, channels) of `rate` samples a second.
+
+    `band` limits the search to those frequencies. The carrier reported is the fundamental.
+    """
+    from trackkit._location.curve import TIME
+    from trackkit._location.sound import hear_pass
+
+    physics, wave = _physics(wave_speed, speed, carrier, model), np.asarray(sound, dtype=np.float32)
+    if wave.ndim not in (1, 2) or not wave.size or not np.isfinite(wave).all():
+        raise TrackkitError(
+            f"sound must be finite, of shape (N,) or (N, channels); got {wave.shape}"
+        )
+    low, high = (0.0, math.inf) if band is None else _checks.vector(band, "band", 2)
+    if not 0 <= low < min(high, _checks.positive(rate, "rate") / 2):
+        raise TrackkitError(f"band must be LOW, HIGH with LOW below both HIGH and {rate / 2:g} Hz")
+    wave = wave.reshape(len(wave), -1)
+    wave = (wave - wave.mean(axis=0)) / (np.abs(wave).max() or 1)
+    heard = hear_pass(wave, rate, physics, (low, high))
+    heard.found.p[TIME] -= heard.t[0]
+    return _location(heard.found, physics, heard.t, heard.frequency, heard.spectrogram)
+
+
+def _physics(
+    wave: float | str, speed: float | None, carrier: float | None, model: str | None
+) -> "Physics":
+    from trackkit._location.curve import Physics
+
+    try:
+        c = _checks.positive(WAVE_SPEEDS.get(str(wave).lower()) or float(wave), "wave_speed")
+    except (TypeError, ValueError):
+        raise TrackkitError(
+            f"the wave speed must be light, air, water or m/s, got {wave!r}"
+        ) from None
+    if model not in (None, "radio", "acoustic"):
+        raise unknown("model", model, ("radio", "acoustic"))
+    if speed is not None and _checks.positive(speed, "speed") >= c:
+        raise TrackkitError(f"speed must be below the wave speed of {c:g} m/s, got {speed:g}")
+    if carrier is not None:
+        _checks.positive(carrier, "carrier")
+    return Physics(c, model == "acoustic" if model else c < 1e6, speed, carrier)
+
+
+def _location(
+    found: "Pass", physics: "Physics", t: Array, f: Array, picture: "Spectrogram | None"
+) -> Location:
+    """The result, from a pass whose time is counted from `t[0]`."""
+    dated = t.dtype.kind == "M"
+    seconds = (t - t[0]) / np.timedelta64(1, "s") if dated else t - t[0]
+
+    def moments(offsets: ArrayLike) -> Any:
+        return t[0] + (
+            np.round(np.multiply(offsets, 1e6)).astype("timedelta64[us]") if dated else offsets
+        )
+
+    (time, distance, speed, carrier), std, notes = found.p.tolist(), found.std.tolist(), []
+    if min(time, seconds[-1] - time) < distance / speed:
+        notes.append("only part of the pass was recorded, so the range and speed are less certain")
+    grid = np.linspace(0, seconds[-1], 500)
+    return Location(
+        time=moments(time) if dated else float(moments(time)),
+        time_std=std[0],
+        range=distance,
+        range_std=std[1],
+        speed=speed,
+        speed_std=std[2],
+        carrier=carrier,
+        carrier_std=std[3],
+        notes=tuple(notes),
+        t=t,
+        frequency=f,
+        fitted=physics.frequency(found.p, seconds),
+        outlier=found.outlier,
+        _smooth=(moments(grid), physics.frequency(found.p, grid)),
+        _spectrogram=picture,
+    )
