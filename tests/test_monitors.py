@@ -84,6 +84,12 @@ def test_stalford_1_skips_the_same_singular_candidates_without_a_prior():
     assert_allclose(results[0].statistic, results[1].statistic, rtol=1e-4, atol=1e-4)
 
 
+def test_stalford_1_without_a_prior_survives_alarm_after_alarm():
+    model = tk.constant_velocity(2, q=0.01, sigma=10)
+    z = wander(model, 20_000, 0)
+    assert_same_as_willsky_jones(z, None, model, [("stalford-1", {})], threshold=9)
+
+
 def test_the_gate_only_skips_searches():
     model, z = tk.constant_velocity(q=0.01), np.random.default_rng(0).normal(size=500)
     free, gated = (

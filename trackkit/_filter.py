@@ -29,6 +29,7 @@ from trackkit.kernels import (
     load,
     magnitude,
     peak,
+    product,
     row,
     size,
     store,
@@ -49,8 +50,9 @@ VERDICT, STRIKES, CONFIRMED, DIFFUSE = 0, 1, 2, 3
 _PATIENCE = 2
 # A track is trusted over a sample that contradicts it once this many have agreed with it.
 _TRUSTED = 2
-# A repeated position is stale when the squared speed is this many times its variance.
-_MOVING = 16.0
+# A repeated position is stale when the squared speed is this many times its variance, and
+# stays so, as that variance grows, down to the second.
+_MOVING, _STILL_MOVING = 16.0, 1.0
 # A time stamp's error counts as at most √_ORDINARY deviations, while a deviation stays below
 # _LATEST times the jitter plus two steps.
 _ORDINARY, _LATEST = 4.0, 10.0
@@ -195,12 +197,6 @@ def with_jitter(
 
 
 @inline
-def is_moving(velocity: Matrix, covariance: Matrix) -> bool:
-    speed = whitener(covariance) @ velocity
-    return peak(speed.mT @ speed) > _MOVING
-
-
-@inline
 def _growth(W: Matrix, innovation: Matrix, previous: Matrix) -> float:
     """The NIS of the change in the innovation, which is small while a maneuver builds up."""
     change = W @ (innovation - previous)
@@ -293,8 +289,10 @@ def _run(
                 error, step = where(z == z, z - H @ x, 0.0), out.t[k] - out.t[k - 1]
                 R = with_jitter(R, H @ P @ H.mT, error, velocity, jitter, step)
             repeated = peak(least(z == load(out.z, k - 1, m, ONE))) > 0
-            if skip_stale and repeated and is_moving(velocity, J @ P @ J.mT):
-                verdict = STALE
+            if skip_stale and repeated:
+                speed = whitener(J @ P @ J.mT) @ velocity
+                least_speed = _STILL_MOVING if out.status[k - 1, VERDICT] == STALE else _MOVING
+                verdict = STALE if peak(speed.mT @ speed) > least_speed else USED
 
         present = where(z == z, 1.0 if verdict == USED else 0.0, 0.0)
         H, R = blank_missing(m, present, H, R)
@@ -336,9 +334,7 @@ def _run(
 
         if peak(total(where(diagonal(W), 0.0, 1.0))) > spent:
             return k
-        root = 1.0
-        for j in range(len(m)):
-            root *= peak(row(where(diagonal(W), diagonal(W), 1.0), j))
+        root = peak(product(where(diagonal(W), diagonal(W), 1.0)))
         out.score[k, 0], out.score[k, 1], out.score[k, 2] = nis, root, count - spent
         if count == spent:
             out.score[k, 0] = math.nan

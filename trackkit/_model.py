@@ -13,6 +13,7 @@ from trackkit._continuous import Continuous
 from trackkit._errors import TrackkitError
 from trackkit._filter import Filter, Guards, Inputs, Prior
 from trackkit._types import Array, ArrayLike
+from trackkit.kernels import whitener
 
 # One matrix, a stack with one per sample, or a function of the time step.
 Varying: TypeAlias = Any
@@ -132,6 +133,17 @@ class LinearModel:
 
         F, Q, H, R, B = map(fixed, (self.F, self.Q, self.H, self.R, self.B))
         return LinearModel(F, Q, H, R, self.D, B, dt=dt)
+
+    def noticeable(self, directions: ArrayLike = None) -> Array:
+        """For each direction, by default those of D, the jump that shows as one sigma.
+
+        That is in total over as many samples as there are states, and gives a scale without units.
+        """
+        step, X = self.at(), self.D if directions is None else np.asarray(directions)
+        W, seen = whitener(step.R + step.H @ step.Q @ step.H.T), np.zeros(X.shape[1])
+        for _ in range(self.n):
+            seen, X = seen + ((W @ step.H @ X) ** 2).sum(axis=0), step.F @ X
+        return 1 / np.sqrt(np.where(seen > 0, seen, 1.0))
 
     def with_input(self, drive: ArrayLike = None, *, tau: float | None = None) -> Self:
         """The model with an unknown input as its last states, which is zero until it jumps.

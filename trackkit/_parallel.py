@@ -3,6 +3,7 @@
 import itertools
 import multiprocessing
 import os
+import pickle
 import signal
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -28,7 +29,7 @@ def ordered_map(
         yield from map(work, items)
         return
     plugins = registry().added
-    submitted = (executor.submit(_with_plugins, plugins, work, item) for item in items)
+    submitted = (executor.submit(_with_plugins, plugins, _Parcel(work), item) for item in items)
     pending: deque[Future[Outcome]] = deque()
     try:
         pending.extend(itertools.islice(submitted, _IN_FLIGHT))
@@ -42,7 +43,22 @@ def ordered_map(
             future.cancel()
 
 
-def _with_plugins(plugins: list[Any], work: Callable[[Item], Outcome], item: Item) -> Outcome:
+class _Parcel:
+    """A function that stays packed in a worker until the plugins that it may name are there."""
+
+    def __init__(self, work: Callable[[Any], Any] | bytes) -> None:
+        self._work = work
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if isinstance(self._work, bytes):
+            return _Parcel, (self._work,)
+        return _Parcel, (pickle.dumps(self._work),)
+
+    def __call__(self, item: Any) -> Any:
+        return (pickle.loads(self._work) if isinstance(self._work, bytes) else self._work)(item)
+
+
+def _with_plugins(plugins: list[Any], work: _Parcel, item: Any) -> Any:
     registry().adopt(plugins)
     return work(item)
 

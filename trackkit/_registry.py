@@ -179,7 +179,7 @@ class Registry:
 
 
 def _is_built_in(module: str) -> bool:
-    return module.startswith("trackkit_plugins.")
+    return module.partition(".")[0] in ("trackkit", "trackkit_plugins")
 
 
 def _source_of(plugin: object) -> str:

@@ -14,7 +14,7 @@ from trackkit._loop import Loop
 from trackkit._model import LinearModel
 from trackkit._monitor import Monitor
 from trackkit._registry import DEFAULT_MONITOR, resolve_monitor
-from trackkit._result import Estimate, Result
+from trackkit._result import Detection, Estimate, Result
 from trackkit._samples import Samples, as_times, seconds_since
 from trackkit._thresholds import threshold_of
 from trackkit._types import Array, ArrayLike
@@ -108,7 +108,7 @@ def run(
         threshold=loop.monitor.threshold if loop.monitor else None,
         nis=nis,
         log_likelihood=log_likelihood,
-        outlier=_outliers(samples.z, verdict),
+        outlier=_outliers(samples.z, verdict, detections),
         stale=verdict == STALE,
     )
 
@@ -126,9 +126,13 @@ def new_loop(
     return Loop(model, monitor, update, model._prior(x0, P0), capacity, threshold_of)
 
 
-def _outliers(z: Array, verdict: Array) -> Array:
-    """The samples that the filter rejected, and those that it began on and had to abandon."""
+def _outliers(z: Array, verdict: Array, detections: list[Detection]) -> Array:
+    """The samples that the filter rejected, put right with what came after."""
     outlier = verdict == OUTLIER
+    for detection in detections if outlier.any() else ():
+        k = detection.index - 1
+        while k >= detection.onset and outlier[k]:  # These were the first signs of the jump.
+            outlier[k], k = False, k - 1
     if (verdict[:_START] == RESTARTED).any():
         outlier[:_START] |= stands_out(z[:_START])
     return outlier

@@ -2,7 +2,7 @@
 
 x is normal with unit variance and mean `shift`. A run length counts the alarm's own sample.
 
-F. Gustafsson, "Adaptive Filtering and Change Detection", 2000, section 12.2.
+F. Gustafsson, "Adaptive Filtering and Change Detection", 2000, chapter 12.
 """
 
 import math

@@ -64,19 +64,8 @@ class GlrMonitor(CandidateMonitor):
 
         Without a prior it is wide enough not to matter, but no wider, since that costs digits.
         """
-        wide = np.diag(1e5 * noticeable(model, model.D) ** 2)
+        wide = np.diag(1e5 * model.noticeable() ** 2)
         return np.array([wide if self.Sigma is None else self.Sigma])
-
-
-def noticeable(model: LinearModel, directions: Array) -> Array:
-    """For each direction, the size of an error that shows as one sigma within a few samples."""
-    step = model.at()
-    weight = np.linalg.pinv(step.R + step.H @ step.Q @ step.H.T, 1e-30, hermitian=True)
-    seen, X = np.zeros(directions.shape[1]), directions
-    for _ in range(model.n):
-        seen += np.diag(X.T @ step.H.T @ weight @ step.H @ X)
-        X = step.F @ X
-    return 1 / np.sqrt(np.where(seen > 0, seen, 1.0))
 
 
 def _covariance(prior: Prior, p: int) -> Array | None:

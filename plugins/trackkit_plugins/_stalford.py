@@ -18,7 +18,7 @@ import numpy as np
 
 from trackkit import Block, LinearModel, TrackkitError
 from trackkit.kernels import Matrix, Size, diagonal, inline, least, peak, total, whitener
-from trackkit_plugins._glr import GlrMonitor, noticeable
+from trackkit_plugins._glr import GlrMonitor
 
 # An epoch ends when Ψ's inverse or its condition number, in scaled states, passes this.
 _ILL = 300.0
@@ -35,7 +35,7 @@ class StalfordMonitor(GlrMonitor):
         self.posterior = self.form == "a-posteriori"
         if self.posterior and np.linalg.eigvalsh(model.at().R).min() <= 0:
             raise TrackkitError("the a-posteriori form needs an invertible R")
-        self.scale = noticeable(model, np.eye(model.n))[None]
+        self.scale = model.noticeable(np.eye(model.n))[None]
         self.Psi = np.empty((1, model.n, model.n))
 
     def reset(self) -> None:

@@ -53,7 +53,8 @@ class Stalford1(StalfordMonitor):
         super().start(model)
         self._sums = np.zeros((1, model.n, model.n)), np.zeros((1, model.n))
         gate = -math.inf if self.gate is None else float(self.gate)
-        self._fixed = self.n, self.m, self.p, self.D, self.information(), gate, self._sums
+        floor = 1e-14 / model.noticeable()[None] ** 2
+        self._fixed = self.n, self.m, self.p, self.D, self.information(), floor, gate, self._sums
         self._scan = for_sizes(_scan, self.n, self.m)
 
     def reset(self) -> None:
@@ -72,22 +73,30 @@ class Stalford1(StalfordMonitor):
 
 @inline
 def _own_sums(
-    n: Size, p: Size, banks: tuple[Array, ...], pack: int, C: Matrix, d: Matrix
+    n: Size, p: Size, banks: tuple[Array, ...], pack: int, C: Matrix, d: Matrix, floor: Matrix
 ) -> tuple[Matrix, Matrix]:
     """The candidates' C and d, given the shared ones."""
     B = load(banks[0], pack, n, p)
     reduced = symmetric(B.mT @ C @ B)
     own = load(banks[1], pack, p, p) + reduced
-    real = diagonal(own) > 1e-9 * diagonal(reduced)  # Not just what the difference left over.
+    # Rounding in the difference, or in Ψ⁻¹, must not pass for information.
+    real = diagonal(own) > 1e-9 * diagonal(reduced) + floor
     return own * (real * real.mT), (load(banks[2], pack, p, ONE) + B.mT @ d) * real
 
 
 @inline
 def _end_epoch(
-    n: Size, p: Size, banks: tuple[Array, ...], packs: int, Psi: Matrix, C: Matrix, d: Matrix
+    n: Size,
+    p: Size,
+    banks: tuple[Array, ...],
+    packs: int,
+    Psi: Matrix,
+    C: Matrix,
+    d: Matrix,
+    floor: Matrix,
 ) -> None:
     for pack in range(packs):
-        own_C, own_d = _own_sums(n, p, banks, pack, C, d)
+        own_C, own_d = _own_sums(n, p, banks, pack, C, d, floor)
         store(banks[0], pack, Psi @ load(banks[0], pack, n, p))
         store(banks[1], pack, own_C)
         store(banks[2], pack, own_d)
@@ -100,6 +109,7 @@ def _scan(
     p: Size,
     D: Array,
     information: Array,
+    floors: Array,
     gate: float,
     sums: tuple[Array, ...],
     shared: tuple[Any, ...],
@@ -112,13 +122,14 @@ def _scan(
     Psis, scale, posterior, R = shared
     seen, slots, threshold, scores, ages = ring
     Psi, C, d = load(Psis, 0, n, n), load(sums[0], 0, n, n), load(sums[1], 0, n, ONE)
+    floor = load(floors, 0, p, ONE)
     for k in range(len(statistic)):
         F, H, K, W, white = gains_at(n, m, gains, k)
         newest, packs = turn_ring(seen + k, slots)
         Psi = F @ Psi
         inverse, sound = checked_inverse(n, Psi, load(scale, 0, n, ONE))
         if not sound:
-            _end_epoch(n, p, banks, packs, Psi, C, d)
+            _end_epoch(n, p, banks, packs, Psi, C, d, floor)
             Psi, inverse, C, d = eye(n), eye(n), zeros(n, n), zeros(n, ONE)
 
         # The new candidate starts from minus the sums so far.
@@ -133,11 +144,11 @@ def _scan(
         for pack in range(packs):
             age = grow_older(ages, pack, newest - pack * LANES)
             if peak(white.mT @ white) > gate:
-                own_C, own_d = _own_sums(n, p, banks, pack, C, d)
+                own_C, own_d = _own_sums(n, p, banks, pack, C, d, floor)
                 score = record(scores, pack, age, jump_statistic(own_C, own_d, age > len(n) - 1))
                 statistic[k] = max(statistic[k], peak(score))
         if statistic[k] > threshold:
-            _end_epoch(n, p, banks, packs, Psi, C, d)
+            _end_epoch(n, p, banks, packs, Psi, C, d, floor)
             return k
     store(Psis, 0, Psi)
     store(sums[0], 0, C)

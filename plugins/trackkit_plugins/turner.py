@@ -21,7 +21,7 @@ from trackkit_plugins._sliding import new_sums, slide
 class TurnerMonitor(Monitor):
     """Tests a sliding polynomial fit for one degree too many."""
 
-    window: Annotated[int, "how many samples are fitted"] = 12
+    window: Annotated[int, "how many samples are fitted"] = 20
     degree: Annotated[int | None, "of the coefficient tested; by default the states per axis"] = (
         None
     )

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from trackkit import __version__
-from trackkit._cli import locate, plugins, run, segment, smooth, track
+from trackkit._cli import calibrate, locate, plugins, resample, run, segment, smooth, track, tune
 from trackkit._errors import TrackkitError
 
 app = typer.Typer(
@@ -17,11 +17,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(track.track)
-app.command()(smooth.smooth)
-app.command()(segment.segment)
-app.command()(locate.locate)
-app.command()(run.run)
+for command in (track.track, smooth.smooth, segment.segment, locate.locate):
+    app.command(rich_help_panel="Estimate")(command)
+for study in (run.run, calibrate.calibrate, tune.tune, resample.bootstrap, resample.changes):
+    app.command(rich_help_panel="Evaluate")(study)
 app.add_typer(plugins.app, name="plugins")
 
 

@@ -5,12 +5,11 @@ from typing import Any
 
 import polars as pl
 
+from trackkit import _writing as writing
 from trackkit._cli import flags, printing, summary
-from trackkit._files import writing
 from trackkit._files.estimates import Estimator, estimate
 from trackkit._files.reading import about, read_with
 from trackkit._files.tables_out import write_table
-from trackkit._fitting import Wishes
 from trackkit._monitor import Monitor
 
 
@@ -23,8 +22,7 @@ def process(given: dict[str, Any], estimator: Estimator, monitor: Monitor | None
         "--plot": (plot, writing.PLOTS),
     }
     writing.check_outputs([file], outputs)
-    sigma, q = (flags.numbers(given[name], f"--{name}") for name in ("sigma", "q"))
-    wishes = Wishes(given["model"], sigma, q, given["jitter"], given["gate"])
+    wishes = flags.model_source(given)
 
     recording = read_with(file, flags.hints(given))
     printing.warn(recording.notes)

@@ -124,3 +124,21 @@ def hints(given: dict[str, Any]) -> Any:
     if "sensor" in found:
         found["sensor"] = tuple(numbers(found["sensor"], "--sensor") or ())
     return Hints(**found)
+
+
+def saved_model(model: str | None) -> Any:
+    """The model in a file, if that is what `--model` names."""
+    from trackkit._fitting import FittedModel
+
+    return FittedModel.load(model) if model and Path(model).suffix else None
+
+
+def model_source(given: dict[str, Any]) -> Any:
+    """The model flags among a command's arguments: a saved model, or what to hold in a fit."""
+    from trackkit._fitting import Wishes
+
+    held: dict[str, Any] = {name: numbers(given[name], f"--{name}") for name in ("sigma", "q")}
+    held |= {name: given.get(name) for name in ("jitter", "gate")}
+    if saved := saved_model(given["model"]):
+        return saved._replace(**{name: value for name, value in held.items() if value is not None})
+    return Wishes(given["model"], **held)

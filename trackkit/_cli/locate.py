@@ -47,8 +47,9 @@ def locate(
 ) -> None:
     """Find when a source passed, how close and how fast, from its Doppler shift."""
     hints, limits = flags.hints(locals()), flags.numbers(band, "--band")
+    from trackkit import _writing as writing
     from trackkit._cli import summary
-    from trackkit._files import doppler, reading, tables_out, writing
+    from trackkit._files import doppler, reading, tables_out
     from trackkit._location import locate as locating
 
     writing.check_outputs([file], {"--out": (out, writing.TABLES), "--plot": (plot, writing.PLOTS)})

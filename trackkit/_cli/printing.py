@@ -31,7 +31,7 @@ def printable(text: str) -> str:
 
 def show_facts(facts: Iterable[tuple[str, str]]) -> None:
     for label, text in facts:
-        print(printable(f"{label:<12}{text}"))
+        print(printable(f"{label:<11} {text}"))
 
 
 def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:

@@ -1,31 +1,199 @@
 """`trackkit run`."""
 
-from typing import Annotated
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument
+from typer import Argument, Option
 
 from trackkit._cli import flags, printing
+from trackkit._errors import TrackkitError
+
+if TYPE_CHECKING:
+    from trackkit.evaluation import Comparison, LocationComparison
+
+# The measures are shown in groups, so that each table fits a terminal.
+_GROUPS = {
+    (
+        "rmse",
+        "bias",
+        "spread",
+        "peak",
+        "nees",
+        "microseconds",
+    ): "Position error, with rmse² = bias² + "
+    "spread². An honest covariance has a nees equal to the number of axes. Time is per sample.",
+    (
+        "mtfa",
+        "delay",
+        "missed",
+        "onset_error",
+    ): "Detection, in samples: the mean time between false "
+    "alarms, the delay, the share of changes missed, and the error of the onset.",
+    ("bias_x1", "bias_x2", "rmse_x1", "rmse_x2"): "Error of the source's position.",
+    (
+        "far",
+        "inside",
+        "coverage",
+        "microseconds",
+    ): "The shares of runs that end more than 1 off, "
+    "that lie in the bound's 3σ ellipse, and whose own 95 % intervals hold the truth. "
+    "Time is per sample.",
+}
 
 
 def run(
-    scenario: Annotated[str, Argument(help="A TOML file or a bundled name.")],
+    scenario: Annotated[
+        str | None, Argument(help="A TOML file or a bundled name. Leave it out to list those.")
+    ] = None,
     runs: flags.Runs = None,
     seed: flags.Seed = None,
+    monitor: Annotated[
+        list[str] | None,
+        Option(help="Add this monitor as a contender; repeatable.", metavar="NAME"),
+    ] = None,
     plugin: flags.Plugin = None,
+    jobs: flags.Jobs = 1,
+    scheduler: flags.Scheduler = None,
+    copy: Annotated[
+        Path | None, Option(help="Only copy the scenario here, to edit.", metavar="FILE.toml")
+    ] = None,
+    simulate: Annotated[
+        Path | None, Option(help="Only write one run's measurements here.", metavar="FILE")
+    ] = None,
+    out: flags.Out = None,
     plot: flags.Plot = None,
+    report: flags.Report = None,
     json: flags.Json = False,
 ) -> None:
-    """Compare estimators on a scenario, by Monte Carlo."""
+    """Compare estimators and detectors on a scenario, by Monte Carlo."""
+    from trackkit import _writing as writing
     from trackkit import evaluation
+    from trackkit._files import tables_out
+    from trackkit._parallel import executor_for
+    from trackkit.evaluation._scenario import Contender, scenario_path
+
+    if scenario is None:
+        return _list_bundled(json)
+    path, loaded = scenario_path(scenario), evaluation.load_scenario(scenario)
+    outputs = {
+        "--out": (out, writing.TABLES),
+        "--plot": (plot, writing.PLOTS),
+        "--report": (report, [".html"]),
+    }
+    outputs |= {"--copy": (copy, [".toml"]), "--simulate": (simulate, writing.TABLES)}
+    tracking = loaded if isinstance(loaded, evaluation.Scenario) else None
+    writing.check_outputs([path, tracking.truth.file if tracking else None], outputs)
+    if (simulate or monitor) and not tracking:
+        raise TrackkitError("--simulate and --monitor need a tracking scenario")
+    if copy or simulate:
+        if copy and copy.exists():
+            raise TrackkitError(f"--copy {copy} exists already, and may hold your edits")
+        if copy:
+            writing.write_whole(copy, lambda draft: draft.write_bytes(path.read_bytes()))
+        if simulate and tracking:
+            seeded = tracking.model_copy(update={"seed": tracking.seed if seed is None else seed})
+            tables_out.write_table(simulate, evaluation.simulate(seeded).to_frame())
+        written = [str(file) for file in (copy, simulate) if file]
+        return (
+            print(printing.as_json({"written": written}))
+            if json
+            else printing.show_written(*written)
+        )
 
     flags.load_plugins(plugin)
-    comparison = evaluation.compare(scenario, runs=runs, seed=seed)
+    if monitor and tracking:
+        taken = [contender.name for contender in tracking.contenders]
+        added = [
+            Contender(name=name, monitor=name)
+            for name in dict.fromkeys(monitor)
+            if name not in taken
+        ]
+        loaded = tracking.model_copy(update={"contenders": [*tracking.contenders, *added]})
+    with (
+        executor_for(jobs, scheduler) as executor,
+        printing.progress("Running", runs or loaded.runs) as advance,
+    ):
+        comparison = evaluation.compare(
+            loaded, runs=runs, seed=seed, executor=executor, progress=advance
+        )
+    _deliver(comparison, out, plot, report, json)
+
+
+def _list_bundled(json: bool) -> None:
+    from trackkit import evaluation
+
+    titles = {
+        name: evaluation.load_scenario(path).title
+        for name, path in evaluation.bundled_scenarios().items()
+    }
+    if json:
+        print(printing.as_json({"scenarios": titles}))
+    else:
+        printing.show_table(["scenario", "what it is"], titles.items(), left=2)
+        print("\n`trackkit run NAME` runs one, and `--copy FILE.toml` copies it out to edit.")
+
+
+def _tables(
+    comparison: "Comparison | LocationComparison",
+) -> list[tuple[str, list[str], list[list[str]]]]:
+    tables = []
+    for names, meaning in _GROUPS.items():
+        scores = [s for s in comparison.scores if names[0] in s.measures]
+        scores = [
+            s for s in scores if not all(math.isnan(s.measures[name].value) for name in names)
+        ]
+        if scores:
+            rows = [
+                [score.name, *(str(score.measures[name]) for name in names)] for score in scores
+            ]
+            tables.append((meaning, ["contender", *names], rows))
+    return tables
+
+
+def _deliver(
+    comparison: "Comparison | LocationComparison",
+    out: Path | None,
+    plot: Path | None,
+    report: Path | None,
+    json: bool,
+) -> None:
+    import textwrap
+
+    import tomli_w
+
+    from trackkit._files.tables_out import write_table
+
+    scenario, tables = comparison.scenario, _tables(comparison)
+    basis = f"{scenario.runs} runs from seed {scenario.seed}; each ± is a standard error."
+    if out:
+        write_table(out, comparison.to_frame())
     if plot:
         from trackkit._plots import style
 
         style.save(comparison.plot(), plot)
+    if report:
+        from trackkit._plots.report import Section, write_report
+
+        sections = [Section("Overview", basis, comparison.plot())]
+        sections += [
+            Section("Scores", note, header=header, rows=rows) for note, header, rows in tables
+        ]
+        sections.append(
+            Section("Scenario", listing=tomli_w.dumps(scenario.model_dump(exclude_unset=True)))
+        )
+        write_report(report, scenario.title, sections)
+
     if json:
-        print(printing.as_json({"contenders": comparison.to_frame().to_dicts()}))
-    else:
-        rows = [[score.name, *map(str, score.measures.values())] for score in comparison.scores]
-        printing.show_table(["contender", *comparison.scores[0].measures], rows)
+        rows: list[dict[str, Any]] = comparison.to_frame().to_dicts()
+        for row, score in zip(rows, comparison.scores, strict=True):
+            row |= {"threshold": score.threshold, "curves": score.curves}
+        facts = {"title": scenario.title, "runs": scenario.runs, "seed": scenario.seed}
+        return print(printing.as_json(facts | {"contenders": rows}))
+    print(f"{printing.printable(scenario.title)}\n{basis}")
+    for meaning, header, cells in tables:
+        print(f"\n{textwrap.fill(meaning, 100)}\n")
+        printing.show_table(header, cells)
+    if out or plot or report:
+        print()
+        printing.show_written(out, plot, report)

@@ -44,8 +44,9 @@ def segment(
     import polars as pl
 
     from trackkit import _segmenting
+    from trackkit import _writing as writing
     from trackkit._cli import summary
-    from trackkit._files import tables_out, writing
+    from trackkit._files import tables_out
     from trackkit._files.estimates import knots_frame
     from trackkit._files.reading import about, read_with
 

@@ -9,7 +9,7 @@ import polars as pl
 from trackkit._cli import printing
 from trackkit._errors import TrackkitError
 from trackkit._files.estimates import Estimated
-from trackkit._files.recording import Recording
+from trackkit._files.recording import Recording, Track
 from trackkit._files.table import count
 from trackkit._files.tables_out import records
 from trackkit._fitting import FittedModel
@@ -36,6 +36,14 @@ def report_skipped(skipped: Skipped, tracks: int) -> None:
     printing.warn(f"skipped track {label}: {reason}" for label, reason in skipped[:_LISTED])
     if len(skipped) > _LISTED:
         printing.warn([f"skipped {count(len(skipped) - _LISTED, 'more track')}; --json lists all"])
+
+
+def longest_track(recording: Recording) -> Track:
+    """The track for a command that takes only one, after a warning of what reading noticed."""
+    track = max(recording.tracks, key=len)
+    chosen = [f"used only the longest track, {track.id}"] * (len(recording.tracks) > 1)
+    printing.warn([*recording.notes, *chosen])
+    return track
 
 
 def reading_facts(recording: Recording, columns: Sequence[str] = ()) -> Facts:

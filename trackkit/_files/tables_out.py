@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from trackkit._files.writing import write_whole
+from trackkit._writing import write_whole
 
 # A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"

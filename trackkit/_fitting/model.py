@@ -1,14 +1,18 @@
 """A kinematic model described by a few numbers, with its defences against real sensors."""
 
 import math
+import os
+from pathlib import Path
+from typing import Any
 
 from trackkit import _checks
 from trackkit._checks import per_axis
-from trackkit._errors import unknown
+from trackkit._errors import TrackkitError, unknown
 from trackkit._filter import Guards
 from trackkit._kinematics import chain, matrices
 from trackkit._model import LinearModel
 from trackkit._types import ArrayLike
+from trackkit._writing import write_text
 
 # The states per axis of each kind of model.
 ORDERS = {"level": 1, "cv": 2, "ca": 3}
@@ -60,9 +64,31 @@ class FittedModel(LinearModel):
         self.stale = bool(stale)
         self._guards = Guards(self.gate, self.jitter, self.stale)
 
+    def _parameters(self) -> dict[str, Any]:
+        noise = {"sigma": self.sigma.tolist(), "q": self.q.tolist()}
+        guards = {"jitter": self.jitter, "gate": self.gate, "stale": self.stale}
+        return {"kind": self.kind, "dt": self.dt} | noise | guards
+
+    def _replace(self, **changes: Any) -> "FittedModel":
+        return FittedModel(axes=self.axes, **self._parameters() | changes)
+
     def __repr__(self) -> str:
-        return (
-            f"FittedModel({self.kind!r}, {self.axes}, sigma={self.sigma.round(12).tolist()}, "
-            f"q={self.q.tolist()}, dt={self.dt:g}, jitter={self.jitter:g}, gate={self.gate:g}, "
-            f"stale={self.stale})"
-        )
+        listed = ", ".join(f"{name}={value!r}" for name, value in self._parameters().items())
+        return f"FittedModel(axes={self.axes}, {listed})"
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model as TOML."""
+        from trackkit._fitting import saved
+
+        write_text(Path(path), saved.to_text(self._parameters()))
+
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> "FittedModel":
+        """The model that `save` wrote, in this or any earlier release."""
+        from trackkit._fitting import saved
+
+        parameters = saved.read_parameters(Path(path))
+        try:
+            return FittedModel(axes=len(parameters["sigma"]), **parameters)
+        except TrackkitError as error:
+            raise TrackkitError(f"{path}: {error}") from None

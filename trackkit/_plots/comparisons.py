@@ -31,6 +31,7 @@ def plot_comparison(comparison: "Comparison") -> Figure:
     scene.plot(true[0][run.changes], true[1][run.changes], "o", color=EVENT, markersize=4)
     labels = run.names[:2] if planar else ["time (s)", run.names[0]]
     style.tidy(scene, labels[0], labels[1], "The truth, its changes and one run")
+    scene.locator_params(nbins=5)
     if planar:
         scene.set_aspect("equal", adjustable="datalim")
 

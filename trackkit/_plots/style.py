@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import dates, rc_context
+from matplotlib import dates, rc_context, ticker
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure as BareFigure
 
-from trackkit._files.writing import write_whole
 from trackkit._types import Array
+from trackkit._writing import write_whole
 
 DATA, ESTIMATE, EVENT, FAULT = "#a7adb4", "#1f6fb2", "#d9480f", "#222222"
 _BINS = 3000
@@ -30,7 +31,7 @@ def figure(width: float = 11, height: float = 7) -> Figure:
 
 def literal(text: str) -> str:
     """Users' text, safe from being typeset as mathematics."""
-    return text[:60].replace("$", r"\$")
+    return text[:90].replace("$", r"\$")
 
 
 def tidy(axes: Axes, x: str = "", y: str = "", title: str = "") -> None:
@@ -41,6 +42,13 @@ def tidy(axes: Axes, x: str = "", y: str = "", title: str = "") -> None:
     axes.set_axisbelow(True)
     if isinstance(axes.xaxis.get_major_locator(), dates.AutoDateLocator):
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(axes.xaxis.get_major_locator()))
+
+
+def logarithmic(axis: Axis) -> None:
+    """Plain numbers on an axis that has a logarithmic scale."""
+    axis.set_major_locator(ticker.LogLocator(subs=(1, 3), numticks=9))
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(ticker.NullFormatter())
 
 
 def legend(axes: Axes) -> None:

@@ -1,7 +1,6 @@
 """Runs drawn from the model itself, in which nothing jumps."""
 
 import copy
-import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,6 +11,7 @@ from trackkit._filter import Inputs
 from trackkit._loop import Loop
 from trackkit._model import LinearModel
 from trackkit._monitor import Block, Monitor
+from trackkit._result import Detection
 from trackkit._types import Array, Size
 from trackkit.kernels import ONE, for_sizes, kernel, load, size, store, zeros
 
@@ -53,22 +53,22 @@ class ModelNull:
                 )
             yield block.statistic.copy()
 
+    def detections(self, threshold: float, effect: Array) -> Iterator[list[Detection]]:
+        """The whole tracker's, on run after run with `effect` (N, m) added to the measurements."""
+        for inputs, _ in self._draws(len(effect), self._seed + 1):
+            prior = self._model._prior()
+            loop = Loop(
+                self._model, self.monitor, "joseph", prior, len(effect), lambda *_: threshold
+            )
+            yield loop.advance(inputs._replace(z=inputs.z + effect))
+
     def alarms(self, threshold: float) -> Iterator[tuple[int, int]]:
-        draws = self._draws(_LONG_RUN, self._seed + 1)
-        first, block = next(draws)
         # An unstable model runs off to where rounding would drown its noise. Runs stop before.
+        _, block = next(self._draws(_LONG_RUN, self._seed))
         drowned = ~(np.abs(block.z).max(axis=1) < 1e11 / (np.abs(block.W).max() or 1.0))
         length = max(int(drowned.argmax()), 2) if drowned.any() else _LONG_RUN
-        for inputs, _ in itertools.chain([(first, block)], draws):
-            loop = Loop(
-                self._model,
-                self.monitor,
-                "joseph",
-                self._model._prior(),
-                length,
-                lambda *_: threshold,
-            )
-            yield len(loop.advance(inputs._replace(t=inputs.t[:length]))), length
+        runs = self.detections(threshold, np.zeros((length, self._model.m)))
+        return ((len(found), length) for found in runs)
 
 
 @kernel

@@ -4,7 +4,15 @@ from concurrent.futures import Executor
 from pathlib import Path
 
 from trackkit import _checks
+from trackkit.evaluation._bootstrap import (
+    Bootstrap,
+    bootstrap,
+    bootstrap_autoregression,
+    bootstrap_track,
+)
+from trackkit.evaluation._calibrate import Calibration, calibrate
 from trackkit.evaluation._compare import Comparison, Progress, Score, compare_tracking
+from trackkit.evaluation._gibbs import change_probability
 from trackkit.evaluation._location import LocationComparison, compare_location
 from trackkit.evaluation._scenario import (
     LocationScenario,
@@ -13,9 +21,13 @@ from trackkit.evaluation._scenario import (
     load_scenario,
 )
 from trackkit.evaluation._scores import Measure
+from trackkit.evaluation._search import Tuning
 from trackkit.evaluation._simulation import Realisation, simulate
+from trackkit.evaluation._tune import description_length, tune, tune_record
 
 __all__ = [
+    "Bootstrap",
+    "Calibration",
     "Comparison",
     "LocationComparison",
     "LocationScenario",
@@ -23,10 +35,19 @@ __all__ = [
     "Realisation",
     "Scenario",
     "Score",
+    "Tuning",
+    "bootstrap",
+    "bootstrap_autoregression",
+    "bootstrap_track",
     "bundled_scenarios",
+    "calibrate",
+    "change_probability",
     "compare",
+    "description_length",
     "load_scenario",
     "simulate",
+    "tune",
+    "tune_record",
 ]
 
 

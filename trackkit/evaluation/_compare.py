@@ -137,6 +137,8 @@ def _score(entrant: Entrant, ledger: Ledger, skip: int) -> Score:
     measures = ledger.measures(
         partial(_scores.tracking_measures, skip=skip, detects=entrant.detects)
     )
+    if (mtfa := measures["mtfa"].value) > 0:  # Too few alarms can be false for the jackknife.
+        measures["mtfa"] = Measure(mtfa, mtfa / float(ledger.total()["false"]) ** 0.5)
     sums = _scores.error_curves(ledger.total())
     curves = {
         "rmse": np.sqrt(sums["mse"]),

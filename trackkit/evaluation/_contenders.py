@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,15 @@ import numpy as np
 from trackkit import _kinematics
 from trackkit._errors import TrackkitError
 from trackkit._model import LinearModel
-from trackkit._registry import monitor_named
+from trackkit._options import parse_options
+from trackkit._registry import make_monitor, monitor_named
 from trackkit._result import Result
 from trackkit._samples import typical_step
+from trackkit._smoothing import make_smoother, smooth
 from trackkit._thresholds.search import find_threshold
 from trackkit._tracker import track
 from trackkit._types import Array
+from trackkit.evaluation._imm import Imm
 from trackkit.evaluation._scenario import Contender, Model, Scenario
 from trackkit.evaluation._simulation import Realisation, World
 
@@ -51,8 +54,19 @@ class Entrant:
         return self.spec.method == "track" and self.spec.monitor != "none"
 
     def estimator(self) -> Estimator:
+        if self.spec.method == "imm":
+            imm = Imm(**parse_options(Imm, self.options))
+            return lambda run: imm.run(run.z, run.t, run.R)
+
+        def arguments(run: Realisation) -> dict[str, Any]:
+            # Only a sensor of range and bearing tells each sample's noise.
+            return {"z": run.z, "t": run.t, "model": self.model, "R": run.R if run.polar else None}
+
+        if self.spec.method == "smooth":
+            smoother = make_smoother(self.spec.smoother, **self.options)
+            return lambda run: smooth(**arguments(run), method=smoother)
         monitor = monitor_named(self.spec.monitor, self.options)
-        return lambda run: track(run.z, run.t, model=self.model, monitor=monitor, R=run.R)
+        return lambda run: track(**arguments(run), monitor=monitor)
 
     def with_options(self, **options: object) -> "Entrant":
         return Entrant(self.spec, self.model, self.options | options)
@@ -100,9 +114,11 @@ def _equalised(entrant: Entrant, world: World) -> float:
     The usual calibration trusts the model. Here the model's process noise is only a setting, and
     trusting it would give each monitor a different rate of false alarms.
     """
-    monitor = monitor_named(entrant.spec.monitor, entrant.options)
-    assert monitor
-    threshold = find_threshold(_SteadyNull(entrant, world), monitor.mtfa, None, None)
+    monitor = make_monitor(entrant.spec.monitor, **entrant.options)
+    unblended = entrant.spec.model_copy(update={"blend": False})
+    threshold = find_threshold(
+        _SteadyNull(replace(entrant, spec=unblended), world), monitor.mtfa, None, None
+    )
     if not 0 < threshold < np.inf:
         raise TrackkitError("its monitor fills no statistic to calibrate; give it a threshold")
     return threshold

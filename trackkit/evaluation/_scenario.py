@@ -112,6 +112,17 @@ class Contender(Section):
     model: Model | None = None
     options: dict[str, Any] = {}
 
+    @model_validator(mode="after")
+    def _nothing_ignored(self) -> Self:
+        keys = {
+            "track": {"monitor", "blend", "model"},
+            "smooth": {"smoother", "model"},
+            "imm": set(),
+        }
+        if extra := self.model_fields_set - keys[self.method] - {"name", "method", "options"}:
+            raise ValueError(f"{min(extra)} has no meaning with method = {self.method!r}")
+        return self
+
 
 class Scoring(Section):
     mtfa: Annotated[float, Field(ge=10)] = 1000.0

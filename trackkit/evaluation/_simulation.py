@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+import polars as pl
 
 from trackkit._errors import TrackkitError
-from trackkit._files.frames import axis_names
+from trackkit._files.frames import axis_names, frame_of
 from trackkit._files.hints import Hints
 from trackkit._files.reading import read_with
 from trackkit._polar import from_polar
@@ -22,8 +23,8 @@ class Realisation:
     ----------
     t, z : (N,), (N, m)
         The times and measurements, with NaN for dropouts.
-    R : (N, m, m) or None
-        The noise of each sample, for a sensor of range and bearing.
+    R, polar : (N, m, m), bool
+        The noise of each sample, and whether it comes from range and bearing, and so varies.
     truth : (N, m)
         The true positions.
     changes : array of int
@@ -35,11 +36,18 @@ class Realisation:
 
     t: Array
     z: Array
-    R: Array | None
+    R: Array
+    polar: bool
     truth: Array
     changes: Array
     steady: Array
     names: list[str]
+
+    def to_frame(self) -> pl.DataFrame:
+        """The times and measurements, as a table that `trackkit track` reads."""
+        return frame_of(
+            {"time": self.t}, *({name: z} for name, z in zip(self.names, self.z.T, strict=True))
+        )
 
 
 class World:
@@ -78,7 +86,14 @@ class World:
             changes, steady = np.empty(0, dtype=int), np.zeros(len(t), dtype=bool)
         z, R = _sense(self.sensor, truth + bias, rng)
         return Realisation(
-            t, z, R, truth, changes, steady, self.truth.names or axis_names(self.axes)
+            t,
+            z,
+            R,
+            not self.sensor.sigma,
+            truth,
+            changes,
+            steady,
+            self.truth.names or axis_names(self.axes),
         )
 
     def without_changes(self, samples: int) -> "World":
@@ -128,11 +143,12 @@ def _follow_legs(truth: Truth, t: Array) -> tuple[Array, Array, Array]:
     return positions, biases, which
 
 
-def _sense(sensor: Sensor, x: Array, rng: np.random.Generator) -> tuple[Array, Array | None]:
-    noise, R = np.asarray(rng.standard_normal(x.shape)), None
+def _sense(sensor: Sensor, x: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    noise = np.asarray(rng.standard_normal(x.shape))
     noise[rng.random(len(x)) < sensor.outliers] *= sensor.outlier_size
     if sensor.sigma:
         z = x + noise * sensor.sigma
+        R = np.tile(np.eye(x.shape[1]) * np.square(sensor.sigma), (len(x), 1, 1))
     else:
         assert sensor.range_sigma and sensor.bearing_sigma  # noqa: PT018
         origin, sigmas = (

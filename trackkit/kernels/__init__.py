@@ -25,6 +25,7 @@ from trackkit.kernels._algebra import (
     least,
     magnitude,
     peak,
+    product,
     row,
     sqrt,
     symmetric,
@@ -33,7 +34,14 @@ from trackkit.kernels._algebra import (
     zeros,
 )
 from trackkit.kernels._compile import for_sizes, inline, kernel, size
-from trackkit.kernels._estimation import follow_jump, invert, joseph, jump_statistic, whitener
+from trackkit.kernels._estimation import (
+    follow_jump,
+    invert,
+    joseph,
+    jump_statistic,
+    log_determinant,
+    whitener,
+)
 from trackkit.kernels._memory import bank, load, load_slot, store, with_lane
 from trackkit.kernels._values import LANES
 
@@ -41,7 +49,7 @@ ONE = size(1)
 
 __all__ = [
     "LANES", "ONE", "Array", "Matrix", "Size", "bank", "decorrelate", "diagonal", "eye",
-    "follow_jump", "for_sizes", "inline", "invert", "joseph", "jump_statistic", "kernel",
-    "least", "load", "load_slot", "magnitude", "peak", "row", "size", "sqrt",
+    "follow_jump", "for_sizes", "inline", "invert", "joseph", "jump_statistic", "kernel", "least",
+    "load", "load_slot", "log_determinant", "magnitude", "peak", "product", "row", "size", "sqrt",
     "store", "symmetric", "total", "where", "whitener", "with_lane", "zeros",
 ]  # fmt: skip

@@ -148,6 +148,16 @@ def _(A: Any) -> Any:
     return _folded(A, lambda emit, a, b: emit.builder.fadd(a, b))
 
 
+def product(A: Matrix) -> Matrix:
+    """The product of the entries, as 1x1."""
+    return np.prod(A, axis=(-2, -1), keepdims=True)
+
+
+@compiles(product)
+def _(A: Any) -> Any:
+    return _folded(A, lambda emit, a, b: emit.builder.fmul(a, b))
+
+
 def least(A: Matrix) -> Matrix:
     """The smallest entry, as 1x1."""
     return np.min(A, axis=(-2, -1), keepdims=True)

@@ -1,7 +1,19 @@
 """The steps of estimation that filters, smoothers and monitors share."""
 
+import math
+
 from trackkit._types import Matrix
-from trackkit.kernels._algebra import decorrelate, diagonal, least, sqrt, symmetric, total, where
+from trackkit.kernels._algebra import (
+    decorrelate,
+    diagonal,
+    least,
+    peak,
+    product,
+    sqrt,
+    symmetric,
+    total,
+    where,
+)
 from trackkit.kernels._compile import inline
 
 
@@ -17,6 +29,12 @@ def invert(C: Matrix) -> Matrix:
     """The inverse of a covariance, or a generalised inverse if it is singular."""
     W = whitener(C)
     return symmetric(W.mT @ W)
+
+
+@inline
+def log_determinant(W: Matrix) -> float:
+    """The logarithm of a whitener's determinant, leaving out its rows of zeros."""
+    return math.log(peak(product(where(diagonal(W), diagonal(W), 1.0))))
 
 
 @inline

@@ -1,0 +1,30 @@
+"""A fitted model as a versioned TOML file."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import tomli_w
+from pydantic import Field
+
+from trackkit._toml import Section, load_toml, validated
+
+VERSION = 1
+
+
+class _File(Section):
+    version: int
+    kind: Literal["level", "cv", "ca"]
+    dt: float
+    sigma: Annotated[list[float], Field(min_length=1, max_length=100)]
+    q: list[float]
+    jitter: float = 0.0
+    gate: Annotated[float, Field(allow_inf_nan=True)] = float("inf")
+    stale: bool = False
+
+
+def to_text(parameters: dict[str, Any]) -> str:
+    return "# A model fitted by trackkit.\n" + tomli_w.dumps({"version": VERSION} | parameters)
+
+
+def read_parameters(path: Path) -> dict[str, Any]:
+    return validated(_File, load_toml(path, VERSION), path).model_dump(exclude={"version"})

@@ -1,0 +1,115 @@
+"""A monitor's threshold, and how long it then takes to notice jumps of each size."""
+
+import itertools
+import math
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from trackkit import _checks, _supervision
+from trackkit._errors import TrackkitError
+from trackkit._filter import Guards
+from trackkit._model import LinearModel
+from trackkit._monitor import Monitor
+from trackkit._parallel import ordered_map
+from trackkit._registry import resolve_monitor
+from trackkit._thresholds import threshold_of
+from trackkit._thresholds.null import ModelNull
+from trackkit._types import Array, ArrayLike
+from trackkit.evaluation._scores import Measure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SETTLING, _WATCHED = 60, 500  # The samples before and after a jump.
+_MOST_SAMPLES = 4_000_000
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """What `calibrate` finds.
+
+    Attributes
+    ----------
+    threshold : float
+    mtfa : Measure
+        The mean time between false alarms that it delivers on fresh noise.
+    jumps, arl : array, tuple of Measure
+        Sizes of a jump along the model's first direction, and the mean run length for each: the
+        samples from its onset to the alarm, both included.
+    """
+
+    threshold: float
+    mtfa: Measure
+    jumps: Array
+    arl: tuple[Measure, ...]
+
+    def plot(self) -> "Figure":
+        from trackkit._plots.curves import plot_calibration
+
+        return plot_calibration(self)
+
+
+def calibrate(
+    monitor: Monitor | str,
+    model: LinearModel,
+    *,
+    jumps: ArrayLike = None,
+    runs: int = 400,
+    seed: int = 0,
+    executor: Executor | None = None,
+) -> Calibration:
+    """The threshold for the monitor's `mtfa` under `model`, and its curve of average run lengths.
+
+    Each point rests on `runs` alarms. By default the `jumps` range from slight to obvious.
+    """
+    if (watcher := resolve_monitor(monitor)) is None:
+        raise TrackkitError("there is no monitor to calibrate")
+    model = _supervision.adapted(watcher, model)._with(dt=model.dt or 1.0, _guards=Guards())
+    if jumps is None:
+        jumps = model.noticeable()[0] * 2.0 ** np.arange(-3, 4)
+    jumps, threshold = np.atleast_1d(_checks.finite(jumps, "jumps")), threshold_of(watcher, model)
+    measure = partial(
+        _run_length, watcher, model, threshold, _checks.whole(runs, "runs"), 2 * seed + 2
+    )
+    mtfa, *arl = ordered_map(measure, [0.0, *jumps], executor)
+    return Calibration(threshold, mtfa, jumps, tuple(arl))
+
+
+def _run_length(
+    monitor: Monitor, model: LinearModel, threshold: float, runs: int, seed: int, jump: float
+) -> Measure:
+    null = ModelNull(monitor, model, seed)
+    if not jump:
+        alarms = samples = 0
+        for more, watched in null.alarms(threshold):
+            alarms, samples = alarms + more, samples + watched
+            if alarms >= runs or samples >= _MOST_SAMPLES:
+                break
+        return (
+            Measure(samples / alarms, samples / alarms**1.5)
+            if alarms
+            else Measure(math.inf, math.nan)
+        )
+
+    step, effect = model.at(), np.zeros((_SETTLING + _WATCHED, model.m))
+    x = jump * model.D[:, 0]
+    for k in range(_SETTLING, len(effect)):
+        effect[k], x = step.H @ x, step.F @ x
+    firsts = (
+        next((d.index for d in found), len(effect)) for found in null.detections(threshold, effect)
+    )
+    # A run with an alarm before its jump tells nothing, and one with none counts as time watched.
+    lengths = np.array(
+        [k - _SETTLING + 1 for k in itertools.islice(firsts, runs) if k >= _SETTLING]
+    )
+    if not (alarms := int(np.sum(lengths <= _WATCHED))):
+        return Measure(math.inf if len(lengths) else math.nan, math.nan)
+    watched = np.minimum(lengths, _WATCHED)
+    mean = watched.sum() / alarms
+    return Measure(
+        float(mean), float(np.linalg.norm(watched - mean * (lengths <= _WATCHED)) / alarms)
+    )

@@ -1,0 +1,148 @@
+"""Tuning: by RMSE on a scenario, where there is a truth, and by description length on a record."""
+
+import math
+from concurrent.futures import Executor
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from trackkit._errors import TrackkitError, unknown
+from trackkit._fitting import FittedModel, Wishes, fit_samples
+from trackkit._options import options_of
+from trackkit._parallel import ordered_map
+from trackkit._registry import DEFAULT_MONITOR, monitor_named, registry
+from trackkit._samples import Samples, as_samples
+from trackkit._toml import validated
+from trackkit._tracker import run
+from trackkit._types import ArrayLike
+from trackkit.evaluation._compare import compare_tracking
+from trackkit.evaluation._imm import Imm
+from trackkit.evaluation._scenario import Contender, Model, Scenario, load_scenario
+from trackkit.evaluation._search import Ranges, Setting, Tuning, search
+
+
+def description_length(
+    rss: float, samples: int, parameters: int, variance: float | None = None
+) -> float:
+    """In nats, for residuals whose squares sum to `rss`. Their `variance` may be unknown.
+
+    Examples
+    --------
+    >>> round(description_length(2.0, 100, 3, variance=0.25), 3)
+    10.908
+    """
+    misfit = samples * math.log(max(rss / samples, 1e-300)) if variance is None else rss / variance
+    return (misfit + parameters * math.log(samples)) / 2
+
+
+def tune(
+    scenario: Scenario | str | Path,
+    ranges: Ranges,
+    *,
+    contender: str | None = None,
+    runs: int = 30,
+    seed: int | None = None,
+    executor: Executor | None = None,
+) -> Tuning:
+    """The parameters that give a contender its least RMSE, with the same noise for every trial.
+
+    `ranges` maps keys of the contender's model or options to a tuple (low, high) or a list of
+    values. Without a `contender`, it is the first that has all those keys.
+    """
+    loaded = load_scenario(scenario) if isinstance(scenario, str | Path) else scenario
+    if not isinstance(loaded, Scenario):
+        raise TrackkitError("only a tracking scenario has parameters to tune")
+    named = {each.name: each for each in loaded.contenders}
+    if contender is not None and contender not in named:
+        raise unknown("contender", contender, named)
+    keys = {name: _keys(each, loaded) for name, each in named.items() if contender in (None, name)}
+    chosen = max(keys, key=lambda name: len(keys[name].keys() & ranges.keys()))
+    loaded = loaded.model_copy(update={"runs": runs, "seed": loaded.seed if seed is None else seed})
+    score = partial(_rmse, loaded, named[chosen])
+    return search(
+        partial(ordered_map, score, executor=executor),
+        _typed(ranges, keys[chosen]),
+        f"rmse of {chosen}",
+    )
+
+
+def _option_types(kind: str, name: str) -> dict[str, Any]:
+    factory = (
+        Imm if kind == "imm" else None if name == "none" else registry().entry(kind, name).factory
+    )
+    return {key: option.type for key, option in options_of(factory).items()} if factory else {}
+
+
+def _model_keys(contender: Contender, scenario: Scenario) -> dict[str, Any]:
+    if contender.method == "imm" or (contender.model or scenario.model).kind == "fitted":
+        return {}
+    return dict.fromkeys(Model.model_fields, float)
+
+
+def _keys(contender: Contender, scenario: Scenario) -> dict[str, Any]:
+    """What can be varied, with its type."""
+    plugin = {"track": ("monitor", contender.monitor), "smooth": ("smoother", contender.smoother)}
+    return _option_types(*plugin.get(contender.method, ("imm", ""))) | _model_keys(
+        contender, scenario
+    )
+
+
+def _typed(ranges: Ranges, types: dict[str, Any]) -> Ranges:
+    """The ranges, with whole ends for just those parameters that are whole."""
+    typed = dict(ranges)
+    for name, span in ranges.items():
+        if name not in types:
+            raise unknown("parameter", name, types)
+        if isinstance(span, tuple) and len(span) == 2:
+            kind = round if types[name] in (int, int | None) else float
+            typed[name] = kind(span[0]), kind(span[1])
+    return typed
+
+
+def _rmse(scenario: Scenario, contender: Contender, setting: Setting) -> float:
+    own = {key: value for key, value in setting.items() if key in _model_keys(contender, scenario)}
+    model = validated(
+        Model, (contender.model or scenario.model).model_dump(exclude_unset=True) | own, "model"
+    )
+    options = contender.options | {key: value for key, value in setting.items() if key not in own}
+    trial = contender.model_copy(update={"model": model, "options": options})
+    (score,) = compare_tracking(scenario.model_copy(update={"contenders": [trial]})).scores
+    return score.measures["rmse"].value
+
+
+def tune_record(
+    z: ArrayLike,
+    t: ArrayLike = None,
+    *,
+    ranges: Ranges,
+    kind: str | None = None,
+    monitor: str = DEFAULT_MONITOR,
+    options: Setting | None = None,
+    executor: Executor | None = None,
+) -> Tuning:
+    """The parameters with which the tracker describes a record most briefly.
+
+    `ranges` may name `sigma`, `q`, `jitter` and the monitor's options. The rest are fitted, or
+    taken from `options`.
+    """
+    samples = as_samples(z, t)
+    if len(samples.z) < 10:
+        raise TrackkitError(f"it takes at least 10 samples, got {len(samples.z)}")
+    types = _option_types("monitor", monitor) | dict.fromkeys(("sigma", "q", "jitter"), float)
+    score = partial(_length, samples, fit_samples(samples, Wishes(kind)), monitor, options or {})
+    return search(
+        partial(ordered_map, score, executor=executor), _typed(ranges, types), "description length"
+    )
+
+
+def _length(
+    samples: Samples, fitted: FittedModel, monitor: str, options: Setting, setting: Setting
+) -> float:
+    own = {key: value for key, value in setting.items() if key in ("sigma", "q", "jitter")}
+    options = options | {key: value for key, value in setting.items() if key not in own}
+    result = run(samples, fitted._replace(**own), monitor_named(monitor, options))
+    # A sample that was set aside must still be described: at the usual cost, and more if wild.
+    wild, ignored = int(result.outlier.sum()), int((result.outlier | result.stale).sum())
+    misfit = -2 * (result.log_likelihood or 0.0) * len(result) / max(len(result) - ignored, 1)
+    misfit += wild * fitted.gate if wild else 0.0
+    return description_length(misfit, len(result), len(result.detections) * (fitted.axes + 1), 1.0)
