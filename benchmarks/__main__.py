@@ -4,7 +4,9 @@ import importlib
 import sys
 from pathlib import Path
 
-names = sorted(p.stem for p in Path(__file__).parent.glob("[a-z]*.py") if p.stem != "common")
+names = sorted(
+    p.stem for p in Path(__file__).parent.glob("[a-z]*.py") if p.stem not in ("common", "peers")
+)
 for name in sys.argv[1:] or names:
     if name not in names:
         sys.exit(f"unknown benchmark {name!r}; choose from {', '.join(names)}")

@@ -12,6 +12,7 @@ from trackkit._kinematics import (
     singer,
 )
 from trackkit._location.locate import Location, locate, locate_sound
+from trackkit._maneuvers import Maneuvers
 from trackkit._model import LinearModel
 from trackkit._monitor import Alarm, Block, Correction, Monitor, Sample, SampleMonitor
 from trackkit._registry import add_plugin, make_monitor
@@ -32,6 +33,7 @@ __all__ = [
     "Knots",
     "LinearModel",
     "Location",
+    "Maneuvers",
     "Monitor",
     "PluginError",
     "Polyline",

@@ -104,13 +104,14 @@ class Tape(NamedTuple):
     x: Array
     P: Array
     B: Array  # Written only in rows whose status says DIFFUSE.
+    held: Array  # The latest measurement, kept only to recognise stale ones.
     score: Array  # NIS, det W, and the number of components in them.
     status: Array
 
     @classmethod
     def blank(cls, rows: int, n: int, m: int) -> "Tape":
         shapes = [(), (m,), (n, n), (m, n), (m, m), (m,), (m, m), (n, m), (m, m), (m,)]
-        shapes += [(n,), (n, n), (n, n), (3,)]
+        shapes += [(n,), (n, n), (n, n), (m,), (3,)]
         arrays = [np.empty((rows, *shape)) for shape in shapes]
         return cls._make([*arrays, np.empty((rows, 4), dtype=np.int8)])
 
@@ -119,7 +120,7 @@ class Tape(NamedTuple):
 
         A track that is not `trusted` starts afresh if its first samples contradict each other.
         """
-        self.t[0], self.z[0], self.innovation[0] = np.nan, np.nan, 0.0
+        self.t[0], self.held[0], self.innovation[0] = np.nan, np.nan, 0.0
         self.x[0], self.P[0], self.B[0] = prior.x, prior.P, 0.0 if prior.B is None else prior.B
         self.status[0] = USED, 0, _TRUSTED * trusted, prior.B is not None
 
@@ -159,10 +160,10 @@ class Filter:
                 "R leaves no noise in a direction where the state is already known exactly"
             )
 
-    def through(self, inputs: Inputs, prior: Prior) -> Tape:
+    def through(self, inputs: Inputs, prior: Prior, trusted: bool = False) -> Tape:
         """The tape of a whole record. Sample k is in row k + 1."""
         tape = Tape.blank(len(inputs.t) + 1, len(self._n), len(self._m))
-        tape.begin(prior)
+        tape.begin(prior, trusted)
         self(inputs, 0, tape, 1, len(tape.t), 0)
         return tape
 
@@ -288,11 +289,13 @@ def _run(
             if jitter > 0:
                 error, step = where(z == z, z - H @ x, 0.0), out.t[k] - out.t[k - 1]
                 R = with_jitter(R, H @ P @ H.mT, error, velocity, jitter, step)
-            repeated = peak(least(z == load(out.z, k - 1, m, ONE))) > 0
-            if skip_stale and repeated:
+            if skip_stale and peak(least(z == load(out.held, k - 1, m, ONE))) > 0:
                 speed = whitener(J @ P @ J.mT) @ velocity
                 least_speed = _STILL_MOVING if out.status[k - 1, VERDICT] == STALE else _MOVING
                 verdict = STALE if peak(speed.mT @ speed) > least_speed else USED
+
+        if skip_stale:
+            store(out.held, k, where(z == z, z, load(out.held, k - 1, m, ONE)))
 
         present = where(z == z, 1.0 if verdict == USED else 0.0, 0.0)
         H, R = blank_missing(m, present, H, R)

@@ -12,6 +12,7 @@ from trackkit._checks import shape_text
 from trackkit._continuous import Continuous
 from trackkit._errors import TrackkitError
 from trackkit._filter import Filter, Guards, Inputs, Prior
+from trackkit._maneuvers import Maneuvers
 from trackkit._types import Array, ArrayLike
 from trackkit.kernels import whitener
 
@@ -73,6 +74,7 @@ class LinearModel:
 
         self._continuous: Continuous | None = None
         self._guards = Guards()
+        self._maneuvers: Maneuvers | None = None
         # Maps from the state to what is tracked and to its rate of change, where they are known.
         self._position: Array | None = self.H if _is_constant(self.H) else None
         self._rate: Array | None = None
@@ -171,6 +173,7 @@ class LinearModel:
     def _augmented(self, drive: Array, sense: Array, rate: float, variances: ArrayLike) -> Self:
         n, p = drive.shape
         more = self._with(n=n + p, D=np.eye(n + p)[:, n:].copy(), _no_push=np.zeros((1, n + p)))
+        more._maneuvers = None
         more._added = np.concatenate([self._added, np.broadcast_to(variances, p)])
         more.H = _inset(self.H, np.hstack([np.zeros((self.m, n)), sense]))
         if self.B is not None:
@@ -202,6 +205,10 @@ class LinearModel:
         vars(changed).update(attributes)
         return changed
 
+    def _unwatched(self) -> Self:
+        """The model for a filter that has nothing else to follow the jumps."""
+        return self
+
     def _per_sample(self) -> dict[str, Array]:
         """The matrices that are given per sample."""
         named = {name: getattr(self, name) for name in "FQHRB"}
@@ -215,6 +222,8 @@ class LinearModel:
     def _inputs(self, t: Array, z: Array, before: float, first: int, u: Array | None) -> Inputs:
         """The filter's inputs for samples `first` onwards; the one before came at `before`."""
         steps = np.empty(len(t))
+        if not len(t):
+            return self._inputs(np.zeros(1), z, before, first, None)._replace(t=t)
         steps[0] = t[0] - before if before == before else np.nan
         np.subtract(t[1:], t[:-1], out=steps[1:])
         if steps[0] != steps[0]:  # Nothing leads to the first sample.

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from trackkit._fitting.survey import noise_of
+from trackkit._samples import seconds_since
 from trackkit._types import Array
 
 
@@ -21,3 +23,11 @@ def from_polar(polar: Array, range_sigma: float, bearing_sigma: float) -> tuple[
     R = along[:, None, None] * radial + across[:, None, None] * (np.eye(2) - radial)
     R[np.isnan(R).any(axis=(1, 2))] = np.eye(2) * range_sigma**2
     return outward * distance[:, None] / shrink, R
+
+
+def polar_noise(t: Array, polar: Array) -> tuple[float, float]:
+    """The noise of the range and of the bearing, from how rough each is."""
+    seen = ~np.isnan(polar).any(axis=1)
+    unwound = np.c_[polar[seen, 0], np.unwrap(polar[seen, 1], period=360)]
+    distance, bearing = noise_of(seconds_since(t, t[:1])[seen], unwound)
+    return float(distance), min(float(bearing), 30.0)

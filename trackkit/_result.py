@@ -1,13 +1,15 @@
 """What tracking and smoothing return."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from trackkit._errors import TrackkitError
+from trackkit._forecast import ahead
 from trackkit._model import LinearModel
-from trackkit._types import Array
+from trackkit._samples import as_times, seconds_since
+from trackkit._types import Array, ArrayLike
 
 if TYPE_CHECKING:
     import polars as pl
@@ -25,9 +27,16 @@ class Detection:
     onset : int
         The first sample whose state includes the jump.
     statistic : float
-        The monitor's statistic at the alarm.
+        The monitor's statistic at the alarm. With hindsight, the probability of the change.
     jump, covariance : (p,), (p, p)
-        The jump's estimated size along the model's directions D, and its covariance.
+        The jump's estimated size and its covariance.
+    kind : {"state", "position", "rate", "acceleration"}
+        What `jump` is a change in: the state along the model's directions D, or with hindsight
+        one of the others, on each axis.
+    onset_std : float or None
+        With hindsight, the uncertainty of the onset in seconds.
+    description : str
+        With hindsight, the change in plain words.
     """
 
     index: int
@@ -35,6 +44,9 @@ class Detection:
     statistic: float
     jump: Array
     covariance: Array = field(repr=False)
+    kind: str = field(default="state", repr=False)
+    onset_std: float | None = field(default=None, repr=False)
+    description: str = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,6 +60,7 @@ class Estimate:
     nis: float
     outlier: bool
     stale: bool
+    maneuver_probability: float | None = None
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -72,6 +85,8 @@ class Result:
         Of the innovations, leaving out outliers and those spent on a diffuse start.
     outlier, stale : (N,) of bool
         The samples that were ignored as wild, or as a repeat of the one before.
+    maneuver_probability : (N,) or None
+        When blending or with hindsight, that a maneuver is under way or a jump has just fallen.
     settings : dict
         What a smoother chose for itself.
     """
@@ -88,6 +103,7 @@ class Result:
     threshold: float | None = None
     nis: Array | None = None
     log_likelihood: float | None = None
+    maneuver_probability: Array | None = None
     settings: dict[str, Any] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -117,6 +133,32 @@ class Result:
         if (matrix := getattr(self.model, f"_{name}")) is None:
             raise TrackkitError(f"this model does not say which states give the {name}; use x")
         return matrix
+
+    def forecast(self, t: ArrayLike) -> "Result":
+        """The estimates at later times, with their uncertainty."""
+        if not len(self):
+            raise TrackkitError("there is no sample to forecast from")
+        t, last = np.atleast_1d(as_times(t)), self.t[-1:]
+        x, P = ahead(
+            self.model, self.x[-1], self.P[-1], seconds_since(t, last) - seconds_since(last, last)
+        )
+        z, no = np.full((len(t), self.model.m), np.nan), np.zeros(len(t), dtype=bool)
+        return Result(t=t, z=z, x=x, P=P, model=self.model, outlier=no, stale=no)
+
+    def _arrays(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+
+    def _rows(self, rows: Array) -> "Result":
+        """These rows alone, in increasing order. A detection moves to the first at or after it."""
+        places = ((d, np.searchsorted(rows, [d.index, d.onset]).tolist()) for d in self.detections)
+        moved = tuple(replace(d, index=i, onset=onset) for d, (i, onset) in places if i < len(rows))
+        return replace(self, detections=moved, **{k: a[rows] for k, a in self._arrays().items()})
+
+    def _followed_by(self, forecast: "Result") -> "Result":
+        arrays, later = self._arrays(), forecast._arrays()
+        for name, values in arrays.items():
+            arrays[name] = np.concatenate([values, later.get(name, np.full(len(forecast), np.nan))])
+        return replace(self, **arrays)
 
     def to_frame(self, names: list[str] | None = None) -> "pl.DataFrame":
         """A polars table: `time`, then NAME, NAME_rate and NAME_std for each measured component.

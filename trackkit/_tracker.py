@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from trackkit import _checks, _supervision
+from trackkit._blending.blender import Blender
 from trackkit._errors import TrackkitError
-from trackkit._filter import OUTLIER, RESTARTED, STALE, VERDICT
+from trackkit._filter import OUTLIER, STALE, VERDICT
 from trackkit._fitting import Source, checked_record, model_from
-from trackkit._fitting.survey import stands_out
+from trackkit._fitting.survey import wild_start
+from trackkit._forecast import ahead
 from trackkit._loop import Loop
 from trackkit._model import LinearModel
 from trackkit._monitor import Monitor
@@ -21,8 +23,6 @@ from trackkit._types import Array, ArrayLike
 
 # Long enough to hide Python's cost, short enough for the tape to stay in the processor's cache.
 _CHUNK = 4096
-# The first samples, among which a wild one is only recognised afterwards.
-_START = 8
 
 
 def track(
@@ -32,6 +32,7 @@ def track(
     model: LinearModel | str | None = None,
     monitor: Monitor | str | None = DEFAULT_MONITOR,
     update: str = "joseph",
+    blend: bool = False,
     x0: ArrayLike = None,
     P0: ArrayLike = None,
     u: ArrayLike = None,
@@ -51,6 +52,9 @@ def track(
         The jump monitor or its name; None for the plain filter.
     update : {"joseph", "sequential"}
         The form of the measurement update. Both give the same result.
+    blend : bool
+        Weigh the hypotheses of a maneuver instead of waiting for an alarm. The estimate is then
+        more accurate, and the monitor still raises the detections.
     x0, P0 : (n,), (n, n), optional
         The state at the first sample, before its measurement. Without P0 the start is diffuse.
     u : (N, c), optional
@@ -64,7 +68,7 @@ def track(
     >>> [detection.onset for detection in track(z).detections]
     [50]
     """
-    return run(*checked_record(z, t, model, R), resolve_monitor(monitor), update, x0, P0, u)
+    return run(*checked_record(z, t, model, R), resolve_monitor(monitor), update, blend, x0, P0, u)
 
 
 def run(
@@ -72,30 +76,36 @@ def run(
     source: Source,
     monitor: Monitor | None,
     update: str = "joseph",
+    blend: bool = False,
     x0: ArrayLike = None,
     P0: ArrayLike = None,
     u: ArrayLike = None,
 ) -> Result:
     """`track`, for a record that has been checked."""
-    N, model = len(samples.z), model_from(source, samples)
+    N, model = len(samples.z), model_from(source, samples, maneuvers=blend)
     u = model._controls(u, N)
-    loop = new_loop(model, monitor, update, x0, P0, capacity=min(N, _CHUNK))
-    model = loop.model
+    loop = new_loop(model, monitor, update, x0, P0, min(N, _CHUNK), blend)
+    blender, model = (Blender(loop.model) if blend else None), loop.model
+    maneuver, doubt = np.empty((2, N * blend))
     x, P = np.empty((N, model.n)), np.empty((N, model.n, model.n))
     statistic, nis, verdict = np.empty(N), np.empty(N), np.empty(N, dtype=np.int8)
     detections, log_likelihood, tape = [], 0.0, loop.tape
 
     for first in range(0, N, _CHUNK):
         part = slice(first, first + _CHUNK)
-        t, z = samples.seconds[part], samples.z[part]
-        detections += loop.advance(
-            model._inputs(t, z, loop.time, first, u if u is None else u[part])
-        )
+        t, controls = samples.seconds[part], u if u is None else u[part]
+        inputs = model._inputs(t, samples.z[part], loop.time, first, controls)
+        detections += loop.advance(inputs)
         rows = slice(loop.head - len(t), loop.head)
         x[part], statistic[part] = tape.x[rows], loop.statistic[rows]
         nis[part], verdict[part] = tape.score[rows, 0], tape.status[rows, VERDICT]
         tape.covariances(rows, out=P[part])
         log_likelihood += tape.log_likelihood(rows)
+        if blender:
+            trace = blender.advance(tape, rows, first, controls, inputs.R)
+            x[part], P[part], maneuver[part], doubt[part] = trace.own(model.n)
+
+    outlier = _outliers(verdict, detections) if not blend else doubt > 0.5
 
     return Result(
         t=samples.t,
@@ -108,7 +118,8 @@ def run(
         threshold=loop.monitor.threshold if loop.monitor else None,
         nis=nis,
         log_likelihood=log_likelihood,
-        outlier=_outliers(samples.z, verdict, detections),
+        outlier=outlier | wild_start(model, samples.seconds, samples.z),
+        maneuver_probability=maneuver if blend else None,
         stale=verdict == STALE,
     )
 
@@ -120,21 +131,22 @@ def new_loop(
     x0: ArrayLike,
     P0: ArrayLike,
     capacity: int,
+    blend: bool = False,
 ) -> Loop:
     if monitor:
         model = _supervision.adapted(monitor, model)
+    elif not blend:
+        model = model._unwatched()
     return Loop(model, monitor, update, model._prior(x0, P0), capacity, threshold_of)
 
 
-def _outliers(z: Array, verdict: Array, detections: list[Detection]) -> Array:
+def _outliers(verdict: Array, detections: list[Detection]) -> Array:
     """The samples that the filter rejected, put right with what came after."""
     outlier = verdict == OUTLIER
     for detection in detections if outlier.any() else ():
         k = detection.index - 1
         while k >= detection.onset and outlier[k]:  # These were the first signs of the jump.
             outlier[k], k = False, k - 1
-    if (verdict[:_START] == RESTARTED).any():
-        outlier[:_START] |= stands_out(z[:_START])
     return outlier
 
 
@@ -157,13 +169,16 @@ class Tracker:
         monitor: Monitor | str | None = DEFAULT_MONITOR,
         *,
         update: str = "joseph",
+        blend: bool = False,
         x0: ArrayLike = None,
         P0: ArrayLike = None,
     ) -> None:
         if not isinstance(model, LinearModel):
             raise TrackkitError(f"model must be a LinearModel, got {model!r}; fit() makes one")
-        self._loop = new_loop(model, resolve_monitor(monitor), update, x0, P0, capacity=256)
+        self._loop = new_loop(model, resolve_monitor(monitor), update, x0, P0, 256, blend)
+        self._blender = Blender(self._loop.model) if blend else None
         self._origin: Array | None = None
+        self._latest: tuple[Array, Array] | None = None
         # The inputs of the last step can serve again if only its time and measurement differ.
         self._reusable = not model._per_sample()
         self._last: tuple[float, Any] = (math.nan, None)
@@ -203,16 +218,23 @@ class Tracker:
         self._origin = origin
         row, tape, P = loop.head - 1, loop.tape, np.empty((1, model.n, model.n))
         tape.covariances(slice(row, row + 1), out=P)
-        verdict = tape.status.item(row, VERDICT)
-        return Estimate(
-            tape.x[row].copy(),
-            P[0],
-            detections[0] if detections else None,
-            loop.statistic.item(row),
-            tape.score.item(row, 0),
-            verdict == OUTLIER,
-            verdict == STALE,
-        )
+        x, verdict, maneuver = tape.x[row].copy(), tape.status.item(row, VERDICT), None
+        outlier, found = verdict == OUTLIER, detections[0] if detections else None
+        if self._blender:
+            trace = self._blender.advance(tape, slice(row, row + 1), loop.count - 1, u, inputs.R)
+            xs, P, chances, doubts = trace.own(model.n)
+            x, maneuver, outlier = xs[0], chances.item(), doubts.item() > 0.5
+        statistic, nis = loop.statistic.item(row), tape.score.item(row, 0)
+        self._latest = x, P[0]
+        return Estimate(x, P[0], found, statistic, nis, outlier, verdict == STALE, maneuver)
+
+    def forecast(self, t: ArrayLike) -> Estimate:
+        """The estimate for a later time. The tracker stays as it is."""
+        if self._latest is None:
+            raise TrackkitError("there is no sample to forecast from")
+        seconds, _ = self._seconds(t, now := self._loop.time)
+        x, P = ahead(self.model, *self._latest, np.array([seconds - now]))
+        return Estimate(x[0], P[0], None, 0.0, math.nan, False, False)
 
     def _measurement(self, z: ArrayLike) -> Array:
         m = self._loop.model.m

@@ -9,6 +9,7 @@ from typing import Any
 from trackkit._errors import TrackkitError
 
 TABLES = (".csv", ".tsv", ".parquet")
+MAPS = (".gpx", ".geojson")
 PLOTS = (".png", ".svg", ".pdf")
 
 

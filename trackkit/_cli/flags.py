@@ -80,6 +80,13 @@ Plot = Annotated[Path | None, _in("Output", "A figure: PNG, SVG or PDF.", metava
 Report = Annotated[Path | None, _in("Output", "A page that works offline.", metavar="FILE.html")]
 Json = Annotated[bool, _in("Output", "Print one JSON object, not the summary.", "--json")]
 
+SaveModel = Annotated[
+    Path | None, _in("Output", "The fitted model, for --model.", metavar="FILE.toml")
+]
+Forecast = Annotated[
+    float | None, _in("Output", "Go on this long past the last sample.", metavar="SECONDS")
+]
+
 Runs = Annotated[int | None, Option(min=1, help="How many Monte Carlo runs.", metavar="N")]
 Seed = Annotated[int | None, Option(min=0, help="The seed of the random numbers.", metavar="N")]
 Jobs = Annotated[int, Option(min=1, help="How many processes to use.", metavar="N")]

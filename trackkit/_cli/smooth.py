@@ -1,6 +1,5 @@
 """`trackkit smooth`."""
 
-from functools import partial
 from typing import Annotated
 
 from typer import Option
@@ -14,10 +13,18 @@ def smooth(
         str, Option(help="jumps, rts, polynomial, or a plugin's.", metavar="NAME")
     ] = "jumps",
     settings: flags.Settings = None,
+    every: Annotated[
+        float | None, Option(help="Write estimates this far apart instead.", metavar="SECONDS")
+    ] = None,
     plugin: flags.Plugin = None,
+    jobs: flags.Jobs = 1,
+    scheduler: flags.Scheduler = None,
     out: flags.Out = None,
     events: flags.Events = None,
     plot: flags.Plot = None,
+    report: flags.Report = None,
+    save_model: flags.SaveModel = None,
+    forecast: flags.Forecast = None,
     json: flags.Json = False,
     model: flags.Model = None,
     sigma: flags.Sigma = None,
@@ -27,6 +34,8 @@ def smooth(
     time: flags.Time = None,
     columns: flags.Columns = None,
     id: flags.Id = None,
+    altitude: flags.Altitude = False,
+    sensor: flags.Sensor = None,
     time_unit: flags.TimeUnit = None,
     date_order: flags.DateOrder = None,
     decimal: flags.Decimal = None,
@@ -35,8 +44,8 @@ def smooth(
     """Estimate a track with hindsight, and find where its motion changed."""
     given = dict(locals())
     from trackkit._cli import estimating
-    from trackkit._smoothing import make_smoother, run_smoother
+    from trackkit._smoothing import make_smoother
 
     flags.load_plugins(plugin)
     smoother = make_smoother(method, **flags.settings(settings))
-    estimating.process(given, partial(run_smoother, smoother=smoother), None)
+    estimating.process(given, estimating.job_for(given, smoother=smoother, every=every))

@@ -105,7 +105,11 @@ def _flagged(items: Sequence[Estimated]) -> tuple[int, ...]:
 
 
 def as_facts(
-    recording: Recording, items: Sequence[Estimated], events: pl.DataFrame, monitor: Monitor | None
+    recording: Recording,
+    items: Sequence[Estimated],
+    events: pl.DataFrame,
+    monitor: Monitor | None,
+    skipped: Skipped,
 ) -> Facts:
     facts = reading_facts(recording) + _model_facts(items)
     if len(items) == 1 and (settings := items[0].result.settings):
@@ -116,6 +120,8 @@ def as_facts(
         threshold = items[0].result.threshold if len(items) == 1 or not rule else None
         level = f"threshold {threshold:.4g}" if threshold else ""
         facts.append(("Monitor", "; ".join(filter(None, [monitor.name, level, rule]))))
+    if skipped:
+        facts.append(("Skipped", count(len(skipped), "track")))
     outliers, stale = _flagged(items)
     facts.append(("Flagged", f"{count(outliers, 'outlier')}, {count(stale, 'stale fix')}"))
     facts.append(("Detections", f"{len(events):,}"))
@@ -140,10 +146,14 @@ def _model_data(item: Estimated) -> dict[str, Any]:
 
 
 def as_data(
-    recording: Recording, items: Sequence[Estimated], events: pl.DataFrame, monitor: Monitor | None
+    recording: Recording,
+    items: Sequence[Estimated],
+    events: pl.DataFrame,
+    monitor: Monitor | None,
+    skipped: Skipped,
 ) -> dict[str, Any]:
     outliers, stale = _flagged(items)
-    return reading_data(recording) | {
+    return reading_data(recording, skipped) | {
         "monitor": monitor and monitor.name,
         "models": [_model_data(item) for item in items],
         "outliers": outliers,

@@ -1,6 +1,5 @@
 """`trackkit track`."""
 
-from functools import partial
 from typing import Annotated
 
 from typer import Option
@@ -14,11 +13,19 @@ def track(
     mtfa: flags.Mtfa = None,
     threshold: flags.Threshold = None,
     settings: flags.Settings = None,
+    blend: Annotated[
+        bool, Option("--blend", help="Weigh maneuver hypotheses; more accurate.")
+    ] = False,
     update: Annotated[str, Option(help="joseph or sequential.", metavar="FORM")] = "joseph",
     plugin: flags.Plugin = None,
+    jobs: flags.Jobs = 1,
+    scheduler: flags.Scheduler = None,
     out: flags.Out = None,
     events: flags.Events = None,
     plot: flags.Plot = None,
+    report: flags.Report = None,
+    save_model: flags.SaveModel = None,
+    forecast: flags.Forecast = None,
     json: flags.Json = False,
     model: flags.Model = None,
     sigma: flags.Sigma = None,
@@ -28,6 +35,8 @@ def track(
     time: flags.Time = None,
     columns: flags.Columns = None,
     id: flags.Id = None,
+    altitude: flags.Altitude = False,
+    sensor: flags.Sensor = None,
     time_unit: flags.TimeUnit = None,
     date_order: flags.DateOrder = None,
     decimal: flags.Decimal = None,
@@ -37,8 +46,9 @@ def track(
     given = dict(locals())
     from trackkit._cli import estimating
     from trackkit._registry import monitor_named
-    from trackkit._tracker import run
 
     flags.load_plugins(plugin)
     watcher = monitor_named(monitor, flags.settings(settings, mtfa=mtfa, threshold=threshold))
-    estimating.process(given, partial(run, monitor=watcher, update=update), watcher)
+    estimating.process(
+        given, estimating.job_for(given, monitor=watcher, update=update, blend=blend)
+    )

@@ -22,6 +22,16 @@ class Channels:
 
     kind: str
     names: tuple[str, ...]
+    sensor: tuple[float, float] | None = None  # Where on the globe polar ones were taken from.
+
+    @property
+    def on_globe(self) -> bool:
+        return self.kind == "geographic" or self.sensor is not None
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """What the estimates are called."""
+        return ("east", "north") if self.kind == "polar" else self.names
 
 
 def choose_id(table: Table, hints: Hints) -> str | None:
@@ -75,7 +85,9 @@ def choose_channels(table: Table, hints: Hints, taken: list[str]) -> Channels:
     if hints.altitude:
         raise TrackkitError("--altitude needs latitude and longitude; use --columns for other axes")
     if len(names) == 2 and (_pair(names, "range", "bearing") or hints.sensor):
-        return Channels("polar", tuple(_pair(names, "range", "bearing") or names))
+        return Channels("polar", tuple(_pair(names, "range", "bearing") or names), hints.sensor)
+    if hints.sensor:
+        raise TrackkitError("--sensor needs a range and a bearing; name them with --columns")
     return Channels("plain", tuple(names))
 
 

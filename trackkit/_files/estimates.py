@@ -1,7 +1,6 @@
 """A track of a file with its estimate, back in the file's own terms."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -11,72 +10,93 @@ import polars as pl
 from trackkit._files import frames
 from trackkit._files.frames import Columns
 from trackkit._files.recording import Track
-from trackkit._fitting import Source, Wishes
 from trackkit._result import Result
-from trackkit._samples import Samples, as_samples
 from trackkit._segmenting import Polyline
-
-Estimator = Callable[[Samples, Source], Result]
+from trackkit._types import Array
 
 
 @dataclass(frozen=True)
 class Estimated:
-    """A track and its result."""
+    """A track with its result, and that of its altitude if that was followed too.
+
+    `rows` holds the estimates to be written, where those are not at the samples' own times.
+    """
 
     track: Track
     result: Result
+    altitude: Result | None = None
+    rows: "Estimated | None" = None
 
     @property
     def geographic(self) -> bool:
-        return self.track._channels.kind == "geographic"
+        return self.track._channels.on_globe
 
     @cached_property
     def columns(self) -> Columns:
-        """The estimates: one value of each per sample."""
-        result = self.result
+        """The estimates: one value of each per row."""
+        result, track = self.result, self.track
         if not self.geographic:
-            return frames.channel_columns(result, self.track._channels.names)
-        ground = self.track._unrolled[0].restore(result.position, result.velocity)
-        return ground._asdict() | {"position_std": np.sqrt(np.mean(result.position_std**2, axis=1))}
+            return frames.channel_columns(result, track._channels.outputs)
+        near = None if self._at_samples else np.searchsorted(track.t, result.t, side="right") - 1
+        ground = track._restore(result.position, result.velocity, near)._asdict()
+        ground["position_std"] = np.sqrt(np.mean(result.position_std**2, axis=1))
+        return ground | (
+            frames.channel_columns(self.altitude, ["altitude"]) if self.altitude else {}
+        )
+
+    @property
+    def _at_samples(self) -> bool:
+        return np.array_equal(self.result.t, self.track.t)
 
     def frame(self) -> pl.DataFrame:
-        first = {"time": self.track._shown} | _labels(self.track, len(self.result))
-        return frames.frame_of(first, self.columns, frames.finding_columns(self.result))
+        if self.rows:
+            return self.rows.frame()
+        time = self.track._shown if self._at_samples else self.track._show(self.result.t)
+        first = {"time": time} | _labels(self.track, len(self.result))
+        last = {"altitude_outlier": self.altitude.outlier} if self.altitude else {}
+        return frames.frame_of(first, self.columns, frames.finding_columns(self.result), last)
 
     def events(self) -> pl.DataFrame:
         """A row per detection: when, where, and how large."""
-        found = self.result.detections
-        onsets, alarms = (
-            np.array([getattr(d, at) for d in found], int) for at in ("onset", "index")
-        )
-        shown, p = self.track._shown, self.result.model.D.shape[1]
-        jumps = np.reshape([d.jump for d in found], (len(found), p))
-        spreads = np.sqrt(np.reshape([d.covariance.diagonal() for d in found], (len(found), p)))
-        when = {"onset": shown[onsets], "alarm": shown[alarms]} | _labels(self.track, len(found))
-        when |= {"statistic": np.array([d.statistic for d in found], float)}
-        if self.geographic:
-            sizes = {name: self.columns[name][onsets] for name in ("latitude", "longitude")}
-            sizes["jump"] = np.linalg.norm(jumps, axis=1)
-            sizes["jump_std"] = np.sqrt(np.mean(spreads**2, axis=1))
+        if not self.altitude:
+            return self._events(self.result)
+        both = {"horizontal": self._events(self.result), "vertical": self._events(self.altitude)}
+        labelled = (table.with_columns(axis=pl.lit(axis)) for axis, table in both.items())
+        return pl.concat(labelled).sort("onset", maintain_order=True)
+
+    def _events(self, result: Result) -> pl.DataFrame:
+        found, shown, m = result.detections, self.track._shown, result.model.m
+
+        def each(name: str, kind: type = float) -> Array:
+            return np.array([getattr(detection, name) for detection in found], dtype=kind)
+
+        onsets, jumps = each("onset", int), each("jump").reshape(-1, m)
+        spreads = np.sqrt(np.maximum(each("covariance").reshape(-1, m, m).diagonal(0, 1, 2), 0))
+        columns = {"onset": shown[onsets], "alarm": shown[each("index", int)]}
+        columns |= _labels(self.track, len(found))
+        if result.nis is None:  # With hindsight.
+            columns |= {"description": each("description", str), "kind": each("kind", str)}
+            columns |= {"onset_std": each("onset_std"), "probability": each("statistic")}
         else:
-            sizes = {}
-            for j, name in enumerate(self.track._channels.names):
-                frames.add(sizes, f"{name}_jump", jumps[:, j])
-                frames.add(sizes, f"{name}_jump_std", spreads[:, j])
-        return frames.frame_of(when, sizes)
-
-
-def estimate(track: Track, source: Source, estimator: Estimator) -> Estimated:
-    if isinstance(source, Wishes):
-        source = replace(source, spatial=track._channels.kind != "plain")
-    return Estimated(track, estimator(as_samples(track.z, track.t), source))
+            columns["statistic"] = each("statistic")
+        if self.geographic:
+            columns |= {name: self.columns[name][onsets] for name in ("latitude", "longitude")}
+            size = jumps[:, 0] if m == 1 else np.linalg.norm(jumps, axis=1)
+            return frames.frame_of(
+                columns, {"jump": size, "jump_std": np.sqrt(np.mean(spreads**2, axis=1))}
+            )
+        names = enumerate(self.track._channels.outputs)
+        sizes = (
+            {f"{name}_jump": jumps[:, j], f"{name}_jump_std": spreads[:, j]} for j, name in names
+        )
+        return frames.frame_of(columns, *sizes)
 
 
 def knots_frame(track: Track, line: Polyline) -> pl.DataFrame:
     """A row per knot, in the file's own terms."""
-    columns = dict(zip(track._channels.names, line.y.T, strict=False))
-    if track._channels.kind == "geographic":
-        ground = track._unrolled[0].restore(line.y[:, :2], 0 * line.y[:, :2], line.index)
+    columns = dict(zip(track._channels.outputs, line.y.T, strict=False))
+    if track._channels.on_globe:
+        ground = track._restore(line.y[:, :2], 0 * line.y[:, :2], line.index)
         columns = {"latitude": ground.latitude, "longitude": ground.longitude}
     return frames.frame_of({"time": track._shown[line.index]} | _labels(track, len(line)), columns)
 

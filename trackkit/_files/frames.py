@@ -31,9 +31,8 @@ def finding_columns(result: Result) -> Columns:
     onset = np.zeros(len(result), dtype=bool)
     onset[[detection.onset for detection in result.detections]] = True
     columns = {"onset": onset, "outlier": result.outlier, "stale": result.stale}
-    if result.statistic is not None:
-        columns["statistic"] = result.statistic
-    return columns
+    optional = {name: getattr(result, name) for name in ("statistic", "maneuver_probability")}
+    return columns | {name: values for name, values in optional.items() if values is not None}
 
 
 def add(columns: Columns, name: str, values: Array) -> None:

@@ -67,6 +67,21 @@ class Plane:
         return Geographic(*out)
 
 
+def around_sensor(sensor: tuple[float, float], xy: Array, velocity: Array) -> Geographic:
+    """Points so many metres east and north of a sensor, along the ground, on the globe."""
+    import pymap3d
+
+    def on_ground(points: Array) -> tuple[Array, Array]:
+        angle = np.hypot(*points.T) / pymap3d.rcurve.transverse(sensor[0])
+        east, north = points.T * np.sinc(angle / np.pi)
+        drop = np.hypot(east, north) * np.tan(angle / 2)
+        return pymap3d.enu2geodetic(east, north, -drop, *sensor, 0.0)[:2]
+
+    here, next_second = on_ground(xy), on_ground(xy + velocity)
+    east, north, _ = pymap3d.geodetic2enu(*next_second, 0.0, *here, 0.0)
+    return Geographic(*here, np.hypot(east, north), np.degrees(np.arctan2(east, north)) % 360)
+
+
 @inline
 def _vector(x: float, y: float, z: float) -> Matrix:
     axes = eye(_THREE)

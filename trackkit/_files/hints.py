@@ -34,5 +34,11 @@ class Hints:
             raise unknown("time unit", self.time_unit, [*SECONDS_PER, "mjd"])
         if self.date_order not in (None, "dmy", "mdy", "ymd"):
             raise unknown("date order", self.date_order, ["dmy", "mdy", "ymd"])
+        if self.sensor and not (
+            len(self.sensor) == 2 and abs(self.sensor[0]) <= 90 and abs(self.sensor[1]) <= 360
+        ):
+            raise TrackkitError(
+                f"the sensor's position must be LAT,LON in degrees, got {self.sensor}"
+            )
         if self.decimal not in (None, ".", ","):
             raise TrackkitError(f"the decimal mark must be '.' or ',', got {self.decimal!r}")

@@ -8,11 +8,12 @@ import numpy as np
 from trackkit._errors import TrackkitError
 from trackkit._files import columns
 from trackkit._files.columns import Channels
-from trackkit._files.geodesy import Plane
+from trackkit._files.geodesy import Geographic, Plane, around_sensor
 from trackkit._files.hints import Hints
 from trackkit._files.names import named
 from trackkit._files.table import Table, count
 from trackkit._files.times import Times, choose_time, read_times
+from trackkit._polar import from_polar, polar_noise
 from trackkit._types import Array
 
 
@@ -37,20 +38,40 @@ class Track:
     _shown: Array = field(repr=False)
     _channels: Channels = field(repr=False)
     _unit: str = field(repr=False)
+    _plane: Plane = field(default_factory=Plane, repr=False)
+    _sigmas: tuple[float, float] | None = field(default=None, repr=False)
 
     def __len__(self) -> int:
         return len(self.t)
 
     @cached_property
-    def _unrolled(self) -> tuple[Plane, Array]:
-        plane = Plane()
-        return plane, plane.unroll(self.values[:, :2])
-
-    @cached_property
-    def z(self) -> Array:
+    def _placed(self) -> tuple[Array, Array | None]:
+        """The values as `z`, and each sample's noise where the geometry says what it is."""
+        if self._channels.kind == "polar":
+            return from_polar(self.values, *(self._sigmas or polar_noise(self.t, self.values)))
         if self._channels.kind == "geographic":
-            return np.hstack([self._unrolled[1], self.values[:, 2:]])
-        return self.values
+            return np.hstack([self._plane.unroll(self.values[:, :2]), self.values[:, 2:]]), None
+        return self.values, None
+
+    @property
+    def z(self) -> Array:
+        return self._placed[0]
+
+    @property
+    def _noise(self) -> Array | None:
+        return self._placed[1]
+
+    def _restore(self, xy: Array, velocity: Array, near: Array | None) -> Geographic:
+        """Points and velocities back on the globe; `near` names a sample close to each."""
+        if self._channels.sensor:
+            return around_sensor(self._channels.sensor, xy, velocity)
+        return self._plane.restore(xy, velocity, near)
+
+    def _show(self, t: Array) -> Array:
+        """Other times than the samples', in the unit of the file's own."""
+        if t.dtype.kind == "M" or self._shown.dtype.kind == "O" or not self.t[-1]:
+            return t
+        return t * (self._shown[-1] / self.t[-1])
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,23 @@ from trackkit import _checks
 from trackkit._checks import per_axis
 from trackkit._errors import TrackkitError
 from trackkit._fitting import survey
+from trackkit._fitting.maneuvers import fit_maneuvers
 from trackkit._fitting.model import FittedModel, order_of
 from trackkit._fitting.noise import Likelihood, Noise, best_noise, fitting_gate, least_gate, quiet_q
 from trackkit._model import LinearModel
 from trackkit._samples import Samples, as_samples, typical_step
 from trackkit._types import Array, ArrayLike
 
-__all__ = ["FittedModel", "Source", "Wishes", "checked_record", "fit", "fit_samples", "model_from"]
+__all__ = [
+    "FittedModel",
+    "Source",
+    "Wishes",
+    "checked_record",
+    "fit",
+    "fit_samples",
+    "model_from",
+    "with_maneuvers",
+]
 
 
 @dataclass(frozen=True)
@@ -53,7 +63,7 @@ def fit(
     >>> model.kind, round(model.sigma[0])
     ('cv', 5)
     """
-    return fit_samples(as_samples(z, t), Wishes(kind, sigma, q, jitter, gate))
+    return fit_samples(as_samples(z, t), Wishes(kind, sigma, q, jitter, gate), maneuvers=True)
 
 
 # A model, or what is known of one that is still to be fitted.
@@ -72,10 +82,24 @@ def checked_record(
     raise TrackkitError(f"model must be a LinearModel, a name or None, got {model!r}")
 
 
-def model_from(source: Source, samples: Samples) -> LinearModel:
+def model_from(source: Source, samples: Samples, maneuvers: bool = False) -> LinearModel:
+    """The model itself, or its fit. With `maneuvers`, a fit includes their rates and sizes."""
     if isinstance(source, LinearModel):
         return source
-    return _with_noise(fit_samples(samples, source), source.R, len(samples.z))
+    return _with_noise(fit_samples(samples, source, maneuvers), source.R, len(samples.z))
+
+
+def with_maneuvers(source: Source, samples: Samples) -> LinearModel:
+    """As `model_from`, but a given model has its maneuvers fitted too, if it lacks them."""
+    if not isinstance(source, LinearModel):
+        return model_from(source, samples, maneuvers=True)
+    if source._maneuvers or source._per_sample() or source.B is not None:
+        return source
+    parts, dt = survey.stretches(samples), source.dt or typical_step(samples.seconds)
+    held = {"noise", "quiet", "busy", "jitter"}
+    return source._with(
+        _maneuvers=fit_maneuvers(source, parts, dt, 0.0, held, source._guards.jitter)[0]
+    )
 
 
 def _with_noise(model: LinearModel, R: ArrayLike, count: int) -> LinearModel:
@@ -100,7 +124,7 @@ class _Candidate:
         return sum(noise.cost for _, noise in self.fits) + charge
 
 
-def fit_samples(samples: Samples, wishes: Wishes) -> FittedModel:
+def fit_samples(samples: Samples, wishes: Wishes, maneuvers: bool = False) -> FittedModel:
     axes, parts = samples.z.shape[1], survey.stretches(samples)
     kinds = [wishes.kind] if wishes.kind else ["cv"] if wishes.spatial else ["level", "cv"]
     if wishes.q is not None and not wishes.kind:
@@ -123,11 +147,32 @@ def fit_samples(samples: Samples, wishes: Wishes) -> FittedModel:
             candidates += _together(Likelihood(parts, kind, dt, stale), kind, held, wishes.jitter)
         if not candidates or candidates[-1].kind != kind or _axes_differ(parts, wishes):
             candidates.append(_apart(parts, kind, dt, held))
-    best = min(candidates, key=lambda candidate: candidate.description_length)
+    candidates.sort(key=lambda candidate: candidate.description_length)
+    if not maneuvers:
+        return _model(candidates[0], parts, wishes, stale)
 
+    # A level that jumps can pass for a trend until jumps are allowed, so one channel tries both.
+    best = {
+        candidate.kind: candidate for candidate in reversed(candidates[: None if axes == 1 else 1])
+    }
+    fixed = {"noise": wishes.sigma, "quiet": wishes.q, "jitter": wishes.jitter}
+    trials = []
+    for candidate in best.values():
+        model, jitter = _model(candidate, parts, wishes, stale), candidate.fits[0][1].jitter
+        given = {name for name, value in fixed.items() if value is not None}
+        found, cost = fit_maneuvers(model, parts, dt, float(model.q_overall[0]), given, jitter)
+        trials.append((cost + model.n * math.log(candidate.fits[0][0].count) / 2, model, found))
+    _, model, found = min(trials, key=lambda trial: trial[0])
+    return model._replace(maneuvers=found)
+
+
+def _model(
+    best: _Candidate, parts: list[tuple[Array, Array]], wishes: Wishes, stale: bool
+) -> FittedModel:
+    axes = parts[0][1].shape[1]
     quiet, gates = [], [least_gate(axes)]
     for likelihood, noise in best.fits:
-        quiet.append(noise if "q" in held else replace(noise, q=quiet_q(likelihood, noise)))
+        quiet.append(replace(noise, q=quiet_q(likelihood, noise)) if wishes.q is None else noise)
         gates.append(fitting_gate(likelihood, noise, quiet[-1]))
     # Time stamps are poor in spells, and a monitor must not take such a spell for a maneuver.
     jitter = quiet[0].jitter and max(quiet[0].jitter, survey.jitter_of(parts, share=0.95))
@@ -136,7 +181,8 @@ def fit_samples(samples: Samples, wishes: Wishes) -> FittedModel:
         axes,
         sigma=[noise.sigma for noise in quiet],
         q=[noise.q for noise in quiet],
-        dt=dt,
+        q_overall=[max(calm.q, noise.q) for calm, (_, noise) in zip(quiet, best.fits, strict=True)],
+        dt=best.fits[0][0].dt,
         jitter=jitter if wishes.jitter is None else wishes.jitter,
         gate=max(gates) if wishes.gate is None else wishes.gate,
         stale=stale and best.kind != "level",

@@ -4,11 +4,14 @@ from statistics import NormalDist
 
 import numpy as np
 
+from trackkit._filter import RESTARTED, VERDICT
+from trackkit._model import LinearModel
 from trackkit._samples import Samples
 from trackkit._types import Array
 
 # A long record is fitted on this many stretches of this many samples, spread evenly through it.
 _STRETCHES, _LENGTH = 4, 600
+_START = 9
 
 
 def stretches(samples: Samples) -> list[tuple[Array, Array]]:
@@ -37,11 +40,23 @@ def spread(values: Array, share: float = 0.75) -> float:
     return float(np.quantile(values, share) / expected) if len(values) else 0.0
 
 
-def stands_out(z: Array) -> Array:
-    """Which of a few consecutive samples lie far from where most of them do."""
-    off = np.ma.masked_invalid(z)
-    distance = np.ma.sqrt(((off - np.ma.median(off, axis=0)) ** 2).sum(axis=1))
-    return np.ma.filled(distance > 4 * np.ma.median(distance), False)
+def wild_start(model: LinearModel, t: Array, z: Array) -> Array:
+    """Which of the first samples are wild. A filter that began on one can only tell afterwards."""
+    wild, rows = (
+        np.zeros(len(t), dtype=bool),
+        np.flatnonzero(~np.isnan(z[:1000]).any(axis=1))[:_START],
+    )
+    if model._guards.gate < np.inf and len(rows) > 4:
+        model, z = model._with(R=model.at().R), z[rows]
+        tape = model._filter().through(model._inputs(t[rows], z, np.nan, 0, None), model._prior())
+        if (tape.status[:, VERDICT] == RESTARTED).any():
+            # The distance from the line that the median slope and intercept give.
+            s, (i, j) = t[rows, None] - t[rows[0]], np.triu_indices(len(rows), 1)
+            slopes = (z[j] - z[i]) / np.where(s[j] > s[i], s[j] - s[i], np.inf)
+            off = z - s * np.median(slopes, axis=0)
+            distance = np.linalg.norm(off - np.median(off, axis=0), axis=1)
+            wild[rows] = distance > 6 * max(np.median(distance), np.sqrt(model.R.trace()))
+    return wild
 
 
 def noise_floor(channel: Array) -> float:

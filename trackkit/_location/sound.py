@@ -211,6 +211,8 @@ def _best_ridge(reward: Array, drops: Array, moves: Array, ridge: Array) -> None
                 if score > best:
                     best, moves[k, j] = score, move
             reward[k, j] += best
-    ridge[-1] = reward[-1].argmax()
+    ridge[-1] = 0
+    for j in range(bins):
+        ridge[-1] = j if reward[-1, j] > reward[-1, ridge[-1]] else ridge[-1]
     for k in range(frames - 1, 0, -1):
         ridge[k - 1] = ridge[k] + moves[k, ridge[k]]

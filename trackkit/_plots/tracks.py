@@ -50,15 +50,20 @@ def view_of(item: Estimated) -> View:
     t = track._shown if track._shown.dtype.kind != "O" else track.t
     label = "time (UTC)" if t.dtype.kind == "M" else {"s": "time"}.get(track._unit, track._unit)
     if not item.geographic:
-        names = list(track._channels.names)
+        names = list(track._channels.outputs)
         is_path = len(names) > 1 and bool(with_role("x", names[:1]))
         return View(result, t, label, result.z, result.position, names, is_path)
     latitude, longitude = item.columns["latitude"], item.columns["longitude"].copy()
     known = ~np.isnan(longitude)
     longitude[known] = np.unwrap(longitude[known], period=360)  # No seam at the antimeridian.
-    seen = longitude + (track.values[:, 1] - longitude + 180) % 360 - 180
+    fixes = (
+        track.values.T
+        if track._channels.sensor is None
+        else track._restore(track.z, 0 * track.z, None)
+    )
+    seen = longitude + (fixes[1] - longitude + 180) % 360 - 180
     aspect = 1 / max(np.cos(np.radians(np.nanmedian(latitude))), 0.05)
-    measured, estimated = np.c_[seen, track.values[:, 0]], np.c_[longitude, latitude]
+    measured, estimated = np.c_[seen, fixes[0]], np.c_[longitude, latitude]
     return View(result, t, label, measured, estimated, ["longitude", "latitude"], True, aspect)
 
 
@@ -69,9 +74,13 @@ def plot_result(result: Result) -> Figure:
 def plot_view(view: View, title: str = "") -> Figure:
     """The path or the channels with their detections, above the evidence for those."""
     heights = [3.2] if view.is_path else [1.8] * len(view.names[:6])
-    evidence = view.result.statistic is not None
-    drawing = style.figure(11, 1.8 * sum(heights) + 2 * evidence + 0.5)
-    ratios = heights + [1.0] * evidence
+    kinds = (
+        (draw_statistic, view.result.statistic),
+        (draw_probability, view.result.maneuver_probability),
+    )
+    evidence = [draw for draw, values in kinds if values is not None]
+    drawing = style.figure(11, 1.8 * sum(heights) + 2 * len(evidence) + 0.5)
+    ratios = heights + [1.0] * len(evidence)
     panels = list(drawing.subplots(len(ratios), squeeze=False, height_ratios=ratios)[:, 0])
     if view.is_path:
         draw_path(panels[0], view)
@@ -83,10 +92,10 @@ def plot_view(view: View, title: str = "") -> Figure:
             style.tidy(axes, view.time_label * last, view.names[j], title * (j == 0))
             axes.sharex(panels[0]) if j else None
     style.legend(panels[0])
-    if evidence:
-        draw_evidence(panels[-1], view)
+    for draw, axes in zip(evidence, panels[len(heights) :], strict=True):
+        draw(axes, view)
         if not view.is_path:
-            panels[-1].sharex(panels[0])
+            axes.sharex(panels[0])
     return drawing
 
 
@@ -126,7 +135,14 @@ def _mark_outliers(axes: Axes, x: Array, y: Array, wild: Array, label: str | Non
         axes.dataLim.set(limits)
 
 
-def draw_evidence(axes: Axes, view: View) -> None:
+def draw_probability(axes: Axes, view: View) -> None:
+    assert view.result.maneuver_probability is not None
+    style.line(axes, view.t, view.result.maneuver_probability, color=EVENT, linewidth=0.8)
+    axes.set_ylim(-0.03, 1.03)
+    style.tidy(axes, view.time_label, "P(maneuver)")
+
+
+def draw_statistic(axes: Axes, view: View) -> None:
     statistic, threshold = view.result.statistic, view.result.threshold
     assert statistic is not None
     if threshold is not None and np.isfinite(threshold):

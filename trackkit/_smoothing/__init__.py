@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 
 from trackkit._checks import per_axis
-from trackkit._errors import PluginError
-from trackkit._fitting import Source, checked_record, model_from
+from trackkit._errors import PluginError, TrackkitError
+from trackkit._fitting import Source, checked_record, model_from, with_maneuvers
 from trackkit._fitting.survey import noise_of
 from trackkit._model import LinearModel
 from trackkit._monitor import describe
 from trackkit._registry import registry
 from trackkit._result import Result
-from trackkit._samples import Samples
+from trackkit._samples import Samples, as_times, seconds_since
 from trackkit._smoothing.contract import Record, Smoothed, Smoother
 from trackkit._supervision import blamed_on
 from trackkit._types import Array, ArrayLike
 
-__all__ = ["Record", "Smoothed", "Smoother", "make_smoother", "run_smoother", "smooth"]
+__all__ = ["Record", "Smoothed", "Smoother", "make_smoother", "run_smoother", "smooth", "smooth_at"]
 
 
 def make_smoother(name: str = "jumps", /, **options: Any) -> Smoother:
@@ -36,13 +36,15 @@ def smooth(
     P0: ArrayLike = None,
     u: ArrayLike = None,
     R: ArrayLike = None,
+    at: ArrayLike = None,
     **options: Any,
 ) -> Result:
     """Estimate the state at each sample from the whole record.
 
     `method` is "jumps", which bends where the motion changed and reports those changes; "rts",
     the plain Rauch-Tung-Striebel smoother; "polynomial"; or a plugin's. Further keywords are its
-    options. The other parameters are those of `track`.
+    options. With `at`, the result has a row for each of those times instead, which may lie
+    between the samples or after them. The other parameters are those of `track`.
 
     Examples
     --------
@@ -54,7 +56,38 @@ def smooth(
             f"options go with a method's name, not with an object: {', '.join(options)}"
         )
     smoother = method if isinstance(method, Smoother) else make_smoother(method, **options)
-    return run_smoother(*checked_record(z, t, model, R), smoother, x0, P0, u)
+    samples, source = checked_record(z, t, model, R)
+    if at is None:
+        return run_smoother(samples, source, smoother, x0, P0, u)
+    if (
+        u is not None
+        or np.ndim(R) == 3
+        or (isinstance(source, LinearModel) and source._per_sample())
+    ):
+        raise TrackkitError("at cannot be used with u, or with matrices that are given per sample")
+    return smooth_at(samples, source, smoother, as_times(at), x0, P0)[1]
+
+
+def smooth_at(
+    samples: Samples,
+    source: Source,
+    smoother: Smoother,
+    at: Array,
+    x0: ArrayLike = None,
+    P0: ArrayLike = None,
+) -> tuple[Result, Result]:
+    """The results at the samples and at the times `at`, which join them as missing samples."""
+    at, N = np.atleast_1d(at), len(samples.t)
+    asked = seconds_since(at, samples.t[:1]) if N else at
+    if not (N and at.ndim == 1 and (np.diff(asked, prepend=samples.seconds[0]) >= 0).all()):
+        raise TrackkitError("the times asked for must not decrease, or lie before the first sample")
+    inside = int(np.searchsorted(asked, samples.seconds[-1], side="right"))
+    order = np.argsort(seconds := np.r_[samples.seconds, asked[:inside]], kind="stable")
+    z = np.vstack([samples.z, np.full((inside, samples.z.shape[1]), np.nan)])
+    joint = Samples(z[order], np.concatenate([samples.t, at[:inside]])[order], seconds[order])
+    result = run_smoother(joint, source, smoother, x0, P0)
+    wanted = result._rows(np.flatnonzero(order >= N))._followed_by(result.forecast(at[inside:]))
+    return result._rows(np.flatnonzero(order < N)), wanted
 
 
 def run_smoother(
@@ -66,7 +99,11 @@ def run_smoother(
     u: ArrayLike = None,
 ) -> Result:
     """`smooth`, for a record that has been checked."""
-    finders = partial(_sigma, samples, source), partial(model_from, source, samples)
+    finders = (
+        partial(_sigma, samples, source),
+        partial(model_from, source, samples),
+        partial(with_maneuvers, source, samples),
+    )
     culprit = f"smoother {vars(smoother).get('_registered_as', type(smoother).__name__)!r}"
     with blamed_on(culprit):
         found = smoother.smooth(Record(samples.seconds, samples.z, *finders, x0, P0, u))
@@ -84,6 +121,7 @@ def run_smoother(
         detections=tuple(found.detections),
         outlier=outlier,
         stale=stale,
+        maneuver_probability=found.maneuver_probability,
         settings=dict(found.settings),
     )
 

@@ -30,6 +30,7 @@ class Record:
     z: Array
     _find_sigma: Callable[[], Array] = field(repr=False)
     _find_model: Callable[[], LinearModel] = field(repr=False)
+    _find_maneuvers: Callable[[], LinearModel] = field(repr=False)
     x0: ArrayLike = None
     P0: ArrayLike = None
     u: ArrayLike = None
@@ -56,6 +57,7 @@ class Smoothed:
     detections: Sequence[Detection] = ()
     outlier: Array | None = None
     stale: Array | None = None
+    maneuver_probability: Array | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
 
 

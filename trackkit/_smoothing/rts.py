@@ -20,6 +20,7 @@ from trackkit._filter import (
     Tape,
     update_sequential,
 )
+from trackkit._fitting.survey import wild_start
 from trackkit._model import LinearModel
 from trackkit._smoothing.contract import Record, Smoothed, Smoother
 from trackkit._types import Array, Size
@@ -41,19 +42,21 @@ class Rts(Smoother):
     """The plain Rauch-Tung-Striebel smoother, which knows nothing of jumps."""
 
     def smooth(self, record: Record) -> Smoothed:
-        model = record.model
-        inputs = model._inputs(
-            record.t, record.z, np.nan, 0, model._controls(record.u, len(record.t))
-        )
+        model, N = record.model._unwatched(), len(record.t)
+        abandoned = wild_start(model, record.t, record.z)
+        z = np.where(abandoned[:, None], np.nan, record.z)
+        inputs = model._inputs(record.t, z, np.nan, 0, model._controls(record.u, N))
         tape = smoothed_tape(model, inputs, model._prior(record.x0, record.P0))
         P, verdict = np.empty_like(tape.P[1:]), tape.status[1:, VERDICT]
         tape.covariances(slice(1, None), out=P)
-        return Smoothed(tape.x[1:], P, model, outlier=verdict == OUTLIER, stale=verdict == STALE)
+        return Smoothed(
+            tape.x[1:], P, model, outlier=(verdict == OUTLIER) | abandoned, stale=verdict == STALE
+        )
 
 
-def smoothed_tape(model: LinearModel, inputs: Inputs, prior: Prior) -> Tape:
+def smoothed_tape(model: LinearModel, inputs: Inputs, prior: Prior, trusted: bool = False) -> Tape:
     """The filter's tape, with its x and P replaced by the smoothed ones."""
-    tape, n = model._filter().through(inputs, prior), size(model.n)
+    tape, n = model._filter().through(inputs, prior, trusted), size(model.n)
     for_sizes(_backward, n)(
         n, inputs.Q, inputs.push, tape.t, tape.F, tape.x, tape.P, tape.B, tape.status
     )

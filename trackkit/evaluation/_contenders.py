@@ -66,7 +66,7 @@ class Entrant:
             smoother = make_smoother(self.spec.smoother, **self.options)
             return lambda run: smooth(**arguments(run), method=smoother)
         monitor = monitor_named(self.spec.monitor, self.options)
-        return lambda run: track(**arguments(run), monitor=monitor)
+        return lambda run: track(**arguments(run), monitor=monitor, blend=self.spec.blend)
 
     def with_options(self, **options: object) -> "Entrant":
         return Entrant(self.spec, self.model, self.options | options)

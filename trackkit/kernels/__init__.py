@@ -1,7 +1,7 @@
 """Compiled loops that read like the textbook, for trackkit and for plugins.
 
 Inside a function marked `@kernel`, `load` turns an item of an array into a small matrix that
-lives in registers. Matrices have `@`, `.mT` and broadcasting `+ - * / > ==`.
+lives in registers. Matrices have `@`, `.mT` and broadcasting `+ - * / < > ==`.
 
 Examples
 --------
@@ -19,8 +19,10 @@ array([ 1.,  4., 16.])
 
 from trackkit._types import Array, Matrix, Size
 from trackkit.kernels._algebra import (
+    across,
     decorrelate,
     diagonal,
+    exp,
     eye,
     least,
     magnitude,
@@ -48,7 +50,8 @@ from trackkit.kernels._values import LANES
 ONE = size(1)
 
 __all__ = [
-    "LANES", "ONE", "Array", "Matrix", "Size", "bank", "decorrelate", "diagonal", "eye",
+    "LANES", "ONE", "Array", "Matrix", "Size", "across", "bank", "decorrelate", "diagonal", "exp",
+    "eye",
     "follow_jump", "for_sizes", "inline", "invert", "joseph", "jump_statistic", "kernel", "least",
     "load", "load_slot", "log_determinant", "magnitude", "peak", "product", "row", "size", "sqrt",
     "store", "symmetric", "total", "where", "whitener", "with_lane", "zeros",

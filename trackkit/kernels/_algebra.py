@@ -9,6 +9,7 @@ from functools import partial, reduce
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import types
 
 from trackkit._types import Matrix, Size
@@ -79,6 +80,16 @@ def sqrt(A: Matrix) -> Matrix:
 @compiles(sqrt)
 def _(A: Any) -> Any:
     return entrywise(lambda emit, a: emit.call("sqrt", a), A)
+
+
+def exp(A: Matrix) -> Matrix:
+    """The exponential of each entry."""
+    return np.exp(A)
+
+
+@compiles(exp)
+def _(A: Any) -> Any:
+    return entrywise(lambda emit, a: emit.call("exp", a), A)
 
 
 def magnitude(A: Matrix) -> Matrix:
@@ -185,6 +196,26 @@ def _(A: Any) -> Any:
         return flat[0]
 
     return types.float64(A), generate
+
+
+def across(A: Matrix) -> Matrix:
+    """The sum of a wide matrix's lanes."""
+    return np.sum(A, axis=0)
+
+
+@compiles(across)
+def _(A: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def summed(vector: Any) -> Any:
+            for half in (4, 2, 1):
+                others = ir.VectorType(INDEX, LANES)([lane ^ half for lane in range(LANES)])
+                vector = builder.fadd(vector, builder.shuffle_vector(vector, vector, others))
+            return builder.extract_element(vector, INDEX(0))
+
+        emit = Emitter(context, builder, True)
+        return emit.pack([list(map(summed, line)) for line in emit.unpack(values[0], A)])
+
+    return MatrixType(A.rows, A.cols, False)(A), generate
 
 
 def decorrelate(A: Matrix) -> tuple[Matrix, Matrix]:

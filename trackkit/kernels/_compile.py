@@ -14,7 +14,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Unrolled code grows with the cube of a dimension. Past this one, compiling costs more than it
 # is likely to save.
-_LARGEST_COMPILED = 12
+LARGEST_COMPILED = 12
+
+# Without numba's runtime, handing an array to a helper costs no atomic reference count.
+_OPTIONS = {"error_model": "numpy", "_nrt": False}
 
 
 def size(n: int) -> Size:
@@ -23,8 +26,11 @@ def size(n: int) -> Size:
 
 
 def kernel(function: Function) -> Function:
-    """Compile `function` on first use, cache it on disk, and let it run without the GIL."""
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    """Compile `function` on first use, cache it on disk, and let it run without the GIL.
+
+    A kernel cannot allocate or return arrays: pass it the ones that it fills.
+    """
+    options = _OPTIONS | {"nogil": True, "no_cfunc_wrapper": True}
     try:
         return cast(Function, numba.njit(function, cache=True, **options))
     except RuntimeError:  # Neither the install nor the user's cache folder can be written.
@@ -33,12 +39,12 @@ def kernel(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """Mark a helper that kernels may call at no cost. It stays callable from Python."""
-    return cast(Function, register_jitable(forceinline=True, error_model="numpy")(function))
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
 def for_sizes(function: Function, *sizes: Size) -> Function:
     """The kernel `function`, or for sizes too large to unroll its source run by NumPy."""
-    if max(map(len, sizes)) > _LARGEST_COMPILED:
+    if max(map(len, sizes)) > LARGEST_COMPILED:
         return cast(Function, getattr(function, "py_func", function))
     return function
 

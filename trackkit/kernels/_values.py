@@ -216,6 +216,7 @@ _define_operator(operator.sub, _arithmetic("fsub"))
 _define_operator(operator.mul, _arithmetic("fmul"))
 _define_operator(operator.truediv, _arithmetic("fdiv"))
 _define_operator(operator.gt, _comparison(">"))
+_define_operator(operator.lt, _comparison("<"))
 _define_operator(operator.eq, _comparison("=="))
 
 

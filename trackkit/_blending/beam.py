@@ -1,0 +1,263 @@
+"""The beam's compiled loop.
+
+At each sample, the histories are pooled into one Gaussian from which each kind of change is born,
+in place of the least likely history. All then predict and update side by side, and are weighed by
+how well they predicted. Each may take the sample for an outlier instead. The sum of the weights is
+the likelihood by which the parameters are fitted.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from trackkit._blending.motion import END, PROBATION, STEADY, TURN, Motion, Tables, turning
+from trackkit._blending.pools import (
+    MODE,
+    OLD,
+    SLOTS,
+    WILD,
+    Slots,
+    give_birth,
+    heaviest,
+    merge_old,
+    mixed,
+    pool,
+)
+from trackkit._filter import Inputs, blank_missing, predict, with_jitter
+from trackkit._maneuvers import Maneuvers
+from trackkit._types import Array, Matrix, Size
+from trackkit.kernels import (
+    LANES,
+    ONE,
+    across,
+    diagonal,
+    exp,
+    for_sizes,
+    inline,
+    joseph,
+    kernel,
+    load,
+    load_slot,
+    peak,
+    product,
+    size,
+    store,
+    symmetric,
+    total,
+    where,
+    whitener,
+)
+
+_RECENT = 5  # A jump counts as a maneuver for this many samples.
+_SURPRISE = 25.0  # The NIS at which a fresh start is considered.
+_WILD_SCALE = 10.0  # Outliers are Cauchy, at this many times the innovation's scale.
+
+# The entries of a beam's clock: the latest time, the seconds since the last births, their count.
+_TIME, _OWED, _ROUNDS = range(3)
+
+
+class Trace(NamedTuple):
+    """What the beam found at each sample. The loop skips the arrays that are empty."""
+
+    x: Array
+    P: Array
+    maneuver: Array  # The probability of one.
+    outlier: Array
+    weights: Array  # (N, SLOTS), after the sample.
+    marks: Array  # (N, SLOTS, 4)
+    surprise: Array  # The NIS by which a restart's prior is scaled.
+
+    @classmethod
+    def blank(cls, n: int, estimates: int = 0, ancestry: int = 0) -> "Trace":
+        found = (np.zeros((estimates, *shape)) for shape in ((n,), (n, n), (), ()))
+        weights, marks = (
+            np.zeros((ancestry, SLOTS), np.float32),
+            np.zeros((ancestry, SLOTS, 4), np.int8),
+        )
+        return cls._make([*found, weights, marks, np.zeros(ancestry)])
+
+    def own(self, n: int) -> tuple[Array, Array, Array, Array]:
+        """x and P of the model's own `n` states, and the chances of a maneuver and an outlier."""
+        return self.x[:, :n], self.P[:, :n, :n], self.maneuver, self.outlier
+
+
+class Beam:
+    """The histories of one track."""
+
+    def __init__(self, motion: Motion, maneuvers: Maneuvers) -> None:
+        self.motion, self.tables = motion, motion.tables(maneuvers)
+        self._slots, self._clock = Slots.blank(motion.model.n), np.zeros(3)
+        self._sizes = size(motion.model.n), size(motion.model.m)
+        self._settings = motion.dt, float(maneuvers.jitter), float(maneuvers.outliers)
+
+    def seed(self, t: float, x: Array, P: Array) -> None:
+        """Start from one steady history. The first odds of a change are high: one may be on."""
+        slots, n = self._slots, len(x)
+        for array in slots:
+            array.fill(0)
+        slots.x[0, :n, 0, 0], slots.P[0, :n, :n, 0], slots.weights[0], slots.ages[:] = x, P, 1, OLD
+        self._clock[:] = t, 15 * self.motion.dt, 0
+
+    def advance(self, inputs: Inputs, wander: Array, start: int, stop: int, trace: Trace) -> float:
+        """Take inputs `start` to `stop`. Returns their log-likelihood."""
+        (n, m), state = (
+            self._sizes,
+            (tuple(self.tables), self._settings, tuple(self._slots), self._clock),
+        )
+        return for_sizes(_advance, n)(
+            n, m, *state, tuple(inputs), wander, start, stop, tuple(trace)
+        )
+
+
+@inline
+def _wild_density(nis: float, count: float) -> float:
+    """An outlier's density, over that of a perfectly predicted sample."""
+    peaked = math.exp(math.lgamma((count + 1) / 2)) * 2 ** (count / 2) / math.sqrt(math.pi)
+    return peaked * _WILD_SCALE**-count * (1 + nis / _WILD_SCALE**2) ** (-(count + 1) / 2)
+
+
+@inline
+def _predict_all(
+    n: Size,
+    m: Size,
+    slots: Slots,
+    tables: Tables,
+    F: Matrix,
+    Q: Matrix,
+    push: Matrix,
+    wander: Matrix,
+    dt: float,
+) -> None:
+    quiet, busy, drift = tables.factors[0], tables.factors[1], tables.factors[2]
+    for pack in range(SLOTS // LANES):
+        x, P, mode = (
+            load(slots.x, pack, n, ONE),
+            load(slots.P, pack, n, n),
+            load(slots.mode_bank, pack, ONE, ONE),
+        )
+        driven = (mode > STEADY) * (mode < PROBATION)
+        noise = Q * where(driven, busy, quiet) + wander * (driven * drift)
+        if len(m) > 1 and peak(mode == TURN) > 0:
+            shift, bend = turning(n, m, tables.picks, tables.left, x, P, dt)
+            bent = F + where(mode == TURN, bend, 0.0)
+            x, P = F @ x + where(mode == TURN, shift, 0.0), symmetric(bent @ P @ bent.mT + noise)
+        else:
+            x, P = predict(x, P, F, noise)
+        store(slots.x, pack, x + push)
+        store(slots.P, pack, P)
+
+
+@inline
+def _update_all(
+    n: Size, slots: Slots, H: Matrix, R: Matrix, z: Matrix, scale: float, wild: float
+) -> tuple[float, float]:
+    """Update and weigh each history. Returns the total weight, and the part owed to `wild`."""
+    mass = doubted = 0.0
+    for pack in range(SLOTS // LANES):
+        x, P = load(slots.x, pack, n, ONE), load(slots.P, pack, n, n)
+        W = whitener(H @ P @ H.mT + R)
+        white, spread = W @ where(z == z, z - H @ x, 0.0), P @ H.mT @ W.mT
+        sound = product(diagonal(W)) * scale * exp(white.mT @ white * -0.5)
+        believed = where(sound < wild, 0.0, 1.0)
+        store(slots.x, pack, where(believed, x + spread @ white, x))
+        store(slots.P, pack, symmetric(where(believed, joseph(P, spread @ W, H, R), P)))
+        store(slots.believed, pack, believed)
+        before = load(slots.weight_bank, pack, ONE, ONE)
+        after = where(before > 1e-100, before * (sound + wild), 0.0)
+        store(slots.weight_bank, pack, after)
+        mass, doubted = mass + peak(across(after)), doubted + wild * peak(across(before))
+    return mass, doubted
+
+
+@inline
+def _normalise(slots: Slots, mass: float) -> None:
+    """Scale the weights to one. A fresh start that has come out on top replaces all the rest."""
+    best = heaviest(slots.weights)
+    alone = slots.modes[best] == PROBATION or not mass > 0
+    for slot in range(SLOTS):
+        slots.weights[slot] = 1.0 * (slot == best) if alone else slots.weights[slot] * (1 / mass)
+    if slots.modes[best] == PROBATION:
+        slots.modes[best] = STEADY
+
+
+@inline
+def _record(slots: Slots, out: Trace, k: int) -> None:
+    for slot in range(SLOTS if len(out.x) else 0):
+        if STEADY < slots.modes[slot] <= TURN or (
+            slots.births[slot] > END and slots.ages[slot] < _RECENT
+        ):
+            out.maneuver[k] = min(out.maneuver[k] + slots.weights[slot], 1.0)
+    for slot in range(SLOTS if len(out.marks) else 0):
+        out.weights[k, slot], out.marks[k, slot, MODE] = slots.weights[slot], slots.modes[slot]
+        out.marks[k, slot, WILD] = slots.believed[slot // LANES, 0, 0, slot % LANES] == 0
+
+
+@kernel
+def _advance(
+    n: Size,
+    m: Size,
+    table: tuple[Array, ...],
+    settings: tuple[float, float, float],
+    histories: tuple[Array, ...],
+    clock: Array,
+    inputs: tuple[Array, ...],
+    wander: Array,
+    start: int,
+    stop: int,
+    trace: tuple[Array, ...],
+) -> float:
+    tables, slots, given, out = Tables(*table), Slots(*histories), Inputs(*inputs), Trace(*trace)
+    (usual_step, jitter, outliers), log_likelihood = settings, 0.0
+    for k in range(start, stop + 1):
+        # Pool what the last sample left. That is its estimate, and where changes start from.
+        centre = load_slot(slots.x, heaviest(slots.weights), n, ONE)
+        steady, moving = (
+            pool(n, slots, centre, STEADY, STEADY),
+            pool(n, slots, centre, STEADY + 1, TURN),
+        )
+        _, x, P = mixed(steady, 1.0, moving, 1.0, centre)
+        if k > start and len(out.x):
+            store(out.x, k - 1, x)
+            store(out.P, k - 1, P)
+        if k == stop:
+            break
+
+        # What that estimate expects of this sample sets its noise, and what counts as wild.
+        dt, z = given.t[k] - clock[_TIME], load(given.z, k, m, ONE)
+        F, Q, push = load(given.F, k, n, n), load(given.Q, k, n, n), load(given.push, k, n, ONE)
+        if dt > 0:
+            x, P = predict(x, P, F, Q * tables.factors[1])
+            x = x + push
+        H, R = load(given.H, k, m, n), load(given.R, k, m, m) * tables.factors[3]
+        error, count = where(z == z, z - H @ x, 0.0), peak(total(z == z))
+        if jitter > 0:
+            R = with_jitter(R, H @ P @ H.mT, error, load(tables.picks, 1, m, n) @ x, jitter, dt)
+        H, R = blank_missing(m, z == z, H, R)
+        W = whitener(H @ P @ H.mT + R)
+        nis, root = peak((W @ error).mT @ (W @ error)), peak(product(diagonal(W)))
+
+        # Changes are born about once a usual step, however closely the samples come.
+        clock[_TIME], clock[_OWED] = given.t[k], clock[_OWED] + dt
+        surprise = nis if nis > _SURPRISE else 0.0
+        if dt > 0 and (surprise or clock[_OWED] >= usual_step * (0.5 if count else 1.5)):
+            merge_old(n, slots, int(clock[_ROUNDS]) % (TURN + 1), centre, out.marks, k)
+            give_birth(
+                n, slots, tables, steady, moving, centre, clock[_OWED], surprise, out.marks, k
+            )
+            clock[_OWED], clock[_ROUNDS] = 0.0, clock[_ROUNDS] + 1
+        if dt > 0:
+            _predict_all(n, m, slots, tables, F, Q, push, load(wander, k, n, n), dt)
+
+        share = outliers if count else 0.0
+        mass, doubted = _update_all(
+            n, slots, H, R, z, (1 - share) / root, share * _wild_density(nis, count)
+        )
+        log_likelihood += math.log(mass * root + 1e-300) - count * math.log(2 * math.pi) / 2
+        _normalise(slots, mass)
+        _record(slots, out, k)
+        if len(out.x):
+            out.outlier[k] = doubted / mass if mass > 0 else 0.0
+        if len(out.marks):
+            out.surprise[k] = surprise
+    return log_likelihood

@@ -1,0 +1,85 @@
+"""The beam beside the tracker, which gives it its start and tells it what is stale."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from trackkit._blending.beam import Beam, Trace
+from trackkit._blending.motion import Motion
+from trackkit._filter import DIFFUSE, STALE, VERDICT, Inputs, Prior, Tape
+from trackkit._model import LinearModel
+from trackkit._types import Array
+
+
+def without_stale(z: Array, status: Array) -> Array:
+    return np.where(status[:, VERDICT, None] == STALE, np.nan, z)
+
+
+class Blender:
+    """The blended estimate of one track. It passes the tracker's on until that has settled."""
+
+    def __init__(self, model: LinearModel) -> None:
+        self._model = model
+        self._beam: Beam | None = None
+        self._seed: tuple[float, Array, Array] | None = None
+        self._time, self._unsettled = np.nan, True
+
+    def advance(self, tape: Tape, rows: slice, first: int, u: Array | None, R: Array) -> Trace:
+        """The trace of the samples in these rows of the tracker's tape, which are `first` on."""
+        t, n, status = tape.t[rows], self._model.n, tape.status[rows]
+        trace = Trace.blank(n + self._model.D.shape[1], len(t))
+        trace.x[:, :n] = tape.x[rows]
+        tape.covariances(rows, out=trace.P[:, :n, :n])
+        diffuse = status[:, DIFFUSE] != 0
+        passed = diffuse | np.append(self._unsettled, diffuse[:-1])
+        if self._beam is None:
+            # Its sizes are reckoned from a step in time, so it cannot begin before one.
+            origin = self._time if self._time == self._time else t[0]
+            passed |= t == origin
+            if not passed.all():
+                k = int(passed.argmin())
+                dt = self._model.dt or float(t[k] - (t[k - 1] if k else origin)) or 1.0
+                motion = Motion(self._model._with(R=R[k if len(R) > 1 else 0]), dt)
+                self._beam = Beam(motion, self._model._maneuvers or motion.usual())
+
+        if self._beam:
+            inputs, wander = self._beam.motion.inputs(
+                t, without_stale(tape.z[rows], status), self._time, first, u
+            )
+        edges = [0, *(np.flatnonzero(passed[1:] != passed[:-1]) + 1).tolist(), len(t)]
+        for start, stop in pairwise(edges):
+            if passed[start] or self._beam is None:
+                row = rows.start + stop - 1
+                self._seed = tape.t[row], tape.x[row].copy(), tape.P[row].copy()
+                continue
+            if self._seed:
+                self._beam.seed(*self._seed)
+            self._seed = None
+            self._beam.advance(inputs._replace(R=R), wander, start, stop, trace)
+        self._time, self._unsettled = t[-1], bool(diffuse[-1])
+        return trace
+
+
+class Stretch(NamedTuple):
+    """A whole record made ready for the beam, which takes over after sample `first`."""
+
+    inputs: Inputs
+    wander: Array
+    first: int
+    x: Array
+    P: Array
+
+    @staticmethod
+    def of(motion: Motion, t: Array, z: Array, prior: Prior, u: Array | None = None) -> "Stretch":
+        model = motion.base
+        tape = model._filter().through(model._inputs(t, z, np.nan, 0, u), prior, trusted=True)
+        # Every kind of model starts at the same sample, so that their likelihoods compare.
+        settled = np.flatnonzero(tape.status[2:, DIFFUSE] == 0)
+        k = int(settled[0]) + 1 if len(settled) else len(t) - 1
+        inputs, wander = motion.inputs(t, without_stale(z, tape.status[1:]), np.nan, 0, u)
+        return Stretch(inputs, wander, k, tape.x[k + 1].copy(), tape.P[k + 1].copy())
+
+    def run(self, beam: Beam, trace: Trace) -> float:
+        beam.seed(self.inputs.t[self.first], self.x, self.P)
+        return beam.advance(self.inputs, self.wander, self.first + 1, len(self.inputs.t), trace)

@@ -1,0 +1,137 @@
+"""The rate and size of maneuvers, by the beam's likelihood.
+
+A short track shows only a few maneuvers, too few to fix a dozen numbers. So each has a wide
+log-normal prior about a first guess that scales with the record, and the fit is their mode.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from trackkit._blending.beam import Beam, Trace
+from trackkit._blending.blender import Stretch
+from trackkit._blending.motion import Motion
+from trackkit._fitting.survey import wild_start
+from trackkit._maneuvers import Maneuvers
+from trackkit._model import LinearModel
+from trackkit._types import Array
+from trackkit.kernels._compile import LARGEST_COMPILED
+
+# For each parameter, the standard deviation of its logarithm, in the order of the search.
+_SPREADS = {
+    "jitter": 1.0,
+    "noise": 0.5,
+    "quiet": 4.0,
+    "thrust": 1.0,
+    "turn": 1.0,
+    "kick": 1.5,
+    "shift": 1.5,
+    "thrust_rate": 1.5,
+    "turn_rate": 1.5,
+    "kick_rate": 2.0,
+    "shift_rate": 2.0,
+    "end_rate": 1.0,
+    "busy": 3.0,
+    "wander": 3.0,
+    "along": 2.0,
+    "outliers": 2.0,
+}
+
+
+def first_guess(motion: Motion, parts: list[tuple[Array, Array]], overall: float) -> Maneuvers:
+    """`overall` is the process noise that would explain the maneuvers without any jumps."""
+    guess, dt, base = motion.usual(), motion.dt, motion.base
+    rate, spread = guess.thrust_rate, math.sqrt(overall * dt)
+    if base.n == base.m:  # A level has no momentum, and only jumps.
+        typical = float(np.nanstd(np.concatenate([z[:, 0] for _, z in parts])))
+        return Maneuvers(
+            kick_rate=rate, kick=max(3 * motion.unit_kick, typical), outliers=guess.outliers
+        )
+    size, kick = max(guess.thrust, 1.5 * spread / dt), max(guess.kick, 3 * spread)
+    wander = 1e-4 * size**2 / dt
+    guess = replace(
+        guess,
+        thrust=size,
+        turn=size,
+        along=size / 10,
+        wander=wander,
+        kick=kick,
+        kick_rate=rate / 10,
+    )
+    if motion.can_turn or base._rate is None:
+        return guess
+    shift = 8 * math.sqrt(base.at().R[0, 0])
+    return replace(
+        guess,
+        thrust_rate=rate / 10,
+        kick_rate=rate,
+        kick=kick / 3,
+        shift_rate=rate / 3,
+        shift=shift,
+    )
+
+
+def fit_maneuvers(
+    model: LinearModel,
+    parts: list[tuple[Array, Array]],
+    dt: float,
+    overall: float,
+    held: set[str],
+    jitter: float,
+) -> tuple[Maneuvers, float]:
+    """The likeliest parameters but for those `held`, and their negative log posterior."""
+    motion, trace = Motion(model, dt), Trace.blank(1)
+    parts = [(t, np.where(wild_start(model, t, z)[:, None], np.nan, z)) for t, z in parts]
+    stretches = [Stretch.of(motion, t, z, model._prior()) for t, z in parts]
+    guess = replace(first_guess(motion, parts, overall), jitter=jitter)
+    if "quiet" not in held:
+        guess = replace(guess, quiet=0.03, busy=0.3)
+    held = held if guess.end_rate else held | {"busy"}
+    names = [name for name in _SPREADS if getattr(guess, name) and name not in held]
+    if motion.model.n > LARGEST_COMPILED:  # A search would take many minutes.
+        names = []
+    spreads = np.array([_SPREADS[name] for name in names])
+
+    def trial(scores: Array) -> Maneuvers:
+        factors = dict(zip(names, np.exp(scores * spreads).tolist(), strict=True))
+        found = replace(guess, **{name: getattr(guess, name) * factors[name] for name in names})
+        return replace(found, outliers=min(found.outliers, 0.2))
+
+    def cost(scores: Array) -> float:
+        beam = Beam(motion, trial(scores))
+        total = float(scores @ scores / 2) - sum(stretch.run(beam, trace) for stretch in stretches)
+        return total if math.isfinite(total) else math.inf
+
+    steps = np.where(np.array(names) == "noise", 0.15, 0.6)
+    scores, least = _descend(cost, steps)
+    return trial(scores), least
+
+
+def _descend(cost: Callable[[Array], float], steps: Array) -> tuple[Array, float]:
+    """Minimise one coordinate at a time from zero, leaving alone those that have settled."""
+    x, active = np.zeros(len(steps)), np.ones(len(steps), dtype=bool)
+    least = cost(x)
+    for _ in range(4):
+        start = least
+        for i in np.flatnonzero(active):
+            step, before = steps[i] * np.eye(len(x))[i], least
+            if (ahead := cost(x + step)) >= least:
+                behind, ahead, step = ahead, cost(x - step), -step
+            else:
+                behind = math.nan
+            while ahead < least and abs(x[i]) < 8:
+                x, behind, least = x + step, least, ahead
+                ahead = cost(x + step)
+            bend = ahead + behind - 2 * least
+            # The parabola's lowest point is tried if it promises enough.
+            if 0 < bend < math.inf and (behind - ahead) ** 2 / bend > 0.8:
+                middle = x + step * np.clip((behind - ahead) / (2 * bend), -0.5, 0.5)
+                if (found := cost(middle)) < least:
+                    x, least = middle, found
+            active[i] = before - least > 0.3
+        if start - least < 1:
+            break
+        active |= start - least > 15
+    return x, least

@@ -1,0 +1,174 @@
+"""The changes that most histories agree on, with their sizes and in plain words."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trackkit._blending.motion import (
+    END,
+    KICK,
+    NONE,
+    START_THRUST,
+    START_TURN,
+    STEADY,
+    TURN,
+    Motion,
+)
+from trackkit._result import Detection
+from trackkit._smoothing.histories import Histories
+from trackkit._types import Array
+
+_REACH = 6  # How many samples apart two histories may put the same change.
+
+
+@dataclass(frozen=True)
+class _Vote:
+    """One change: the samples that histories put it at, and the kind that most take it for."""
+
+    first: int
+    last: int
+    onset: int
+    spread: float
+    probability: float
+    change: int
+
+
+def find_events(
+    motion: Motion, t: Array, x: Array, P: Array, voters: Histories
+) -> tuple[list[Detection], Array]:
+    """The events, and for each sample the probability of a maneuver or a jump."""
+    driven = (voters.mode > STEADY) & (voters.mode <= TURN)
+    votes, model, events = _votes(t, voters.change), motion.base, []
+    for i, vote in enumerate(votes):
+        before = votes[i - 1].last if i else 0
+        after = votes[i + 1].first - 1 if i + 1 < len(votes) else len(t) - 1
+        if model._rate is None or model._position is None:
+            kind, words, size = (
+                "state",
+                "a jump",
+                _step(model.at().F, np.linalg.pinv(model.D), x, P, vote),
+            )
+        elif vote.change in (END, START_THRUST, START_TURN):
+            kind, size = (
+                "acceleration",
+                _acceleration_step(model._rate, t, x, P, before, vote, after),
+            )
+            if model.n == model.m:
+                kind, size = (
+                    "rate",
+                    _acceleration_step(model._position, t, x, P, before, vote, after),
+                )
+            words = _motion_words(motion, t, x, P, vote, max(after, vote.last), vote.change == END)
+        else:
+            rate = vote.change == KICK and model.n > model.m
+            kind, F = "rate" if rate else "position", model.at(t[vote.last] - t[vote.first - 1]).F
+            size = _step(F, model._rate if rate else model._position, x, P, vote)
+            words = _jump_words(motion, rate, size[0], model._rate @ x[vote.first - 1])
+        # A change acts from the sample before the first that shows it.
+        onset = vote.onset - (kind in ("acceleration", "rate"))
+        events.append(Detection(onset, onset, vote.probability, *size, kind, vote.spread, words))
+    return events, (driven | (voters.change > END)).mean(axis=0)
+
+
+def _votes(t: Array, changes: Array) -> list[_Vote]:
+    from scipy.ndimage import convolve1d
+
+    marked, votes = changes != NONE, []
+    share = marked.mean(axis=0)
+    near = convolve1d(share, np.bartlett(2 * _REACH + 3), mode="constant") + share
+    free = np.ones(len(share), dtype=bool)
+    for peak in np.argsort(-near)[: np.count_nonzero(near > 0.25)].tolist():
+        if not (free[peak] and share[peak]):
+            continue
+        # Widen it until most histories have their change inside, taking only the nearest of each.
+        for reach in range(_REACH + 1):
+            rows = np.arange(max(peak - reach, 1), min(peak + reach + 1, len(share)))
+            inside = marked[:, rows] & free[rows]
+            if inside.any(axis=1).mean() >= 0.95:
+                break
+        if (agree := inside.any(axis=1)).mean() > 0.5:
+            at = rows[np.where(inside[agree], np.abs(rows - peak), len(t)).argmin(axis=1)]
+            kind, onset = (
+                np.bincount(changes[agree, at]).argmax(),
+                np.bincount(at - at.min()).argmax() + at.min(),
+            )
+            spread = np.sqrt(np.mean((t[at] - t[onset]) ** 2) + (t[onset] - t[onset - 1]) ** 2 / 12)
+            votes.append(
+                _Vote(
+                    int(at.min()),
+                    int(at.max()),
+                    int(onset),
+                    float(spread),
+                    float(agree.mean()),
+                    int(kind),
+                )
+            )
+            free[at.min() : at.max() + 1] = False
+    return sorted(votes, key=lambda vote: vote.onset)
+
+
+def _step(F: Array, pick: Array, x: Array, P: Array, vote: _Vote) -> tuple[Array, Array]:
+    """The jump in `pick` @ x across the vote's samples, and its covariance."""
+    a, b = vote.first - 1, vote.last
+    return pick @ (x[b] - F @ x[a]), pick @ (P[b] + F @ P[a] @ F.T) @ pick.T
+
+
+def _slope(pick: Array, t: Array, x: Array, P: Array, a: int, b: int) -> tuple[Array, Array]:
+    span = (t[b] - t[a]) or np.inf
+    return pick @ (x[b] - x[a]) / span, pick @ (P[a] + P[b]) @ pick.T / span**2
+
+
+def _acceleration_step(
+    pick: Array, t: Array, x: Array, P: Array, before: int, vote: _Vote, after: int
+) -> tuple[Array, Array]:
+    """The change in the slope of `pick` @ x, from just before the vote to just after it."""
+    old = _slope(
+        pick, t, x, P, max(min(before, vote.first - 2), vote.first - 1 - _REACH, 0), vote.first - 1
+    )
+    new = _slope(pick, t, x, P, vote.last - 1, min(max(after, vote.last), vote.last + _REACH))
+    return new[0] - old[0], new[1] + old[1]
+
+
+def _about(value: float) -> str:
+    return f"{float(f'{abs(value):.2g}'):g}"
+
+
+def _motion_words(
+    motion: Motion, t: Array, x: Array, P: Array, vote: _Vote, end: int, ended: bool
+) -> str:
+    """What the target does from this change to the next."""
+    if ended:
+        return "straight again" if motion.can_turn else "steady again"
+    assert motion.base._rate is not None
+    v, span = (
+        x[vote.onset - 1 : end + 1] @ motion.base._rate.T,
+        (t[end] - t[vote.onset - 1]) or np.inf,
+    )
+    speed, words = np.linalg.norm(v, axis=1), []
+    gain = (speed[-1] - speed[0]) / span
+    if motion.can_turn:
+        heading = v[:, 0] + 1j * v[:, 1]
+        moving = speed[1:] > 2 * np.sqrt(P[vote.onset : end + 1, 1, 1])
+        rate = np.angle(heading[1:] * heading[:-1].conj())[moving].sum() / span
+        if abs(rate) * speed.mean() > abs(gain) / 3:
+            words.append(f"a {_side(rate)} turn of about {_about(np.degrees(rate))}°/s")
+        if words and abs(gain) < abs(rate) * speed.mean() / 3:
+            return words[0]
+    return ", ".join([*words, "speeding up" if gain > 0 else "slowing"])
+
+
+def _side(angle: float) -> str:
+    return "left" if angle > 0 else "right"
+
+
+def _jump_words(motion: Motion, in_rate: bool, jump: Array, velocity: Array) -> str:
+    if motion.can_turn and in_rate:
+        old, change = complex(*velocity[:2]), complex(*jump[:2])
+        angle = float(np.angle((old + change) * old.conjugate()))
+        if abs(angle) * abs(old) > abs(change) / 2:
+            return f"a sudden {_side(angle)} turn of about {_about(np.degrees(angle))}°"
+        return "suddenly faster" if abs(old + change) > abs(old) else "suddenly slower"
+    what, size = "slope" if in_rate else "level", _about(float(np.linalg.norm(jump)))
+    if len(jump) > 1:
+        return f"a jump of about {size} in {'position' if motion.can_turn else what}"
+    return f"{what} {'up' if jump[0] > 0 else 'down'} by about {size}"
