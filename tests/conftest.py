@@ -12,6 +12,7 @@ from hypothesis import HealthCheck, settings
 os.environ["XDG_CACHE_HOME"] = (_cache := tempfile.TemporaryDirectory()).name
 os.environ.setdefault("MPLCONFIGDIR", str(Path(tempfile.gettempdir(), "trackkit-matplotlib")))
 
+import trackkit
 from trackkit import _cli, _registry
 
 settings.register_profile(
@@ -78,5 +79,16 @@ def process(tmp_path):
         env = os.environ | {name: str(value) for name, value in environment.items()}
         done = subprocess.run(command, input=stdin, capture_output=True, cwd=tmp_path, env=env)
         return Outcome(done.returncode, done.stdout.decode(), done.stderr.decode())
+
+    return run
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Reads a file that has this content and no ending."""
+
+    def run(content, **options):
+        (tmp_path / "file").write_bytes(content if isinstance(content, bytes) else content.encode())
+        return trackkit.read(tmp_path / "file", **options)
 
     return run

@@ -2,6 +2,8 @@
 
 from trackkit._bias import separate_bias
 from trackkit._errors import PluginError, TrackkitError
+from trackkit._files.reading import read
+from trackkit._files.recording import Recording, Track
 from trackkit._filterpy import FilterPyWatcher
 from trackkit._fitting import FittedModel, fit
 from trackkit._kinematics import (
@@ -38,12 +40,14 @@ __all__ = [
     "PluginError",
     "Polyline",
     "Record",
+    "Recording",
     "Result",
     "Sample",
     "SampleMonitor",
     "Segmenter",
     "Smoothed",
     "Smoother",
+    "Track",
     "Tracker",
     "TrackkitError",
     "add_plugin",
@@ -58,6 +62,7 @@ __all__ = [
     "make_monitor",
     "make_segmenter",
     "make_smoother",
+    "read",
     "segment",
     "separate_bias",
     "singer",

@@ -78,6 +78,7 @@ class Guards(NamedTuple):
     gate: float = math.inf  # The NIS above which a sample is an outlier.
     jitter: float = 0.0  # The standard deviation of the time stamps, in seconds.
     stale: bool = False  # Whether a moving target's repeated position is ignored.
+    gap: float = math.inf  # A step in which the target may have done anything.
 
 
 class Prior(NamedTuple):
@@ -205,6 +206,12 @@ def _growth(W: Matrix, innovation: Matrix, previous: Matrix) -> float:
 
 
 @inline
+def _within_reach(innovation: Matrix, coasted: Matrix) -> bool:
+    """Whether the target could have got there by turning round, and going twice as fast."""
+    return peak(innovation.mT @ innovation) < 9 * peak(coasted.mT @ coasted)
+
+
+@inline
 def _without_residue(value: Matrix, terms: Matrix) -> Matrix:
     """`value`, with zeros where it is only what rounding left of `terms`."""
     return where(magnitude(value) > 1e-10 * terms, value, 0.0)
@@ -251,7 +258,7 @@ def _run(
     n: Size,
     m: Size,
     sequential: bool,
-    guards: tuple[float, float, bool],
+    guards: tuple[float, float, bool, float],
     rate: Array,
     inputs: tuple[Array, ...],
     first: int,
@@ -264,7 +271,7 @@ def _run(
     `rate` maps the state to the measurement's rate of change. Returns `stop`, or the row whose
     innovation covariance is singular. The tuples are plain because numba takes those fastest.
     """
-    gate, jitter, skip_stale = guards
+    gate, jitter, skip_stale, gap = guards
     given, out = Inputs(*inputs), Tape(*tape)
     x, P = load(out.x, start - 1, n, ONE), load(out.P, start - 1, n, n)
     strikes, confirmed = int(out.status[start - 1, STRIKES]), int(out.status[start - 1, CONFIRMED])
@@ -273,8 +280,8 @@ def _run(
     for k in range(start, stop):
         i = first + k - start
         out.t[k] = given.t[i]
-        F = eye(n)
-        if out.t[k] > out.t[k - 1]:
+        F, step = eye(n), out.t[k] - out.t[k - 1]
+        if step > 0:
             F = load(given.F, i, n, n)
             x, P = predict(x, P, F, load(given.Q, i, n, n))
             x = x + load(given.push, i, n, ONE)
@@ -287,9 +294,9 @@ def _run(
             J = load(rate, 0, m, n)
             velocity = J @ x
             if jitter > 0:
-                error, step = where(z == z, z - H @ x, 0.0), out.t[k] - out.t[k - 1]
+                error = where(z == z, z - H @ x, 0.0)
                 R = with_jitter(R, H @ P @ H.mT, error, velocity, jitter, step)
-            if skip_stale and peak(least(z == load(out.held, k - 1, m, ONE))) > 0:
+            if skip_stale and step < gap and peak(least(z == load(out.held, k - 1, m, ONE))) > 0:
                 speed = whitener(J @ P @ J.mT) @ velocity
                 least_speed = _STILL_MOVING if out.status[k - 1, VERDICT] == STALE else _MOVING
                 verdict = STALE if peak(speed.mT @ speed) > least_speed else USED
@@ -308,6 +315,8 @@ def _run(
         if count > 0 and not diffuse:
             if nis <= gate or _growth(W, innovation, load(out.innovation, k - 1, m, ONE)) <= gate:
                 strikes, confirmed = 0, min(confirmed + 1, _TRUSTED)
+            elif step > gap and _within_reach(innovation, H @ (x - load(out.x, k - 1, n, ONE))):
+                strikes = _PATIENCE
             elif confirmed < _TRUSTED:
                 verdict, diffuse, confirmed, P = RESTARTED, True, 0, zeros(n, n)
             elif strikes < _PATIENCE:

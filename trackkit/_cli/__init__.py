@@ -53,6 +53,8 @@ def main(arguments: list[str] | None = None) -> None:
     except TrackkitError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
+    except BrokenPipeError:  # The reader has had enough, as `head` does.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except MemoryError:
         print("error: out of memory; try a shorter record or smaller options", file=sys.stderr)
         sys.exit(2)

@@ -11,6 +11,7 @@ from trackkit._cli import flags, printing, summary
 from trackkit._errors import TrackkitError
 from trackkit._files.estimates import Estimated
 from trackkit._files.jobs import Job
+from trackkit._files.maps_out import write_map
 from trackkit._files.reading import about, read_with
 from trackkit._files.recording import Recording
 from trackkit._files.tables_out import write_table
@@ -49,7 +50,7 @@ def process(given: dict[str, Any], job: Job) -> None:
         items, skipped = _estimate_all(given, recording, job)
     events = pl.concat([item.events() for item in items])
     facts = summary.as_facts(recording, items, events, job.monitor, skipped)
-    _write(given, items, events, facts)
+    _write(given, recording, items, events, facts)
     if given["json"]:
         print(printing.as_json(summary.as_data(recording, items, events, job.monitor, skipped)))
     else:
@@ -66,6 +67,8 @@ def _check_fit_for_outputs(given: dict[str, Any], recording: Recording) -> None:
         0
     ]._channels.on_globe:
         raise TrackkitError("GPX and GeoJSON need latitude and longitude; write CSV or Parquet")
+    if given["save_model"] and recording.tracks[0]._channels.kind == "polar":
+        raise TrackkitError("--save-model cannot hold the noise of range and bearing")
     if given["save_model"] and len(recording.tracks) > 1:
         raise TrackkitError(f"--save-model takes one track, and there are {len(recording.tracks)}")
 
@@ -90,18 +93,26 @@ def _estimate_all(
 
 
 def _write(
-    given: dict[str, Any], items: list[Estimated], events: pl.DataFrame, facts: summary.Facts
+    given: dict[str, Any],
+    recording: Recording,
+    items: list[Estimated],
+    events: pl.DataFrame,
+    facts: summary.Facts,
 ) -> None:
     title, model = Path(given["file"]).name, items[0].result.model
-    if given["save_model"]:
-        if not isinstance(model, FittedModel) or items[0].track._noise is not None:
-            raise TrackkitError("--save-model needs a fitted model, and not range and bearing")
+    if given["save_model"] and isinstance(model, FittedModel):
         model.save(given["save_model"])
     if out := given["out"]:
-        write_table(out, pl.concat([item.frame() for item in items], how="vertical_relaxed"))
-    if given["events"]:
-        write_table(given["events"], events)
+        table = pl.concat([item.frame() for item in items], how="vertical_relaxed")
+        write_map(out, table, events) if _is_map(out) else write_table(out, table)
+    if path := given["events"]:
+        write_map(path, None, events) if _is_map(path) else write_table(path, events)
     if given["plot"]:
         from trackkit._plots import style, tracks
 
         style.save(tracks.plot_estimates(items, title), given["plot"])
+    if given["report"]:
+        from trackkit._plots import report, track_report
+
+        sections = track_report.track_sections(items, events, facts, recording.notes)
+        report.write_report(given["report"], title, sections)

@@ -17,6 +17,9 @@ def track(
         bool, Option("--blend", help="Weigh maneuver hypotheses; more accurate.")
     ] = False,
     update: Annotated[str, Option(help="joseph or sequential.", metavar="FORM")] = "joseph",
+    follow: Annotated[
+        bool, Option("--follow", help="Write each estimate of a live stream at once.")
+    ] = False,
     plugin: flags.Plugin = None,
     jobs: flags.Jobs = 1,
     scheduler: flags.Scheduler = None,
@@ -44,11 +47,10 @@ def track(
 ) -> None:
     """Estimate a track sample by sample, and detect its maneuvers."""
     given = dict(locals())
-    from trackkit._cli import estimating
+    from trackkit._cli import estimating, following
     from trackkit._registry import monitor_named
 
     flags.load_plugins(plugin)
     watcher = monitor_named(monitor, flags.settings(settings, mtfa=mtfa, threshold=threshold))
-    estimating.process(
-        given, estimating.job_for(given, monitor=watcher, update=update, blend=blend)
-    )
+    job = estimating.job_for(given, monitor=watcher, update=update, blend=blend)
+    (following.follow if follow else estimating.process)(given, job)

@@ -1,6 +1,7 @@
 """Numbers as people and spreadsheets spell them."""
 
 import re
+from unicodedata import normalize
 
 import polars as pl
 
@@ -20,7 +21,7 @@ _NUMBER = re.compile(
 )
 _ANGLE = (
     r"^(?P<before>[NSEW-])?\s*(?P<d>\d+(?:\.\d+)?)\s*[°º]?\s*(?:(?P<m>\d+(?:\.\d+)?)\s*['′]\s*)?"
-    r"(?:(?P<s>\d+(?:\.\d+)?)\s*(?:\"|″|'')\s*)?(?P<after>[NSEW])?$"
+    r"(?:(?P<s>\d+(?:\.\d+)?)\s*(?:\"|″|′′|'')\s*)?(?P<after>[NSEW])?$"
 )
 _MOMENT = re.compile(
     r"(?:[A-Za-z]{3,9},? )?(?:\d{1,4}[-/.]\d{1,2}(?:[-/.]\d{1,4})?|\d{8}T\d{4}|\d+:\d\d"
@@ -31,11 +32,16 @@ _MOMENT = re.compile(
 
 
 def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell) is not None
+    return _NUMBER.fullmatch(cell if cell.isascii() else normalize("NFKC", cell)) is not None
 
 
 def is_moment(cell: str) -> bool:
-    return not is_number(cell) and _MOMENT.fullmatch(cell) is not None
+    if is_number(cell) or not _MOMENT.fullmatch(cell):
+        return False
+    # After a date in figures, a bare number is another cell, unless it is a zone.
+    first, *rest = cell.split()
+    bare = (is_number(word) and not re.fullmatch(r"[+-]\d{4}", word) for word in rest)
+    return not (re.match(r"\d+[-/.:]\d", first) and any(bare))
 
 
 def is_value(cell: str) -> bool:
@@ -66,7 +72,9 @@ def to_numbers(column: pl.Series, decimal: str | None) -> pl.Series:
     else:
         numbers = column.cast(pl.Float64, strict=False)
         if decimal == "," or numbers.null_count() > column.null_count():
-            numbers = _spelled(column.str.strip_chars(), decimal)
+            numbers = _spelled(
+                column.str.replace("º", "°").str.normalize("NFKC").str.strip_chars(), decimal
+            )
     return pl.select(pl.when(numbers.is_finite()).then(numbers)).to_series()
 
 

@@ -37,6 +37,8 @@ class Channels:
 def choose_id(table: Table, hints: Hints) -> str | None:
     if hints.id is not None:
         return None if hints.id.lower() == "none" else named(hints.id, table.names)
+    if table.id:
+        return table.id
     for name in with_role("id", table.names):
         column = table.frame[name]
         if name in hints.columns or column.dtype.is_nested() or not table.head(name):

@@ -59,10 +59,14 @@ def find_layout(lines: list[str]) -> Layout:
         raise TrackkitError("no column holds mostly numbers; is it a table, GPX or NMEA?")
     above = {i: row for i, row in rows.items() if i < first}
     at, names = _header(above, valued, width)
-    if names:
-        first = at + 1
-    else:
-        names = _commented_header(lines[:first], delimiter, width)
+    # Rows between the header and the first clean one are data if they hold any, or mark its lack.
+    for i in reversed([i for i in above if i > at]):
+        if not (
+            all(map(cells.is_missing, above[i])) or (names and any(map(cells.is_value, above[i])))
+        ):
+            break
+        first = i
+    names = names or _commented_header(lines[:first], delimiter, width)
     body = [row for i, row in rows.items() if i >= first]
     if delimiter == BLANKS and len(names) == width - 1:
         names = _with_clock(names, body[0])

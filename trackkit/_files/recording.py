@@ -139,7 +139,7 @@ def timed_rows(table: Table, plan: Plan, times: Times) -> Array:
         row = int(timed.argmin())
         cell = " ".join(str(table.frame[name][row] or "") for name in plan.time)
         example = f"{cell[:40]!r} on {table.where(row)}"
-        if 2 * timed.sum() < len(timed):
+        if 2 * timed.sum() < len(timed) and not (table.id and timed.any()):
             raise TrackkitError(
                 f"column {' + '.join(plan.time)!r} does not hold times: it has {example}; "
                 "name another with --time, or count the rows with --time none"

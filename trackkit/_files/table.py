@@ -25,6 +25,7 @@ class Table:
     has_header: bool = True
     decimal: str | None = "."
     place: str = "line"
+    id: str | None = None  # The column that the format itself gives to the track.
 
     @property
     def names(self) -> list[str]:
@@ -90,11 +91,11 @@ def read_delimited(data: bytes, hints: Hints, notes: list[str]) -> Table:
         raise TrackkitError(f"its first line is longer than the limit of {_HEAD_BYTES >> 20} MiB")
     if len(head) > _HEAD_LINES or len(data) > _HEAD_BYTES:
         head.pop()
-    if any(b"\0" in line for line in head[:20]):
+    if sum(line.count(0) for line in head[:20]) > 4:
         raise TrackkitError("it is binary; save it as CSV, Parquet, GPX or NMEA")
     layout = find_layout([line.decode(errors="replace") for line in head])
     start = sum(len(line) + 1 for line in head[: layout.first_line])
-    stop = _without_cut_line(data, layout, notes)
+    stop = _without_footer(data, start, _without_cut_line(data, layout, notes), layout, notes)
     return parse_rows(memoryview(data)[start:stop], layout, layout.first_line + 1, hints, notes)
 
 
@@ -114,6 +115,22 @@ def _without_cut_line(data: bytes, layout: Layout, notes: list[str]) -> int:
         notes.append(f"skipped the last line, which is cut off: {line[:60]!r}")
         return start
     return len(data)
+
+
+def _without_footer(data: bytes, start: int, stop: int, layout: Layout, notes: list[str]) -> int:
+    """Where the data end, short of a few last lines that are only words."""
+    for _ in range(10):
+        begins = data.rfind(b"\n", start, stop - 1) + 1
+        row = split(line := data[begins:stop].decode(errors="replace").strip(), layout.delimiter)
+        if (
+            begins <= start
+            or any(map(cells.is_value, row))
+            or (line and all(map(cells.is_missing, row)))
+        ):
+            break
+        notes += [f"skipped the footer {line[:60]!r}"] * bool(line and not re.match(COMMENT, line))
+        stop = begins
+    return stop
 
 
 def parse_rows(
@@ -151,8 +168,27 @@ def parse_rows(
         [cell for row in layout.rows[:200] for cell in row]
     )
     if decimal is None and layout.delimiter == ";":
-        decimal = "," if any("," in cell for row in layout.rows for cell in row) else None
+        decimal = _mark_beside_semicolons(layout, notes)
     return Table(frame, notes, layout.has_header, decimal)
+
+
+def _mark_beside_semicolons(layout: Layout, notes: list[str]) -> str | None:
+    """Semicolons usually go with decimal commas, and then 1.234 is a thousand and more."""
+    numbers = [cell for row in layout.rows for cell in row if cells.is_number(cell)]
+    if any("," in cell for cell in numbers):
+        return ","
+    for column in zip(
+        *(row for row in layout.rows if len(row) == len(layout.rows[0])), strict=True
+    ):
+        if dotted := next((cell for cell in column if cells.is_number(cell) and "." in cell), None):
+            if any(re.fullmatch(r"-?\d{3}", cell) for cell in column):
+                raise TrackkitError(
+                    f"{dotted!r} could be a fraction or thousands; "
+                    "say which with --decimal . or --decimal ,"
+                )
+            notes.append(f"read {dotted!r} as a fraction; --decimal , makes it thousands")
+            break
+    return None
 
 
 def _blanks_to(delimiter: bytes, text: bytes) -> bytes:

@@ -39,13 +39,17 @@ def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
 
 def _decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
     try:
+        "".encode(encoding or "utf-8")  # Refuses the codecs that are not for text.
         # An incremental decoder lets a character that was cut off at the very end pass.
-        b"".decode() if encoding is None else "".encode(encoding)
         return codecs.getincrementaldecoder(encoding or "utf-8")().decode(data)
     except LookupError:
         raise TrackkitError(f"unknown encoding {encoding!r}; try cp1252 or utf-16") from None
     except UnicodeError as error:
         if encoding:
             raise TrackkitError(f"it is not valid {encoding}: {error}") from None
+    patched = data.decode(errors="replace")
+    if len(patched) - len(patched.encode("ascii", "ignore")) > 2 * patched.count("\ufffd"):
+        notes.append("a few bytes are not UTF-8, and were replaced")
+        return patched
     notes.append("the text is not UTF-8, so it was read as cp1252; --encoding names another")
     return data.decode("cp1252", errors="replace")

@@ -31,7 +31,7 @@ __all__ = [
 
 @dataclass(frozen=True)
 class Wishes:
-    """What the user has fixed; the rest is fitted. `spatial` axes are known to be alike."""
+    """What the user has fixed; the rest is fitted. `spatial` axes are alike, and in metres."""
 
     kind: str | None = None
     sigma: ArrayLike = None
@@ -172,6 +172,8 @@ def _model(
     axes = parts[0][1].shape[1]
     quiet, gates = [], [least_gate(axes)]
     for likelihood, noise in best.fits:
+        if wishes.spatial and wishes.sigma is None:  # No position on the globe is better than this.
+            noise = replace(noise, sigma=max(noise.sigma, 0.01))
         quiet.append(replace(noise, q=quiet_q(likelihood, noise)) if wishes.q is None else noise)
         gates.append(fitting_gate(likelihood, noise, quiet[-1]))
     # Time stamps are poor in spells, and a monitor must not take such a spell for a maneuver.

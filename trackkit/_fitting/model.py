@@ -19,6 +19,8 @@ from trackkit._writing import write_text
 
 # The states per axis of each kind of model.
 ORDERS = {"level": 1, "cv": 2, "ca": 3}
+# A step this many times the typical one is a gap in the record.
+_GAP = 8.0
 
 
 def order_of(kind: str) -> int:
@@ -72,7 +74,7 @@ class FittedModel(LinearModel):
         self.jitter = _checks.positive(jitter, "jitter", or_zero=True)
         self.gate = math.inf if gate == math.inf else _checks.positive(gate, "gate")
         self.stale = bool(stale)
-        self._guards = Guards(self.gate, self.jitter, self.stale)
+        self._guards = Guards(self.gate, self.jitter, self.stale, _GAP * dt)
         self.q_overall = self.q if q_overall is None else per_axis(q_overall, "q_overall", axes)
         self._maneuvers = maneuvers
 

@@ -77,9 +77,13 @@ class Likelihood:
         return np.reshape(costs, (-1, len(qs))).T
 
     def cost(self, score: Array) -> float:
-        """−log L, but for a NIS past the knee, which then neither raises nor lowers the scale."""
-        nis, root, count = score.T
-        nis, knee = np.fmax(nis, 0.0), 10.0 + 2 * self.axes
+        """−log L, but for a NIS past the knee, which then neither raises nor lowers the scale.
+
+        At most a tenth of the samples are past it, or a parked target could set the scale for all.
+        """
+        nis, root, count = np.fmax(score[:, 0], 0.0), score[:, 1], score[:, 2]
+        most = int(0.9 * len(nis))
+        knee = max(10.0 + 2 * self.axes, np.partition(nis, most)[most] if len(nis) else 0.0)
         misfit = np.minimum(nis, knee) + count * np.log(np.maximum(nis / knee, 1.0))
         # A sample that was set aside as stale must not come free, so costs are per sample used.
         used = max(count.sum(), 1.0)
@@ -132,7 +136,7 @@ def quiet_q(likelihood: Likelihood, noise: Noise) -> float:
     bottom = round(4 * likelihood.order * math.log10(2 / _WINDOW))
     if top <= bottom or likelihood.count < 2 * _WINDOW:
         return unit * 10 ** (top / 2)
-    qs = unit * 10 ** (np.arange(max(bottom, top - 12), top + 3) / 2)
+    qs = unit * 10 ** (np.arange(max(bottom, top - 6), top + 3) / 2)
     costs = likelihood.window_costs(noise, qs)
     evidence, weights = np.exp(costs.min(axis=0) - costs), np.full(len(qs), 1 / len(qs))
     for _ in range(30):

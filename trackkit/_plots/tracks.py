@@ -171,7 +171,7 @@ def plot_estimates(items: Sequence[Estimated], title: str) -> Figure:
                 view.t[view.onsets], view.estimated[view.onsets, 0], "o", color=EVENT, markersize=3
             )
     labels = first.names[:2] if first.is_path else (first.time_label, first.names[0])
-    style.tidy(axes, labels[0], labels[1], f"{title}: {len(views)} of {len(items)} tracks")
+    style.tidy(axes, labels[0], labels[1], f"{title}  {len(views)} of {len(items)} tracks".strip())
     if first.is_path:
         style.legend(axes)
     return drawing

@@ -137,13 +137,17 @@ def _motion_words(
     motion: Motion, t: Array, x: Array, P: Array, vote: _Vote, end: int, ended: bool
 ) -> str:
     """What the target does from this change to the next."""
-    if ended:
-        return "straight again" if motion.can_turn else "steady again"
     assert motion.base._rate is not None
-    v, span = (
-        x[vote.onset - 1 : end + 1] @ motion.base._rate.T,
-        (t[end] - t[vote.onset - 1]) or np.inf,
-    )
+    v = x[vote.onset - 1 : end + 1] @ motion.base._rate.T
+    span = (t[end] - t[vote.onset - 1]) or np.inf
+    if ended:
+        still = (
+            motion.can_turn
+            and np.linalg.norm(v[-1]) * motion.dt < motion.base.at().R[0, 0] ** 0.5 / 3
+        )
+        return "at rest" if still else "straight again"
+    if v.shape[1] == 1:
+        return "curving up" if v[-1] > v[0] else "curving down"
     speed, words = np.linalg.norm(v, axis=1), []
     gain = (speed[-1] - speed[0]) / span
     if motion.can_turn:
@@ -165,7 +169,7 @@ def _jump_words(motion: Motion, in_rate: bool, jump: Array, velocity: Array) -> 
     if motion.can_turn and in_rate:
         old, change = complex(*velocity[:2]), complex(*jump[:2])
         angle = float(np.angle((old + change) * old.conjugate()))
-        if abs(angle) * abs(old) > abs(change) / 2:
+        if abs(angle) * min(abs(old), abs(old + change)) > abs(change) / 2:
             return f"a sudden {_side(angle)} turn of about {_about(np.degrees(angle))}°"
         return "suddenly faster" if abs(old + change) > abs(old) else "suddenly slower"
     what, size = "slope" if in_rate else "level", _about(float(np.linalg.norm(jump)))
