@@ -1,11 +1,14 @@
 """The filter and the tracker against statsmodels, FilterPy and simdkalman."""
 
+from functools import partial
+
 import numpy as np
+import simdkalman
 from filterpy.kalman import KalmanFilter
 from statsmodels.tsa.statespace import kalman_filter
 
 import trackkit as tk
-from benchmarks.common import report, seconds
+from benchmarks.common import compare
 
 N = 200_000
 MODEL = tk.constant_velocity(2, q=0.01, sigma=1.0)
@@ -52,38 +55,47 @@ def records(rng, monitor):
     )
 
     def ours(z, t, monitor):
-        return seconds(lambda: tk.track(z, t, monitor=monitor, **START), repeats=15)
+        return lambda: tk.track(z, t, monitor=monitor, **START)
 
-    def each(time):
-        return f"{1e9 * time / N:.0f} ns"
-
-    peer = seconds(lambda: statsmodels_filter(z))
-    plain, watched = ours(z, even, None), ours(z, even, monitor)
-    report(
-        "plain filter, speed over statsmodels",
-        peer / plain,
-        10,
-        detail=f"{each(plain)}, {each(peer)}",
+    peer, plain, watched = (
+        partial(statsmodels_filter, z),
+        ours(z, even, None),
+        ours(z, even, monitor),
     )
-    report("with Willsky-Jones, speed over statsmodels", peer / watched, 5, detail=each(watched))
-    report("plain filter, uneven times over even", ours(z_uneven, uneven, None) / plain, at_most=2)
-    report(
-        "with Willsky-Jones, uneven over even", ours(z_uneven, uneven, monitor) / watched, at_most=2
-    )
-    alarms = len(tk.track(z_kicked, monitor=monitor, **START).detections)
-    busy = ours(z_kicked, even, monitor)
-    report(
-        "an alarm every 100 samples, over none",
-        busy / watched,
+    compare("plain filter, speed over statsmodels", peer, plain, N, at_least=10)
+    compare("with Willsky-Jones, speed over statsmodels", peer, watched, N, at_least=5)
+    compare(
+        "plain filter, time with uneven times over even",
+        ours(z_uneven, uneven, None),
+        plain,
+        N,
         at_most=2,
-        detail=f"{alarms} alarms",
     )
+    compare(
+        "with Willsky-Jones, uneven over even",
+        ours(z_uneven, uneven, monitor),
+        watched,
+        N,
+        at_most=2,
+    )
+    busy = ours(z_kicked, even, monitor)
+    compare(f"with {len(busy().detections)} alarms, time over none", busy, watched, N, at_most=2)
     return z
+
+
+def many_tracks(rng):
+    z = np.array([measurements(rng, np.arange(200.0)) for _ in range(1000)])
+    start = {"initial_value": START["x0"][:, None], "initial_covariance": START["P0"]}
+    outputs = {"filtered": True, "smoothed": False, "observations": False}
+    peer = partial(simdkalman.KalmanFilter(F, Q, H, R).compute, z, 0, **start, **outputs)
+    ours = partial(tk.track_many, z, monitor=None, **START)
+    np.testing.assert_allclose(ours()[-1].P, peer().filtered.states.cov[-1], atol=1e-8)
+    compare("1000 tracks of 200, speed over simdkalman", peer, ours, at_least=5)
 
 
 def main():
     rng, monitor = np.random.default_rng(0), tk.make_monitor("willsky-jones", window=20)
     z = records(rng, monitor)[:10_000]
-    peer, step = seconds(lambda: filterpy_steps(z), 3), seconds(lambda: our_steps(z, monitor), 3)
-    detail = f"{100 * step:.1f} µs, {100 * peer:.1f} µs"
-    report("Tracker.step with Willsky-Jones, speed over FilterPy", peer / step, 2, detail=detail)
+    peer, ours = partial(filterpy_steps, z), partial(our_steps, z, monitor)
+    compare("Tracker.step with Willsky-Jones, speed over FilterPy", peer, ours, len(z), at_least=2)
+    many_tracks(rng)

@@ -1,6 +1,6 @@
 """`python -m trackkit`."""
 
-from trackkit._cli import main
+from trackkit._cli import command_line
 
 if __name__ == "__main__":
-    main()
+    command_line()

@@ -15,6 +15,7 @@ from trackkit._kinematics import (
 )
 from trackkit._location.locate import Location, locate, locate_sound
 from trackkit._maneuvers import Maneuvers
+from trackkit._many import track_many
 from trackkit._model import LinearModel
 from trackkit._monitor import Alarm, Block, Correction, Monitor, Sample, SampleMonitor
 from trackkit._registry import add_plugin, make_monitor
@@ -68,4 +69,5 @@ __all__ = [
     "singer",
     "smooth",
     "track",
+    "track_many",
 ]

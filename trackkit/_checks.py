@@ -15,6 +15,8 @@ def shape_text(shape: tuple[int, ...]) -> str:
 
 def floats(value: ArrayLike, name: str) -> Array:
     """A fresh C-ordered float64 array, with NaN for what is masked or null."""
+    if type(value) is np.ndarray and value.dtype == float:
+        return value.copy()
     try:
         if isinstance(value, np.ma.MaskedArray):
             value = np.ma.filled(value.astype(float), np.nan)

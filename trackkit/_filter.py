@@ -128,6 +128,9 @@ class Tape(NamedTuple):
     def covariances(self, rows: slice, out: Array) -> None:
         """Copy P into `out`, with a vast variance in the directions that are still unknown."""
         out[...] = self.P[rows]
+        self.widen_unknown(rows, out)
+
+    def widen_unknown(self, rows: slice, out: Array) -> None:
         for k in self.status[rows, DIFFUSE].nonzero()[0]:
             B = self.B[rows.start + k]
             out[k] += _VAST * (self.R[rows.start + k].trace() or 1.0) * (B @ B.T)
@@ -137,9 +140,14 @@ class Tape(NamedTuple):
         score = self.score[rows]
         if (verdicts := self.status[rows, VERDICT]).any():
             score = score[verdicts != OUTLIER]
-        nis, roots, counts = score.T
-        misfit = np.fmax(nis, 0.0).sum() + counts.sum() * math.log(2 * math.pi)
-        return float(np.log(roots).sum() - misfit / 2)
+        return float(log_likelihood(score))
+
+
+def log_likelihood(score: Array) -> Array:
+    """From the scores (..., N, 3) of a tape."""
+    nis, roots, counts = score[..., 0], score[..., 1], score[..., 2]
+    misfit = np.fmax(nis, 0.0).sum(axis=-1) + counts.sum(axis=-1) * math.log(2 * math.pi)
+    return np.log(roots).sum(axis=-1) - misfit / 2
 
 
 class Filter:

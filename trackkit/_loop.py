@@ -39,12 +39,13 @@ class Loop:
         self.head = 1  # The tape's first free row.
         self.filter: Callable[..., None] = model._filter(update == "sequential")
         self._since = 0  # The first sample that the monitor has seen since its reset.
+        self._singles: dict[int, Block] = {}
         self._block = 8 * _SHORTEST_BLOCK
 
     @property
     def time(self) -> float:
         """The time of the latest sample; NaN before the first."""
-        return float(self.tape.t[self.head - 1])
+        return self.tape.t.item(self.head - 1)
 
     def advance(self, inputs: Inputs) -> list[Detection]:
         """Take these samples. Their results are then the tape's last rows before `head`."""
@@ -62,7 +63,11 @@ class Loop:
         while done < total and self.monitor:
             rows = slice(self.head, self.head + min(self._block, total - done))
             self.filter(inputs, done, self.tape, rows.start, rows.stop, self.count)
-            block = Block(self.tape, self.statistic, rows, self.count)
+            block = (
+                self._block_of(rows)
+                if total == 1
+                else Block(self.tape, self.statistic, rows, self.count)
+            )
             alarm = _supervision.scan(self.monitor, block, self.model)
             if alarm is None:
                 taken = rows.stop - rows.start
@@ -75,6 +80,13 @@ class Loop:
                 self._since = self.count + taken
             self.head, self.count, done = self.head + taken, self.count + taken, done + taken
         return detections
+
+    def _block_of(self, row: slice) -> Block:
+        """The block of one row. A stream comes back to each again and again, so they are kept."""
+        if (block := self._singles.get(row.start)) is None:
+            block = self._singles[row.start] = Block(self.tape, self.statistic, row, 0)
+        block.start = self.count
+        return block
 
     def _make_room(self) -> None:
         kept = min(self._memory, self.head)

@@ -1,6 +1,7 @@
 """Calling a monitor so that whatever it does wrong is reported under its name."""
 
 import copy
+import math
 import numbers
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -68,8 +69,8 @@ def scan(monitor: Monitor, block: Block, model: LinearModel) -> Alarm | None:
     if fault is None:
         if alarm is not None:
             statistic = statistic[: alarm.index - block.start + 1]
-        worst = statistic.argmax()  # The first NaN, if there is any.
-        if statistic[worst] != statistic[worst]:
+        worst = statistic.argmax() if len(statistic) > 1 else 0  # The first NaN, if there is any.
+        if math.isnan(statistic.item(worst)):
             fault = f"a statistic of NaN at sample {block.start + worst}"
     if fault:
         raise PluginError(f"monitor {monitor.name!r} returned {fault}")

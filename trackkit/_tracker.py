@@ -8,7 +8,7 @@ import numpy as np
 from trackkit import _checks, _supervision
 from trackkit._blending.blender import Blender
 from trackkit._errors import TrackkitError
-from trackkit._filter import OUTLIER, STALE, VERDICT
+from trackkit._filter import DIFFUSE, OUTLIER, STALE, VERDICT
 from trackkit._fitting import Source, checked_record, model_from
 from trackkit._fitting.survey import wild_start
 from trackkit._forecast import ahead
@@ -22,7 +22,8 @@ from trackkit._thresholds import threshold_of
 from trackkit._types import Array, ArrayLike
 
 # Long enough to hide Python's cost, short enough for the tape to stay in the processor's cache.
-_CHUNK = 4096
+_CHUNK = 2048
+_NUMBERS = float, int, np.integer
 
 
 def track(
@@ -175,7 +176,7 @@ class Tracker:
     ) -> None:
         if not isinstance(model, LinearModel):
             raise TrackkitError(f"model must be a LinearModel, got {model!r}; fit() makes one")
-        self._loop = new_loop(model, resolve_monitor(monitor), update, x0, P0, 256, blend)
+        self._loop = new_loop(model, resolve_monitor(monitor), update, x0, P0, 64, blend)
         self._blender = Blender(self._loop.model) if blend else None
         self._origin: Array | None = None
         self._latest: tuple[Array, Array] | None = None
@@ -216,17 +217,19 @@ class Tracker:
 
         detections = loop.advance(inputs)
         self._origin = origin
-        row, tape, P = loop.head - 1, loop.tape, np.empty((1, model.n, model.n))
-        tape.covariances(slice(row, row + 1), out=P)
+        row, tape = loop.head - 1, loop.tape
+        P = tape.P[row].copy()
+        if tape.status.item(row, DIFFUSE):
+            tape.widen_unknown(slice(row, row + 1), P[None])
         x, verdict, maneuver = tape.x[row].copy(), tape.status.item(row, VERDICT), None
         outlier, found = verdict == OUTLIER, detections[0] if detections else None
         if self._blender:
             trace = self._blender.advance(tape, slice(row, row + 1), loop.count - 1, u, inputs.R)
-            xs, P, chances, doubts = trace.own(model.n)
-            x, maneuver, outlier = xs[0], chances.item(), doubts.item() > 0.5
+            x, P, chance, doubt = (values[0] for values in trace.own(model.n))
+            maneuver, outlier = float(chance), bool(doubt > 0.5)
         statistic, nis = loop.statistic.item(row), tape.score.item(row, 0)
-        self._latest = x, P[0]
-        return Estimate(x, P[0], found, statistic, nis, outlier, verdict == STALE, maneuver)
+        self._latest = x, P
+        return Estimate(x, P, found, statistic, nis, outlier, verdict == STALE, maneuver)
 
     def forecast(self, t: ArrayLike) -> Estimate:
         """The estimate for a later time. The tracker stays as it is."""
@@ -252,7 +255,7 @@ class Tracker:
         origin = self._origin
         if t is None:
             return (before + 1.0 if before == before else 0.0), origin
-        if isinstance(t, float | int) and origin is not None and origin.dtype.kind == "f":
+        if isinstance(t, _NUMBERS) and origin is not None and origin.dtype.kind == "f":
             seconds = float(t)
         else:
             moment = as_times(t)

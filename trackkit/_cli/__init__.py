@@ -1,5 +1,7 @@
 """The `trackkit` command. Each command imports what it needs only when it runs."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -42,6 +44,15 @@ def _(
     """Track a noisy signal or a moving target, and notice when its motion changes."""
     if not autoload:
         os.environ["TRACKKIT_AUTOLOAD"] = "0"
+
+
+def command_line() -> None:
+    """The program's entry point."""
+    # The libraries make a million objects that live to the end. Searching those for garbage, while
+    # they load and again on the way out, would take a quarter of a short run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    main()
 
 
 def main(arguments: list[str] | None = None) -> None:
