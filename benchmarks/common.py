@@ -30,7 +30,7 @@ def report(what, value, at_least=None, at_most=None, detail=""):
 
 def compare(what, first, second, samples=200_000, **target):
     """Report the first's best time over the second's. They take turns, to share the same load."""
-    one, other = map(min, zip(*((once(first), once(second)) for _ in range(9)), strict=True))
+    one, other = map(min, zip(*((once(first), once(second)) for _ in range(15)), strict=True))
     detail = ", ".join(f"{1e6 * time / samples:.3g}" for time in (one, other))
     report(what, one / other, **target, detail=f"{detail} µs a sample")
 

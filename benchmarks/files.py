@@ -29,6 +29,8 @@ for k, z in enumerate(table[["x", "y"]].to_numpy()):
 pd.DataFrame(rows, index=table["time"]).to_csv(sys.argv[2])
 """
 LIBRARIES = "import numba, numpy, pluggy, polars, scipy.optimize, scipy.special, typer"
+# Python keeps its bytecode, as it does for an installed package.
+_USUAL = {"PYTHONDONTWRITEBYTECODE": ""}
 
 
 def write_track(path, count):
@@ -47,7 +49,7 @@ def run(*arguments, **environment):
         [sys.executable, *map(str, arguments)],
         stdout=quiet,
         stderr=quiet,
-        env=os.environ | environment,
+        env=os.environ | _USUAL | environment,
     )
     _, status, usage = os.wait4(child.pid, 0)
     assert status == 0, arguments

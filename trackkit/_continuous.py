@@ -30,19 +30,25 @@ class Continuous:
             F_terms.append(F_term)
             Q_terms.append(Q_term)
         self._terms = np.array(F_terms), np.array(Q_terms)
+        self._latest = np.nan, A, A  # Even times ask for the same step again and again.
 
     def over(self, steps: Array) -> tuple[Array, Array]:
-        """The stacks of F and Q for these steps."""
+        """The stacks of F and Q for these steps. They may be shared, and are not to be changed."""
+        step, F, Q = self._latest
+        if len(steps) == 1 and steps[0] == step:
+            return F, Q
         F, Q = np.empty((2, len(steps), *self.A.shape))
         longest = 0.5 if self._fastest else np.inf
         for_sizes(_discretise, self._n)(self._n, *self._terms, steps / self._unit, longest, F, Q)
+        if len(steps) == 1:
+            self._latest = steps[0], F, Q
         return F, Q
 
     def transition(self, dt: float) -> Array:
-        return self.over(np.array([dt], dtype=float))[0][0]
+        return self.over(np.array([dt], dtype=float))[0][0].copy()
 
     def noise(self, dt: float) -> Array:
-        return self.over(np.array([dt], dtype=float))[1][0]
+        return self.over(np.array([dt], dtype=float))[1][0].copy()
 
 
 @kernel

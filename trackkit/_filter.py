@@ -23,6 +23,7 @@ from trackkit.kernels import (
     eye,
     for_sizes,
     inline,
+    invert,
     joseph,
     kernel,
     least,
@@ -134,20 +135,6 @@ class Tape(NamedTuple):
         for k in self.status[rows, DIFFUSE].nonzero()[0]:
             B = self.B[rows.start + k]
             out[k] += _VAST * (self.R[rows.start + k].trace() or 1.0) * (B @ B.T)
-
-    def log_likelihood(self, rows: slice) -> float:
-        """The log-likelihood of the samples used, apart from those spent on a diffuse start."""
-        score = self.score[rows]
-        if (verdicts := self.status[rows, VERDICT]).any():
-            score = score[verdicts != OUTLIER]
-        return float(log_likelihood(score))
-
-
-def log_likelihood(score: Array) -> Array:
-    """From the scores (..., N, 3) of a tape."""
-    nis, roots, counts = score[..., 0], score[..., 1], score[..., 2]
-    misfit = np.fmax(nis, 0.0).sum(axis=-1) + counts.sum(axis=-1) * math.log(2 * math.pi)
-    return np.log(roots).sum(axis=-1) - misfit / 2
 
 
 class Filter:
@@ -344,7 +331,7 @@ def _run(
             white = W @ innovation
             nis = peak(white.mT @ white)
         else:
-            K = (P @ H.mT) @ (W.mT @ W)
+            K = (H @ P).mT @ invert(V)
             P = joseph(P, K, H, R)
         x = x + K @ innovation
         if spent and jitter > 0 and not diffuse:

@@ -12,7 +12,7 @@ from trackkit._monitor import Alarm, Block, Monitor
 from trackkit._reinitialise import correction_for, reinitialise
 from trackkit._result import Detection
 
-_SHORTEST_BLOCK = 16
+_SHORTEST_BLOCK, _LONGEST_BLOCK = 16, 1024
 
 
 class Loop:
@@ -61,32 +61,25 @@ class Loop:
 
         detections = []
         while done < total and self.monitor:
-            rows = slice(self.head, self.head + min(self._block, total - done))
-            self.filter(inputs, done, self.tape, rows.start, rows.stop, self.count)
-            block = (
-                self._block_of(rows)
-                if total == 1
-                else Block(self.tape, self.statistic, rows, self.count)
-            )
-            alarm = _supervision.scan(self.monitor, block, self.model)
-            if alarm is None:
-                taken = rows.stop - rows.start
-                self._block = min(2 * self._block, len(self.statistic))
-            else:
+            head, left = self.head, total - done
+            taken = left if left < self._block else self._block
+            self.filter(inputs, done, self.tape, head, head + taken, self.count)
+            block = self._singles.get(head) if total == 1 else None
+            if block is None:
+                block = Block(self.tape, self.statistic, slice(head, head + taken), self.count)
+                if total == 1:  # A stream comes back to each row again and again.
+                    self._singles[head] = block
+            block.start = self.count
+            if (alarm := _supervision.scan(self.monitor, block, self.model)) is not None:
                 taken = int(alarm.index) - self.count + 1
-                detections.append(self._correct(self.monitor, alarm, self.head + taken - 1))
+                detections.append(self._correct(self.monitor, alarm, head + taken - 1))
                 # Whatever is filtered past the next alarm is wasted, so expect a like interval.
                 self._block = int(alarm.index) - self._since + _SHORTEST_BLOCK
                 self._since = self.count + taken
-            self.head, self.count, done = self.head + taken, self.count + taken, done + taken
+            elif taken == self._block:
+                self._block = min(2 * taken, _LONGEST_BLOCK)
+            self.head, self.count, done = head + taken, self.count + taken, done + taken
         return detections
-
-    def _block_of(self, row: slice) -> Block:
-        """The block of one row. A stream comes back to each again and again, so they are kept."""
-        if (block := self._singles.get(row.start)) is None:
-            block = self._singles[row.start] = Block(self.tape, self.statistic, row, 0)
-        block.start = self.count
-        return block
 
     def _make_room(self) -> None:
         kept = min(self._memory, self.head)

@@ -9,7 +9,7 @@ import numpy as np
 
 from trackkit import _checks
 from trackkit._errors import TrackkitError
-from trackkit._filter import Guards, Tape, log_likelihood
+from trackkit._filter import Guards, Tape
 from trackkit._model import LinearModel
 from trackkit._monitor import Monitor
 from trackkit._registry import DEFAULT_MONITOR
@@ -91,19 +91,8 @@ def _filter_block(
                 tape.widen_unknown(rows, P[i, rows])
 
     list(pool.map(share, range(threads)))
-    likelihoods, none = log_likelihood(score[:, rows]).tolist(), np.zeros((count, N), dtype=bool)
-    each = zip(z, x[:, rows], P[:, rows], score[:, rows, 0], likelihoods, none, strict=True)
+    each = zip(z, x[:, rows], P[:, rows], score[:, rows], np.zeros((count, N), bool), strict=True)
     return [
-        Result(
-            t=samples.t,
-            z=z,
-            x=x,
-            P=P,
-            model=model,
-            nis=nis,
-            log_likelihood=total,
-            outlier=no,
-            stale=no,
-        )
-        for z, x, P, nis, total, no in each
+        Result(t=samples.t, z=z, x=x, P=P, model=model, outlier=no, stale=no, _score=score)
+        for z, x, P, score, no in each
     ]

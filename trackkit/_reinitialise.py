@@ -10,7 +10,6 @@ from trackkit._types import Array, Size
 from trackkit.kernels import (
     ONE,
     diagonal,
-    follow_jump,
     for_sizes,
     invert,
     jump_statistic,
@@ -28,10 +27,13 @@ from trackkit.kernels import (
 
 def reinitialise(tape: Tape, row: int, correction: Correction) -> bool:
     """Apply x̂ = x̃ + Ψ·Δŷ to a row of the tape. False, with no change, if it is unsound."""
-    n, p = map(size, correction.Psi.shape)
-    parts = correction.Psi, correction.dy, correction.covariance
-    Psi, dy, covariance = (np.array(part, dtype=float, order="C", ndmin=3) for part in parts)
-    return for_sizes(_apply, n)(n, p, Psi, dy, covariance, tape.x, tape.P, row)
+    Psi = np.array(correction.Psi, float, order="C", ndmin=3)
+    dy, S = (
+        np.array(correction.dy, float, ndmin=3),
+        np.array(correction.covariance, float, order="C", ndmin=3),
+    )
+    n, p = size(Psi.shape[1]), size(Psi.shape[2])
+    return for_sizes(_apply, n)(n, p, Psi, dy, S, tape.x, tape.P, row)
 
 
 @kernel
@@ -91,8 +93,9 @@ def _estimate(
         for k in range(onset, alarm + 1):
             if k > onset:
                 X = load(F, k, n, n) @ X
-            Hk, Kk, Wk = load(H, k, m, n), load(K, k, n, m), load(W, k, m, m)
-            X, C, d = follow_jump(X, C, d, Hk, Kk, Wk, load(white, k, m, ONE))
+            G = load(H, k, m, n) @ X
+            X, G = X - load(K, k, n, m) @ G, load(W, k, m, m) @ G
+            C, d = symmetric(C + G.mT @ G), d + G.mT @ load(white, k, m, ONE)
         statistic = peak(jump_statistic(C, d, 1.0 if alarm - onset >= len(n) else 0.0))
         if statistic > best or best == 0:
             best, chosen, covariance = statistic, onset, invert(C)

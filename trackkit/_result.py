@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, eq=False)
 class Detection:
     """A change in the motion.
 
@@ -49,7 +49,7 @@ class Detection:
     description: str = ""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, eq=False)
 class Estimate:
     """The state `x` and its covariance `P` after one sample; see `Result` for the rest."""
 
@@ -79,10 +79,6 @@ class Result:
         The model used, fitted or given.
     statistic, threshold : (N,), float
         The monitor's statistic and its threshold; None without a monitor.
-    nis : (N,)
-        The normalised innovation squared, γᵀV⁻¹γ; NaN where there was no innovation.
-    log_likelihood : float
-        Of the innovations, leaving out outliers and those spent on a diffuse start.
     outlier, stale : (N,) of bool
         The samples that were ignored as wild, or as a repeat of the one before.
     maneuver_probability : (N,) or None
@@ -101,16 +97,28 @@ class Result:
     detections: tuple[Detection, ...] = ()
     statistic: Array | None = None
     threshold: float | None = None
-    nis: Array | None = None
-    log_likelihood: float | None = None
     maneuver_probability: Array | None = None
     settings: dict[str, Any] = field(default_factory=dict)
+    _score: Array | None = None  # As on the filter's tape.
 
     def __len__(self) -> int:
         return len(self.t)
 
     def __repr__(self) -> str:
         return f"Result(samples={len(self)}, detections={len(self.detections)}, model={self.model})"
+
+    @property
+    def nis(self) -> Array | None:
+        """(N,): the normalised innovation squared, NaN where there was none. None if smoothed."""
+        return None if self._score is None else self._score[:, 0]
+
+    @property
+    def log_likelihood(self) -> float | None:
+        """Of the innovations, but for outliers and those spent on a diffuse start."""
+        if self._score is None:
+            return None
+        nis, roots, counts = self._score[(self._score[:, 2] > 0) & ~self.outlier].T
+        return float(np.log(roots).sum() - (nis.sum() + counts.sum() * np.log(2 * np.pi)) / 2)
 
     @property
     def position(self) -> Array:
@@ -157,7 +165,9 @@ class Result:
     def _followed_by(self, forecast: "Result") -> "Result":
         arrays, later = self._arrays(), forecast._arrays()
         for name, values in arrays.items():
-            arrays[name] = np.concatenate([values, later.get(name, np.full(len(forecast), np.nan))])
+            arrays[name] = np.concatenate(
+                [values, later.get(name, np.full((len(forecast), *values.shape[1:]), np.nan))]
+            )
         return replace(self, **arrays)
 
     def to_frame(self, names: list[str] | None = None) -> "pl.DataFrame":

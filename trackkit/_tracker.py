@@ -1,14 +1,13 @@
 """Tracking a record with `track`, or a stream with `Tracker`."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from trackkit import _checks, _supervision
 from trackkit._blending.blender import Blender
 from trackkit._errors import TrackkitError
-from trackkit._filter import DIFFUSE, OUTLIER, STALE, VERDICT
+from trackkit._filter import OUTLIER, STALE, VERDICT, Inputs
 from trackkit._fitting import Source, checked_record, model_from
 from trackkit._fitting.survey import wild_start
 from trackkit._forecast import ahead
@@ -22,8 +21,9 @@ from trackkit._thresholds import threshold_of
 from trackkit._types import Array, ArrayLike
 
 # Long enough to hide Python's cost, short enough for the tape to stay in the processor's cache.
-_CHUNK = 2048
+_CHUNK = 4096
 _NUMBERS = float, int, np.integer
+_NUMBERED = np.zeros(())  # The origin of a stream whose times are not dates.
 
 
 def track(
@@ -87,10 +87,10 @@ def run(
     u = model._controls(u, N)
     loop = new_loop(model, monitor, update, x0, P0, min(N, _CHUNK), blend)
     blender, model = (Blender(loop.model) if blend else None), loop.model
-    maneuver, doubt = np.empty((2, N * blend))
-    x, P = np.empty((N, model.n)), np.empty((N, model.n, model.n))
-    statistic, nis, verdict = np.empty(N), np.empty(N), np.empty(N, dtype=np.int8)
-    detections, log_likelihood, tape = [], 0.0, loop.tape
+    maneuver, doubt = np.empty((2, N if blend else 0))
+    x, P, score, statistic = _together(N, (model.n,), (model.n, model.n), (3,), ())
+    verdict = np.empty(N, dtype=np.int8)
+    detections, tape = [], loop.tape
 
     for first in range(0, N, _CHUNK):
         part = slice(first, first + _CHUNK)
@@ -99,9 +99,8 @@ def run(
         detections += loop.advance(inputs)
         rows = slice(loop.head - len(t), loop.head)
         x[part], statistic[part] = tape.x[rows], loop.statistic[rows]
-        nis[part], verdict[part] = tape.score[rows, 0], tape.status[rows, VERDICT]
+        score[part], verdict[part] = tape.score[rows], tape.status[rows, VERDICT]
         tape.covariances(rows, out=P[part])
-        log_likelihood += tape.log_likelihood(rows)
         if blender:
             trace = blender.advance(tape, rows, first, controls, inputs.R)
             x[part], P[part], maneuver[part], doubt[part] = trace.own(model.n)
@@ -117,12 +116,21 @@ def run(
         detections=tuple(detections),
         statistic=statistic if monitor else None,
         threshold=loop.monitor.threshold if loop.monitor else None,
-        nis=nis,
-        log_likelihood=log_likelihood,
+        _score=score,
         outlier=outlier | wild_start(model, samples.seconds, samples.z),
         maneuver_probability=maneuver if blend else None,
         stale=verdict == STALE,
     )
+
+
+def _together(rows: int, *shapes: tuple[int, ...]) -> list[Array]:
+    """Arrays in one allocation. A large one gets huge pages, which are far cheaper to touch."""
+    ends = np.cumsum([rows * math.prod(shape) for shape in shapes]).tolist()
+    memory = np.empty(ends[-1])
+    return [
+        memory[a:b].reshape(rows, *shape)
+        for a, b, shape in zip([0, *ends], ends, shapes, strict=False)
+    ]
 
 
 def new_loop(
@@ -179,10 +187,11 @@ class Tracker:
         self._loop = new_loop(model, resolve_monitor(monitor), update, x0, P0, 64, blend)
         self._blender = Blender(self._loop.model) if blend else None
         self._origin: Array | None = None
-        self._latest: tuple[Array, Array] | None = None
+        self._latest: Estimate | None = None
         # The inputs of the last step can serve again if only its time and measurement differ.
         self._reusable = not model._per_sample()
-        self._last: tuple[float, Any] = (math.nan, None)
+        self._last_step = math.nan
+        self._last_inputs: Inputs
 
     @property
     def model(self) -> LinearModel:
@@ -202,69 +211,78 @@ class Tracker:
         `R` this measurement's noise. A sample that is refused leaves the tracker as it was.
         """
         loop, model = self._loop, self._loop.model
-        before, z = loop.time, self._measurement(z)
+        z, before = _measurement(z, model.m), loop.time
         seconds, origin = self._seconds(t, before)
-        dt, inputs = self._last
-        if seconds - before == dt and u is None:
+        if seconds - before == self._last_step and u is None:
+            inputs = self._last_inputs
             inputs.t[0], inputs.z[0] = seconds, z
         else:
             u = model._controls(u, 1)
-            inputs = model._inputs(np.array([seconds]), z[None], before, loop.count, u)
+            inputs = model._inputs(np.array([seconds]), np.array([z]), before, loop.count, u)
             if self._reusable and u is None:
-                self._last = seconds - before, inputs
+                self._last_step, self._last_inputs = seconds - before, inputs
         if R is not None:
             inputs = inputs._replace(R=model._measurement_noise(R).reshape(-1, model.m, model.m))
 
         detections = loop.advance(inputs)
-        self._origin = origin
-        row, tape = loop.head - 1, loop.tape
-        P = tape.P[row].copy()
-        if tape.status.item(row, DIFFUSE):
-            tape.widen_unknown(slice(row, row + 1), P[None])
-        x, verdict, maneuver = tape.x[row].copy(), tape.status.item(row, VERDICT), None
-        outlier, found = verdict == OUTLIER, detections[0] if detections else None
+        row, tape, self._origin = loop.head - 1, loop.tape, origin
+        verdict, _, _, diffuse = tape.status[row].tolist()
+        # Filling a frozen dataclass field by field would take a tenth of the whole step.
+        self._latest = estimate = object.__new__(Estimate)
+        vars(estimate).update(
+            x=tape.x[row].copy(),
+            P=tape.P[row].copy(),
+            detection=detections[0] if detections else None,
+            statistic=loop.statistic.item(row),
+            nis=tape.score.item(row, 0),
+            outlier=verdict == OUTLIER,
+            stale=verdict == STALE,
+        )
+        if diffuse:
+            tape.widen_unknown(slice(row, row + 1), estimate.P[None])
         if self._blender:
             trace = self._blender.advance(tape, slice(row, row + 1), loop.count - 1, u, inputs.R)
             x, P, chance, doubt = (values[0] for values in trace.own(model.n))
-            maneuver, outlier = float(chance), bool(doubt > 0.5)
-        statistic, nis = loop.statistic.item(row), tape.score.item(row, 0)
-        self._latest = x, P
-        return Estimate(x, P, found, statistic, nis, outlier, verdict == STALE, maneuver)
+            vars(estimate).update(
+                x=x, P=P, maneuver_probability=float(chance), outlier=bool(doubt > 0.5)
+            )
+        return estimate
 
     def forecast(self, t: ArrayLike) -> Estimate:
         """The estimate for a later time. The tracker stays as it is."""
         if self._latest is None:
             raise TrackkitError("there is no sample to forecast from")
         seconds, _ = self._seconds(t, now := self._loop.time)
-        x, P = ahead(self.model, *self._latest, np.array([seconds - now]))
+        x, P = ahead(self.model, self._latest.x, self._latest.P, np.array([seconds - now]))
         return Estimate(x[0], P[0], None, 0.0, math.nan, False, False)
-
-    def _measurement(self, z: ArrayLike) -> Array:
-        m = self._loop.model.m
-        z = np.full(m, np.nan) if z is None else _checks.floats(z, "z")
-        if z.shape != (m,):
-            if z.shape not in ((m, 1), (1, m)) and (m > 1 or z.ndim):
-                raise TrackkitError(f"z must have shape ({m},) to match H, got {z.shape}")
-            z = z.reshape(m)
-        if math.inf in map(abs, z.tolist()):
-            raise TrackkitError("z is infinite; use NaN for a missing value")
-        return z
 
     def _seconds(self, t: ArrayLike, before: float) -> tuple[float, Array | None]:
         """The time in seconds, and the first time of all, from which dates are counted."""
         origin = self._origin
         if t is None:
             return (before + 1.0 if before == before else 0.0), origin
-        if isinstance(t, _NUMBERS) and origin is not None and origin.dtype.kind == "f":
+        if origin is _NUMBERED and isinstance(t, _NUMBERS):
             seconds = float(t)
         else:
             moment = as_times(t)
             if moment.size != 1:
                 raise TrackkitError(f"t must be one time, got shape {moment.shape}")
-            origin = moment if origin is None else origin
+            if origin is None:
+                origin = moment if moment.dtype.kind == "M" else _NUMBERED
             seconds = float(seconds_since(moment, origin).item())
         if not math.isfinite(seconds):
             raise TrackkitError(f"t must be a finite time, got {t}")
         if seconds < before:
             raise TrackkitError(f"t goes back by {before - seconds:g} s, to {t}; sort by time")
         return seconds, origin
+
+
+def _measurement(z: ArrayLike, m: int) -> Array:
+    if type(z) is not np.ndarray or z.shape != (m,) or z.dtype.char != "d":
+        z = np.full(m, np.nan) if z is None else _checks.floats(z, "z")
+        if z.shape not in ((m,), (m, 1), (1, m)) and (m > 1 or z.ndim):
+            raise TrackkitError(f"z must have shape ({m},) to match H, got {z.shape}")
+        z = z.reshape(m)
+    if math.inf in (values := z.tolist()) or -math.inf in values:
+        raise TrackkitError("z is infinite; use NaN for a missing value")
+    return z

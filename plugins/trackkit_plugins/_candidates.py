@@ -52,6 +52,7 @@ class CandidateMonitor(Monitor):
 
     def start(self, model: LinearModel) -> None:
         self.n, self.m, self.p = size(model.n), size(model.m), size(model.D.shape[1])
+        self._limit = self.limit
         self.banks: tuple[Array, ...] = ()
         self.scores = self.ages = bank(0)
         self._grow(self.window or 4 * LANES)
@@ -73,14 +74,14 @@ class CandidateMonitor(Monitor):
         self.ages.fill(-np.inf)  # An empty slot never comes of age.
 
     def scan(self, block: Block) -> Alarm | None:
-        count = len(block)
+        count = len(block.t)
         if self.window is None and self.seen + count > self.slots:
             self._grow(2 * (self.seen + count))
-        row = self.run(block, (self.seen, self.slots, self.limit, self.scores, self.ages))
-        self.seen += min(row + 1, count)
+        row = self.run(block, (self.seen, self.slots, self._limit, self.scores, self.ages))
         if row == count:
+            self.seen += count
             return None
-        slot = int(self.scores.ravel()[: self.seen].argmax())
+        slot = int(self.scores.ravel()[: self.seen + row + 1].argmax())
         index = block.start + row
         return Alarm(index, index - int(self.ages.item(slot)), self.correction(slot))
 

@@ -17,13 +17,13 @@ from trackkit.kernels import (
     ONE,
     Array,
     Size,
-    follow_jump,
     for_sizes,
     jump_statistic,
     kernel,
     load,
     peak,
     store,
+    symmetric,
     with_lane,
 )
 from trackkit_plugins._candidates import (
@@ -70,13 +70,17 @@ def _scan(
     seen, slots, threshold, scores, ages = ring
     for k in range(len(statistic)):
         F, H, K, W, white = gains_at(n, m, gains, k)
+        # What this sample shows of X, and what it leaves of it: of an old one, and of a new one.
+        HF, HD = H @ F, H @ load(D, 0, n, p)
+        shown, left = W @ HF, F - K @ HF
+        first_shown, first_left = W @ HD, load(D, 0, n, p) - K @ HD
         newest, packs = turn_ring(seen + k, slots)
         for pack in range(packs):
-            lane = newest - pack * LANES
-            X = with_lane(F @ load(Xs, pack, n, p), lane, load(D, 0, n, p))
+            X, lane = load(Xs, pack, n, p), newest - pack * LANES
+            G, X = with_lane(shown @ X, lane, first_shown), with_lane(left @ X, lane, first_left)
             C = with_lane(load(Cs, pack, p, p), lane, load(information, 0, p, p))
-            d = with_lane(load(ds, pack, p, ONE), lane, 0.0)
-            X, C, d = follow_jump(X, C, d, H, K, W, white)
+            C = symmetric(C + G.mT @ G)
+            d = with_lane(load(ds, pack, p, ONE), lane, 0.0) + G.mT @ white
             store(Xs, pack, X)
             store(Cs, pack, C)
             store(ds, pack, d)

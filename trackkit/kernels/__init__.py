@@ -37,7 +37,6 @@ from trackkit.kernels._algebra import (
 )
 from trackkit.kernels._compile import for_sizes, inline, kernel, size
 from trackkit.kernels._estimation import (
-    follow_jump,
     invert,
     joseph,
     jump_statistic,
@@ -52,7 +51,7 @@ ONE = size(1)
 __all__ = [
     "LANES", "ONE", "Array", "Matrix", "Size", "across", "bank", "decorrelate", "diagonal", "exp",
     "eye",
-    "follow_jump", "for_sizes", "inline", "invert", "joseph", "jump_statistic", "kernel", "least",
+    "for_sizes", "inline", "invert", "joseph", "jump_statistic", "kernel", "least",
     "load", "load_slot", "log_determinant", "magnitude", "peak", "product", "row", "size", "sqrt",
     "store", "symmetric", "total", "where", "whitener", "with_lane", "zeros",
 ]  # fmt: skip

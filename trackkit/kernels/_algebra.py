@@ -9,13 +9,10 @@ from functools import partial, reduce
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 from numba import types
 
 from trackkit._types import Matrix, Size
 from trackkit.kernels._values import (
-    INDEX,
-    LANES,
     Emitter,
     Grid,
     MatrixType,
@@ -69,7 +66,7 @@ def where(condition: Matrix, yes: Matrix, no: Matrix) -> Matrix:
 
 @compiles(where)
 def _(*kinds: Any) -> Any:
-    return entrywise(lambda emit, c, a, b: emit.choose(">", c, emit.constant(0), a, b), *kinds)
+    return entrywise(lambda emit, c, a, b: emit.choose(">", c, emit.constant(0, c), a, b), *kinds)
 
 
 def sqrt(A: Matrix) -> Matrix:
@@ -188,12 +185,12 @@ def peak(A: Matrix) -> float:
 def _(A: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         emit = Emitter(context, builder, A.wide)
-        flat = [entry for line in emit.unpack(values[0], A) for entry in line]
-        if A.wide:
-            flat = [builder.extract_element(e, INDEX(lane)) for e in flat for lane in range(LANES)]
-        while len(flat) > 1:  # In pairs, so that the comparisons do not wait on each other.
-            flat = [*flat[2:], emit.choose(">", flat[0], flat[1], flat[0], flat[1])]
-        return flat[0]
+
+        def larger(a: Any, b: Any) -> Any:
+            return emit.choose(">", a, b, a, b)
+
+        largest = reduce(larger, (entry for line in emit.unpack(values[0], A) for entry in line))
+        return emit.fold_lanes(largest, larger) if A.wide else largest
 
     return types.float64(A), generate
 
@@ -206,14 +203,11 @@ def across(A: Matrix) -> Matrix:
 @compiles(across)
 def _(A: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        def summed(vector: Any) -> Any:
-            for half in (4, 2, 1):
-                others = ir.VectorType(INDEX, LANES)([lane ^ half for lane in range(LANES)])
-                vector = builder.fadd(vector, builder.shuffle_vector(vector, vector, others))
-            return builder.extract_element(vector, INDEX(0))
-
         emit = Emitter(context, builder, True)
-        return emit.pack([list(map(summed, line)) for line in emit.unpack(values[0], A)])
+        sums = [
+            [emit.fold_lanes(e, builder.fadd) for e in line] for line in emit.unpack(values[0], A)
+        ]
+        return Emitter(context, builder, False).pack(sums)
 
     return MatrixType(A.rows, A.cols, False)(A), generate
 

@@ -44,8 +44,9 @@ def inline(function: Function) -> Function:
 
 def for_sizes(function: Function, *sizes: Size) -> Function:
     """The kernel `function`, or for sizes too large to unroll its source run by NumPy."""
-    if max(map(len, sizes)) > LARGEST_COMPILED:
-        return cast(Function, getattr(function, "py_func", function))
+    for each in sizes:
+        if len(each) > LARGEST_COMPILED:
+            return cast(Function, getattr(function, "py_func", function))
     return function
 
 

@@ -27,8 +27,8 @@ def whitener(V: Matrix) -> Matrix:
 @inline
 def invert(C: Matrix) -> Matrix:
     """The inverse of a covariance, or a generalised inverse if it is singular."""
-    W = whitener(C)
-    return symmetric(W.mT @ W)
+    U, d = decorrelate(C)
+    return symmetric(U.mT @ (U * where(d, 1.0 / where(d, d, 1.0), 0.0)))
 
 
 @inline
@@ -41,17 +41,7 @@ def log_determinant(W: Matrix) -> float:
 def joseph(P: Matrix, K: Matrix, H: Matrix, R: Matrix) -> Matrix:
     """(I − KH) P (I − KH)ᵀ + K R Kᵀ: the covariance after an update with any gain K."""
     AP = P - K @ (H @ P)
-    return symmetric(AP - (AP @ H.mT) @ K.mT + (K @ R) @ K.mT)
-
-
-@inline
-def follow_jump(
-    X: Matrix, C: Matrix, d: Matrix, H: Matrix, K: Matrix, W: Matrix, white: Matrix
-) -> tuple[Matrix, Matrix, Matrix]:
-    """Take one sample into a jump's effect X on the filter's error, and its sums C and d."""
-    G = H @ X
-    signature = W @ G
-    return X - K @ G, symmetric(C + signature.mT @ signature), d + signature.mT @ white
+    return symmetric(AP + (K @ R - AP @ H.mT) @ K.mT)
 
 
 @inline

@@ -13,7 +13,7 @@ from numba.core.errors import TypingError
 
 from trackkit._types import Array, Matrix, Size
 from trackkit.kernels._algebra import compiles
-from trackkit.kernels._values import LANES, VECTOR, Emitter, MatrixType
+from trackkit.kernels._values import DOUBLE, LANES, Emitter, MatrixType
 
 
 def bank(slots: int, rows: int = 1, cols: int = 1) -> Array:
@@ -27,7 +27,7 @@ def bank(slots: int, rows: int = 1, cols: int = 1) -> Array:
 
 def _addresses(
     context: Any, builder: Any, kind: Any, array: Any, k: Any, matrix: MatrixType
-) -> list[Any]:
+) -> list[list[Any]]:
     """Where each entry of item `k` lies. An array of one item gives that item for any `k`."""
     if kind.layout != "C" or kind.dtype != types.float64:
         raise TypingError(f"kernels need C-contiguous float64 arrays, got {kind}")
@@ -35,10 +35,17 @@ def _addresses(
     length = builder.extract_value(view.shape, 0)
     k = builder.select(builder.icmp_signed("==", length, length.type(1)), k.type(0), k)
     step = LANES if kind.ndim == 4 else 1
-    entries = matrix.rows * matrix.cols
-    first = builder.gep(view.data, [builder.mul(k, k.type(entries * step))])
-    spots = [builder.gep(first, [k.type(i * step)]) for i in range(entries)]
-    return [builder.bitcast(spot, VECTOR.as_pointer()) for spot in spots] if step > 1 else spots
+    first = builder.gep(view.data, [builder.mul(k, k.type(matrix.rows * matrix.cols * step))])
+    offsets = (range(i * matrix.cols, (i + 1) * matrix.cols) for i in range(matrix.rows))
+    return [[builder.gep(first, [k.type(j * step)]) for j in line] for line in offsets]
+
+
+def _read(builder: Any, spot: Any, lanes: int) -> Any:
+    return builder.load(builder.bitcast(spot, ir.VectorType(DOUBLE, lanes).as_pointer()), align=8)
+
+
+def _write(builder: Any, spot: Any, value: Any) -> None:
+    builder.store(value, builder.bitcast(spot, value.type.as_pointer()), align=8)
 
 
 def load(array: Array, k: int, rows: Size, cols: Size) -> Matrix:
@@ -53,8 +60,10 @@ def _(array: Any, k: Any, rows: Any, cols: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         spots = _addresses(context, builder, array, values[0], values[1], result)
-        entries = [builder.load(spot, align=8) for spot in spots]
-        return Emitter(context, builder, result.wide).pack([entries])
+        emit = Emitter(context, builder, result.wide)
+        if result.wide:
+            return emit.pack([[_read(builder, spot, LANES) for spot in line] for line in spots])
+        return emit.pack([emit.part(_read(builder, line[0], result.cols)) for line in spots])
 
     return result(array, types.intp, rows, cols), generate
 
@@ -70,10 +79,13 @@ def store(array: Array, k: int, A: Matrix) -> None:
 @compiles(store)
 def _(array: Any, k: Any, A: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        grid = Emitter(context, builder, array.ndim == 4).unpack(values[2], A)
+        emit = Emitter(context, builder, array.ndim == 4)
         spots = _addresses(context, builder, array, values[0], values[1], A)
-        for entry, spot in zip((entry for line in grid for entry in line), spots, strict=True):
-            builder.store(entry, spot, align=8)
+        for line, entries in zip(spots, emit.unpack(values[2], A), strict=True):
+            for spot, value in zip(
+                line, entries if emit.wide else [emit.join(entries)], strict=False
+            ):
+                _write(builder, spot, value)
         return context.get_dummy_value()
 
     return types.none(array, types.intp, A), generate
@@ -92,9 +104,8 @@ def _(array: Any, slot: Any, rows: Any, cols: Any) -> Any:
         lanes = values[1].type(LANES)
         pack, lane = builder.udiv(values[1], lanes), builder.urem(values[1], lanes)
         spots = _addresses(context, builder, array, values[0], pack, result)
-        firsts = [builder.bitcast(spot, result.entry.as_pointer()) for spot in spots]
-        entries = [builder.load(builder.gep(first, [lane])) for first in firsts]
-        return Emitter(context, builder, False).pack([entries])
+        grid = [[builder.load(builder.gep(spot, [lane])) for spot in line] for line in spots]
+        return Emitter(context, builder, False).pack(grid)
 
     return result(array, types.intp, rows, cols), generate
 

@@ -23,14 +23,17 @@ DOUBLE = ir.DoubleType()
 VECTOR = ir.VectorType(DOUBLE, LANES)
 INDEX = ir.IntType(32)
 # A narrow or wide product with more multiplications is a loop, or compiling would take minutes.
-_MOST_UNROLLED = {False: 1000, True: 250}
+_MOST_UNROLLED = {False: 2000, True: 250}
 
 
 class MatrixType(types.Type):
     def __init__(self, rows: int, cols: int, wide: bool) -> None:
         self.rows, self.cols, self.wide = rows, cols, wide
         self.entry = VECTOR if wide else DOUBLE
-        self.storage = ir.ArrayType(self.entry, rows * cols)
+        # A narrow matrix keeps each row as a vector, so that it too gets SIMD arithmetic.
+        self.by_rows = not wide and cols > 1
+        line = ir.VectorType(DOUBLE, cols) if self.by_rows else ir.ArrayType(self.entry, cols)
+        self.storage = ir.ArrayType(line, rows)
         super().__init__(f"Matrix{rows}x{cols}{'wide' if wide else ''}")
 
 
@@ -51,18 +54,36 @@ class Emitter:
     builder: Any
     wide: bool
 
-    def constant(self, number: float) -> Any:
-        return VECTOR([float(number)] * LANES) if self.wide else DOUBLE(float(number))
+    def constant(self, number: float, like: Any = None) -> Any:
+        kind = like.type if like is not None else VECTOR if self.wide else DOUBLE
+        return kind(float(number) if kind == DOUBLE else [float(number)] * kind.count)
 
-    def spread(self, value: Any) -> Any:
+    def spread(self, value: Any, lanes: int = LANES) -> Any:
         """`value` in every lane."""
-        vector = ir.VectorType(value.type, LANES)(ir.Undefined)
+        vector = ir.VectorType(value.type, lanes)(ir.Undefined)
         first = self.builder.insert_element(vector, value, INDEX(0))
-        return self.builder.shuffle_vector(first, vector, ir.VectorType(INDEX, LANES)(None))
+        return self.builder.shuffle_vector(first, vector, ir.VectorType(INDEX, lanes)(None))
+
+    def fold_lanes(self, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
+        """One number from all the lanes, halving them at each step."""
+        for half in (4, 2, 1):
+            others = ir.VectorType(INDEX, LANES)([lane ^ half for lane in range(LANES)])
+            vector = combine(vector, self.builder.shuffle_vector(vector, vector, others))
+        return self.builder.extract_element(vector, INDEX(0))
+
+    def join(self, entries: Any) -> Any:
+        """Numbers as a vector. LLVM cancels this against `part`."""
+        vector = ir.VectorType(DOUBLE, len(entries))(ir.Undefined)
+        for j, entry in enumerate(entries):
+            vector = self.builder.insert_element(vector, entry, INDEX(j))
+        return vector
+
+    def part(self, vector: Any) -> list[Any]:
+        return [self.builder.extract_element(vector, INDEX(j)) for j in range(vector.type.count)]
 
     def call(self, name: str, *operands: Any) -> Any:
         entry = operands[0].type
-        suffix = f"v{LANES}f64" if entry == VECTOR else "f64"
+        suffix = "f64" if entry == DOUBLE else f"v{entry.count}f64"
         prototype = ir.FunctionType(entry, [entry] * len(operands))
         function = cgutils.get_or_insert_function(
             self.builder.module, prototype, f"llvm.{name}.{suffix}"
@@ -70,6 +91,11 @@ class Emitter:
         return self.builder.call(function, operands)
 
     def dot(self, left: Any, right: Any) -> Any:
+        if len(left) > 3 and not self.wide:  # Two short chains finish sooner than one long one.
+            half = len(left) // 2
+            return self.builder.fadd(
+                self.dot(left[:half], right[:half]), self.dot(left[half:], right[half:])
+            )
         total = self.builder.fmul(left[0], right[0])
         for a, b in zip(left[1:], right[1:], strict=True):
             total = self.call("fmuladd", a, b, total)
@@ -102,17 +128,24 @@ class Emitter:
 
     def unpack(self, value: Any, kind: Any) -> Grid:
         """The entries of a matrix, or of a number taken as 1x1."""
-        if isinstance(kind, MatrixType):
-            flat = [self.builder.extract_value(value, i) for i in range(kind.rows * kind.cols)]
+        if not isinstance(kind, MatrixType):
+            grid = [[self.context.cast(self.builder, value, kind, types.float64)]]
         else:
-            flat = [self.context.cast(self.builder, value, kind, types.float64)]
-        if self.wide and flat[0].type == DOUBLE:
-            flat = [self.spread(entry) for entry in flat]
-        cols = shape(kind)[1]
-        return [flat[i : i + cols] for i in range(0, len(flat), cols)]
+            lines = (self.builder.extract_value(value, i) for i in range(kind.rows))
+            grid = [
+                self.part(line) if kind.by_rows else cgutils.unpack_tuple(self.builder, line)
+                for line in lines
+            ]
+        if self.wide and grid[0][0].type == DOUBLE:
+            return [list(map(self.spread, line)) for line in grid]
+        return grid
 
     def pack(self, grid: Grid) -> Any:
-        return cgutils.pack_array(self.builder, [entry for row in grid for entry in row])
+        by_rows = not self.wide and len(grid[0]) > 1
+        lines = (
+            self.join(line) if by_rows else cgutils.pack_array(self.builder, line) for line in grid
+        )
+        return cgutils.pack_array(self.builder, list(lines))
 
 
 def shape(kind: Any) -> tuple[int, int]:
@@ -142,6 +175,11 @@ def entrywise(rule: Callable[..., Any], *kinds: Any) -> Any:
         raise TypingError(f"cannot broadcast matrices of shapes {shapes}")
 
     def apply(emit: Emitter, *grids: Grid) -> Grid:
+        if not emit.wide and cols > 1:
+            lines = (
+                [emit.join(g[i % len(g)] * (cols // len(g[0]))) for g in grids] for i in range(rows)
+            )
+            return [emit.part(rule(emit, *operands)) for operands in lines]
         return [
             [rule(emit, *(g[i % len(g)][j % len(g[0])] for g in grids)) for j in range(cols)]
             for i in range(rows)
@@ -190,6 +228,9 @@ def _product(a: Any, b: Any) -> Any:
 
     def rule(emit: Emitter, left: Grid, right: Grid) -> Grid:
         def times_right(row: list[Any]) -> list[Any]:
+            if not emit.wide and b.cols > 1:
+                factors = [emit.spread(entry, b.cols) for entry in row]
+                return emit.part(emit.dot(factors, list(map(emit.join, right))))
             return [emit.dot(row, column) for column in zip(*right, strict=True)]
 
         if a.rows * a.cols * b.cols <= _MOST_UNROLLED[emit.wide]:
@@ -205,7 +246,7 @@ def _arithmetic(instruction: str) -> Callable[[Any, Any], Any]:
 
 def _comparison(relation: str) -> Callable[[Any, Any], Any]:
     def rule(emit: Emitter, x: Any, y: Any) -> Any:
-        return emit.choose(relation, x, y, emit.constant(1), emit.constant(0))
+        return emit.choose(relation, x, y, emit.constant(1, x), emit.constant(0, x))
 
     return lambda a, b: entrywise(rule, a, b)
 
