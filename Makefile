@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench clean
 
 demo: .venv/.with-
 	$(BIN)/trackkit run maneuvering-target --plot demo.png
@@ -28,3 +28,7 @@ $(BIN)/python:
 .venv/.with-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	@touch $@
+
+# Forgets the compiled kernels.
+clean:
+	find trackkit plugins tests -name '*.nb[ic]' -delete

@@ -31,16 +31,16 @@ def test_small_matrices_agree_with_numpy(run, seed):
 @k.kernel
 def _in_lanes(n, bank, A, out):
     a = k.load(A, 0, n, n)
-    k.store(bank, 0, k.with_lane(a @ k.load(bank, 0, n, n), 5, a))
+    k.store(bank, 0, k.with_lane(a @ k.load(bank, 0, n, n), 3, a))
     k.store(out, 0, k.load_slot(bank, 2, n, n))
 
 
 @pytest.mark.parametrize("run", [_in_lanes, _in_lanes.py_func], ids=["compiled", "numpy"])
 def test_each_lane_of_a_bank_is_its_own_matrix(run):
-    rng, bank, out = np.random.default_rng(0), k.bank(8, 2, 2), np.empty((1, 2, 2))
+    rng, bank, out = np.random.default_rng(0), k.bank(k.LANES, 2, 2), np.empty((1, 2, 2))
     bank[:], a = rng.normal(size=bank.shape), rng.normal(size=(2, 2))
     expected = np.einsum("ij,jkl->ikl", a, bank[0])
-    expected[:, :, 5] = a
+    expected[:, :, 3] = a
     run(k.size(2), bank, a[None], out)
     assert_allclose(bank[0], expected)
     assert_allclose(out[0], expected[:, :, 2])

@@ -1,7 +1,7 @@
 """A ring of candidate onsets.
 
 Each candidate has a slot in some banks (see `trackkit.kernels`), so that one pass of arithmetic
-serves eight of them. The newest takes the slot of the oldest.
+serves several of them. The newest takes the slot of the oldest.
 """
 
 from dataclasses import dataclass

@@ -18,7 +18,7 @@ from numba.core.errors import TypingError
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_global
 from numba.extending import infer_getattr, lower_builtin, lower_getattr, models, register_model
 
-LANES = 8
+LANES = 4
 DOUBLE = ir.DoubleType()
 VECTOR = ir.VectorType(DOUBLE, LANES)
 INDEX = ir.IntType(32)
@@ -66,7 +66,7 @@ class Emitter:
 
     def fold_lanes(self, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
         """One number from all the lanes, halving them at each step."""
-        for half in (4, 2, 1):
+        for half in (2**power for power in range(LANES.bit_length() - 1)):
             others = ir.VectorType(INDEX, LANES)([lane ^ half for lane in range(LANES)])
             vector = combine(vector, self.builder.shuffle_vector(vector, vector, others))
         return self.builder.extract_element(vector, INDEX(0))

@@ -1,0 +1,140 @@
+import ast
+import importlib
+import inspect
+import shutil
+import zipfile
+
+import pytest
+import typer
+from conftest import ROOT
+
+import trackkit as tk
+from trackkit import _cli
+from trackkit._options import options_of
+from trackkit._registry import Registry
+
+LAYERS = [
+    "_checks _continuous _errors _filter _forecast _format _kinematics _maneuvers _model _samples "
+    "_toml _types _writing cusum hookspecs kernels polynomial",
+    "_loop _monitor _options _parallel _registry _reinitialise _result _supervision _thresholds",
+    "_bias _blending _filterpy _fitting _location _many _polar _segmenting _smoothing _tracker passive",
+    "__init__ _api _files _plots evaluation testing",
+    "__main__ _cli",
+]
+LAYER = {name: depth for depth, names in enumerate(LAYERS) for name in names.split()}
+PUBLIC = ["trackkit"] + [
+    f"trackkit.{name}"
+    for name in ("cusum", "evaluation", "kernels", "passive", "polynomial", "testing")
+]
+
+
+def imports(node):
+    """What a module imports, but for the conveniences `to_frame` and `plot`."""
+    for child in ast.iter_child_nodes(node):
+        if isinstance(child, ast.ImportFrom):
+            yield from (f"{child.module}.{alias.name}" for alias in child.names)
+        elif isinstance(child, ast.Import):
+            yield from (alias.name for alias in child.names)
+        elif getattr(child, "name", None) not in ("to_frame", "plot"):
+            yield from imports(child)
+
+
+def test_imports_run_one_way_and_the_core_imports_no_plugin():
+    for path in (ROOT / "trackkit").rglob("*.py"):
+        own = LAYER[path.relative_to(ROOT).parts[1].removesuffix(".py")]
+        for package, *rest in (name.split(".") for name in imports(ast.parse(path.read_bytes()))):
+            assert package != "trackkit_plugins", path
+            if package == "trackkit" and rest and rest[0] != "__version__":
+                assert LAYER[rest[0]] <= own, (path, rest)
+
+
+def test_the_built_in_plugins_use_only_public_names():
+    allowed = {
+        f"{module}.{name}" for module in PUBLIC for name in importlib.import_module(module).__all__
+    }
+    for path in (ROOT / "plugins").glob("*/*.py"):
+        used = {
+            name for name in imports(ast.parse(path.read_bytes())) if name.startswith("trackkit.")
+        }
+        assert used <= allowed | set(PUBLIC), path
+
+
+def surface():
+    """A line for each public name, member, option and flag."""
+
+    def parameters(item):
+        return [
+            name for name in inspect.signature(item).parameters if name[0] != "_" and name != "self"
+        ]
+
+    for module in map(importlib.import_module, PUBLIC):
+        for name in module.__all__:
+            item, path = getattr(module, name), f"{module.__name__}.{name}"
+            if inspect.isfunction(item):
+                yield f"{path}({', '.join(parameters(item))})"
+            elif inspect.isclass(item) and item.__module__.startswith("trackkit"):
+                members = {*vars(item), *getattr(item, "__annotations__", ())}
+                yield f"{path}: {' '.join(sorted(m for m in members if m[0] != '_' and not m.startswith('model_')))}".strip()
+            else:
+                yield path
+    for entry in Registry(autoload=False).entries():
+        yield f"{entry.kind} {entry.name}: {' '.join(options_of(entry.factory))}".strip()
+    commands = dict(typer.main.get_command(_cli.app).commands)
+    commands |= {f"plugins {name}": each for name, each in commands.pop("plugins").commands.items()}
+    for name, command in commands.items():
+        yield f"trackkit {name}: {' '.join(option.opts[0] for option in command.params)}"
+
+
+def test_the_public_surface_is_the_listed_one():
+    assert sorted(surface()) == (ROOT / "tests" / "public_names.txt").read_text().splitlines()
+    assert set(tk.__all__) < set(dir(tk))
+
+
+@pytest.mark.parametrize("command", ["", "track", "run", "plugins"])
+def test_help_imports_nothing_heavy(process, command):
+    outcome = process("-X", "importtime", "-m", "trackkit", *command.split(), "--help")
+    loaded = {line.rpartition("|")[2].strip() for line in outcome.err.splitlines()}
+    assert "typer" in loaded
+    assert not loaded & {"numba", "scipy", "polars", "matplotlib", "numpy"}
+
+
+def test_it_runs_where_no_cache_can_be_written(process, tmp_path):
+    # A file in the place of each folder stops even root.
+    shutil.copytree(
+        ROOT / "trackkit", tmp_path / "trackkit", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    for package in (tmp_path / "trackkit").rglob("__init__.py"):
+        (package.parent / "__pycache__").touch()
+    (blocked := tmp_path / "blocked").touch()
+    code = (
+        "import trackkit as tk; print(tk.__file__, tk.track([1, 3], model=tk.local_level()).x[1])"
+    )
+    outcome = process("-c", code, HOME=blocked, XDG_CACHE_HOME=blocked)
+    assert outcome.out.split() == [str(tmp_path / "trackkit" / "__init__.py"), "[2.]"]
+
+
+def test_the_wheel_holds_every_source_file(process, tmp_path):
+    homes = {
+        "trackkit": "trackkit",
+        "plugins/trackkit_plugins": "trackkit_plugins",
+        "plugins/example": "trackkit_plugins/example",
+        "scenarios": "trackkit_scenarios",
+    }
+    for folder in homes:
+        shutil.copytree(
+            ROOT / folder,
+            tmp_path / folder,
+            ignore=shutil.ignore_patterns("__pycache__", ".*", "build", "*.egg-info"),
+        )
+    expected = {
+        f"{home}/{path.relative_to(tmp_path / folder).as_posix()}"
+        for folder, home in homes.items()
+        for path in (tmp_path / folder).rglob("*.*")
+    }
+    for file in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / file, tmp_path)
+    assert (
+        process("-m", "pip", "wheel", "--no-deps", "--no-build-isolation", "--no-index", ".").status
+        == 0
+    )
+    assert expected <= set(zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist())
