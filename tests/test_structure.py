@@ -14,10 +14,11 @@ from trackkit._options import options_of
 from trackkit._registry import Registry
 
 LAYERS = [
-    "_checks _continuous _errors _filter _forecast _format _kinematics _maneuvers _model _samples "
-    "_toml _types _writing cusum hookspecs kernels polynomial",
+    "_checks _continuous _errors _filter _forecast _format _guards _kinematics _maneuvers _model "
+    "_samples _tape _toml _types _varying _writing cusum hookspecs kernels polynomial",
     "_loop _monitor _options _parallel _registry _reinitialise _result _supervision _thresholds",
-    "_bias _blending _filterpy _fitting _location _many _polar _segmenting _smoothing _tracker passive",
+    "_bias _blending _filterpy _fitting _location _many _polar _segmenting _smoothing _stream "
+    "_tracker passive",
     "__init__ _api _files _plots evaluation testing",
     "__main__ _cli",
 ]
@@ -74,7 +75,8 @@ def surface():
                 yield f"{path}({', '.join(parameters(item))})"
             elif inspect.isclass(item) and item.__module__.startswith("trackkit"):
                 members = {*vars(item), *getattr(item, "__annotations__", ())}
-                yield f"{path}: {' '.join(sorted(m for m in members if m[0] != '_' and not m.startswith('model_')))}".strip()
+                own = sorted(m for m in members if not m.startswith(("_", "model_")))
+                yield " ".join([f"{path}:", *own])
             else:
                 yield path
     for entry in Registry(autoload=False).entries():

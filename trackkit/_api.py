@@ -22,7 +22,8 @@ from trackkit._registry import add_plugin, make_monitor
 from trackkit._result import Detection, Estimate, Result
 from trackkit._segmenting import Knots, Polyline, Segmenter, make_segmenter, segment
 from trackkit._smoothing import Record, Smoothed, Smoother, make_smoother, smooth
-from trackkit._tracker import Tracker, track
+from trackkit._stream import Tracker
+from trackkit._tracker import track
 from trackkit.hookspecs import hookimpl
 
 __all__ = [

@@ -9,7 +9,7 @@ H. L. Stalford, PSI TR 81-1, 1981, section 11.
 import numpy as np
 
 from trackkit._errors import TrackkitError
-from trackkit._filter import Guards
+from trackkit._guards import Guards
 from trackkit._model import LinearModel
 from trackkit._result import Result
 from trackkit._samples import as_samples

@@ -10,11 +10,30 @@ neither units nor offsets matter.
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
-
-import numpy as np
 
 from trackkit._errors import TrackkitError
+from trackkit._guards import (
+    PATIENCE,
+    Guards,
+    growth,
+    is_stale,
+    with_jitter,
+    within_reach,
+)
+from trackkit._tape import (
+    CONFIRMED,
+    DIFFUSE,
+    OUTLIER,
+    RESTARTED,
+    STALE,
+    STRIKES,
+    TRUSTED,
+    USED,
+    VERDICT,
+    Inputs,
+    Prior,
+    Tape,
+)
 from trackkit._types import Array, Matrix, Size
 from trackkit.kernels import (
     ONE,
@@ -40,101 +59,6 @@ from trackkit.kernels import (
     whitener,
     zeros,
 )
-
-# What the filter made of a sample.
-USED, OUTLIER, STALE, RESTARTED = 0, 1, 2, 3
-
-# The columns of `Tape.status`.
-VERDICT, STRIKES, CONFIRMED, DIFFUSE = 0, 1, 2, 3
-
-# More wild samples in a row than this are a change in the target, not in the sensor.
-_PATIENCE = 2
-# A track is trusted over a sample that contradicts it once this many have agreed with it.
-_TRUSTED = 2
-# A repeated position is stale when the squared speed is this many times its variance, and
-# stays so, as that variance grows, down to the second.
-_MOVING, _STILL_MOVING = 16.0, 1.0
-# A time stamp's error counts as at most √_ORDINARY deviations, while a deviation stays below
-# _LATEST times the jitter plus two steps.
-_ORDINARY, _LATEST = 4.0, 10.0
-# Results report an unknown state as having this many times the measurement's variance.
-_VAST = 1e12
-
-
-class Inputs(NamedTuple):
-    """Samples and their matrices. A stack of one item holds for every sample."""
-
-    t: Array
-    z: Array
-    F: Array
-    Q: Array
-    H: Array
-    R: Array
-    push: Array  # B·u, the known input's effect on the state
-
-
-class Guards(NamedTuple):
-    """The filter's defences against real sensors; the defaults switch them off."""
-
-    gate: float = math.inf  # The NIS above which a sample is an outlier.
-    jitter: float = 0.0  # The standard deviation of the time stamps, in seconds.
-    stale: bool = False  # Whether a moving target's repeated position is ignored.
-    gap: float = math.inf  # A step in which the target may have done anything.
-
-
-class Prior(NamedTuple):
-    """The state before the first measurement. The columns of B span what is wholly unknown."""
-
-    x: Array
-    P: Array
-    B: Array | None = None
-
-
-class Tape(NamedTuple):
-    """What the filter knew at each sample; `Block` documents the fields that monitors see."""
-
-    t: Array
-    z: Array
-    F: Array
-    H: Array
-    R: Array
-    innovation: Array
-    V: Array
-    K: Array
-    W: Array
-    white: Array
-    x: Array
-    P: Array
-    B: Array  # Written only in rows whose status says DIFFUSE.
-    held: Array  # The latest measurement, kept only to recognise stale ones.
-    score: Array  # NIS, det W, and the number of components in them.
-    status: Array
-
-    @classmethod
-    def blank(cls, rows: int, n: int, m: int) -> "Tape":
-        shapes = [(), (m,), (n, n), (m, n), (m, m), (m,), (m, m), (n, m), (m, m), (m,)]
-        shapes += [(n,), (n, n), (n, n), (m,), (3,)]
-        arrays = [np.empty((rows, *shape)) for shape in shapes]
-        return cls._make([*arrays, np.empty((rows, 4), dtype=np.int8)])
-
-    def begin(self, prior: Prior, trusted: bool = False) -> None:
-        """Put the prior in row 0.
-
-        A track that is not `trusted` starts afresh if its first samples contradict each other.
-        """
-        self.t[0], self.held[0], self.innovation[0] = np.nan, np.nan, 0.0
-        self.x[0], self.P[0], self.B[0] = prior.x, prior.P, 0.0 if prior.B is None else prior.B
-        self.status[0] = USED, 0, _TRUSTED * trusted, prior.B is not None
-
-    def covariances(self, rows: slice, out: Array) -> None:
-        """Copy P into `out`, with a vast variance in the directions that are still unknown."""
-        out[...] = self.P[rows]
-        self.widen_unknown(rows, out)
-
-    def widen_unknown(self, rows: slice, out: Array) -> None:
-        for k in self.status[rows, DIFFUSE].nonzero()[0]:
-            B = self.B[rows.start + k]
-            out[k] += _VAST * (self.R[rows.start + k].trace() or 1.0) * (B @ B.T)
 
 
 class Filter:
@@ -173,37 +97,6 @@ def predict(x: Matrix, P: Matrix, F: Matrix, Q: Matrix) -> tuple[Matrix, Matrix]
 def blank_missing(m: Size, present: Matrix, H: Matrix, R: Matrix) -> tuple[Matrix, Matrix]:
     """H and R with each missing component turned into unit noise that observes nothing."""
     return where(present, H, 0.0), where(present * present.mT, R, eye(m))
-
-
-@inline
-def with_jitter(
-    R: Matrix, HPH: Matrix, error: Matrix, velocity: Matrix, jitter: float, step: float
-) -> Matrix:
-    """R plus the error along the track that a wrong time stamp causes.
-
-    Such errors have long tails, so a large one is given the variance that makes it ordinary.
-    """
-    along = velocity @ velocity.mT
-    W = whitener(HPH + R + (jitter * jitter) * along)
-    direction = W @ velocity
-    weight = direction.mT @ direction + 1e-300
-    late = direction.mT @ (W @ error) / weight
-    excess = late * late / _ORDINARY - 1.0 / weight
-    most = (_LATEST * jitter + (2 * step if step > 0 else 0.0)) ** 2
-    return R + (jitter * jitter + where(excess, where(excess > most, most, excess), 0.0)) * along
-
-
-@inline
-def _growth(W: Matrix, innovation: Matrix, previous: Matrix) -> float:
-    """The NIS of the change in the innovation, which is small while a maneuver builds up."""
-    change = W @ (innovation - previous)
-    return peak(change.mT @ change)
-
-
-@inline
-def _within_reach(innovation: Matrix, coasted: Matrix) -> bool:
-    """Whether the target could have got there by turning round, and going twice as fast."""
-    return peak(innovation.mT @ innovation) < 9 * peak(coasted.mT @ coasted)
 
 
 @inline
@@ -292,9 +185,8 @@ def _run(
                 error = where(z == z, z - H @ x, 0.0)
                 R = with_jitter(R, H @ P @ H.mT, error, velocity, jitter, step)
             if skip_stale and step < gap and peak(least(z == load(out.held, k - 1, m, ONE))) > 0:
-                speed = whitener(J @ P @ J.mT) @ velocity
-                least_speed = _STILL_MOVING if out.status[k - 1, VERDICT] == STALE else _MOVING
-                verdict = STALE if peak(speed.mT @ speed) > least_speed else USED
+                was_stale = out.status[k - 1, VERDICT] == STALE
+                verdict = STALE if is_stale(velocity, J @ P @ J.mT, was_stale) else USED
 
         if skip_stale:
             store(out.held, k, where(z == z, z, load(out.held, k - 1, m, ONE)))
@@ -308,13 +200,13 @@ def _run(
         nis, count = peak(white.mT @ white), peak(total(present))
 
         if count > 0 and not diffuse:
-            if nis <= gate or _growth(W, innovation, load(out.innovation, k - 1, m, ONE)) <= gate:
-                strikes, confirmed = 0, min(confirmed + 1, _TRUSTED)
-            elif step > gap and _within_reach(innovation, H @ (x - load(out.x, k - 1, n, ONE))):
-                strikes = _PATIENCE
-            elif confirmed < _TRUSTED:
+            if nis <= gate or growth(W, innovation, load(out.innovation, k - 1, m, ONE)) <= gate:
+                strikes, confirmed = 0, min(confirmed + 1, TRUSTED)
+            elif step > gap and within_reach(innovation, H @ (x - load(out.x, k - 1, n, ONE))):
+                strikes = PATIENCE
+            elif confirmed < TRUSTED:
                 verdict, diffuse, confirmed, P = RESTARTED, True, 0, zeros(n, n)
-            elif strikes < _PATIENCE:
+            elif strikes < PATIENCE:
                 verdict, strikes = OUTLIER, strikes + 1
 
         spent = 0

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from trackkit._errors import TrackkitError
-from trackkit._filter import Inputs, Tape
 from trackkit._model import LinearModel
 from trackkit._monitor import Monitor
 from trackkit._registry import DEFAULT_MONITOR, resolve_monitor
 from trackkit._result import Detection
+from trackkit._tape import Inputs, Tape
 from trackkit._tracker import new_loop
 from trackkit._types import Array, ArrayLike
 from trackkit.kernels import whitener

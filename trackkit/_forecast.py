@@ -3,8 +3,8 @@
 import numpy as np
 
 from trackkit._errors import TrackkitError
-from trackkit._filter import Prior
 from trackkit._model import LinearModel
+from trackkit._tape import Prior
 from trackkit._types import Array
 
 

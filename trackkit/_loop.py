@@ -6,11 +6,12 @@ import numpy as np
 
 from trackkit import _supervision
 from trackkit._errors import PluginError, unknown
-from trackkit._filter import Guards, Inputs, Prior, Tape
+from trackkit._guards import Guards
 from trackkit._model import LinearModel
 from trackkit._monitor import Alarm, Block, Monitor
 from trackkit._reinitialise import correction_for, reinitialise
 from trackkit._result import Detection
+from trackkit._tape import Inputs, Prior, Tape
 
 _SHORTEST_BLOCK, _LONGEST_BLOCK = 16, 1024
 

@@ -9,12 +9,13 @@ import numpy as np
 
 from trackkit import _checks
 from trackkit._errors import TrackkitError
-from trackkit._filter import Guards, Tape
+from trackkit._guards import Guards
 from trackkit._model import LinearModel
 from trackkit._monitor import Monitor
 from trackkit._registry import DEFAULT_MONITOR
 from trackkit._result import Result
 from trackkit._samples import as_samples
+from trackkit._tape import Tape
 from trackkit._tracker import track
 from trackkit._types import Array, ArrayLike
 

@@ -1,9 +1,8 @@
 """The linear model: how the state moves, what is measured, and how it can jump."""
 
 import copy
-from collections.abc import Callable
 from functools import partial
-from typing import Any, Self, TypeAlias
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,13 +10,22 @@ from trackkit import _checks
 from trackkit._checks import shape_text
 from trackkit._continuous import Continuous
 from trackkit._errors import TrackkitError
-from trackkit._filter import Filter, Guards, Inputs, Prior
+from trackkit._filter import Filter
+from trackkit._guards import Guards
 from trackkit._maneuvers import Maneuvers
+from trackkit._tape import Inputs, Prior
 from trackkit._types import Array, ArrayLike
+from trackkit._varying import (
+    Varying,
+    as_varying,
+    inset,
+    is_constant,
+    jump_directions,
+    rectangle,
+    square,
+    stack_of,
+)
 from trackkit.kernels import whitener
-
-# One matrix, a stack with one per sample, or a function of the time step.
-Varying: TypeAlias = Any
 
 
 class LinearModel:
@@ -62,21 +70,21 @@ class LinearModel:
         dt: float | None = None,
     ) -> None:
         self.dt = None if dt is None else _checks.positive(dt, "dt")
-        self.F = _varying(F, _square)
+        self.F = as_varying(F, square)
         self.n = n = self._shape(self.F)[0]
         for_F = f"to match F ({n}x{n})"
-        self.H = _varying(H, partial(_rectangle, name="H", n=n, axis=-1))
+        self.H = as_varying(H, partial(rectangle, name="H", n=n, axis=-1))
         self.m = self._shape(self.H)[0]
-        self.Q = _varying(Q, partial(_checks.covariance, name="Q", n=n, reason=for_F))
-        self.R = _varying(R, self._measurement_noise)
-        self.B = None if B is None else _varying(B, partial(_rectangle, name="B", n=n, axis=-2))
-        self.D = np.eye(n) if D is None else _directions(D, n)
+        self.Q = as_varying(Q, partial(_checks.covariance, name="Q", n=n, reason=for_F))
+        self.R = as_varying(R, self._measurement_noise)
+        self.B = None if B is None else as_varying(B, partial(rectangle, name="B", n=n, axis=-2))
+        self.D = np.eye(n) if D is None else jump_directions(D, n)
 
         self._continuous: Continuous | None = None
         self._guards = Guards()
         self._maneuvers: Maneuvers | None = None
         # Maps from the state to what is tracked and to its rate of change, where they are known.
-        self._position: Array | None = self.H if _is_constant(self.H) else None
+        self._position: Array | None = self.H if is_constant(self.H) else None
         self._rate: Array | None = None
         self._added = np.zeros(0)  # The first variances of states added for a bias or an input.
         self._no_push = np.zeros((1, n))
@@ -103,13 +111,13 @@ class LinearModel:
     def _discretise(
         self, A: Any, Qc: Any, H: Any, R: Varying, D: Any, B: Any, dt: float | None
     ) -> None:
-        A = _square(A, "A")
+        A = square(A, "A")
         n = A.shape[-1]
         Qc = _checks.covariance(Qc, "Qc", n, f"to match A ({n}x{n})")
         if A.ndim != 2 or Qc.ndim != 2:
             raise TrackkitError("A and Qc must each be one matrix, not one per sample")
         if B is not None:
-            B = _rectangle(B, "B", n, axis=-2)
+            B = rectangle(B, "B", n, axis=-2)
             held = np.pad(np.hstack([A, B]), ((0, B.shape[1]), (0, 0)))
             B = partial(_input_block, Continuous(held, np.zeros_like(held)), n)
         LinearModel.__init__(self, np.eye(n), 0.0, H, R, D, B, dt=dt)
@@ -153,7 +161,7 @@ class LinearModel:
         The input acts through `drive` (n, p), by default D: for constant velocity it is an
         acceleration. It lasts, or fades over `tau` seconds.
         """
-        drive = self.D if drive is None else _rectangle(drive, "drive", self.n, axis=-2)
+        drive = self.D if drive is None else rectangle(drive, "drive", self.n, axis=-2)
         rate = 0.0 if tau is None else -1 / _checks.positive(tau, "tau")
         return self._augmented(drive, np.zeros((self.m, drive.shape[1])), rate, 0.0)
 
@@ -175,19 +183,19 @@ class LinearModel:
         more = self._with(n=n + p, D=np.eye(n + p)[:, n:].copy(), _no_push=np.zeros((1, n + p)))
         more._maneuvers = None
         more._added = np.concatenate([self._added, np.broadcast_to(variances, p)])
-        more.H = _inset(self.H, np.hstack([np.zeros((self.m, n)), sense]))
+        more.H = inset(self.H, np.hstack([np.zeros((self.m, n)), sense]))
         if self.B is not None:
-            more.B = _inset(self.B, np.zeros((n + p, self._shape(self.B)[1])))
+            more.B = inset(self.B, np.zeros((n + p, self._shape(self.B)[1])))
         if self._position is not None:
-            more._position = _inset(self._position, np.zeros((self.m, n + p)))
+            more._position = inset(self._position, np.zeros((self.m, n + p)))
         frame, own = np.zeros((n + p, n + p)), np.eye(p)
         if self._continuous:
             frame[:, n:] = np.vstack([drive, rate * own])
-            A, Qc = _inset(self._continuous.A, frame), _inset(self._continuous.Qc, 0 * frame)
+            A, Qc = inset(self._continuous.A, frame), inset(self._continuous.Qc, 0 * frame)
             more._move_by(Continuous(A, Qc))
         else:
             frame[:, n:] = np.vstack([drive, np.exp(rate * (self.dt or 1.0)) * own])
-            more.F, more.Q = _inset(self.F, frame), _inset(self.Q, 0 * frame)
+            more.F, more.Q = inset(self.F, frame), inset(self.Q, 0 * frame)
         return more
 
     def __repr__(self) -> str:
@@ -230,7 +238,7 @@ class LinearModel:
             steps[0] = steps[1] if len(steps) > 1 else 0.0
         if len(steps) > 1 and (steps == steps[0]).all():
             steps = steps[:1]
-        stack = partial(_stack, first=first, count=len(t), steps=steps, nominal=self.dt or 1.0)
+        stack = partial(stack_of, first=first, count=len(t), steps=steps, nominal=self.dt or 1.0)
         F, Q = self._continuous.over(steps) if self._continuous else (stack(self.F), stack(self.Q))
         push = self._no_push if u is None else (stack(self.B) @ u[:, :, None])[:, :, 0]
         return Inputs(t, z, F, Q, stack(self.H), stack(self.R), push)
@@ -267,91 +275,5 @@ class LinearModel:
         return Prior(x, P)
 
 
-def _is_constant(matrix: Varying) -> bool:
-    return isinstance(matrix, np.ndarray) and matrix.ndim == 2
-
-
-def _varying(matrix: Varying, check: Callable[[Any], Array]) -> Varying:
-    return _CheckedFunction(matrix, check) if callable(matrix) else check(matrix)
-
-
-class _CheckedFunction:
-    """A user's function of the time step, whose results are checked and remembered."""
-
-    def __init__(self, function: Callable[[float], Any], check: Callable[[Any], Array]) -> None:
-        self._function, self._check = function, check
-        self._known: dict[float, Array] = {}
-        self._shape: tuple[int, ...] | None = None
-
-    def __call__(self, dt: float) -> Array:
-        if (matrix := self._known.get(dt)) is None:
-            matrix = self._check(self._function(dt))
-            self._shape = self._shape or matrix.shape[-2:]
-            if matrix.shape != self._shape:
-                raise TrackkitError(
-                    f"a function of the time step must always return a {shape_text(self._shape)} "
-                    f"matrix, but gave {shape_text(matrix.shape)} for dt = {dt}"
-                )
-            if len(self._known) > 256:
-                self._known.clear()
-            self._known[dt] = matrix
-        return matrix
-
-
-def _stack(matrix: Varying, first: int, count: int, steps: Array, nominal: float) -> Array:
-    if callable(matrix):
-        # A function need not cope with a step of zero, over which nothing is predicted.
-        distinct, which = np.unique(steps, return_inverse=True)
-        return np.array([matrix(float(dt) or nominal) for dt in distinct])[which]
-    if matrix.ndim == 2:
-        return matrix[None]
-    if first + count > len(matrix):
-        raise TrackkitError(f"the model's matrices per sample end after {len(matrix)} samples")
-    return matrix[first : first + count]
-
-
-def _inset(matrix: Varying, frame: Array) -> Varying:
-    """`frame` with `matrix` in its top left corner, varying as `matrix` does."""
-    if callable(matrix):
-        return partial(_inset_at, matrix, frame)
-    whole = np.tile(frame, (*matrix.shape[:-2], 1, 1))
-    whole[..., : matrix.shape[-2], : matrix.shape[-1]] = matrix
-    return whole
-
-
-def _inset_at(function: Callable[[float], Array], frame: Array, dt: float) -> Array:
-    return _inset(function(dt), frame)
-
-
 def _input_block(held: Continuous, n: int, dt: float) -> Array:
     return held.transition(dt)[:n, n:]
-
-
-def _square(value: ArrayLike, name: str = "F") -> Array:
-    A = _checks.finite(value, name)
-    A = A.reshape(1, 1) if A.size == 1 else A
-    if A.ndim not in (2, 3) or A.shape[-1] != A.shape[-2] or not A.shape[-1]:
-        raise TrackkitError(f"{name} must be a square matrix, got {shape_text(A.shape)}")
-    return A
-
-
-def _rectangle(value: ArrayLike, name: str, n: int, axis: int) -> Array:
-    """A matrix or stack with `n` entries along `axis`. A vector is one row or one column."""
-    A = _checks.finite(value, name)
-    if A.ndim < 2:
-        A = A.reshape((1, -1) if axis == -1 else (-1, 1))
-    if A.ndim > 3 or A.shape[axis] != n or 0 in A.shape[-2:]:
-        side = "columns" if axis == -1 else "rows"
-        raise TrackkitError(
-            f"{name} must have {n} {side} to match F ({n}x{n}), got {shape_text(A.shape)}"
-        )
-    return A
-
-
-def _directions(value: ArrayLike, n: int) -> Array:
-    D = _rectangle(value, "D", n, axis=-2)
-    if D.ndim != 2:
-        raise TrackkitError(f"D must be one matrix, got {shape_text(D.shape)}")
-    if not D.any(axis=0).all() or np.linalg.matrix_rank(D / np.abs(D).max(axis=0)) < D.shape[1]:
-        raise TrackkitError("the columns of D must be independent directions")
-    return D

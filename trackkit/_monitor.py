@@ -6,8 +6,8 @@ from typing import Annotated, Any, Generic, TypeVar
 
 from trackkit import _checks
 from trackkit._errors import TrackkitError
-from trackkit._filter import Tape
 from trackkit._model import LinearModel
+from trackkit._tape import Tape
 from trackkit._types import Array
 
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from trackkit._filter import Tape
 from trackkit._monitor import Correction
+from trackkit._tape import Tape
 from trackkit._types import Array, Size
 from trackkit.kernels import (
     ONE,

@@ -24,8 +24,10 @@ from trackkit._blending.pools import (
     mixed,
     pool,
 )
-from trackkit._filter import Inputs, blank_missing, predict, with_jitter
+from trackkit._filter import blank_missing, predict
+from trackkit._guards import with_jitter
 from trackkit._maneuvers import Maneuvers
+from trackkit._tape import Inputs
 from trackkit._types import Array, Matrix, Size
 from trackkit.kernels import (
     LANES,

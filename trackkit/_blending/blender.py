@@ -7,8 +7,8 @@ import numpy as np
 
 from trackkit._blending.beam import Beam, Trace
 from trackkit._blending.motion import Motion
-from trackkit._filter import DIFFUSE, STALE, VERDICT, Inputs, Prior, Tape
 from trackkit._model import LinearModel
+from trackkit._tape import DIFFUSE, STALE, VERDICT, Inputs, Prior, Tape
 from trackkit._types import Array
 
 

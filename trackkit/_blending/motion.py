@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from trackkit._continuous import Continuous
-from trackkit._filter import Guards, Inputs
+from trackkit._guards import Guards
 from trackkit._kinematics import chain
 from trackkit._maneuvers import Maneuvers
 from trackkit._model import LinearModel
+from trackkit._tape import Inputs
 from trackkit._types import Array, Matrix, Size
 from trackkit.kernels import eye, inline, load, row, sqrt
 

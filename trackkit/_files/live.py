@@ -21,7 +21,7 @@ from trackkit._kinematics import constant_velocity
 from trackkit._model import LinearModel
 from trackkit._result import Estimate, Result
 from trackkit._samples import as_samples
-from trackkit._tracker import Tracker
+from trackkit._stream import Tracker
 from trackkit._types import Array
 
 # With no model given, one is fitted again at these counts of samples, and kept after the last.

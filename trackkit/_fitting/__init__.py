@@ -1,15 +1,12 @@
 """Choosing a model and its noise from the measurements alone."""
 
-import math
-from dataclasses import dataclass, replace
 from typing import TypeAlias
-
-import numpy as np
 
 from trackkit import _checks
 from trackkit._checks import per_axis
 from trackkit._errors import TrackkitError
 from trackkit._fitting import survey
+from trackkit._fitting.choice import Wishes, fit_samples
 from trackkit._fitting.maneuvers import fit_maneuvers
 from trackkit._fitting.model import FittedModel, order_of
 from trackkit._fitting.noise import Likelihood, Noise, best_noise, fitting_gate, least_gate, quiet_q
@@ -18,28 +15,25 @@ from trackkit._samples import Samples, as_samples, typical_step
 from trackkit._types import Array, ArrayLike
 
 __all__ = [
+    "Array",
     "FittedModel",
+    "Likelihood",
+    "Noise",
     "Source",
     "Wishes",
+    "_checks",
+    "best_noise",
     "checked_record",
     "fit",
     "fit_samples",
+    "fitting_gate",
+    "least_gate",
     "model_from",
+    "order_of",
+    "per_axis",
+    "quiet_q",
     "with_maneuvers",
 ]
-
-
-@dataclass(frozen=True)
-class Wishes:
-    """What the user has fixed; the rest is fitted. `spatial` axes are alike, and in metres."""
-
-    kind: str | None = None
-    sigma: ArrayLike = None
-    q: ArrayLike = None
-    jitter: float | None = None
-    gate: float | None = None
-    R: ArrayLike = None
-    spatial: bool = False
 
 
 def fit(
@@ -107,124 +101,3 @@ def _with_noise(model: LinearModel, R: ArrayLike, count: int) -> LinearModel:
         model = model._with(R=model._measurement_noise(R))
     model._check_length(count)
     return model
-
-
-@dataclass(frozen=True)
-class _Candidate:
-    """A kind of model with its noise, fitted to all axes together or to each alone."""
-
-    kind: str
-    fits: list[tuple[Likelihood, Noise]]
-
-    @property
-    def description_length(self) -> float:
-        # Samples of a real track are far from independent, so a parameter is charged double.
-        parameters = sum(2 + (noise.jitter > 0) for _, noise in self.fits)
-        charge = parameters * math.log(self.fits[0][0].count)
-        return sum(noise.cost for _, noise in self.fits) + charge
-
-
-def fit_samples(samples: Samples, wishes: Wishes, maneuvers: bool = False) -> FittedModel:
-    axes, parts = samples.z.shape[1], survey.stretches(samples)
-    kinds = [wishes.kind] if wishes.kind else ["cv"] if wishes.spatial else ["level", "cv"]
-    if wishes.q is not None and not wishes.kind:
-        kinds = ["cv"]  # The units of q depend on the kind, so it cannot be left open.
-    order_of(kinds[0])
-    named = (("sigma", wishes.sigma), ("q", wishes.q))
-    held = {name: per_axis(value, name, axes) for name, value in named if value is not None}
-    if wishes.jitter is not None:
-        _checks.positive(wishes.jitter, "jitter", or_zero=True)
-    if "sigma" in held and not held["sigma"].all():
-        raise TrackkitError("sigma must be above zero")
-    dt = typical_step(np.concatenate([t for t, _ in parts] or [samples.seconds]))
-    if sum(len(t) for t, _ in parts) < 4:
-        return _unfitted(samples.z, kinds[-1], dt, held, wishes)
-
-    stale = axes > 1 and survey.repeats_are_stale(*map(np.concatenate, zip(*parts, strict=True)))
-    candidates = []
-    for kind in kinds:
-        if not any(np.ptp(values) for values in held.values()):
-            candidates += _together(Likelihood(parts, kind, dt, stale), kind, held, wishes.jitter)
-        if not candidates or candidates[-1].kind != kind or _axes_differ(parts, wishes):
-            candidates.append(_apart(parts, kind, dt, held))
-    candidates.sort(key=lambda candidate: candidate.description_length)
-    if not maneuvers:
-        return _model(candidates[0], parts, wishes, stale)
-
-    # A level that jumps can pass for a trend until jumps are allowed, so one channel tries both.
-    best = {
-        candidate.kind: candidate for candidate in reversed(candidates[: None if axes == 1 else 1])
-    }
-    fixed = {"noise": wishes.sigma, "quiet": wishes.q, "jitter": wishes.jitter}
-    trials = []
-    for candidate in best.values():
-        model, jitter = _model(candidate, parts, wishes, stale), candidate.fits[0][1].jitter
-        given = {name for name, value in fixed.items() if value is not None}
-        found, cost = fit_maneuvers(model, parts, dt, float(model.q_overall[0]), given, jitter)
-        trials.append((cost + model.n * math.log(candidate.fits[0][0].count) / 2, model, found))
-    _, model, found = min(trials, key=lambda trial: trial[0])
-    return model._replace(maneuvers=found)
-
-
-def _model(
-    best: _Candidate, parts: list[tuple[Array, Array]], wishes: Wishes, stale: bool
-) -> FittedModel:
-    axes = parts[0][1].shape[1]
-    quiet, gates = [], [least_gate(axes)]
-    for likelihood, noise in best.fits:
-        if wishes.spatial and wishes.sigma is None:  # No position on the globe is better than this.
-            noise = replace(noise, sigma=max(noise.sigma, 0.01))
-        quiet.append(replace(noise, q=quiet_q(likelihood, noise)) if wishes.q is None else noise)
-        gates.append(fitting_gate(likelihood, noise, quiet[-1]))
-    # Time stamps are poor in spells, and a monitor must not take such a spell for a maneuver.
-    jitter = quiet[0].jitter and max(quiet[0].jitter, survey.jitter_of(parts, share=0.95))
-    return FittedModel(
-        best.kind,
-        axes,
-        sigma=[noise.sigma for noise in quiet],
-        q=[noise.q for noise in quiet],
-        q_overall=[max(calm.q, noise.q) for calm, (_, noise) in zip(quiet, best.fits, strict=True)],
-        dt=best.fits[0][0].dt,
-        jitter=jitter if wishes.jitter is None else wishes.jitter,
-        gate=max(gates) if wishes.gate is None else wishes.gate,
-        stale=stale and best.kind != "level",
-    )
-
-
-def _together(
-    likelihood: Likelihood, kind: str, held: dict[str, Array], jitter: float | None
-) -> list[_Candidate]:
-    given = {name: float(values[0]) for name, values in held.items()}
-    if jitter is not None:
-        trials = [best_noise(likelihood, given | {"jitter": jitter})]
-    else:
-        trials = [best_noise(likelihood, given)]
-        if kind != "level" and (guess := survey.jitter_of(likelihood.parts)):
-            trials.append(best_noise(likelihood, given, guess))
-    return [_Candidate(kind, [(likelihood, noise)]) for noise in trials]
-
-
-def _axes_differ(parts: list[tuple[Array, Array]], wishes: Wishes) -> bool:
-    noise, _ = survey.roughness(parts)
-    return not wishes.spatial and bool(noise.max() > 1.3 * noise.min())
-
-
-def _apart(
-    parts: list[tuple[Array, Array]], kind: str, dt: float, held: dict[str, Array]
-) -> _Candidate:
-    fits = []
-    for axis in range(parts[0][1].shape[1]):
-        alone = Likelihood([(t, z[:, [axis]].copy()) for t, z in parts], kind, dt, stale=False)
-        given = {name: float(values[axis]) for name, values in held.items()}
-        fits.append((alone, best_noise(alone, given)))
-    return _Candidate(kind, fits)
-
-
-def _unfitted(
-    z: Array, kind: str, dt: float, held: dict[str, Array], wishes: Wishes
-) -> FittedModel:
-    """A model for too few samples to fit: the noise might be as large as their whole spread."""
-    extents = [np.ptp(seen) if len(seen := axis[~np.isnan(axis)]) else 0.0 for axis in z.T]
-    sigma = held.get("sigma", np.maximum(extents, [survey.noise_floor(axis) for axis in z.T]))
-    q = held.get("q", sigma**2 / dt ** (2 * order_of(kind) - 1))
-    return FittedModel(kind, z.shape[1], sigma=sigma, q=q, dt=dt, jitter=wishes.jitter or 0.0)

@@ -10,7 +10,7 @@ import numpy as np
 from trackkit import _checks
 from trackkit._checks import per_axis
 from trackkit._errors import TrackkitError, unknown
-from trackkit._filter import Guards
+from trackkit._guards import Guards
 from trackkit._kinematics import chain, matrices
 from trackkit._maneuvers import Maneuvers
 from trackkit._model import LinearModel

@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trackkit._filter import Filter, Guards, Inputs, Prior, Tape
+from trackkit._filter import Filter
 from trackkit._fitting.model import ORDERS, FittedModel
 from trackkit._fitting.survey import roughness
+from trackkit._guards import Guards
+from trackkit._tape import Inputs, Prior, Tape
 from trackkit._types import Array
 
 # Process noise is judged on windows of this many samples, of which most hold no jump.

@@ -4,9 +4,9 @@ from statistics import NormalDist
 
 import numpy as np
 
-from trackkit._filter import RESTARTED, VERDICT
 from trackkit._model import LinearModel
 from trackkit._samples import Samples
+from trackkit._tape import RESTARTED, VERDICT
 from trackkit._types import Array
 
 # A long record is fitted on this many stretches of this many samples, spread evenly through it.

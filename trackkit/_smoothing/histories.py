@@ -8,8 +8,8 @@ from trackkit._blending.beam import Beam, Trace
 from trackkit._blending.blender import Stretch
 from trackkit._blending.motion import MERGE, NONE, PROBATION, RESTART, STEADY, TURN, Tables, turning
 from trackkit._blending.pools import CHANGE, MERGED, MODE, SLOTS, WILD
-from trackkit._filter import Inputs, Prior
 from trackkit._smoothing.rts import smoothed_tape
+from trackkit._tape import Inputs, Prior
 from trackkit._types import Array, Size
 from trackkit.kernels import ONE, eye, for_sizes, kernel, load, size, store, symmetric
 

@@ -14,7 +14,6 @@ from trackkit._blending.beam import Beam, Trace
 from trackkit._blending.blender import Stretch
 from trackkit._blending.motion import Motion
 from trackkit._errors import TrackkitError
-from trackkit._filter import Prior
 from trackkit._fitting.survey import wild_start
 from trackkit._model import LinearModel
 from trackkit._result import Detection
@@ -24,6 +23,7 @@ from trackkit._smoothing.events import find_events
 from trackkit._smoothing.histories import draw_histories, smooth_given
 from trackkit._smoothing.regimes import lasting
 from trackkit._smoothing.rts import Rts, smoothed_tape
+from trackkit._tape import Prior
 from trackkit._types import Array
 
 # A long record is smoothed in pieces with these margins, which bounds the working memory.

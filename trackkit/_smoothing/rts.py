@@ -9,20 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trackkit._filter import (
-    DIFFUSE,
-    OUTLIER,
-    RESTARTED,
-    STALE,
-    VERDICT,
-    Inputs,
-    Prior,
-    Tape,
-    update_sequential,
-)
+from trackkit._filter import update_sequential
 from trackkit._fitting.survey import wild_start
 from trackkit._model import LinearModel
 from trackkit._smoothing.contract import Record, Smoothed, Smoother
+from trackkit._tape import DIFFUSE, OUTLIER, RESTARTED, STALE, VERDICT, Inputs, Prior, Tape
 from trackkit._types import Array, Size
 from trackkit.kernels import (
     ONE,

@@ -7,11 +7,11 @@ import numpy as np
 
 from trackkit import _supervision
 from trackkit._errors import PluginError
-from trackkit._filter import Inputs
 from trackkit._loop import Loop
 from trackkit._model import LinearModel
 from trackkit._monitor import Block, Monitor
 from trackkit._result import Detection
+from trackkit._tape import Inputs
 from trackkit._types import Array, Size
 from trackkit.kernels import ONE, for_sizes, kernel, load, size, store, zeros
 

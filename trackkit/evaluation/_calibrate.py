@@ -11,7 +11,7 @@ import numpy as np
 
 from trackkit import _checks, _supervision
 from trackkit._errors import TrackkitError
-from trackkit._filter import Guards
+from trackkit._guards import Guards
 from trackkit._model import LinearModel
 from trackkit._monitor import Monitor
 from trackkit._parallel import ordered_map

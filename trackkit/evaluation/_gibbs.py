@@ -13,8 +13,9 @@ import numpy as np
 
 from trackkit import _checks
 from trackkit._errors import TrackkitError
-from trackkit._filter import Guards, blank_missing, predict
+from trackkit._filter import blank_missing, predict
 from trackkit._fitting import checked_record, model_from
+from trackkit._guards import Guards
 from trackkit._model import LinearModel
 from trackkit._registry import make_monitor
 from trackkit._samples import typical_step
