@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -78,3 +80,66 @@ def test_timing_jitter_is_error_along_the_track():
     assert model.jitter == pytest.approx(0.3, rel=0.3)
     assert model.sigma[0] < 4
     assert tk.fit(noisy_turn()[2]).jitter == 0
+
+
+ESTIMATORS = [
+    tk.track,
+    partial(tk.track, blend=True),
+    tk.smooth,
+    partial(tk.smooth, method="rts"),
+]
+T = np.arange(300.0)
+NOISE = np.random.default_rng(1).normal(size=(300, 2))
+
+
+def drive(times, speeds):
+    return np.cumsum(np.outer(np.interp(T, times, speeds), [0.8, 0.6]), axis=0)
+
+
+@pytest.mark.parametrize("estimate", ESTIMATORS)
+def test_a_vehicle_that_parks_and_repeats_its_fix_stays_there(estimate):
+    truth = drive([0, 200, 210], [15, 15, 0])
+    z = truth + 3 * NOISE
+    z[210:] = z[210]
+    assert_allclose(estimate(z, T).position[230:], truth[230:], atol=10)
+
+
+@pytest.mark.parametrize("every", [2, 5, 10])
+def test_a_slow_channel_is_followed_through_its_change(every):
+    truth = np.c_[10 * T, 8 * np.maximum(T - 120, 0)]
+    z = truth + 3 * NOISE
+    z[T % every > 0, 1] = np.nan
+    assert_allclose(tk.track(z, T).position[-1], truth[-1], atol=20)
+
+
+@pytest.mark.parametrize("estimate", ESTIMATORS)
+@pytest.mark.parametrize("wild", [-999_999, 2**31 - 1])
+def test_a_sentinel_value_is_an_outlier_however_large(estimate, wild):
+    for truth, sigma in ((np.c_[10 * T, 5 * T], 3), (np.full((300, 1), 20.0), 0.05)):
+        z = truth + sigma * NOISE[:, : truth.shape[1]]
+        z[150] = wild
+        result = estimate(z, T)
+        assert result.outlier[150]
+        assert_allclose(result.position[140:160], truth[140:160], atol=3 * sigma)
+
+
+@pytest.mark.parametrize("estimate", ESTIMATORS[:3])
+def test_a_vast_step_is_followed(estimate):
+    truth = 1e9 * (T >= 150)
+    result = estimate(truth + NOISE[:, 0], T)
+    assert_allclose(result.position[160:, 0], truth[160:], rtol=0, atol=4)
+    assert (result.position_std > 0).all()
+
+
+def test_stops_do_not_pass_for_timing_jitter():
+    z = drive([80, 90, 180, 190], [15, 0, 0, 15]) + 0.5 * NOISE
+    t = T + np.random.default_rng(0).normal(0, 0.1, 300)
+    assert tk.fit(z, t).jitter == pytest.approx(0.1, rel=0.5)
+
+
+@pytest.mark.parametrize("estimate", ESTIMATORS)
+def test_errors_stay_near_their_claims_on_a_fast_or_a_rounded_signal(estimate):
+    fast, ramp = 1000 * np.sin(T / 10), T / 40
+    for truth, z in ((fast, fast + NOISE[:, 0]), (ramp, np.round(ramp + 0.1 * NOISE[:, 0]))):
+        result = estimate(z, T)
+        assert np.median(abs(result.position[:, 0] - truth) / result.position_std[:, 0]) < 5

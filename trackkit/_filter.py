@@ -27,6 +27,7 @@ from trackkit._tape import (
     RESTARTED,
     STALE,
     STRIKES,
+    SUSPECT,
     TRUSTED,
     USED,
     VERDICT,
@@ -106,11 +107,18 @@ def _without_residue(value: Matrix, terms: Matrix) -> Matrix:
 
 
 @inline
+def _first_within(column: Matrix, share: float) -> int:
+    """The first row that reaches this share of the largest."""
+    j = 0
+    while peak(row(column, j)) < share * peak(column):
+        j += 1
+    return j
+
+
+@inline
 def _diffuse_gain(n: Size, B: Matrix, seen: Matrix) -> Matrix:
     """The gain that spends a measurement on the first unknown direction that it sees well."""
-    j = 0
-    while peak(row(magnitude(seen.mT), j)) < 1e-6 * peak(magnitude(seen)):
-        j += 1
+    j = _first_within(magnitude(seen.mT), 1e-6)
     return row(B.mT, j).mT / row(seen.mT, j)
 
 
@@ -163,7 +171,7 @@ def _run(
     given, out = Inputs(*inputs), Tape(*tape)
     x, P = load(out.x, start - 1, n, ONE), load(out.P, start - 1, n, n)
     strikes, confirmed = int(out.status[start - 1, STRIKES]), int(out.status[start - 1, CONFIRMED])
-    diffuse = out.status[start - 1, DIFFUSE] != 0
+    diffuse, suspect = out.status[start - 1, DIFFUSE] != 0, int(out.status[start - 1, SUSPECT])
 
     for k in range(start, stop):
         i = first + k - start
@@ -201,13 +209,16 @@ def _run(
 
         if count > 0 and not diffuse:
             if nis <= gate or growth(W, innovation, load(out.innovation, k - 1, m, ONE)) <= gate:
-                strikes, confirmed = 0, min(confirmed + 1, TRUSTED)
+                confirmed = min(confirmed + 1, TRUSTED)
+                if strikes and peak(row(present, suspect)) > 0:  # Only that channel can clear it.
+                    strikes = 0
             elif step > gap and within_reach(innovation, H @ (x - load(out.x, k - 1, n, ONE))):
                 strikes = PATIENCE
             elif confirmed < TRUSTED:
                 verdict, diffuse, confirmed, P = RESTARTED, True, 0, zeros(n, n)
             elif strikes < PATIENCE:
                 verdict, strikes = OUTLIER, strikes + 1
+                suspect = _first_within(innovation * innovation / diagonal(V), 1.0)
 
         spent = 0
         if verdict == OUTLIER:
@@ -239,6 +250,7 @@ def _run(
             out.score[k, 0] = math.nan
         out.status[k, VERDICT], out.status[k, STRIKES] = verdict, strikes
         out.status[k, CONFIRMED], out.status[k, DIFFUSE] = confirmed, diffuse
+        out.status[k, SUSPECT] = suspect
 
         used = where(present, 0.0 if verdict == OUTLIER else 1.0, 0.0)
         store(out.x, k, x)

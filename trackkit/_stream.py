@@ -89,7 +89,7 @@ class Tracker:
 
         detections = loop.advance(inputs)
         row, tape, self._origin = loop.head - 1, loop.tape, origin
-        verdict, _, _, diffuse = tape.status[row].tolist()
+        verdict, _, _, diffuse, _ = tape.status[row].tolist()
         # Filling a frozen dataclass field by field would take a tenth of the whole step.
         self._latest = estimate = object.__new__(Estimate)
         vars(estimate).update(

@@ -9,8 +9,8 @@ from trackkit._types import Array
 # What the filter made of a sample.
 USED, OUTLIER, STALE, RESTARTED = 0, 1, 2, 3
 
-# The columns of `Tape.status`.
-VERDICT, STRIKES, CONFIRMED, DIFFUSE = 0, 1, 2, 3
+# The columns of `Tape.status`. SUSPECT is the component that was wildest at the latest strike.
+VERDICT, STRIKES, CONFIRMED, DIFFUSE, SUSPECT = range(5)
 
 # A track is trusted over a sample that contradicts it once this many have agreed with it.
 TRUSTED = 2
@@ -64,7 +64,7 @@ class Tape(NamedTuple):
         shapes = [(), (m,), (n, n), (m, n), (m, m), (m,), (m, m), (n, m), (m, m), (m,)]
         shapes += [(n,), (n, n), (n, n), (m,), (3,)]
         arrays = [np.empty((rows, *shape)) for shape in shapes]
-        return cls._make([*arrays, np.empty((rows, 4), dtype=np.int8)])
+        return cls._make([*arrays, np.empty((rows, 5), dtype=np.int16)])
 
     def begin(self, prior: Prior, trusted: bool = False) -> None:
         """Put the prior in row 0.
@@ -73,7 +73,7 @@ class Tape(NamedTuple):
         """
         self.t[0], self.held[0], self.innovation[0] = np.nan, np.nan, 0.0
         self.x[0], self.P[0], self.B[0] = prior.x, prior.P, 0.0 if prior.B is None else prior.B
-        self.status[0] = USED, 0, TRUSTED * trusted, prior.B is not None
+        self.status[0] = USED, 0, TRUSTED * trusted, prior.B is not None, 0
 
     def covariances(self, rows: slice, out: Array) -> None:
         """Copy P into `out`, with a vast variance in the directions that are still unknown."""

@@ -59,6 +59,8 @@ class Polynomial(tk.Smoother):
             raise tk.TrackkitError("point needs a window, and must be near it")
 
     def smooth(self, record: tk.Record) -> tk.Smoothed:
+        if not record.sigma.all():
+            raise tk.TrackkitError("the polynomial smoother needs a measurement noise above zero")
         (N, m), d = record.z.shape, self.degree + 1
         x, P, windows = np.empty((N, m, d)), np.zeros((N, m, d, m, d)), []
         for axis, (y, sigma) in enumerate(zip(record.z.T, record.sigma, strict=True)):

@@ -151,7 +151,8 @@ def give_birth(
         a = leaving[0] * tables.rates[change, 0] / from_steady
         b = leaving[1] * tables.rates[change, 1] / from_moving
         if change == RESTART:
-            a = b = _RESTART_CHANCE
+            # This falls as an outlier's density does, so no one sample is enough, however wild.
+            a = b = _RESTART_CHANCE / math.sqrt(1 + surprise / 1e6)
         mass = a * steady[0] + b * moving[0]
         slot = _weakest(slots) if mass > 0 else 0
         if mass > slots.weights[slot] or change == RESTART:

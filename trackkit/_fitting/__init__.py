@@ -2,36 +2,23 @@
 
 from typing import TypeAlias
 
-from trackkit import _checks
-from trackkit._checks import per_axis
 from trackkit._errors import TrackkitError
 from trackkit._fitting import survey
 from trackkit._fitting.choice import Wishes, fit_samples
 from trackkit._fitting.maneuvers import fit_maneuvers
-from trackkit._fitting.model import FittedModel, order_of
-from trackkit._fitting.noise import Likelihood, Noise, best_noise, fitting_gate, least_gate, quiet_q
+from trackkit._fitting.model import FittedModel
 from trackkit._model import LinearModel
 from trackkit._samples import Samples, as_samples, typical_step
-from trackkit._types import Array, ArrayLike
+from trackkit._types import ArrayLike
 
 __all__ = [
-    "Array",
     "FittedModel",
-    "Likelihood",
-    "Noise",
     "Source",
     "Wishes",
-    "_checks",
-    "best_noise",
     "checked_record",
     "fit",
     "fit_samples",
-    "fitting_gate",
-    "least_gate",
     "model_from",
-    "order_of",
-    "per_axis",
-    "quiet_q",
     "with_maneuvers",
 ]
 

@@ -60,7 +60,7 @@ def fit_samples(samples: Samples, wishes: Wishes, maneuvers: bool = False) -> Fi
     if sum(len(t) for t, _ in parts) < 4:
         return _unfitted(samples.z, kinds[-1], dt, held, wishes)
 
-    stale = axes > 1 and survey.repeats_are_stale(*map(np.concatenate, zip(*parts, strict=True)))
+    stale = axes > 1 and survey.repeats_are_stale(samples.seconds, samples.z)
     candidates = []
     for kind in kinds:
         if not any(np.ptp(values) for values in held.values()):

@@ -13,7 +13,7 @@ import numpy as np
 from trackkit._blending.beam import Beam, Trace
 from trackkit._blending.blender import Stretch
 from trackkit._blending.motion import Motion
-from trackkit._fitting.survey import wild_start
+from trackkit._fitting.survey import least_noise, wild_start
 from trackkit._maneuvers import Maneuvers
 from trackkit._model import LinearModel
 from trackkit._types import Array
@@ -92,12 +92,15 @@ def fit_maneuvers(
     names = [name for name in _SPREADS if getattr(guess, name) and name not in held]
     if motion.model.n > LARGEST_COMPILED:  # A search would take many minutes.
         names = []
-    spreads = np.array([_SPREADS[name] for name in names])
+    spreads, lowest = np.array([_SPREADS[name] for name in names]), 0.0
+    if "noise" in names:
+        floor = least_noise(parts, smooth=model.n > model.m and not jitter)
+        lowest = min(float(np.min(floor / np.sqrt(np.diag(model.at().R)))), 1.0)
 
     def trial(scores: Array) -> Maneuvers:
         factors = dict(zip(names, np.exp(scores * spreads).tolist(), strict=True))
         found = replace(guess, **{name: getattr(guess, name) * factors[name] for name in names})
-        return replace(found, outliers=min(found.outliers, 0.2))
+        return replace(found, outliers=min(found.outliers, 0.2), noise=max(found.noise, lowest))
 
     def cost(scores: Array) -> float:
         beam = Beam(motion, trial(scores))

@@ -8,7 +8,7 @@ import numpy as np
 
 from trackkit._filter import Filter
 from trackkit._fitting.model import ORDERS, FittedModel
-from trackkit._fitting.survey import roughness
+from trackkit._fitting.survey import least_noise, roughness
 from trackkit._guards import Guards
 from trackkit._tape import Inputs, Prior, Tape
 from trackkit._types import Array
@@ -106,7 +106,10 @@ def minimise(cost: Callable[[Array], float], start: Array, steps: Array, calls: 
 
 def best_noise(likelihood: Likelihood, given: dict[str, float], jitter: float = 0.0) -> Noise:
     """The most likely noise, holding what is `given`. Any `jitter` is a first guess."""
-    noise, floor = (float(np.sqrt(np.mean(v**2))) for v in roughness(likelihood.parts))
+    parts, smooth = likelihood.parts, likelihood.order > 1 and not (jitter or given.get("jitter"))
+    noise, floor = (
+        float(np.sqrt(np.mean(v**2))) for v in (roughness(parts)[0], least_noise(parts, smooth))
+    )
 
     def trial(logs: Array) -> Noise:
         factors = np.exp(np.clip(logs, -35, 25))

@@ -88,36 +88,64 @@ def repeats_are_stale(t: Array, z: Array) -> bool:
     """Whether repeated positions are a feed that lags, rather than a target that stops.
 
     A lagging feed makes up the lost ground within a few fixes; a target that stopped does not.
+    Without such evidence they are stops, or a target that parks would coast on for ever.
     """
+    whole = ~np.isnan(z).any(axis=1)
+    t, z = t[whole], z[whole]
     fresh = np.flatnonzero(np.r_[True, (z[1:] != z[:-1]).any(axis=1)])
     held = np.flatnonzero(np.diff(fresh) > 1)
-    if not len(held):
-        return True
     held = held[(held >= 6) & (held + 2 < len(fresh))]
     early, before, after = fresh[held - 6], fresh[held - 2], fresh[held + 2]
     speed = np.linalg.norm(z[before] - z[early], axis=1) / np.maximum(t[before] - t[early], 1e-9)
     lost = speed * (t[after] - t[before]) - np.linalg.norm(z[after] - z[before], axis=1)
     at_stake = speed * (t[fresh[held + 1] - 1] - t[fresh[held]])
-    return not len(held) or bool(np.mean(lost < at_stake / 2) >= 0.5)
+    return bool(len(held) and np.mean(lost < at_stake / 2) >= 0.5)
 
 
 def jitter_of(parts: list[tuple[Array, Array]], share: float = 0.75) -> float:
     """A first estimate of the time stamps' error; zero unless the track is rougher along than
     across."""
-    along, across, seconds = [], [], []
+    found = []
     for t, z in parts:
         if z.shape[1] < 2 or len(t) < 20:
             return 0.0
         # The heading comes from samples other than those whose error is being measured.
         chord, off = z[6:] - z[:-6], bends(t, z)[2:-2]
         length = np.linalg.norm(chord, axis=1) + 1e-300
-        along.append((off * chord).sum(axis=1) / length)
-        across.append(
-            np.sqrt(np.maximum((off**2).sum(axis=1) - along[-1] ** 2, 0) / (z.shape[1] - 1))
-        )
-        seconds.append(along[-1] * (t[6:] - t[:-6]) / length)
-    rougher = spread(np.concatenate(along)) > 1.25 * spread(np.concatenate(across))
-    return spread(np.concatenate(seconds), share) if rougher else 0.0
+        along = (off * chord).sum(axis=1) / length
+        across = np.sqrt(np.maximum((off**2).sum(axis=1) - along**2, 0) / (z.shape[1] - 1))
+        found.append([length, along, across, along * (t[6:] - t[:-6]) / length])
+    length, along, across, late = np.concatenate(found, axis=1)
+    moving = length > 10 * spread(across)  # A target that stands still says nothing of the time.
+    rougher = spread(along[moving]) > 1.25 * spread(across[moving])
+    return spread(late[moving], share) if rougher else 0.0
+
+
+def _hiss(t: Array, y: Array) -> Array:
+    """Sixth divided differences, scaled to the noise. Any smooth curve cancels out of them."""
+    if len(t) < 20:
+        return np.empty(0)
+    times, values = (np.lib.stride_tricks.sliding_window_view(a, 7) for a in (t, y))
+    distinct = (np.diff(times) > 0).all(axis=1)
+    times = (times - times[:, :1])[distinct]
+    times = times / times[:, -1:]
+    weights = 1 / (times[:, :, None] - times[:, None, :] + np.eye(7)).prod(axis=2)
+    terms = weights * (values - values[:, :1])[distinct]
+    return terms.sum(axis=1) / np.linalg.norm(weights, axis=1)
+
+
+def least_noise(parts: list[tuple[Array, Array]], smooth: bool) -> Array:
+    """For each axis, the least noise that a fit may find.
+
+    A `smooth` model that cannot keep up with the signal would call all of the noise motion.
+    """
+    floor = roughness(parts)[1]
+    for axis in range(len(floor) if smooth else 0):
+        found = [
+            _hiss(t[seen], z[seen, axis]) for t, z in parts for seen in [~np.isnan(z[:, axis])]
+        ]
+        floor[axis] = max(floor[axis], 0.6 * spread(np.concatenate(found), 0.5))
+    return floor
 
 
 def noise_of(t: Array, z: Array) -> Array:

@@ -125,13 +125,14 @@ class _Piece:
         """Move the path to the mean of so many smoothed histories, and return its covariance."""
         about, (N, n) = _reference(self.motion, self.t, self.path), self.path.shape
         mean, square = np.zeros((N, n)), np.zeros((N, n, n))
-        for history in zip(*draw_histories(beam, trace, stretch.first, draws), strict=True):
+        histories = zip(*draw_histories(beam, trace, stretch.first, draws), strict=True)
+        for count, history in enumerate(histories, 1):
             x, P = smooth_given(beam, stretch, self.prior, trace.surprise, about, history)
-            change = x[:, :n] - self.path
-            mean += change / draws
-            square += P[:, :n, :n] + change[:, :, None] * change[:, None, :]
-        self.path = self.path + mean
-        return square / draws - mean[:, :, None] * mean[:, None, :]
+            change = x[:, :n] - mean  # Welford's update, which cannot give a negative variance.
+            mean += change / count
+            square += P[:, :n, :n] + change[:, :, None] * (change * (1 - 1 / count))[:, None, :]
+        self.path = mean
+        return square / draws
 
 
 def _reference(motion: Motion, t: Array, path: Array) -> Array:

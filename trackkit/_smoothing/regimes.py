@@ -37,7 +37,7 @@ def _evidence(t: Array, z: Array, a: int, b: int, c: int, degree: int, floor: Ar
             _residuals(t[i:j], y[i:j], degree) for i, j in ((a, b), (b, c), (a, c))
         )
         if len(whole):
-            apart, noise = np.concatenate([left, right]), len(whole) * least**2
+            apart, noise = np.concatenate([left, right]), len(whole) * least**2 + 1e-100
             rho = max(float(apart[1:] @ apart[:-1] / (apart @ apart + noise)), 0.0)
             ratio = math.log((whole @ whole + noise) / (apart @ apart + noise))
             # A regime too short to be one is the first to go, the weakest of those first.
