@@ -249,3 +249,9 @@ def test_the_solent_has_its_vessels_and_its_wild_fix(cli, data):
     assert table.filter(id=245188000, time="2016-01-12T13:41:20.973Z")["outlier"].item()
     assert table["longitude"].max() < 0
     assert table["latitude"].max() < 50.9
+
+
+def test_each_followed_target_counts_its_own_rows(cli):
+    Path("f.csv").write_text("id,x\nA,0\nB,100\nA,1\nB,101\nA,2\nB,102\n")
+    assert cli("track", "f.csv", "--follow", "--out", "live.csv").status == 0
+    assert pl.read_csv("live.csv")["time"].to_list() == [0, 0, 1, 1, 2, 2]

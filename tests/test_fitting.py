@@ -143,3 +143,10 @@ def test_errors_stay_near_their_claims_on_a_fast_or_a_rounded_signal(estimate):
     for truth, z in ((fast, fast + NOISE[:, 0]), (ramp, np.round(ramp + 0.1 * NOISE[:, 0]))):
         result = estimate(z, T)
         assert np.median(abs(result.position[:, 0] - truth) / result.position_std[:, 0]) < 5
+
+
+def test_a_ship_with_exact_fixes_and_poor_time_stamps_keeps_its_speed():
+    heading = np.cumsum(0.05 * np.sin(T / 15))
+    z = np.cumsum(30 * np.c_[np.sin(heading), np.cos(heading)], axis=0) + 0.05 * NOISE
+    t = 5 * T + np.random.default_rng(0).uniform(-1, 1, 300)
+    assert_allclose(np.linalg.norm(tk.track(z, t).velocity[5:], axis=1), 6, atol=3)

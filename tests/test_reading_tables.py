@@ -191,3 +191,40 @@ def test_angles_in_degrees_and_minutes_and_fixes_that_are_none(read):
 def test_what_cannot_be_read_is_explained(read, content, message):
     with pytest.raises(tk.TrackkitError, match=f"file: .*({message})"):
         read(content)
+
+
+def test_hemispheres_in_columns_of_their_own(read):
+    found = read("time,lat,NS,lon,EW\n0,0.001,N,70,W\n1,0.002,S,70,W\n")
+    assert_allclose(found.tracks[0].values, [[0.001, -70], [-0.002, -70]])
+
+
+def test_a_clock_in_two_parts(read):
+    content = "time,v\n00:00,0\n00:05,5\n01:10,9\n"
+    assert_allclose(read(content).t, [0, 300, 4200])
+    assert "hours:minutes" in read(content).notes[0]
+    assert_allclose(read(content, time_unit="s").t, [0, 5, 70])
+
+
+def test_a_clock_without_colons(read):
+    rows = "".join(f"12{k // 60:02}{k % 60:02},{k % 7}\n" for k in range(200))
+    assert_allclose(read("time,v\n" + rows).t, 12 * 3600 + np.arange(200))
+    plain = "".join(f"{120000 + k},{k % 7}\n" for k in range(200))
+    assert_allclose(read("time,v\n" + plain).t, 120000 + np.arange(200))
+
+
+def test_frame_numbers_keep_their_gaps(read):
+    assert_allclose(read("frame,x,y\n3,1,1\n4,2,1\n9,7,1\n").t, [3, 4, 9])
+
+
+@pytest.mark.parametrize(
+    ("content", "note", "columns"),
+    [
+        ("time,x,y\n0,1,\n1,2,\n2,3,\n", "left out 'y'", ("x",)),
+        ("time,v\n" + "2020-01-01 10:00:00 CET,1\n" * 3, "'time' holds no times", ("v",)),
+        ("time,site,v\n" + "".join(f"{k},a,1\n{k},b,2\n" for k in range(5)), "'site'", ("v",)),
+    ],
+)
+def test_what_is_passed_over_is_reported(read, content, note, columns):
+    found = read(content)
+    assert found.columns == columns
+    assert note in " ".join(found.notes)

@@ -191,7 +191,7 @@ def _run(
             velocity = J @ x
             if jitter > 0:
                 error = where(z == z, z - H @ x, 0.0)
-                R = with_jitter(R, H @ P @ H.mT, error, velocity, jitter, step)
+                R = with_jitter(m, R, H @ P @ H.mT, error, velocity, jitter, step * (step < gap))
             if skip_stale and step < gap and peak(least(z == load(out.held, k - 1, m, ONE))) > 0:
                 was_stale = out.status[k - 1, VERDICT] == STALE
                 verdict = STALE if is_stale(velocity, J @ P @ J.mT, was_stale) else USED

@@ -3,8 +3,9 @@
 import math
 from typing import NamedTuple
 
-from trackkit._types import Matrix
+from trackkit._types import Matrix, Size
 from trackkit.kernels import (
+    eye,
     inline,
     peak,
     where,
@@ -22,6 +23,10 @@ _MOVING, _STILL_MOVING = 16.0, 1.0
 # _LATEST times the jitter plus two steps.
 _ORDINARY, _LATEST = 4.0, 10.0
 
+# The heading may be off by so many radians. A thinner error ellipse would cross the prediction's
+# far from both, and throw the estimate there.
+_ASTRAY = 0.14
+
 
 class Guards(NamedTuple):
     """The filter's defences against real sensors; the defaults switch them off."""
@@ -34,13 +39,13 @@ class Guards(NamedTuple):
 
 @inline
 def with_jitter(
-    R: Matrix, HPH: Matrix, error: Matrix, velocity: Matrix, jitter: float, step: float
+    m: Size, R: Matrix, HPH: Matrix, error: Matrix, velocity: Matrix, jitter: float, step: float
 ) -> Matrix:
     """R plus the error along the track that a wrong time stamp causes.
 
     Such errors have long tails, so a large one is given the variance that makes it ordinary.
     """
-    along = velocity @ velocity.mT
+    along = velocity @ velocity.mT + eye(m) * peak(velocity.mT @ velocity) * _ASTRAY**2
     W = whitener(HPH + R + (jitter * jitter) * along)
     direction = W @ velocity
     weight = direction.mT @ direction + 1e-300

@@ -234,7 +234,7 @@ def _advance(
         H, R = load(given.H, k, m, n), load(given.R, k, m, m) * tables.factors[3]
         error, count = where(z == z, z - H @ x, 0.0), peak(total(z == z))
         if jitter > 0:
-            R = with_jitter(R, H @ P @ H.mT, error, load(tables.picks, 1, m, n) @ x, jitter, dt)
+            R = with_jitter(m, R, H @ P @ H.mT, error, load(tables.picks, 1, m, n) @ x, jitter, dt)
         H, R = blank_missing(m, z == z, H, R)
         W = whitener(H @ P @ H.mT + R)
         nis, root = peak((W @ error).mT @ (W @ error)), peak(product(diagonal(W)))

@@ -62,10 +62,10 @@ def locate(
             found = locating.locate_sound(sound, rate, **known)
             facts = [("Read", f"{len(sound) / rate:.1f} s of sound at {rate:,} Hz")]
         else:
-            if wave_speed is None or band:
-                raise TrackkitError(
-                    "a curve needs --wave-speed (light, air, water or m/s), and no --band"
-                )
+            if wave_speed is None:
+                raise TrackkitError("a curve needs --wave-speed: light, air, water or m/s")
+            if band:
+                raise TrackkitError("--band is for sound, and this is a curve")
             recording, frequency = doppler.read_curve(reading.table_from(data, hints), hints)
             printing.warn(recording.notes)
             found = locating.locate(frequency, recording.t, wave_speed=wave_speed, **known)

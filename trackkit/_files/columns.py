@@ -116,11 +116,23 @@ def read_channels(table: Table, channels: Channels) -> Array:
         values[:, :2] *= [_SCALES.get(parse_name(name)[1], 1.0) for name in channels.names[:2]]
         values[np.isnan(values[:, 0]) | np.isnan(values[:, 1]), :2] = np.nan
     if channels.kind == "geographic":
+        _sign_by_hemisphere(values, table, channels)
         _blank_impossible(values, table)
     if (huge := np.abs(values) > 1e100).any():
         row = int(huge.any(axis=1).argmax())
         raise TrackkitError(f"the value on {table.where(row)} is beyond the limit of 1e100")
     return values
+
+
+def _sign_by_hemisphere(values: Array, table: Table, channels: Channels) -> None:
+    """A column of N and S, or of E and W, may follow a coordinate."""
+    for axis, letters in enumerate(("NS", "EW")):
+        place = table.names.index(channels.names[axis])
+        for name in table.names[place + 1 : place + 2]:
+            if (head := table.head(name)) and {cell.upper() for cell in head} <= set(letters):
+                marks = table.frame[name].cast(pl.String).str.strip_chars().str.to_uppercase()
+                negative = (marks == letters[1]).fill_null(False).to_numpy()
+                values[negative, axis] = -np.abs(values[negative, axis])
 
 
 def _blank_impossible(values: Array, table: Table) -> None:

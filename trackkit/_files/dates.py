@@ -38,12 +38,12 @@ def _nanoseconds(short_is_minutes: bool = False) -> pl.Expr:
     return pl.when(valid).then(seconds * 10**9 + fraction)
 
 
-def parse_clocks(text: pl.Series) -> pl.Series:
-    """Seconds since midnight."""
+def parse_clocks(text: pl.Series, stopwatch: bool = False) -> pl.Series:
+    """Seconds since midnight. On a `stopwatch`, 12:34 is minutes and seconds, as 12:34.5 is."""
     parts = (
         text.str.strip_chars().str.to_lowercase().str.extract_groups(f"^{_CLOCK}$").struct.unnest()
     )
-    stopwatch = parts["S"].is_null().all() and parts["f"].is_not_null().any()  # 12:34.5
+    stopwatch = parts["S"].is_null().all() and (stopwatch or parts["f"].is_not_null().any())
     return parts.select(_nanoseconds(stopwatch) / 1e9).to_series()
 
 

@@ -95,11 +95,14 @@ class _Target:
         elif source.m != self.axes:
             raise TrackkitError(f"the model has {source.m} axes, but the track {self.axes}")
         self.main, self.height = _Learner(job, source), _Learner(job, Wishes("cv"))
-        self.plane, self.latest = Plane(), -np.inf
+        self.plane, self.latest, self.count = Plane(), -np.inf, 0
         self.times: deque[Any] = deque(maxlen=_REMEMBERED)
 
     def take(self, label: str | None, batch: Batch, rows: Array) -> pl.DataFrame:
         t, shown = batch.t[rows], batch.shown[rows]
+        if not batch.plan.time:  # Each target counts its own rows.
+            shown = self.count + np.arange(len(rows))
+            t, self.count = shown.astype(float), self.count + len(rows)
         track = Track(label, t, batch.values[rows], shown, batch.plan.channels, "s", self.plane)
         result, steps = self.main.results(track.z[:, : self.axes], t)
         height = (

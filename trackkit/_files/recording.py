@@ -1,6 +1,6 @@
 """A table turned into tracks, each in time order."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,7 @@ from trackkit._files.geodesy import Geographic, Plane, around_sensor
 from trackkit._files.hints import Hints
 from trackkit._files.names import named
 from trackkit._files.table import Table, count
-from trackkit._files.times import Times, choose_time, read_times
+from trackkit._files.times import Times, choose_time, read_times, without_colons
 from trackkit._polar import from_polar, polar_noise
 from trackkit._types import Array
 
@@ -154,8 +154,11 @@ def recording_of(table: Table, hints: Hints) -> Recording:
     plan = plan_for(table, hints)
     times, values = read_times(table, plan.time, hints), columns.read_channels(table, plan.channels)
     rows = timed_rows(table, plan, times)
-    if np.isnan(values).all():
-        raise TrackkitError(f"it has no values in {', '.join(map(repr, plan.channels.names))}")
+    plan, values = _without_empty(plan, values, hints, table.notes)
+    if not hints.time_unit:
+        times = without_colons(times, table.notes)
+    if hints.id is None and not plan.id:
+        _suggest_id(table, plan, times)
     _check_advancing(times, rows, plan)
 
     labels: list[str | None] = [None]
@@ -186,6 +189,32 @@ def recording_of(table: Table, hints: Hints) -> Recording:
     return Recording(
         tuple(tracks), plan.channels.names, tuple(plan.time), plan.id, geographic, notes
     )
+
+
+def _without_empty(plan: Plan, values: Array, hints: Hints, notes: list[str]) -> tuple[Plan, Array]:
+    """Leave out the columns that have no values, unless they were asked for."""
+    empty, names = np.isnan(values).all(axis=0), np.array(plan.channels.names, dtype=object)
+    if not empty.any():
+        return plan, values
+    listed = ", ".join(map(repr, names[empty]))
+    if empty.all() or hints.columns or plan.channels.kind != "plain":
+        raise TrackkitError(f"it has no values in {listed}")
+    notes.append(f"left out {listed}, with no values")
+    kept = replace(plan.channels, names=tuple(names[~empty]))
+    return replace(plan, channels=kept), np.ascontiguousarray(values[:, ~empty])
+
+
+def _suggest_id(table: Table, plan: Plan, times: Times) -> None:
+    """Note a column that tells apart the rows that share their times."""
+    same = np.flatnonzero(times.t[:1000][1:] == times.t[:1000][:-1])
+    if len(same) < max(0.3 * len(times.t[:1000]), 3):
+        return
+    for name in table.names[:50]:
+        if name not in plan.time and (head := table.head(name)) and not table.holds_numbers(name):
+            ids = table.frame[name].head(1000).to_numpy()
+            if (ids[same] != ids[same + 1]).all() and 2 * len(set(head)) <= len(head):
+                table.notes.append(f"times repeat; if {name!r} tells series apart, give it to --id")
+                return
 
 
 def _check_advancing(times: Times, rows: Array, plan: Plan) -> None:

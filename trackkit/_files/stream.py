@@ -110,8 +110,12 @@ class _Rows:
         for lines in filter(any, reads):
             if self._plan is None:
                 self._plan = plan_for(self._table(lines), self._hints)
-                self._batch(lines[:3], self._plan)  # A fault here is in the whole stream.
-                self._context, self._count = [line for line in lines[:3] if line], 0
+                head = [line for line in lines[:3] if line]
+                values = self._batch(head, self._plan).values  # A fault here is in every row.
+                # A row without a value would be warned of again with each batch.
+                sound = [head[k] for k, row in enumerate(values) if np.isfinite(row).all()]
+                self._context = sound if sound and len(values) == len(head) else head
+                self._count = 0
             try:
                 yield self._batch(lines, self._plan)
                 self._line += len(lines)

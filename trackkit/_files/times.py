@@ -1,5 +1,6 @@
 """Which columns hold the time, and what their values mean."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,6 +53,11 @@ def choose_time(table: Table, hints: Hints, ids: Array | None, taken: list[str])
             choices.insert(0, [day, (with_role("time", clocks) or clocks)[0]])
     if not choices:
         choices = [[name] for name in numeric if _unnamed_time(table, name, numeric, ids)]
+    if not choices and (len(numeric) > 1 or len(taken) > (ids is not None)):
+        frames = [name for name in numeric if parse_name(name)[0] in ("frame", "step")]
+        choices = [[name] for name in frames if _advance(table, name, ids) > 0.9]
+    if not choices and (unread := with_role("time", [n for n in names if n not in numeric])):
+        table.notes.append(f"counted the rows, since {unread[0]!r} holds no times in a known form")
     # Where several could be the time, take the one that advances like one; on a tie, by name.
     if len(choices) > 1:
         choices.sort(key=lambda columns: -round(_advance(table, columns[-1], ids) * 5))
@@ -137,9 +143,27 @@ def read_times(table: Table, columns: list[str], hints: Hints, first: int = 0) -
         raise TrackkitError(f"column {columns[0]!r} holds {column.dtype}, not times")
     column = column.cast(pl.String)
     if len(columns) == 1 and all(map(dates.is_clock, table.head(columns[0])[:1])):
-        seconds = past_midnight(dates.parse_clocks(column).to_numpy())
+        head = table.head(columns[0])[:1]
+        if head and re.fullmatch(r"\d+:\d\d", head[0]) and not hints.time_unit:
+            table.notes.append(f"read {head[0]!r} as hours:minutes; --time-unit s says otherwise")
+        seconds = past_midnight(dates.parse_clocks(column, hints.time_unit == "s").to_numpy())
         return Times(seconds, column.str.strip_chars().fill_null("").to_numpy(), "s")
     return _dated(dates.parse_dates(column, hints.date_order, table.notes))
+
+
+def without_colons(times: Times, notes: list[str]) -> Times:
+    """Numbers read again as HHMMSS, if they keep passing from 59 to 00."""
+    if times.t.dtype.kind != "f" or times.shown.dtype.kind == "O" or times.unit != "s":
+        return times
+    head = times.t[:5000][~np.isnan(times.t[:5000])]
+    if len(head) < 20 or np.ptp(head) < 100 or not 0 <= head.min() <= head.max() < 240000:
+        return times
+    seconds = np.unique(head % 100 // 1)
+    if len(seconds) < 6 or not 45 < seconds[-1] < 60 or (head % 10000 >= 6000).any():
+        return times
+    notes.append("read the times as HHMMSS; --time-unit s says otherwise")
+    t = times.t // 10000 * 3600 + times.t // 100 % 100 * 60 + times.t % 100
+    return Times(past_midnight(t), times.shown.astype(str).astype(object), "s")
 
 
 def past_midnight(seconds: Array) -> Array:

@@ -40,6 +40,7 @@ def fit(
 
     Examples
     --------
+    >>> import numpy as np
     >>> model = fit(3.0 * np.arange(2000) + np.random.default_rng(0).normal(0, 5, 2000))
     >>> model.kind, round(model.sigma[0])
     ('cv', 5)

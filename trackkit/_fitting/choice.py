@@ -15,6 +15,8 @@ from trackkit._fitting.noise import Likelihood, Noise, best_noise, fitting_gate,
 from trackkit._samples import Samples, typical_step
 from trackkit._types import Array, ArrayLike
 
+_PLAIN_FIX = 5.0  # The error in metres of a satellite fix about which nothing is known.
+
 
 @dataclass(frozen=True)
 class Wishes:
@@ -97,7 +99,8 @@ def _model(
         quiet.append(replace(noise, q=quiet_q(likelihood, noise)) if wishes.q is None else noise)
         gates.append(fitting_gate(likelihood, noise, quiet[-1]))
     # Time stamps are poor in spells, and a monitor must not take such a spell for a maneuver.
-    jitter = quiet[0].jitter and max(quiet[0].jitter, survey.jitter_of(parts, share=0.95))
+    spell = min(survey.jitter_of(parts, share=0.95), best.fits[0][0].dt)
+    jitter = quiet[0].jitter and max(quiet[0].jitter, spell)
     return FittedModel(
         best.kind,
         axes,
@@ -145,6 +148,7 @@ def _unfitted(
 ) -> FittedModel:
     """A model for too few samples to fit: the noise might be as large as their whole spread."""
     extents = [np.ptp(seen) if len(seen := axis[~np.isnan(axis)]) else 0.0 for axis in z.T]
-    sigma = held.get("sigma", np.maximum(extents, [survey.noise_floor(axis) for axis in z.T]))
+    floor = _PLAIN_FIX if wishes.spatial else [survey.noise_floor(axis) for axis in z.T]
+    sigma = held.get("sigma", np.maximum(extents, floor))
     q = held.get("q", sigma**2 / dt ** (2 * order_of(kind) - 1))
     return FittedModel(kind, z.shape[1], sigma=sigma, q=q, dt=dt, jitter=wishes.jitter or 0.0)
