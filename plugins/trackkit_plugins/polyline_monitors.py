@@ -4,6 +4,8 @@ They see the measurements rather than the innovations, so they suit straight leg
 of the model but R. No real track stays straight for ever, so a line is dropped after `span`
 samples. A second one, begun half a span later, then takes over with no blind spell. Lines start
 from the filter's estimate, since a knot on a noisy sample causes false alarms. See `_line`.
+
+The model's process noise widens their statistics beyond χ², so they declare no `degrees`.
 """
 
 import math
@@ -106,7 +108,9 @@ def _scan(
                     if window:
                         score, ago = likeliest_change(lines, recent, i, window)
                     elif per_run * abs(lines[i, RUN]) > score:
-                        score, ago = per_run * abs(lines[i, RUN]), int(abs(lines[i, RUN]))
+                        # The latest sample counts by its size, so that every rate has a threshold.
+                        ago = int(abs(lines[i, RUN]))
+                        score = max(score, per_run * (ago - math.erfc(math.sqrt(score / 2))))
                     if score > statistic[k] and lines[i, COUNT] > 1:
                         statistic[k], onset = score, indices[axis, (seen[axis] - ago) % span]
             seen[axis] += 1
