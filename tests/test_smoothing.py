@@ -234,3 +234,10 @@ def test_the_command_resamples_and_forecasts(cli):
         == 300
     )
     assert pl.read_csv("t.csv")["time"].tail(2).to_list() == [301_000, 302_000]
+
+
+def test_two_outliers_at_the_start_of_a_maneuver_do_not_bend_the_leg_before():
+    run, rng = evaluation.simulate(evaluation.load_scenario("steps")), np.random.default_rng(7)
+    z = run.truth + rng.normal(0, 30, (40, *run.truth.shape))
+    z += (rng.random((40, len(run.t), 1)) < 0.02) * rng.normal(0, 900, z.shape)
+    assert_allclose(tk.smooth(z[28], run.t).position[70:90], run.truth[70:90], atol=45)

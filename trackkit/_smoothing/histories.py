@@ -77,8 +77,8 @@ def smooth_given(
     surprise: Array,
     about: Array,
     history: tuple[Array, ...],
-) -> tuple[Array, Array]:
-    """The smoothed states and covariances of one history, with turns linearised `about` a path."""
+) -> tuple[Array, Array, Array]:
+    """One history's smoothed states, covariances and NIS, with turns linearised `about` a path."""
     model, inputs, (mode, change, wild) = beam.motion.model, stretch.inputs, history
     n, m, N = size(model.n), size(model.m), len(inputs.t)
     F, Q, push = (
@@ -94,7 +94,7 @@ def smooth_given(
     )
     P = np.empty_like(F)
     tape.covariances(slice(1, None), out=P)
-    return tape.x[1:], P
+    return tape.x[1:], P, np.fmax(tape.score[1:, 0], 0.0).clip(max=1e6)
 
 
 @kernel

@@ -28,6 +28,7 @@ from trackkit._types import Array
 
 # A long record is smoothed in pieces with these margins, which bounds the working memory.
 _PIECE, _MARGIN = 10_000, 400
+_AROUND = 31  # The samples on which a history is checked.
 _VOTERS = 100  # The histories that decide on the events.
 
 
@@ -124,15 +125,29 @@ class _Piece:
     def _average(self, beam: Beam, stretch: Stretch, trace: Trace, draws: int) -> Array:
         """Move the path to the mean of so many smoothed histories, and return its covariance."""
         about, (N, n) = _reference(self.motion, self.t, self.path), self.path.shape
-        mean, square = np.zeros((N, n)), np.zeros((N, n, n))
-        histories = zip(*draw_histories(beam, trace, stretch.first, draws), strict=True)
-        for count, history in enumerate(histories, 1):
-            x, P = smooth_given(beam, stretch, self.prior, trace.surprise, about, history)
+        mean, square, mass = np.zeros((N, n)), np.zeros((N, n, n)), np.zeros((N, 1))
+        for history in zip(*draw_histories(beam, trace, stretch.first, draws), strict=True):
+            x, P, nis = smooth_given(beam, stretch, self.prior, trace.surprise, about, history)
+            weight = _credit(nis, self.motion.base.m)[:, None]
+            mass += weight
             change = x[:, :n] - mean  # Welford's update, which cannot give a negative variance.
-            mean += change / count
-            square += P[:, :n, :n] + change[:, :, None] * (change * (1 - 1 / count))[:, None, :]
+            mean += change * (weight / mass)
+            spread = change[:, :, None] * (change * (1 - weight / mass))[:, None, :]
+            square += weight[:, None] * (P[:, :n, :n] + spread)
         self.path = mean
-        return square / draws
+        return square / mass[:, None]
+
+
+def _credit(nis: Array, m: int) -> Array:
+    """A history's weight at each sample: 1, unless it predicts the samples around there badly.
+
+    A change is born of a pool of histories, and may have prospered by one that was not drawn.
+    """
+    from scipy.ndimage import uniform_filter1d
+
+    degrees = _AROUND * m
+    excess = _AROUND * uniform_filter1d(nis, _AROUND) - degrees - 4 * np.sqrt(2 * degrees)
+    return np.exp(-np.clip(excess / 2, 0.0, 20.0))
 
 
 def _reference(motion: Motion, t: Array, path: Array) -> Array:
