@@ -18,7 +18,7 @@ FORMS = {
     "utf-16": CLEAN.encode("utf-16"),
     "utf-16 unmarked": CLEAN.encode("utf-16-be"),
     "code page": ("Größe\n" + CLEAN).encode("cp1252"),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "tabs": CLEAN.replace(",", "\t"),
     "bars": CLEAN.replace(",", "|"),
     "blanks": "  " + CLEAN.replace(",", "   ").replace("\n", "\n  "),
@@ -184,7 +184,7 @@ def test_angles_in_degrees_and_minutes_and_fixes_that_are_none(read):
         (b"PK\x03\x04", "save it as CSV"),
         (b"PAR1 and no more", "damaged Parquet"),
         (b"1," * (2 << 20), "longer than the limit"),
-        (gzip.compress(bytes(1 << 24)) * 20, "unpacks to more than"),
+        (gzip.compress(bytes(1 << 24), mtime=0) * 20, "unpacks to more than"),
     ],
     ids=lambda value: str(value)[:20],
 )
