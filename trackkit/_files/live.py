@@ -133,7 +133,7 @@ def follow(batches: Iterator[Batch], job: Job, warn: Warn) -> Iterator[pl.DataFr
         for row, label in enumerate(batch.ids):
             target = targets[label] = targets.get(label) or _Target(job, batch)
             targets.move_to_end(label)
-            if batch.t[row] < target.latest:
+            if batch.plan.time and batch.t[row] < target.latest:
                 warn([f"skipped the sample at {batch.shown[row]}, which goes back in time"])
                 continue
             target.latest = batch.t[row]

@@ -24,7 +24,10 @@ _LONGEST_LINE, _LONGEST_PREAMBLE = 1 << 21, 1000
 
 
 class Batch(NamedTuple):
-    """Rows in the order that they came. `t` is seconds, from an origin of the stream's own."""
+    """Rows in the order that they came. `t` is seconds, from an origin of the stream's own.
+
+    If the plan has no time, `t` and `shown` mean nothing, and each target counts its own rows.
+    """
 
     plan: Plan
     ids: list[str | None]
@@ -103,7 +106,7 @@ class _Rows:
         self._layout, self._hints, self._warn = layout, hints, warn
         self._context: list[str] = []
         self._plan: Plan | None = None
-        self._line, self._count, self._latest = layout.first_line + 1, 0, np.nan
+        self._line, self._latest = layout.first_line + 1, np.nan
         self._origin: Array | None = None
 
     def read(self, reads: Iterator[list[str]]) -> Iterator[Batch]:
@@ -115,7 +118,6 @@ class _Rows:
                 # A row without a value would be warned of again with each batch.
                 sound = [head[k] for k, row in enumerate(values) if np.isfinite(row).all()]
                 self._context = sound if sound and len(values) == len(head) else head
-                self._count = 0
             try:
                 yield self._batch(lines, self._plan)
                 self._line += len(lines)
@@ -143,7 +145,7 @@ class _Rows:
         fresh = table.frame[LINE].to_numpy() >= self._line
         if len(lines) == 1 and fresh.any() and len(split(lines[0], self._layout.delimiter)) < width:
             raise TrackkitError("it is cut off")
-        times = read_times(table, plan.time, self._hints, self._count - int((~fresh).sum()))
+        times = read_times(table, plan.time, self._hints)
         values, timed = columns.read_channels(table, plan.channels), ~np.isnan(times.t)
         rows = np.flatnonzero(fresh & timed)
         untimed = (
@@ -151,7 +153,6 @@ class _Rows:
             for k in np.flatnonzero(fresh & ~timed)
         )
         self._warn([*table.notes, *untimed] if self._context else [])
-        self._count += int(fresh.sum())
         labels = (
             table.frame[plan.id].fill_null("").str.strip_chars().gather(rows).to_list()
             if plan.id

@@ -126,10 +126,10 @@ def _looks_like_mjd(values: Array) -> bool:
     return bool(40000 < values.min() < 80000 and 0 < np.median(np.abs(np.diff(values))) < 0.005)
 
 
-def read_times(table: Table, columns: list[str], hints: Hints, first: int = 0) -> Times:
-    """The time of each row; NaN or NaT where there is none. `first` starts a count of rows."""
+def read_times(table: Table, columns: list[str], hints: Hints) -> Times:
+    """The time of each row; NaN or NaT where there is none."""
     if not columns:
-        counted = np.arange(first, first + len(table.frame))
+        counted = np.arange(len(table.frame))
         return Times(counted.astype(float), counted, "sample")
     column = _joined(table, columns)
     if column.dtype == pl.Duration:
