@@ -128,8 +128,10 @@ def _together(
 
 
 def _axes_differ(parts: list[tuple[Array, Array]], wishes: Wishes) -> bool:
-    noise, _ = survey.roughness(parts)
-    return not wishes.spatial and bool(noise.max() > 1.3 * noise.min())
+    if wishes.spatial:
+        return False
+    noise = survey.roughness(parts)
+    return bool(noise.max() > 1.3 * noise.min())
 
 
 def _apart(

@@ -108,7 +108,7 @@ def best_noise(likelihood: Likelihood, given: dict[str, float], jitter: float = 
     """The most likely noise, holding what is `given`. Any `jitter` is a first guess."""
     parts, smooth = likelihood.parts, likelihood.order > 1 and not (jitter or given.get("jitter"))
     noise, floor = (
-        float(np.sqrt(np.mean(v**2))) for v in (roughness(parts)[0], least_noise(parts, smooth))
+        float(np.sqrt(np.mean(v**2))) for v in (roughness(parts), least_noise(parts, smooth))
     )
 
     def trial(logs: Array) -> Noise:

@@ -74,14 +74,21 @@ def noise_floor(channel: Array) -> float:
     return float(max(quantum / np.sqrt(12), 1e-7 * extent, 1e-13 * np.abs(values).max()))
 
 
-def roughness(parts: list[tuple[Array, Array]]) -> tuple[Array, Array]:
-    """For each axis, a first estimate of the measurement noise, and its floor."""
-    noise, floor = [], []
-    for axis in range(parts[0][1].shape[1]):
-        channels = [(t[seen], z[seen, axis]) for t, z in parts for seen in [~np.isnan(z[:, axis])]]
-        floor.append(noise_floor(np.concatenate([z for _, z in channels])))
-        noise.append(spread(np.concatenate([bends(t, z[:, None]) for t, z in channels])))
-    return np.maximum(noise, floor), np.array(floor)
+def _channels(parts: list[tuple[Array, Array]]) -> list[list[tuple[Array, Array]]]:
+    """For each axis and stretch, the times and values that are not missing."""
+    return [
+        [(t[seen], z[seen, axis]) for t, z in parts for seen in [~np.isnan(z[:, axis])]]
+        for axis in range(parts[0][1].shape[1])
+    ]
+
+
+def roughness(parts: list[tuple[Array, Array]]) -> Array:
+    """For each axis, a first estimate of the measurement noise."""
+    noise = [
+        spread(np.concatenate([bends(t, y[:, None]) for t, y in channel]))
+        for channel in _channels(parts)
+    ]
+    return np.maximum(noise, least_noise(parts, smooth=False))
 
 
 def repeats_are_stale(t: Array, z: Array) -> bool:
@@ -139,16 +146,16 @@ def least_noise(parts: list[tuple[Array, Array]], smooth: bool) -> Array:
 
     A `smooth` model that cannot keep up with the signal would call all of the noise motion.
     """
-    floor = roughness(parts)[1]
-    for axis in range(len(floor) if smooth else 0):
-        found = [
-            _hiss(t[seen], z[seen, axis]) for t, z in parts for seen in [~np.isnan(z[:, axis])]
-        ]
-        floor[axis] = max(floor[axis], 0.6 * spread(np.concatenate(found), 0.5))
-    return floor
+    floors = []
+    for channel in _channels(parts):
+        floor = noise_floor(np.concatenate([y for _, y in channel]))
+        if smooth:
+            floor = max(floor, 0.6 * spread(np.concatenate([_hiss(t, y) for t, y in channel]), 0.5))
+        floors.append(floor)
+    return np.array(floors)
 
 
 def noise_of(t: Array, z: Array) -> Array:
     """Each channel's noise, judged on a bounded part of the record with no model."""
     parts = stretches(Samples(z, t, t))
-    return roughness(parts)[0] if parts else np.ones(z.shape[1])
+    return roughness(parts) if parts else np.ones(z.shape[1])
