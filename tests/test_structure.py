@@ -1,17 +1,13 @@
 import ast
 import importlib
-import inspect
 import shutil
 import zipfile
 
 import pytest
-import typer
 from conftest import ROOT
+from surface import PUBLIC, surface
 
 import trackkit as tk
-from trackkit import _cli
-from trackkit._options import options_of
-from trackkit._registry import Registry
 
 LAYERS = [
     "_checks _continuous _errors _filter _forecast _format _guards _kinematics _maneuvers _model "
@@ -23,10 +19,6 @@ LAYERS = [
     "__main__ _cli",
 ]
 LAYER = {name: depth for depth, names in enumerate(LAYERS) for name in names.split()}
-PUBLIC = ["trackkit"] + [
-    f"trackkit.{name}"
-    for name in ("cusum", "evaluation", "kernels", "passive", "polynomial", "testing")
-]
 
 
 def imports(node):
@@ -58,33 +50,6 @@ def test_the_built_in_plugins_use_only_public_names():
             name for name in imports(ast.parse(path.read_bytes())) if name.startswith("trackkit.")
         }
         assert used <= allowed | set(PUBLIC), path
-
-
-def surface():
-    """A line for each public name, member, option and flag."""
-
-    def parameters(item):
-        return [
-            name for name in inspect.signature(item).parameters if name[0] != "_" and name != "self"
-        ]
-
-    for module in map(importlib.import_module, PUBLIC):
-        for name in module.__all__:
-            item, path = getattr(module, name), f"{module.__name__}.{name}"
-            if inspect.isfunction(item):
-                yield f"{path}({', '.join(parameters(item))})"
-            elif inspect.isclass(item) and item.__module__.startswith("trackkit"):
-                members = {*vars(item), *getattr(item, "__annotations__", ())}
-                own = sorted(m for m in members if not m.startswith(("_", "model_")))
-                yield " ".join([f"{path}:", *own])
-            else:
-                yield path
-    for entry in Registry(autoload=False).entries():
-        yield f"{entry.kind} {entry.name}: {' '.join(options_of(entry.factory))}".strip()
-    commands = dict(typer.main.get_command(_cli.app).commands)
-    commands |= {f"plugins {name}": each for name, each in commands.pop("plugins").commands.items()}
-    for name, command in commands.items():
-        yield f"trackkit {name}: {' '.join(option.opts[0] for option in command.params)}"
 
 
 def test_the_public_surface_is_the_listed_one():
