@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint bench
 
 demo: .venv/.with-
 	$(BIN)/trackkit run maneuvering-target --plot demo.png
@@ -13,6 +13,7 @@ lint: .venv/.with-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 bench: .venv/.with-bench
 	$(BIN)/python -m benchmarks
@@ -28,7 +29,3 @@ $(BIN)/python:
 .venv/.with-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	@touch $@
-
-# Forgets the compiled kernels.
-clean:
-	find trackkit plugins tests -name '*.nb[ic]' -delete

@@ -25,7 +25,7 @@ def flight_ratio(name):
 
     def error(**options):
         result = tk.smooth(track.z, track.t, **options)
-        ground = track._restore(result.position, result.velocity, None)
+        ground = track.terms.restore(result.position, result.velocity, None)
         return np.nanmean(abs(ground.speed * np.exp(1j * np.radians(ground.course)) - reported))
 
     tuned = min(

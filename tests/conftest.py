@@ -13,7 +13,8 @@ os.environ["XDG_CACHE_HOME"] = (_cache := tempfile.TemporaryDirectory()).name
 os.environ.setdefault("MPLCONFIGDIR", str(Path(tempfile.gettempdir(), "trackkit-matplotlib")))
 
 import trackkit
-from trackkit import _cli, _registry
+from trackkit import _cli
+from trackkit._base import registry
 
 settings.register_profile(
     "quick",
@@ -38,7 +39,7 @@ def data():
 
 @pytest.fixture
 def fresh_registry(monkeypatch):
-    monkeypatch.setattr(_registry, "_shared", None)
+    monkeypatch.setattr(registry, "_shared", None)
 
 
 @dataclass

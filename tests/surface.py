@@ -6,13 +6,17 @@ import inspect
 import typer
 
 from trackkit import _cli
-from trackkit._options import options_of
-from trackkit._registry import Registry
+from trackkit._base.options import options_of
+from trackkit._base.registry import Registry
 
 PUBLIC = ["trackkit"] + [
     f"trackkit.{name}"
     for name in ("cusum", "evaluation", "kernels", "passive", "polynomial", "testing")
 ]
+
+
+# Members that one package needs of another's objects. The manual says that they may change.
+INTERNAL = {"provenance", "terms"}
 
 
 def surface():
@@ -29,7 +33,7 @@ def surface():
             if inspect.isfunction(item):
                 yield f"{path}({', '.join(parameters(item))})"
             elif inspect.isclass(item) and item.__module__.startswith("trackkit"):
-                members = {*vars(item), *getattr(item, "__annotations__", ())}
+                members = {*vars(item), *getattr(item, "__annotations__", ())} - INTERNAL
                 own = sorted(m for m in members if not m.startswith(("_", "model_")))
                 yield " ".join([f"{path}:", *own])
             else:

@@ -8,7 +8,8 @@ from pathlib import Path
 import pytest
 from conftest import ROOT
 
-from trackkit import _registry, hookspecs
+from trackkit import hookspecs
+from trackkit._base import registry
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"^```(sh|python|toml)\n(.*?)^```", re.DOTALL | re.MULTILINE)
@@ -31,7 +32,7 @@ def test_the_examples_run(page, cli, process, monkeypatch, tmp_path):
                 offline = ["--no-deps", "--no-build-isolation", "--no-index", "--target", "site"]
                 outcome = process("-m", "pip", "install", *offline, arguments[-1])
                 monkeypatch.syspath_prepend(tmp_path / "site")
-                monkeypatch.setattr(_registry, "_shared", None)
+                monkeypatch.setattr(registry, "_shared", None)
                 importlib.invalidate_caches()
             else:
                 outcome = cli(*arguments, *["--runs", 3] * (arguments[0] == "run"))
@@ -47,5 +48,5 @@ def test_links_lead_somewhere(page):
 def test_every_hook_and_built_in_is_documented():
     manual = "".join(page.read_text("utf-8") for page in PAGES)
     names = [name for name in vars(hookspecs) if name.startswith("trackkit_")]
-    names += [entry.name for entry in _registry.Registry(autoload=False).entries()]
+    names += [entry.name for entry in registry.Registry(autoload=False).entries()]
     assert [name for name in names if f"`{name}`" not in manual] == []

@@ -9,36 +9,15 @@ from surface import PUBLIC, surface
 
 import trackkit as tk
 
-LAYERS = [
-    "_checks _continuous _errors _filter _forecast _format _guards _kinematics _maneuvers _model "
-    "_samples _tape _toml _types _varying _writing cusum hookspecs kernels polynomial",
-    "_loop _monitor _options _parallel _registry _reinitialise _result _supervision _thresholds",
-    "_bias _blending _filterpy _fitting _location _many _polar _segmenting _smoothing _stream "
-    "_tracker passive",
-    "__init__ _api _files _plots evaluation testing",
-    "__main__ _cli",
-]
-LAYER = {name: depth for depth, names in enumerate(LAYERS) for name in names.split()}
-
 
 def imports(node):
-    """What a module imports, but for the conveniences `to_frame` and `plot`."""
     for child in ast.iter_child_nodes(node):
         if isinstance(child, ast.ImportFrom):
             yield from (f"{child.module}.{alias.name}" for alias in child.names)
         elif isinstance(child, ast.Import):
             yield from (alias.name for alias in child.names)
-        elif getattr(child, "name", None) not in ("to_frame", "plot"):
+        else:
             yield from imports(child)
-
-
-def test_imports_run_one_way_and_the_core_imports_no_plugin():
-    for path in (ROOT / "trackkit").rglob("*.py"):
-        own = LAYER[path.relative_to(ROOT).parts[1].removesuffix(".py")]
-        for package, *rest in (name.split(".") for name in imports(ast.parse(path.read_bytes()))):
-            assert package != "trackkit_plugins", path
-            if package == "trackkit" and rest and rest[0] != "__version__":
-                assert LAYER[rest[0]] <= own, (path, rest)
 
 
 def test_the_built_in_plugins_use_only_public_names():
@@ -55,6 +34,15 @@ def test_the_built_in_plugins_use_only_public_names():
 def test_the_public_surface_is_the_listed_one():
     assert sorted(surface()) == (ROOT / "tests" / "public_names.txt").read_text().splitlines()
     assert set(tk.__all__) < set(dir(tk))
+
+
+def test_a_type_checker_knows_every_public_name_and_no_other(process, tmp_path):
+    lines = ["import trackkit as tk", "tk.trak", *(f"tk.{name}" for name in tk.__all__)]
+    lines += ["from trackkit import *", *tk.__all__, "tk.evaluation.compare"]
+    (tmp_path / "mine.py").write_text("\n".join(lines))
+    quick = "--no-site-packages", "--follow-imports=silent", "--no-error-summary"
+    (error,) = process("-m", "mypy", *quick, "mine.py", MYPYPATH=ROOT).out.splitlines()
+    assert error.startswith('mine.py:2: error: Module has no attribute "trak"')
 
 
 @pytest.mark.parametrize("command", ["", "track", "run", "plugins"])

@@ -1,24 +1,11 @@
 """Track a noisy signal or a moving target, and notice when its motion changes."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from trackkit._api import *  # noqa: F403
+import lazy_loader
 
 __version__ = "0.1.0"
 
+# The names load on first use, so that `trackkit --help` does not wait for numba.
+__getattr__, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
 
-def __getattr__(name: str) -> Any:
-    # The names load on first use, so that `trackkit --help` does not wait for numba.
-    if name in ("cusum", "evaluation", "hookspecs", "kernels", "passive", "polynomial", "testing"):
-        return import_module(f"trackkit.{name}")
-    if name == "__all__" or not name.startswith("_"):
-        api = import_module("trackkit._api")
-        if name == "__all__" or name in api.__all__:
-            return globals().setdefault(name, getattr(api, name))
-    raise AttributeError(f"module 'trackkit' has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return [*__getattr__("__all__"), "__version__"]
+_MODULES = ("cusum", "evaluation", "hookspecs", "kernels", "passive", "polynomial", "testing")
+__all__ = [name for name in _names if name not in _MODULES]

@@ -12,8 +12,8 @@ from functools import lru_cache
 import numpy as np
 from scipy import optimize, special
 
-from trackkit import _checks
-from trackkit._errors import TrackkitError, unknown
+from trackkit._base import checks
+from trackkit._base.errors import TrackkitError, unknown
 
 __all__ = ["Design", "arl", "design", "threshold"]
 
@@ -29,7 +29,7 @@ def arl(threshold: float, drift: float, shift: float = 0.0, *, method: str = "ex
     >>> round(arl(3, 0.5), 1), round(arl(3, 0.5, shift=1), 2)
     (117.6, 6.4)
     """
-    h, mean = _checks.positive(threshold, "threshold", or_zero=True), shift - drift
+    h, mean = checks.positive(threshold, "threshold", or_zero=True), shift - drift
     if method not in ("exact", "siegmund", "wald"):
         raise unknown("method", method, ("exact", "siegmund", "wald"))
     if method == "wald":
@@ -64,7 +64,7 @@ def _page(h: float, mean: float) -> float:
 @lru_cache(maxsize=256)
 def threshold(mtfa: float, drift: float, *, tests: int = 1) -> float:
     """The threshold for a mean time between false alarms, with so many one-sided tests running."""
-    wanted = _checks.positive(mtfa, "mtfa") * _checks.whole(tests, "tests")
+    wanted = checks.positive(mtfa, "mtfa") * checks.whole(tests, "tests")
     if (shortest := arl(0, drift)) >= wanted:
         raise TrackkitError(
             f"a drift of {drift:g} needs an mtfa above {shortest / tests:.4g}; lower the drift"
@@ -86,7 +86,7 @@ class Design:
 
 def design(mtfa: float, shift: float, *, tests: int = 1) -> Design:
     """The drift and threshold with the least delay for `shift`, at a given false-alarm rate."""
-    shift = _checks.positive(shift, "shift")
+    shift = checks.positive(shift, "shift")
     threshold(mtfa, 0.0, tests=tests)
     most = min(shift, -0.999 * special.ndtri(1 / (mtfa * tests)))  # Beyond it no threshold fits.
 

@@ -14,10 +14,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trackkit import _checks
-from trackkit._errors import TrackkitError
+from trackkit._base import checks
+from trackkit._base.errors import TrackkitError
+from trackkit._base.types import Array, ArrayLike
 from trackkit._location import robust
-from trackkit._types import Array, ArrayLike
+from trackkit._location.shift import doppler
 from trackkit.kernels import kernel
 
 __all__ = [
@@ -42,17 +43,9 @@ class Fix:
         return None if self.covariance is None else np.sqrt(np.diag(self.covariance))
 
 
-def doppler(x: ArrayLike, s: ArrayLike) -> tuple[Array, Array]:
-    """h at the distances `s`, and its gradient (2, N) with respect to x."""
-    u = x[0] + np.asarray(s)
-    inverse = 1 / np.sqrt(u * u + x[1] * x[1])
-    common = x[1] * inverse * inverse * inverse
-    return u * inverse, np.array([x[1] * common, -u * common])
-
-
 def fisher_information(x: ArrayLike, length: float, density: float) -> Array:
     """For a path of `length`, which may be infinite, and noise of `density` σ²·spacing."""
-    x1, x2 = _checks.vector(x, "x", 2)
+    x1, x2 = checks.vector(x, "x", 2)
 
     def integral(w: float) -> Array:
         # In terms of the angle, whose sines and cosines stay finite at an infinite length.
@@ -61,7 +54,7 @@ def fisher_information(x: ArrayLike, length: float, density: float) -> Array:
         first, second = 3 * angle / 8 + odd * (2 * square + 3), angle / 8 - odd * (2 * square - 1)
         return np.array([[first, square**2 / 4], [square**2 / 4, second]])
 
-    scale = _checks.positive(density, "density") * _checks.positive(x2, "x₂")
+    scale = checks.positive(density, "density") * checks.positive(x2, "x₂")
     return (integral((x1 + length) / x2) - integral(x1 / x2)) / scale
 
 
@@ -85,13 +78,13 @@ class JumpLocator:
     """
 
     def __init__(self, spacing: float) -> None:
-        self.spacing = _checks.positive(spacing, "spacing")
+        self.spacing = checks.positive(spacing, "spacing")
         self.count = 0
         self._sums, self._lengths, self._total = np.zeros(2), np.zeros(2, dtype=np.int64), 0.0
 
     def push(self, z: ArrayLike) -> None:
         """Take the next sample, or many. NaN is a sample that is missing."""
-        z = _checks.floats(z, "z").reshape(-1)
+        z = checks.floats(z, "z").reshape(-1)
         self._total += _accumulate(z, self._sums, self._lengths)
         self.count += len(z)
 
@@ -102,7 +95,7 @@ class JumpLocator:
 
     def log_likelihood_ratio(self, sigma: float) -> float:
         """The detection test: of a pass against noise alone. Above zero, a pass is likelier."""
-        return float(self._sums.sum() - self._total) / _checks.positive(sigma, "sigma") ** 2
+        return float(self._sums.sum() - self._total) / checks.positive(sigma, "sigma") ** 2
 
     def fix(self) -> Fix | None:
         """The estimate so far; None until both crossings have been seen apart."""
@@ -131,7 +124,7 @@ def locate_source(z: ArrayLike, spacing: float, *, refine: bool = True) -> Fix |
 
     With `refine`, the jump estimate starts a maximum-likelihood fit that ignores wild points.
     """
-    z, locator = _checks.floats(z, "z"), JumpLocator(spacing)
+    z, locator = checks.floats(z, "z"), JumpLocator(spacing)
     if z.ndim != 1 or np.isinf(z).any():
         raise TrackkitError(f"z must be finite and of shape (N,), got {z.shape}")
     seen = ~np.isnan(z)

@@ -9,9 +9,9 @@ R. D. Turner, "Data Smoothing and Trend Estimation", IDA Research Paper P-324, 1
 
 import numpy as np
 
-from trackkit import _checks
-from trackkit._errors import TrackkitError
-from trackkit._types import Array, ArrayLike
+from trackkit._base import checks
+from trackkit._base.errors import TrackkitError
+from trackkit._base.types import Array, ArrayLike
 
 __all__ = ["best_window", "covariance", "systematic_error", "weights"]
 
@@ -37,9 +37,9 @@ def _at_point(window: int, degree: int, point: float | None, dt: float) -> tuple
     """`_basis` at the point, per second, and cut to the degree but for the next polynomial."""
     if degree not in (0, 1, 2):
         raise TrackkitError(f"degree must be 0, 1 or 2, got {degree!r}")
-    _checks.whole(window, "window", least=degree + 1)
+    checks.whole(window, "window", least=degree + 1)
     values, norms = _basis(window, (window if point is None else point) - (window + 1) / 2)
-    per_second = _checks.positive(dt, "dt") ** -np.arange(degree + 1.0)
+    per_second = checks.positive(dt, "dt") ** -np.arange(degree + 1.0)
     return values[: degree + 1, : degree + 2] * per_second[:, None], norms[: degree + 1]
 
 

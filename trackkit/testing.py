@@ -14,9 +14,10 @@ from typing import Any
 import numpy as np
 
 import trackkit as tk
-from trackkit import _supervision
-from trackkit._thresholds.null import ModelNull
-from trackkit._types import Array
+from trackkit._base.types import Array
+from trackkit._models.linear import altered
+from trackkit._monitoring import supervision
+from trackkit._monitoring.thresholds.null import ModelNull
 
 __all__ = ["MonitorConformance", "SegmenterConformance", "SmootherConformance"]
 
@@ -88,7 +89,7 @@ class MonitorConformance(_Conformance):
 
     def test_reset(self) -> None:
         monitor = self._monitor(1000)
-        model = _supervision.adapted(monitor, self._model())._with(dt=1.0)
+        model = altered(supervision.adapted(monitor, self._model()), dt=1.0)
         null = ModelNull(monitor, model)
         first, again = (next(null.statistics(200)) for _ in range(2))
         _require(np.allclose(first, again), "after reset it still remembers earlier samples")
@@ -154,7 +155,7 @@ class SmootherConformance(_Conformance):
         _require(error < 0.8, f"it left {error:.2f} of the noise on a gentle curve")
 
 
-_SUITES: dict[str, type[_Conformance]] = {
+SUITES: dict[str, type[_Conformance]] = {
     "monitor": MonitorConformance,
     "segmenter": SegmenterConformance,
     "smoother": SmootherConformance,

@@ -53,7 +53,7 @@ class Stream:
         self._count += 1
         if math.isnan(y):
             return []
-        _, times, ordinates = self._take(np.array([time]), np.array([y], dtype=float))
+        _, times, ordinates = self.extend(np.array([time]), np.array([y], dtype=float))
         return list(zip(times.tolist(), ordinates.tolist(), strict=True))
 
     def close(self) -> list[tuple[float, float]]:
@@ -62,7 +62,7 @@ class Stream:
             return []
         return [(float(self._t[-1]), float(ordinate(self._lines, self._recent, 0, 0)))]
 
-    def _take(self, t: Array, y: Array) -> tuple[Array, Array, Array]:
+    def extend(self, t: Array, y: Array) -> tuple[Array, Array, Array]:
         first = len(self._t)
         t, y = np.concatenate([self._t, t]), np.concatenate([self._y, y])
         samples, ordinates = np.empty(len(t), dtype=np.int64), np.empty(len(t))
@@ -125,7 +125,7 @@ class _Sequential(Segmenter):
 
     def split(self, t: Array, y: Array, threshold: float) -> Knots:
         stream = self.stream(threshold)
-        samples, _, ordinates = stream._take(t, y)
+        samples, _, ordinates = stream.extend(t, y)
         return Knots(np.append(samples, len(t) - 1), np.append(ordinates, stream.close()[0][1]))
 
 

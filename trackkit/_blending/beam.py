@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackkit._blending.motion import END, PROBATION, STEADY, TURN, Motion, Tables, turning
+from trackkit._base.types import Array, Matrix, Size
+from trackkit._blending.modes import END, STEADY, TENTATIVE, TURN, Modes, Tables, turning
 from trackkit._blending.pools import (
     MODE,
     OLD,
@@ -24,11 +25,11 @@ from trackkit._blending.pools import (
     mixed,
     pool,
 )
-from trackkit._filter import blank_missing, predict
-from trackkit._guards import with_jitter
-from trackkit._maneuvers import Maneuvers
-from trackkit._tape import Inputs
-from trackkit._types import Array, Matrix, Size
+from trackkit._filter.steps import blank_missing, predict
+from trackkit._filter.tape import Inputs
+from trackkit._motion.maneuvers import Maneuvers
+from trackkit._sensors.outliers import outlier_density
+from trackkit._sensors.timing import with_jitter
 from trackkit.kernels import (
     LANES,
     ONE,
@@ -53,7 +54,6 @@ from trackkit.kernels import (
 
 _RECENT = 5  # A jump counts as a maneuver for this many samples.
 _SURPRISE = 25.0  # The NIS at which a fresh start is considered.
-_WILD_SCALE = 10.0  # Outliers are Cauchy, at this many times the innovation's scale.
 
 # The entries of a beam's clock: the latest time, the seconds since the last births, their count.
 _TIME, _OWED, _ROUNDS = range(3)
@@ -87,11 +87,11 @@ class Trace(NamedTuple):
 class Beam:
     """The histories of one track."""
 
-    def __init__(self, motion: Motion, maneuvers: Maneuvers) -> None:
-        self.motion, self.tables = motion, motion.tables(maneuvers)
-        self._slots, self._clock = Slots.blank(motion.model.n), np.zeros(3)
-        self._sizes = size(motion.model.n), size(motion.model.m)
-        self._settings = motion.dt, float(maneuvers.jitter), float(maneuvers.outliers)
+    def __init__(self, modes: Modes, maneuvers: Maneuvers) -> None:
+        self.modes, self.tables = modes, modes.tables(maneuvers)
+        self._slots, self._clock = Slots.blank(modes.model.n), np.zeros(3)
+        self._sizes = size(modes.model.n), size(modes.model.m)
+        self._settings = modes.dt, float(maneuvers.jitter), float(maneuvers.outliers)
 
     def seed(self, t: float, x: Array, P: Array) -> None:
         """Start from one steady history. The first odds of a change are high: one may be on."""
@@ -99,24 +99,15 @@ class Beam:
         for array in slots:
             array.fill(0)
         slots.x[0, :n, 0, 0], slots.P[0, :n, :n, 0], slots.weights[0], slots.ages[:] = x, P, 1, OLD
-        self._clock[:] = t, 15 * self.motion.dt, 0
+        self._clock[:] = t, 15 * self.modes.dt, 0
 
     def advance(self, inputs: Inputs, wander: Array, start: int, stop: int, trace: Trace) -> float:
         """Take inputs `start` to `stop`. Returns their log-likelihood."""
-        (n, m), state = (
-            self._sizes,
-            (tuple(self.tables), self._settings, tuple(self._slots), self._clock),
-        )
+        n, m = self._sizes
+        state = tuple(self.tables), self._settings, tuple(self._slots), self._clock
         return for_sizes(_advance, n)(
             n, m, *state, tuple(inputs), wander, start, stop, tuple(trace)
         )
-
-
-@inline
-def _wild_density(nis: float, count: float) -> float:
-    """An outlier's density, over that of a perfectly predicted sample."""
-    peaked = math.exp(math.lgamma((count + 1) / 2)) * 2 ** (count / 2) / math.sqrt(math.pi)
-    return peaked * _WILD_SCALE**-count * (1 + nis / _WILD_SCALE**2) ** (-(count + 1) / 2)
 
 
 @inline
@@ -138,7 +129,7 @@ def _predict_all(
             load(slots.P, pack, n, n),
             load(slots.mode_bank, pack, ONE, ONE),
         )
-        driven = (mode > STEADY) * (mode < PROBATION)
+        driven = (mode > STEADY) * (mode < TENTATIVE)
         noise = Q * where(driven, busy, quiet) + wander * (driven * drift)
         if len(m) > 1 and peak(mode == TURN) > 0:
             shift, bend = turning(n, m, tables.picks, tables.left, x, P, dt)
@@ -176,10 +167,10 @@ def _update_all(
 def _normalise(slots: Slots, mass: float) -> None:
     """Scale the weights to one. A fresh start that has come out on top replaces all the rest."""
     best = heaviest(slots.weights)
-    alone = slots.modes[best] == PROBATION or not mass > 0
+    alone = slots.modes[best] == TENTATIVE or not mass > 0
     for slot in range(SLOTS):
         slots.weights[slot] = 1.0 * (slot == best) if alone else slots.weights[slot] * (1 / mass)
-    if slots.modes[best] == PROBATION:
+    if slots.modes[best] == TENTATIVE:
         slots.modes[best] = STEADY
 
 
@@ -253,7 +244,7 @@ def _advance(
 
         share = outliers if count else 0.0
         mass, doubted = _update_all(
-            n, slots, H, R, z, (1 - share) / root, share * _wild_density(nis, count)
+            n, slots, H, R, z, (1 - share) / root, share * outlier_density(nis, count)
         )
         log_likelihood += math.log(mass * root + 1e-300) - count * math.log(2 * math.pi) / 2
         _normalise(slots, mass)

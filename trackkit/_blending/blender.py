@@ -5,11 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trackkit._base.types import Array
 from trackkit._blending.beam import Beam, Trace
-from trackkit._blending.motion import Motion
-from trackkit._model import LinearModel
-from trackkit._tape import DIFFUSE, STALE, VERDICT, Inputs, Prior, Tape
-from trackkit._types import Array
+from trackkit._blending.modes import Modes
+from trackkit._filter.kalman import Filter
+from trackkit._filter.tape import DIFFUSE, VERDICT, Inputs, Tape, inputs_for
+from trackkit._models.linear import LinearModel, with_matrices
+from trackkit._motion.motion import Prior
+from trackkit._sensors.outliers import STALE
 
 
 def without_stale(z: Array, status: Array) -> Array:
@@ -40,11 +43,11 @@ class Blender:
             if not passed.all():
                 k = int(passed.argmin())
                 dt = self._model.dt or float(t[k] - (t[k - 1] if k else origin)) or 1.0
-                motion = Motion(self._model._with(R=R[k if len(R) > 1 else 0]), dt)
-                self._beam = Beam(motion, self._model._maneuvers or motion.usual())
+                modes = Modes(with_matrices(self._model, R=R[k if len(R) > 1 else 0]), dt)
+                self._beam = Beam(modes, self._model.motion.maneuvers or modes.usual())
 
         if self._beam:
-            inputs, wander = self._beam.motion.inputs(
+            inputs, wander = self._beam.modes.inputs(
                 t, without_stale(tape.z[rows], status), self._time, first, u
             )
         edges = [0, *(np.flatnonzero(passed[1:] != passed[:-1]) + 1).tolist(), len(t)]
@@ -71,13 +74,13 @@ class Stretch(NamedTuple):
     P: Array
 
     @staticmethod
-    def of(motion: Motion, t: Array, z: Array, prior: Prior, u: Array | None = None) -> "Stretch":
-        model = motion.base
-        tape = model._filter().through(model._inputs(t, z, np.nan, 0, u), prior, trusted=True)
+    def of(modes: Modes, t: Array, z: Array, prior: Prior, u: Array | None = None) -> "Stretch":
+        model = modes.base
+        tape = Filter(model).through(inputs_for(model, t, z, u), prior, trusted=True)
         # Every kind of model starts at the same sample, so that their likelihoods compare.
         settled = np.flatnonzero(tape.status[2:, DIFFUSE] == 0)
         k = int(settled[0]) + 1 if len(settled) else len(t) - 1
-        inputs, wander = motion.inputs(t, without_stale(z, tape.status[1:]), np.nan, 0, u)
+        inputs, wander = modes.inputs(t, without_stale(z, tape.status[1:]), np.nan, 0, u)
         return Stretch(inputs, wander, k, tape.x[k + 1].copy(), tape.P[k + 1].copy())
 
     def run(self, beam: Beam, trace: Trace) -> float:

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from trackkit._blending.motion import MERGE, MODE_AFTER, RESTART, STEADY, TURN, Tables
-from trackkit._types import Array, Matrix, Size
+from trackkit._base.types import Array, Matrix, Size
+from trackkit._blending.modes import MERGE, MODE_AFTER, RESTART, STEADY, TURN, Tables
 from trackkit.kernels import (
     LANES,
     ONE,

@@ -5,24 +5,41 @@ import gc
 import logging
 import os
 import sys
-from typing import Annotated
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Annotated, Any, NoReturn
 
 import typer
 
 from trackkit import __version__
-from trackkit._cli import calibrate, locate, plugins, resample, run, segment, smooth, track, tune
-from trackkit._errors import TrackkitError
+from trackkit._base.errors import Notice, TrackkitError
+from trackkit._cli import (
+    calibrate,
+    locate,
+    plugins,
+    printing,
+    resample,
+    run,
+    segment,
+    smooth,
+    track,
+    tune,
+)
+from trackkit._cli.groups import with_groups
+from trackkit._cli.helptext import Command, Group
 
 app = typer.Typer(
+    cls=Group,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (track.track, smooth.smooth, segment.segment, locate.locate):
-    app.command(rich_help_panel="Estimate")(command)
+    app.command(cls=Command, rich_help_panel="Estimate")(with_groups(command))
 for study in (run.run, calibrate.calibrate, tune.tune, resample.bootstrap, resample.changes):
-    app.command(rich_help_panel="Evaluate")(study)
+    app.command(cls=Command, rich_help_panel="Evaluate")(with_groups(study))
 app.add_typer(plugins.app, name="plugins")
 
 
@@ -60,12 +77,49 @@ def main(arguments: list[str] | None = None) -> None:
     if hasattr(sys.stdout, "reconfigure"):  # A console that lacks ° or ² must not stop the run.
         sys.stdout.reconfigure(errors="replace")
     try:
-        app(arguments, prog_name="trackkit")
+        with _output(), _notices():
+            app(arguments, prog_name="trackkit")
     except TrackkitError as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(2)
-    except BrokenPipeError:  # The reader has had enough, as `head` does.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _fail(str(error))
     except MemoryError:
-        print("error: out of memory; try a shorter record or smaller options", file=sys.stderr)
-        sys.exit(2)
+        _fail("out of memory; try a shorter record or smaller options")
+    except OSError as error:
+        # What is still buffered must not be tried again on the way out.
+        with suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(
+            error, BrokenPipeError
+        ):  # Then the reader has had enough, as `head` does.
+            _fail(f"{error.filename or 'cannot write the output'}: {error.strerror or error}")
+
+
+def _fail(message: str) -> NoReturn:
+    print(f"error: {message}", file=sys.stderr)
+    sys.exit(2)
+
+
+@contextmanager
+def _output() -> Iterator[None]:
+    """Flush standard output while a failure can still be told, and put it back if it moved."""
+    stdout = sys.stdout
+    try:
+        yield
+    finally:
+        sys.stdout = stdout
+        stdout.flush()
+
+
+@contextmanager
+def _notices() -> Iterator[None]:
+    """What Python would warn of is printed like a command's own warnings."""
+    usual = warnings.showwarning
+
+    def show(message: Any, category: type[Warning], *rest: Any, **more: Any) -> None:
+        if category is Notice:
+            printing.warn([str(message)])
+        else:
+            usual(message, category, *rest, **more)
+
+    with warnings.catch_warnings(action="always", category=Notice):
+        warnings.showwarning = show
+        yield

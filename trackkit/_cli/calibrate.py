@@ -1,11 +1,13 @@
 """`trackkit calibrate`."""
 
 from dataclasses import asdict
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
 from trackkit._cli import flags, printing
+from trackkit._cli.groups import Outputs, Workers
 
 _METHODS = ("exact", "siegmund", "wald")
 
@@ -28,31 +30,29 @@ def calibrate(
     runs: flags.Runs = 400,
     seed: flags.Seed = 0,
     plugin: flags.Plugin = None,
-    jobs: flags.Jobs = 1,
-    scheduler: flags.Scheduler = None,
-    out: flags.Out = None,
-    plot: flags.Plot = None,
-    json: flags.Json = False,
+    *,
+    workers: Workers,
+    outputs: Outputs,
 ) -> None:
     """Find a monitor's threshold for a false-alarm rate, and its average run lengths."""
     import polars as pl
 
-    from trackkit import _writing as writing
     from trackkit import evaluation
-    from trackkit._files import tables_out
-    from trackkit._fitting import FittedModel
-    from trackkit._parallel import executor_for
-    from trackkit._registry import make_monitor
+    from trackkit._base.parallel import executor_for
+    from trackkit._cli import delivery
+    from trackkit._models.fitted import FittedModel
+    from trackkit._monitoring.choice import make_monitor
 
-    writing.check_outputs([], {"--out": (out, writing.TABLES), "--plot": (plot, writing.PLOTS)})
+    delivery.check([], outputs)
     flags.load_plugins(plugin)
     watcher = make_monitor(monitor, **flags.settings(settings, mtfa=mtfa, threshold=threshold))
     noise = {"sigma": flags.numbers(sigma, "--sigma"), "q": flags.numbers(q, "--q")}
-    system = flags.saved_model(model) or FittedModel(
-        model, axes, sigma=noise["sigma"], q=noise["q"], dt=dt
-    )
+    if Path(model).suffix:
+        system = FittedModel.load(model)
+    else:
+        system = FittedModel(model, axes, sigma=noise["sigma"], q=noise["q"], dt=dt)
     drift = getattr(watcher, "drift", None) if monitor == "cusum" else None
-    with executor_for(jobs, scheduler) as executor:
+    with executor_for(workers.jobs, workers.scheduler) as executor:
         found = evaluation.calibrate(
             watcher, system, runs=runs or 1, seed=seed or 0, executor=executor
         )
@@ -61,14 +61,9 @@ def calibrate(
     )
     points = list(zip([0.0, *found.jumps.tolist()], [found.mtfa, *found.arl], strict=True))
     curve = [{"jump": jump, "arl": arl.value, "arl_std": arl.std} for jump, arl in points]
-    if out:
-        tables_out.write_table(out, pl.DataFrame(curve))
-    if plot:
-        from trackkit._plots import style
+    delivery.write(outputs, lambda: pl.DataFrame(curve), found.plot)
 
-        style.save(found.plot(), plot)
-
-    if json:
+    if outputs.json:
         facts = {"monitor": monitor, "threshold": found.threshold, "mtfa": found.mtfa.value}
         return print(
             printing.as_json(facts | {"mtfa_std": found.mtfa.std, "curve": curve, "cusum": theory})
@@ -101,7 +96,7 @@ def calibrate(
             for name in ("one_sided", "monitor")
         ]
         printing.show_table(["test", "drift", "threshold", "delay"], rows)
-    printing.show_written(out, plot)
+    printing.show_written(outputs.out, outputs.plot)
 
 
 def _cusum(threshold: float, drift: float, mtfa: float, shift: float, axes: int) -> dict[str, Any]:

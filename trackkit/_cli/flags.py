@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from trackkit._errors import TrackkitError
+from trackkit._base.errors import TrackkitError
 
 
 def _in(panel: str, text: str, *names: str, metavar: str | None = None) -> Any:
@@ -74,7 +74,10 @@ Plugin = Annotated[
     list[Path] | None, Option(help="A Python file with a plugin; repeatable.", metavar="FILE.py")
 ]
 
-Out = Annotated[Path | None, _in("Output", "The result as a table.", metavar="FILE")]
+Out = Annotated[
+    Path | None,
+    _in("Output", "The result as a table; - for standard output.", "--out", "-o", metavar="FILE"),
+]
 Events = Annotated[Path | None, _in("Output", "The detections as a table.", metavar="FILE")]
 Plot = Annotated[Path | None, _in("Output", "A figure: PNG, SVG or PDF.", metavar="FILE")]
 Report = Annotated[Path | None, _in("Output", "A page that works offline.", metavar="FILE.html")]
@@ -115,37 +118,7 @@ def settings(pairs: list[str] | None, **flags: Any) -> dict[str, Any]:
 
 
 def load_plugins(paths: list[Path] | None) -> None:
-    from trackkit._registry import add_plugin
+    from trackkit._base.registry import add_plugin
 
     for path in paths or []:
         add_plugin(path)
-
-
-def hints(given: dict[str, Any]) -> Any:
-    """The reading flags among a command's arguments."""
-    from trackkit._files.hints import Hints
-
-    found = {name: given[name] for name in Hints.__dataclass_fields__ if given.get(name)}
-    if "columns" in found:
-        found["columns"] = tuple(found["columns"].split(","))
-    if "sensor" in found:
-        found["sensor"] = tuple(numbers(found["sensor"], "--sensor") or ())
-    return Hints(**found)
-
-
-def saved_model(model: str | None) -> Any:
-    """The model in a file, if that is what `--model` names."""
-    from trackkit._fitting import FittedModel
-
-    return FittedModel.load(model) if model and Path(model).suffix else None
-
-
-def model_source(given: dict[str, Any]) -> Any:
-    """The model flags among a command's arguments: a saved model, or what to hold in a fit."""
-    from trackkit._fitting import Wishes
-
-    held: dict[str, Any] = {name: numbers(given[name], f"--{name}") for name in ("sigma", "q")}
-    held |= {name: given.get(name) for name in ("jitter", "gate")}
-    if saved := saved_model(given["model"]):
-        return saved._replace(**{name: value for name, value in held.items() if value is not None})
-    return Wishes(given["model"], **held)

@@ -1,18 +1,19 @@
 """`trackkit track --follow`."""
 
-import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TextIO
 
 import polars as pl
 
-from trackkit._cli import flags, printing
-from trackkit._errors import TrackkitError
-from trackkit._files import live, stream
-from trackkit._files.jobs import Job
-from trackkit._files.reading import about, opened
-from trackkit._files.tables_out import for_spreadsheets
+from trackkit._base.errors import TrackkitError
+from trackkit._cli import delivery, printing
+from trackkit._cli.groups import EstimateOutputs, PositionFlags, Workers
+from trackkit._formats.reading import about, name_of_source, opened
+from trackkit._formats.tables_out import for_spreadsheets
+from trackkit._recordings import live
+from trackkit._recordings.batches import batches
+from trackkit._recordings.jobs import Job
 
 
 class _Sink:
@@ -21,43 +22,48 @@ class _Sink:
     def __init__(self, path: Path | None, json: bool, stack: ExitStack) -> None:
         self._path, self._json, self._stack = path, json, stack
         self._file: TextIO | None = None
+        self._begun = False
 
     def write(self, frame: pl.DataFrame) -> None:
-        first = self._file is None
+        if self._json:
+            text = frame.write_ndjson()
+        else:
+            text = for_spreadsheets(frame).write_csv(include_header=not self._begun)
+        self._begun = True
+        if self._path is None:
+            return printing.show_data(text)
         try:
             if self._file is None:
-                self._file = (
-                    self._stack.enter_context(self._path.open("w", encoding="utf-8"))
-                    if self._path
-                    else sys.stdout
-                )
-            self._file.write(
-                frame.write_ndjson()
-                if self._json
-                else for_spreadsheets(frame).write_csv(include_header=first)
-            )
+                self._file = self._stack.enter_context(self._path.open("w", encoding="utf-8"))
+            self._file.write(text)
             self._file.flush()
         except OSError as error:
-            if self._path is None:
-                raise
+            with suppress(OSError):  # Closing would try the same write again.
+                self._stack.close()
             raise TrackkitError(f"cannot write {self._path}: {error.strerror}") from None
 
 
-def follow(given: dict[str, Any], job: Job) -> None:
-    for name in ("plot", "report", "save_model", "forecast", "scheduler"):
-        if given[name]:
-            raise TrackkitError(
-                f"--{name.replace('_', '-')} needs the whole record, so not --follow"
-            )
-    if any(given[name] and given[name].suffix.lower() != ".csv" for name in ("out", "events")):
+def follow(
+    job: Job, file: str, reading: PositionFlags, workers: Workers, outputs: EstimateOutputs
+) -> None:
+    whole = {
+        "--plot": outputs.plot,
+        "--report": outputs.report,
+        "--save-model": outputs.save_model,
+        "--forecast": outputs.forecast,
+        "--scheduler": workers.scheduler,
+    }
+    if flag := next((flag for flag, value in whole.items() if value is not None), None):
+        raise TrackkitError(f"{flag} needs the whole record, so not --follow")
+    out = None if delivery.is_standard_output(outputs.out) else outputs.out
+    if any(path and path.suffix.lower() != ".csv" for path in (out, outputs.events)):
         raise TrackkitError("with --follow, --out and --events must be CSV files")
-    with about(given["file"]), opened(given["file"]) as file, ExitStack() as stack:
-        sinks = [_Sink(given["out"], False, stack)] * bool(given["out"] or not given["json"])
-        sinks += [_Sink(None, True, stack)] * given["json"]
-        events = given["events"] and _Sink(given["events"], False, stack)
-        for frame in live.follow(
-            stream.batches(file, flags.hints(given), printing.warn), job, printing.warn
-        ):
+    with about(name_of_source(file)), opened(file) as stream, ExitStack() as stack:
+        sinks = [_Sink(out, False, stack)] * bool(out or not outputs.json)
+        sinks += [_Sink(None, True, stack)] * outputs.json
+        events = outputs.events and _Sink(outputs.events, False, stack)
+        arriving = batches(stream, reading.options(), printing.warn)
+        for frame in live.follow(arriving, job, printing.warn):
             for sink in sinks:
                 sink.write(frame)
             if events:

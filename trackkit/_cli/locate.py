@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from trackkit._base.wording import with_error
 from trackkit._cli import flags, printing
-from trackkit._errors import TrackkitError
-from trackkit._format import with_error
+from trackkit._cli.groups import Outputs, TableFlags
 
 if TYPE_CHECKING:
     from trackkit._location.locate import Location
@@ -35,53 +35,26 @@ def locate(
     band: Annotated[
         str | None, Option(help="Where in a WAV to look, in Hz.", metavar="LOW,HIGH")
     ] = None,
-    out: flags.Out = None,
-    plot: flags.Plot = None,
-    json: flags.Json = False,
-    time: flags.Time = None,
-    columns: flags.Columns = None,
-    time_unit: flags.TimeUnit = None,
-    date_order: flags.DateOrder = None,
-    decimal: flags.Decimal = None,
-    encoding: flags.Encoding = None,
+    *,
+    outputs: Outputs,
+    reading: TableFlags,
 ) -> None:
     """Find when a source passed, how close and how fast, from its Doppler shift."""
-    hints, limits = flags.hints(locals()), flags.numbers(band, "--band")
-    from trackkit import _writing as writing
-    from trackkit._cli import summary
-    from trackkit._files import doppler, reading, tables_out
-    from trackkit._location import locate as locating
+    from trackkit._cli import delivery
 
-    writing.check_outputs([file], {"--out": (out, writing.TABLES), "--plot": (plot, writing.PLOTS)})
+    limits: Any = flags.numbers(band, "--band")
+    delivery.check([file], outputs)
+    recording = delivery.read(file, reading, as_curve=True)
     known: dict[str, Any] = {"speed": speed, "carrier": carrier, "model": model}
-    with reading.about(file):
-        data = reading.load_bytes(file)
-        if doppler.is_wav(data):
-            sound, rate = doppler.read_wav(data)
-            known |= {"wave_speed": wave_speed or "air", "band": limits}
-            found = locating.locate_sound(sound, rate, **known)
-            facts = [("Read", f"{len(sound) / rate:.1f} s of sound at {rate:,} Hz")]
-        else:
-            if wave_speed is None:
-                raise TrackkitError("a curve needs --wave-speed: light, air, water or m/s")
-            if band:
-                raise TrackkitError("--band is for sound, and this is a curve")
-            recording, frequency = doppler.read_curve(reading.table_from(data, hints), hints)
-            printing.warn(recording.notes)
-            found = locating.locate(frequency, recording.t, wave_speed=wave_speed, **known)
-            facts = summary.reading_facts(recording)
+    found = recording.locate(wave_speed=wave_speed, band=limits, **known)
     printing.warn(found.notes)
-    if out:
-        tables_out.write_table(out, found.to_frame())
-    if plot:
-        from trackkit._plots import passes, style
-
-        style.save(passes.plot_location(found, Path(file).name), plot)
+    delivery.write(outputs, found.to_frame, lambda: found.plot(Path(file).name))
 
     figures = _figures(found)
-    if json:
+    if outputs.json:
         print(printing.as_json(figures))
         return
+    facts = []
     for name, unit in (("time", "s"), ("range", "m"), ("speed", "m/s"), ("carrier", "Hz")):
         value, std = figures[name], figures[f"{name}_std"]
         text = f"{value} ± {std:.2g}" if isinstance(value, str) else with_error(value, std)
@@ -89,8 +62,9 @@ def locate(
             (name.capitalize(), f"{text} {unit}" + " (given)" * (known.get(name) is not None))
         )
     facts.append(("Residual", f"{figures['residual_rms']:.3g} Hz rms; {figures['outliers']} wild"))
+    print(recording)
     printing.show_facts(facts)
-    printing.show_written(out, plot)
+    printing.show_written(outputs.out, outputs.plot)
 
 
 def _figures(found: "Location") -> dict[str, Any]:

@@ -6,21 +6,22 @@ from typing import Annotated
 
 import typer
 
+from trackkit._base.errors import TrackkitError
 from trackkit._cli import flags, printing
-from trackkit._errors import TrackkitError
+from trackkit._cli.helptext import Command, Group
 
-app = typer.Typer(no_args_is_help=True, help="List, create and check plugins.")
+app = typer.Typer(cls=Group, no_args_is_help=True, help="List, create and check plugins.")
 
 
-@app.command("list")
+@app.command("list", cls=Command)
 def list_(
     name: Annotated[str | None, typer.Argument(help="Show the options of this one.")] = None,
     plugin: flags.Plugin = None,
     json: flags.Json = False,
 ) -> None:
     """List the monitors, segmenters and smoothers, or the options of one."""
-    from trackkit._options import options_of
-    from trackkit._registry import KINDS, registry
+    from trackkit._base.options import options_of
+    from trackkit._base.registry import KINDS, registry
 
     flags.load_plugins(plugin)
     entries = registry().named(name) if name else registry().entries()
@@ -51,14 +52,14 @@ def list_(
         print("\n`trackkit plugins list NAME` shows the options that --set takes.")
 
 
-@app.command()
+@app.command(cls=Command)
 def new(
     name: Annotated[str, typer.Argument(help="The new monitor's name, and its folder's.")],
     json: flags.Json = False,
 ) -> None:
     """Write an installable package with a working monitor and its test."""
+    from trackkit._base.registry import registry
     from trackkit._cli.scaffold import write_package
-    from trackkit._registry import registry
 
     if any(entry.name == name and entry.source == "trackkit" for entry in registry().entries()):
         raise TrackkitError(f"the name {name!r} is used by trackkit itself; choose another")
@@ -70,7 +71,7 @@ def new(
         print(f"  trackkit plugins check {name}\n  trackkit track FILE --monitor {name}")
 
 
-@app.command()
+@app.command(cls=Command)
 def check(
     name: Annotated[str, typer.Argument(help="A monitor, segmenter or smoother.")],
     settings: flags.Settings = None,
@@ -78,13 +79,13 @@ def check(
     json: flags.Json = False,
 ) -> None:
     """Run the conformance suite on a plugin. The exit status is 1 if it fails."""
-    from trackkit._registry import registry
-    from trackkit.testing import _SUITES
+    from trackkit._base.registry import registry
+    from trackkit.testing import SUITES
 
     flags.load_plugins(plugin)
     checks = []
     for entry in registry().named(name):
-        suite = _SUITES[entry.kind]()
+        suite = SUITES[entry.kind]()
         suite.name, suite.options = name, flags.settings(settings)
         for test in (test for test in vars(type(suite)) if test.startswith("test_")):
             title, problem = test.removeprefix("test_").replace("_", " "), None

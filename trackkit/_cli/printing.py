@@ -2,11 +2,12 @@
 
 import json
 import math
-import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
+
+from trackkit._base.wording import labelled, printable
 
 
 def _plain(value: Any) -> Any:
@@ -24,14 +25,20 @@ def as_json(value: dict[str, Any]) -> str:
     return json.dumps(_plain(value), allow_nan=False, default=str)
 
 
-def printable(text: str) -> str:
-    """Text from a file, without the control characters that a terminal would obey."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", "?", text)
-
-
 def show_facts(facts: Iterable[tuple[str, str]]) -> None:
-    for label, text in facts:
-        print(printable(f"{label:<11} {text}"))
+    print(labelled(facts))
+
+
+def show_data(text: str) -> None:
+    """Data go out at once, and as UTF-8 whatever the console's code page."""
+    sys.stdout.flush()
+    if hasattr(sys.stdout, "buffer"):
+        data = memoryview(text.encode())
+        while data:  # Without a buffer, one write may take only a part.
+            data = data[sys.stdout.buffer.write(data) :]
+    else:
+        sys.stdout.write(text)
+    sys.stdout.flush()
 
 
 def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
@@ -46,7 +53,7 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int =
 
 
 def show_written(*paths: object) -> None:
-    if written := [str(path) for path in paths if path]:
+    if written := [str(path) for path in paths if path and str(path) != "-"]:
         show_facts([("Wrote", ", ".join(written))])
 
 

@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from trackkit._base.errors import TrackkitError, unknown
+from trackkit._base.wording import with_error
 from trackkit._cli import flags, printing
-from trackkit._errors import TrackkitError, unknown
-from trackkit._format import with_error
+from trackkit._cli.groups import ModelFlags, Outputs, TrackFlags
 
 if TYPE_CHECKING:
-    from trackkit._files.recording import Recording, Track
+    from trackkit._recordings.recording import Recording
+    from trackkit._recordings.track import Track
 
 _FORMS = ("track", "independent", "autoregressive")
 
@@ -32,43 +34,33 @@ def bootstrap(
     seed: flags.Seed = 0,
     monitor: flags.Monitor = "willsky-jones",
     plugin: flags.Plugin = None,
-    out: flags.Out = None,
-    plot: flags.Plot = None,
-    json: flags.Json = False,
-    model: flags.Model = None,
-    sigma: flags.Sigma = None,
-    q: flags.Q = None,
-    time: flags.Time = None,
-    columns: flags.Columns = None,
-    id: flags.Id = None,
-    time_unit: flags.TimeUnit = None,
-    date_order: flags.DateOrder = None,
-    decimal: flags.Decimal = None,
-    encoding: flags.Encoding = None,
+    *,
+    outputs: Outputs,
+    fitting: ModelFlags,
+    reading: TrackFlags,
 ) -> None:
     """Put error bars on a track or a statistic, by resampling the record."""
-    given = dict(locals())
     import numpy as np
 
     from trackkit import evaluation
-    from trackkit._files import frames
-    from trackkit._registry import monitor_named
+    from trackkit._cli import delivery
+    from trackkit._formats.building import frame_of
+    from trackkit._monitoring.choice import resolve_monitor
+    from trackkit._recordings.models import model_for
 
     statistics: dict[str, Any] = {"mean": np.mean, "median": np.median, "std": np.std}
-    if form not in _FORMS or statistic not in statistics:
-        raise (
-            unknown("form", form, _FORMS)
-            if form not in _FORMS
-            else unknown("statistic", statistic, statistics)
-        )
-    if plot and form != "track":
+    if form not in _FORMS:
+        raise unknown("form", form, _FORMS)
+    if statistic not in statistics:
+        raise unknown("statistic", statistic, statistics)
+    if outputs.plot and form != "track":
         raise TrackkitError("--plot needs --form track")
     flags.load_plugins(plugin)
-    recording, track, names = _read(given)
+    recording, track, names = _read(file, reading, outputs)
     effort: dict[str, Any] = {"runs": runs, "seed": seed}
     data: dict[str, Any]
     if form == "track":
-        system, watcher = _model(given, track), monitor_named(monitor, {})
+        system, watcher = model_for(track, fitting.source()), resolve_monitor(monitor)
         found = evaluation.bootstrap_track(
             track.z, track.t, model=system, monitor=watcher, process_noise=process_noise, **effort
         )
@@ -76,12 +68,10 @@ def bootstrap(
             {name: found.estimate[:, j], f"{name}_std": found.std[:, j]}
             for j, name in enumerate(names)
         ]
-        table = frames.frame_of({"time": track._shown}, *pairs)
+        table = frame_of({"time": track.terms.shown}, *pairs)
         typical = dict(zip(names, np.median(found.std, axis=0).tolist(), strict=True))
-        data, facts = (
-            {"median_std": typical},
-            [(name, f"± {std:.3g} typically") for name, std in typical.items()],
-        )
+        data = {"median_std": typical}
+        facts = [(name, f"± {std:.3g} typically") for name, std in typical.items()]
     else:
         if form == "independent":
             found = evaluation.bootstrap(track.z, partial(statistics[statistic], axis=0), **effort)
@@ -91,17 +81,17 @@ def bootstrap(
         else:
             found = evaluation.bootstrap_autoregression(track.z[:, 0], order, **effort)
             labels = ["constant", *(f"lag {lag + 1}" for lag in range(order))]
-        table = frames.frame_of({"name": np.array(labels)}, vars(found))
+        table = frame_of({"name": np.array(labels)}, vars(found))
         data = {"estimates": table.to_dicts()}
         facts = [
             (name, f"{with_error(x, std)}; 95 % from {low:.5g} to {high:.5g}")
             for name, x, std, low, high in table.rows()
         ]
-    if plot:
-        from trackkit._plots import curves, style
-
-        style.save(curves.plot_band(track.t, found, names, Path(file).name), plot)
-    _deliver(given, recording, table, data, facts)
+    title = Path(file).name
+    delivery.write(
+        outputs, lambda: table, lambda: _curves().plot_band(track.t, found, names, title)
+    )
+    _show(recording, outputs, data, facts)
 
 
 def changes(
@@ -115,81 +105,56 @@ def changes(
     ] = None,
     sweeps: Annotated[int, Option(min=1, help="How long to sample.", metavar="N")] = 500,
     seed: flags.Seed = 0,
-    out: flags.Out = None,
-    plot: flags.Plot = None,
-    json: flags.Json = False,
-    model: flags.Model = None,
-    sigma: flags.Sigma = None,
-    q: flags.Q = None,
-    time: flags.Time = None,
-    columns: flags.Columns = None,
-    id: flags.Id = None,
-    time_unit: flags.TimeUnit = None,
-    date_order: flags.DateOrder = None,
-    decimal: flags.Decimal = None,
-    encoding: flags.Encoding = None,
+    *,
+    outputs: Outputs,
+    fitting: ModelFlags,
+    reading: TrackFlags,
 ) -> None:
     """Give the probability of a change at each time, by Gibbs sampling."""
-    given = dict(locals())
     from trackkit import evaluation
-    from trackkit._files import frames, tables_out
+    from trackkit._cli import delivery
+    from trackkit._formats import tables_out
+    from trackkit._formats.building import frame_of
+    from trackkit._recordings.models import model_for
 
-    recording, track, names = _read(given)
-    system, size = _model(given, track), flags.numbers(jump, "--jump")
+    recording, track, names = _read(file, reading, outputs)
+    system, size = model_for(track, fitting.source()), flags.numbers(jump, "--jump")
     chance = evaluation.change_probability(
         track.z, track.t, model=system, rate=rate, jump=size, sweeps=sweeps, seed=seed or 0
     )
-    table = frames.frame_of({"time": track._shown, "probability": chance})
+    table = frame_of({"time": track.terms.shown, "probability": chance})
     likeliest = tables_out.records(
         table.sort("probability", descending=True, maintain_order=True).head(5)
     )
     facts = [("Changes", f"{chance.sum():.1f} expected; the likeliest times are")]
     facts += [("", f"{row['time']}  {row['probability']:.3f}") for row in likeliest]
-    if plot:
-        from trackkit._plots import curves, style
-
-        style.save(curves.plot_changes(track.t, track.z, chance, names, Path(file).name), plot)
-    _deliver(
-        given, recording, table, {"expected_changes": chance.sum(), "likeliest": likeliest}, facts
-    )
+    drawn = track.t, track.z, chance, names, Path(file).name
+    delivery.write(outputs, lambda: table, lambda: _curves().plot_changes(*drawn))
+    _show(recording, outputs, {"expected_changes": chance.sum(), "likeliest": likeliest}, facts)
 
 
-def _read(given: dict[str, Any]) -> "tuple[Recording, Track, list[str]]":
-    from trackkit import _writing as writing
-    from trackkit._cli.summary import longest_track
-    from trackkit._files.reading import read_with
+def _curves() -> Any:
+    """matplotlib loads only if a figure is asked for."""
+    from trackkit._plots import curves
 
-    outputs = {"--out": (given["out"], writing.TABLES), "--plot": (given["plot"], writing.PLOTS)}
-    writing.check_outputs([given["file"]], outputs)
-    recording = read_with(given["file"], flags.hints(given))
-    return (
-        recording,
-        longest_track(recording),
-        ["east", "north"] if recording.geographic else list(recording.columns),
-    )
+    return curves
 
 
-def _model(given: dict[str, Any], track: "Track") -> Any:
-    from trackkit._fitting import model_from
-    from trackkit._samples import as_samples
+def _read(file: str, reading: TrackFlags, outputs: Outputs) -> "tuple[Recording, Track, list[str]]":
+    from trackkit._cli import delivery
 
-    return model_from(flags.model_source(given), as_samples(track.z, track.t))
+    delivery.check([file], outputs)
+    recording = delivery.read(file, reading)
+    track = delivery.longest_track(recording)
+    plain = track.terms.channels.kind == "plain"
+    return recording, track, list(recording.columns) if plain else ["east", "north"]
 
 
-def _deliver(
-    given: dict[str, Any],
-    recording: "Recording",
-    table: Any,
-    data: dict[str, Any],
-    facts: list[tuple[str, str]],
+def _show(
+    recording: "Recording", outputs: Outputs, data: dict[str, Any], facts: list[tuple[str, str]]
 ) -> None:
-    from trackkit._cli import summary
-    from trackkit._files.tables_out import write_table
-
-    if given["out"]:
-        write_table(given["out"], table)
-    if given["json"]:
-        print(printing.as_json(summary.reading_data(recording) | data))
-    else:
-        printing.show_facts(summary.reading_facts(recording) + facts)
-        printing.show_written(given["out"], given["plot"])
+    if outputs.json:
+        return print(printing.as_json(recording.provenance.data() | data))
+    print(recording)
+    printing.show_facts(facts)
+    printing.show_written(outputs.out, outputs.plot)

@@ -6,39 +6,28 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from trackkit._base.errors import TrackkitError
 from trackkit._cli import flags, printing
-from trackkit._errors import TrackkitError
+from trackkit._cli.groups import Outputs, Workers
 
 if TYPE_CHECKING:
     from trackkit.evaluation import Comparison, LocationComparison
 
 # The measures are shown in groups, so that each table fits a terminal.
 _GROUPS = {
-    (
-        "rmse",
-        "bias",
-        "spread",
-        "peak",
-        "nees",
-        "microseconds",
-    ): "Position error, with rmse² = bias² + "
-    "spread². An honest covariance has a nees equal to the number of axes. Time is per sample.",
-    (
-        "mtfa",
-        "delay",
-        "missed",
-        "onset_error",
-    ): "Detection, in samples: the mean time between false "
-    "alarms, the delay, the share of changes missed, and the error of the onset.",
-    ("bias_x1", "bias_x2", "rmse_x1", "rmse_x2"): "Error of the source's position.",
-    (
-        "far",
-        "inside",
-        "coverage",
-        "microseconds",
-    ): "The shares of runs that end more than 1 off, "
-    "that lie in the bound's 3σ ellipse, and whose own 95 % intervals hold the truth. "
-    "Time is per sample.",
+    "rmse bias spread peak nees microseconds": (
+        "Position error, with rmse² = bias² + spread². An honest covariance has a nees equal to "
+        "the number of axes. Time is per sample."
+    ),
+    "mtfa delay missed onset_error": (
+        "Detection, in samples: the mean time between false alarms, the delay, the share of "
+        "changes missed, and the error of the onset."
+    ),
+    "bias_x1 bias_x2 rmse_x1 rmse_x2": "Error of the source's position.",
+    "far inside coverage microseconds": (
+        "The shares of runs that end more than 1 off, that lie in the bound's 3σ ellipse, and "
+        "whose own 95 % intervals hold the truth. Time is per sample."
+    ),
 }
 
 
@@ -53,37 +42,36 @@ def run(
         Option(help="Add this monitor as a contender; repeatable.", metavar="NAME"),
     ] = None,
     plugin: flags.Plugin = None,
-    jobs: flags.Jobs = 1,
-    scheduler: flags.Scheduler = None,
     copy: Annotated[
         Path | None, Option(help="Only copy the scenario here, to edit.", metavar="FILE.toml")
     ] = None,
     simulate: Annotated[
         Path | None, Option(help="Only write one run's measurements here.", metavar="FILE")
     ] = None,
-    out: flags.Out = None,
-    plot: flags.Plot = None,
     report: flags.Report = None,
-    json: flags.Json = False,
+    *,
+    workers: Workers,
+    outputs: Outputs,
 ) -> None:
     """Compare estimators and detectors on a scenario, by Monte Carlo."""
-    from trackkit import _writing as writing
     from trackkit import evaluation
-    from trackkit._files import tables_out
-    from trackkit._parallel import executor_for
+    from trackkit._base import writing
+    from trackkit._base.parallel import executor_for
+    from trackkit._cli import delivery
+    from trackkit._formats import tables_out
     from trackkit.evaluation._scenario import Contender, scenario_path
 
     if scenario is None:
-        return _list_bundled(json)
+        return _list_bundled(outputs.json)
     path, loaded = scenario_path(scenario), evaluation.load_scenario(scenario)
-    outputs = {
-        "--out": (out, writing.TABLES),
-        "--plot": (plot, writing.PLOTS),
-        "--report": (report, [".html"]),
-    }
-    outputs |= {"--copy": (copy, [".toml"]), "--simulate": (simulate, writing.TABLES)}
     tracking = loaded if isinstance(loaded, evaluation.Scenario) else None
-    writing.check_outputs([path, tracking.truth.file if tracking else None], outputs)
+    delivery.check(
+        [path, tracking.truth.file if tracking else None],
+        outputs,
+        report=(report, [".html"]),
+        copy=(copy, [".toml"]),
+        simulate=(simulate, writing.TABLES),
+    )
     if (simulate or monitor) and not tracking:
         raise TrackkitError("--simulate and --monitor need a tracking scenario")
     if copy or simulate:
@@ -97,7 +85,7 @@ def run(
         written = [str(file) for file in (copy, simulate) if file]
         return (
             print(printing.as_json({"written": written}))
-            if json
+            if outputs.json
             else printing.show_written(*written)
         )
 
@@ -111,13 +99,13 @@ def run(
         ]
         loaded = tracking.model_copy(update={"contenders": [*tracking.contenders, *added]})
     with (
-        executor_for(jobs, scheduler) as executor,
+        executor_for(workers.jobs, workers.scheduler) as executor,
         printing.progress("Running", runs or loaded.runs) as advance,
     ):
         comparison = evaluation.compare(
             loaded, runs=runs, seed=seed, executor=executor, progress=advance
         )
-    _deliver(comparison, out, plot, report, json)
+    _deliver(comparison, outputs, report)
 
 
 def _list_bundled(json: bool) -> None:
@@ -138,7 +126,8 @@ def _tables(
     comparison: "Comparison | LocationComparison",
 ) -> list[tuple[str, list[str], list[list[str]]]]:
     tables = []
-    for names, meaning in _GROUPS.items():
+    for group, meaning in _GROUPS.items():
+        names = group.split()
         scores = [s for s in comparison.scores if names[0] in s.measures]
         scores = [
             s for s in scores if not all(math.isnan(s.measures[name].value) for name in names)
@@ -152,26 +141,17 @@ def _tables(
 
 
 def _deliver(
-    comparison: "Comparison | LocationComparison",
-    out: Path | None,
-    plot: Path | None,
-    report: Path | None,
-    json: bool,
+    comparison: "Comparison | LocationComparison", outputs: Outputs, report: Path | None
 ) -> None:
     import textwrap
 
     import tomli_w
 
-    from trackkit._files.tables_out import write_table
+    from trackkit._cli import delivery
 
     scenario, tables = comparison.scenario, _tables(comparison)
     basis = f"{scenario.runs} runs from seed {scenario.seed}; each ± is a standard error."
-    if out:
-        write_table(out, comparison.to_frame())
-    if plot:
-        from trackkit._plots import style
-
-        style.save(comparison.plot(), plot)
+    delivery.write(outputs, comparison.to_frame, comparison.plot)
     if report:
         from trackkit._plots.report import Section, write_report
 
@@ -184,7 +164,7 @@ def _deliver(
         )
         write_report(report, scenario.title, sections)
 
-    if json:
+    if outputs.json:
         rows: list[dict[str, Any]] = comparison.to_frame().to_dicts()
         for row, score in zip(rows, comparison.scores, strict=True):
             row |= {"threshold": score.threshold, "curves": score.curves}
@@ -194,6 +174,6 @@ def _deliver(
     for meaning, header, cells in tables:
         print(f"\n{textwrap.fill(meaning, 100)}\n")
         printing.show_table(header, cells)
-    if out or plot or report:
+    if outputs.out or outputs.plot or report:
         print()
-        printing.show_written(out, plot, report)
+        printing.show_written(outputs.out, outputs.plot, report)

@@ -5,7 +5,7 @@ import tempfile
 from importlib.resources import files
 from pathlib import Path
 
-from trackkit._errors import TrackkitError
+from trackkit._base.errors import TrackkitError
 
 _FILES = ("pyproject.toml", "README.md", "trackkit_example.py", "test_example.py")
 

@@ -1,10 +1,12 @@
 """`trackkit track`."""
 
+from functools import partial
 from typing import Annotated
 
 from typer import Option
 
 from trackkit._cli import flags
+from trackkit._cli.groups import EstimateOutputs, FaultFlags, PositionFlags, Workers
 
 
 def track(
@@ -21,36 +23,23 @@ def track(
         bool, Option("--follow", help="Write each estimate of a live stream at once.")
     ] = False,
     plugin: flags.Plugin = None,
-    jobs: flags.Jobs = 1,
-    scheduler: flags.Scheduler = None,
-    out: flags.Out = None,
-    events: flags.Events = None,
-    plot: flags.Plot = None,
-    report: flags.Report = None,
-    save_model: flags.SaveModel = None,
-    forecast: flags.Forecast = None,
-    json: flags.Json = False,
-    model: flags.Model = None,
-    sigma: flags.Sigma = None,
-    q: flags.Q = None,
-    jitter: flags.Jitter = None,
-    gate: flags.Gate = None,
-    time: flags.Time = None,
-    columns: flags.Columns = None,
-    id: flags.Id = None,
-    altitude: flags.Altitude = False,
-    sensor: flags.Sensor = None,
-    time_unit: flags.TimeUnit = None,
-    date_order: flags.DateOrder = None,
-    decimal: flags.Decimal = None,
-    encoding: flags.Encoding = None,
+    *,
+    workers: Workers,
+    outputs: EstimateOutputs,
+    fitting: FaultFlags,
+    reading: PositionFlags,
 ) -> None:
     """Estimate a track sample by sample, and detect its maneuvers."""
-    given = dict(locals())
     from trackkit._cli import estimating, following
-    from trackkit._registry import monitor_named
+    from trackkit._monitoring.choice import resolve_monitor
+    from trackkit._recordings.jobs import Job
+    from trackkit._recordings.recording import Recording
 
     flags.load_plugins(plugin)
-    watcher = monitor_named(monitor, flags.settings(settings, mtfa=mtfa, threshold=threshold))
-    job = estimating.job_for(given, monitor=watcher, update=update, blend=blend)
-    (following.follow if follow else estimating.process)(given, job)
+    watcher = resolve_monitor(monitor, flags.settings(settings, mtfa=mtfa, threshold=threshold))
+    if follow:
+        job = Job(source=fitting.source(), monitor=watcher, update=update, blend=blend)
+        estimating.check(file, fitting, outputs)
+        return following.follow(job, file, reading, workers, outputs)
+    estimate = partial(Recording.track, monitor=watcher, update=update, blend=blend)
+    estimating.process(estimate, file, reading, fitting, workers, outputs)

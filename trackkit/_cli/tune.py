@@ -1,13 +1,15 @@
 """`trackkit tune`."""
 
 import json as json_text
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from trackkit._base.errors import TrackkitError
 from trackkit._cli import flags, printing
-from trackkit._errors import TrackkitError
+from trackkit._cli.groups import Outputs, TrackFlags, Workers
 
 
 def tune(
@@ -36,38 +38,23 @@ def tune(
         str | None, Option(help="For a recording: level, cv or ca.", metavar="KIND")
     ] = None,
     plugin: flags.Plugin = None,
-    jobs: flags.Jobs = 1,
-    scheduler: flags.Scheduler = None,
-    out: flags.Out = None,
-    plot: flags.Plot = None,
-    json: flags.Json = False,
-    time: flags.Time = None,
-    columns: flags.Columns = None,
-    id: flags.Id = None,
-    time_unit: flags.TimeUnit = None,
-    date_order: flags.DateOrder = None,
-    decimal: flags.Decimal = None,
-    encoding: flags.Encoding = None,
+    *,
+    workers: Workers,
+    outputs: Outputs,
+    reading: TrackFlags,
 ) -> None:
     """Search for the best values of any parameters."""
-    hints, ranges = (
-        flags.hints(locals()),
-        {name: _range(name, text) for name, text in flags.settings(vary).items()},
-    )
     import polars as pl
 
-    from trackkit import _fitting, evaluation
-    from trackkit import _writing as writing
-    from trackkit._cli.summary import longest_track
-    from trackkit._files import tables_out
-    from trackkit._files.reading import read_with
-    from trackkit._parallel import executor_for
+    from trackkit import evaluation
+    from trackkit._base.parallel import executor_for
+    from trackkit._cli import delivery
+    from trackkit._recordings.models import model_for, source_from
 
-    writing.check_outputs(
-        [source], {"--out": (out, writing.TABLES), "--plot": (plot, writing.PLOTS)}
-    )
+    ranges = {name: _range(name, text) for name, text in flags.settings(vary).items()}
+    delivery.check([source], outputs)
     flags.load_plugins(plugin)
-    with executor_for(jobs, scheduler) as executor:
+    with executor_for(workers.jobs, workers.scheduler) as executor:
         if source.lower().endswith(".toml") or not (
             Path(source).suffix or Path(source).is_file() or source == "-"
         ):
@@ -80,39 +67,27 @@ def tune(
                 source, ranges, contender=contender, runs=runs or 1, seed=seed, executor=executor
             )
         else:
-            track = longest_track(read_with(source, hints))
-            if not ranges:
-                q = float(_fitting.fit(track.z, track.t, kind=model).q.mean())
-                ranges = {"q": (q / 1e3, q * 1e3)}
+            track = delivery.longest_track(delivery.read(source, reading))
+            fitted: Any = model_for(track, source_from(model))
+            q = float(fitted.q.mean())
+            ranges = ranges or {"q": (q / 1e3, q * 1e3)}
             options = flags.settings(settings)
             found = evaluation.tune_record(
                 track.z,
                 track.t,
                 ranges=ranges,
-                kind=model,
+                model=fitted,
                 monitor=monitor,
                 options=options,
                 executor=executor,
             )
     trials = [setting | {"score": score} for setting, score in found.trials]
-    if out:
-        tables_out.write_table(out, pl.DataFrame(trials, strict=False, infer_schema_length=None))
-    if plot:
-        from trackkit._plots import style
+    table = partial(pl.DataFrame, trials, strict=False, infer_schema_length=None)
+    delivery.write(outputs, table, found.plot)
 
-        style.save(found.plot(), plot)
-
-    if json:
-        return print(
-            printing.as_json(
-                {
-                    "best": found.best,
-                    "score": found.score,
-                    "criterion": found.criterion,
-                    "trials": trials,
-                }
-            )
-        )
+    if outputs.json:
+        facts = {"best": found.best, "score": found.score, "criterion": found.criterion}
+        return print(printing.as_json(facts | {"trials": trials}))
     best = ", ".join(f"{name} = {value}" for name, value in found.best.items())
     printing.show_facts(
         [
@@ -128,7 +103,7 @@ def tune(
         and min(abs(found.best[name] - end) - 1e-3 * abs(end) for end in span) <= 0
     )
     printing.warn(f"the best {name} is at the end of its range; try a wider one" for name in edges)
-    printing.show_written(out, plot)
+    printing.show_written(outputs.out, outputs.plot)
 
 
 def _range(name: str, text: str) -> tuple[float, float] | list[Any]:

@@ -10,13 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from trackkit._base.types import Array
 from trackkit._blending.beam import Beam, Trace
 from trackkit._blending.blender import Stretch
-from trackkit._blending.motion import Motion
-from trackkit._fitting.survey import least_noise, wild_start
-from trackkit._maneuvers import Maneuvers
-from trackkit._model import LinearModel
-from trackkit._types import Array
+from trackkit._blending.modes import Modes
+from trackkit._fitting.survey import initial_outliers, least_noise
+from trackkit._models.linear import LinearModel
+from trackkit._motion.maneuvers import Maneuvers
 from trackkit.kernels._compile import LARGEST_COMPILED
 
 # For each parameter, the standard deviation of its logarithm, in the order of the search.
@@ -40,14 +40,14 @@ _SPREADS = {
 }
 
 
-def first_guess(motion: Motion, parts: list[tuple[Array, Array]], overall: float) -> Maneuvers:
+def first_guess(modes: Modes, parts: list[tuple[Array, Array]], overall: float) -> Maneuvers:
     """`overall` is the process noise that would explain the maneuvers without any jumps."""
-    guess, dt, base = motion.usual(), motion.dt, motion.base
+    guess, dt, base = modes.usual(), modes.dt, modes.base
     rate, spread = guess.thrust_rate, math.sqrt(overall * dt)
     if base.n == base.m:  # A level has no momentum, and only jumps.
         typical = float(np.nanstd(np.concatenate([z[:, 0] for _, z in parts])))
         return Maneuvers(
-            kick_rate=rate, kick=max(3 * motion.unit_kick, typical), outliers=guess.outliers
+            kick_rate=rate, kick=max(3 * modes.unit_kick, typical), outliers=guess.outliers
         )
     size, kick = max(guess.thrust, 1.5 * spread / dt), max(guess.kick, 3 * spread)
     wander = 1e-4 * size**2 / dt
@@ -60,7 +60,7 @@ def first_guess(motion: Motion, parts: list[tuple[Array, Array]], overall: float
         kick=kick,
         kick_rate=rate / 10,
     )
-    if motion.can_turn or base._rate is None:
+    if modes.can_turn or base.motion.rate is None:
         return guess
     shift = 8 * math.sqrt(base.at().R[0, 0])
     return replace(
@@ -82,15 +82,15 @@ def fit_maneuvers(
     jitter: float,
 ) -> tuple[Maneuvers, float]:
     """The likeliest parameters but for those `held`, and their negative log posterior."""
-    motion, trace = Motion(model, dt), Trace.blank(1)
-    parts = [(t, np.where(wild_start(model, t, z)[:, None], np.nan, z)) for t, z in parts]
-    stretches = [Stretch.of(motion, t, z, model._prior()) for t, z in parts]
-    guess = replace(first_guess(motion, parts, overall), jitter=jitter)
+    modes, trace = Modes(model, dt), Trace.blank(1)
+    parts = [(t, np.where(initial_outliers(model, t, z)[:, None], np.nan, z)) for t, z in parts]
+    stretches = [Stretch.of(modes, t, z, model.motion.prior()) for t, z in parts]
+    guess = replace(first_guess(modes, parts, overall), jitter=jitter)
     if "quiet" not in held:
         guess = replace(guess, quiet=0.03, busy=0.3)
     held = held if guess.end_rate else held | {"busy"}
     names = [name for name in _SPREADS if getattr(guess, name) and name not in held]
-    if motion.model.n > LARGEST_COMPILED:  # A search would take many minutes.
+    if modes.model.n > LARGEST_COMPILED:  # A search would take many minutes.
         names = []
     spreads, lowest = np.array([_SPREADS[name] for name in names]), 0.0
     if "noise" in names:
@@ -103,7 +103,7 @@ def fit_maneuvers(
         return replace(found, outliers=min(found.outliers, 0.2), noise=max(found.noise, lowest))
 
     def cost(scores: Array) -> float:
-        beam = Beam(motion, trial(scores))
+        beam = Beam(modes, trial(scores))
         total = float(scores @ scores / 2) - sum(stretch.run(beam, trace) for stretch in stretches)
         return total if math.isfinite(total) else math.inf
 

@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trackkit._filter import Filter
-from trackkit._fitting.model import ORDERS, FittedModel
+from trackkit._base.types import Array
+from trackkit._filter.kalman import Filter
+from trackkit._filter.tape import Inputs, Tape, inputs_for
 from trackkit._fitting.survey import least_noise, roughness
-from trackkit._guards import Guards
-from trackkit._tape import Inputs, Prior, Tape
-from trackkit._types import Array
+from trackkit._models.fitted import ORDERS, FittedModel
+from trackkit._models.linear import altered
+from trackkit._motion.motion import Prior
+from trackkit._sensors.faults import Faults
 
 # Process noise is judged on windows of this many samples, of which most hold no jump.
 _WINDOW = 30
@@ -39,7 +41,7 @@ class Likelihood:
         self.parts, self.dt, self.order, self._stale = parts, dt, ORDERS[kind], stale
         self.axes = parts[0][1].shape[1]
         self._unit = FittedModel(kind, self.axes, sigma=1.0, q=1.0, dt=dt)
-        self._inputs = [self._unit._inputs(t, z, math.nan, 0, None) for t, z in parts]
+        self._inputs = [inputs_for(self._unit, t, z) for t, z in parts]
         self._tape = Tape.blank(max(len(t) for t, _ in parts) + 1, self._unit.n, self.axes)
         self.count = sum(len(t) for t, _ in parts)
 
@@ -48,15 +50,14 @@ class Likelihood:
         return ratio * sigma**2 / self.dt ** (2 * self.order - 1)
 
     def _prepared(self, noise: Noise) -> tuple[Filter, list[Inputs]]:
-        assert self._unit._rate is not None
-        guards = Guards(least_gate(self.axes), noise.jitter, self._stale)
+        faults = Faults(least_gate(self.axes), noise.jitter, self._stale)
         inputs = [u._replace(Q=u.Q * noise.q, R=u.R * noise.sigma**2) for u in self._inputs]
-        return Filter(self._unit._rate, guards, sequential=False), inputs
+        return Filter(altered(self._unit, sensor=replace(self._unit.sensor, faults=faults))), inputs
 
     def tapes(self, noise: Noise) -> Iterator[Tape]:
         """The filter's tape of each stretch in turn. The next one overwrites it."""
         run, stretches = self._prepared(noise)
-        self._tape.begin(self._unit._prior(), trusted=True)
+        self._tape.begin(self._unit.motion.prior(), trusted=True)
         for inputs in stretches:
             run(inputs, 0, self._tape, 1, len(inputs.t) + 1, 0)
             yield Tape._make(array[: len(inputs.t) + 1] for array in self._tape)
@@ -157,9 +158,9 @@ def fitting_gate(likelihood: Likelihood, noise: Noise, quiet: Noise) -> float:
     expects less, so the same distance is a larger NIS to it.
     """
     nis = np.fmax(likelihood.scores(noise)[:, 0], 0.0)
-    lasting = np.minimum(np.minimum(nis[:-2], nis[1:-1]), nis[2:])
-    if not len(lasting):
+    sustained = np.minimum(np.minimum(nis[:-2], nis[1:-1]), nis[2:])
+    if not len(sustained):
         return least_gate(likelihood.axes)
     roots = [np.median(likelihood.scores(replace(n, jitter=0.0))[:, 1]) for n in (quiet, noise)]
     narrowing = max((roots[0] / roots[1]) ** (2 / likelihood.axes), 1.0)
-    return float(max(least_gate(likelihood.axes), 3 * np.quantile(lasting, 0.99)) * narrowing)
+    return float(max(least_gate(likelihood.axes), 3 * np.quantile(sustained, 0.99)) * narrowing)

@@ -4,10 +4,12 @@ from statistics import NormalDist
 
 import numpy as np
 
-from trackkit._model import LinearModel
-from trackkit._samples import Samples
-from trackkit._tape import RESTARTED, VERDICT
-from trackkit._types import Array
+from trackkit._base.samples import Samples, seconds_since
+from trackkit._base.types import Array
+from trackkit._filter.kalman import Filter
+from trackkit._filter.tape import VERDICT, inputs_for
+from trackkit._models.linear import LinearModel, with_matrices
+from trackkit._sensors.outliers import RESTARTED
 
 # A long record is fitted on this many stretches of this many samples, spread evenly through it.
 _STRETCHES, _LENGTH = 4, 600
@@ -25,7 +27,7 @@ def stretches(samples: Samples) -> list[tuple[Array, Array]]:
     return [(samples.seconds[part], samples.z[part]) for part in parts if len(part)]
 
 
-def bends(t: Array, z: Array) -> Array:
+def chord_residuals(t: Array, z: Array) -> Array:
     """Each inner sample's distance from the chord of its neighbours, scaled to the noise."""
     span = t[2:] - t[:-2]
     share = np.divide(t[1:-1] - t[:-2], span, out=np.full(len(span), 0.5), where=span > 0)[:, None]
@@ -40,15 +42,15 @@ def spread(values: Array, share: float = 0.75) -> float:
     return float(np.quantile(values, share) / expected) if len(values) else 0.0
 
 
-def wild_start(model: LinearModel, t: Array, z: Array) -> Array:
+def initial_outliers(model: LinearModel, t: Array, z: Array) -> Array:
     """Which of the first samples are wild. A filter that began on one can only tell afterwards."""
     wild, rows = (
         np.zeros(len(t), dtype=bool),
         np.flatnonzero(~np.isnan(z[:1000]).any(axis=1))[:_START],
     )
-    if model._guards.gate < np.inf and len(rows) > 4:
-        model, z = model._with(R=model.at().R), z[rows]
-        tape = model._filter().through(model._inputs(t[rows], z, np.nan, 0, None), model._prior())
+    if model.sensor.faults.gate < np.inf and len(rows) > 4:
+        model, z = with_matrices(model, R=model.at().R), z[rows]
+        tape = Filter(model).through(inputs_for(model, t[rows], z), model.motion.prior())
         if (tape.status[:, VERDICT] == RESTARTED).any():
             # The distance from the line that the median slope and intercept give.
             s, (i, j) = t[rows, None] - t[rows[0]], np.triu_indices(len(rows), 1)
@@ -85,7 +87,7 @@ def _channels(parts: list[tuple[Array, Array]]) -> list[list[tuple[Array, Array]
 def roughness(parts: list[tuple[Array, Array]]) -> Array:
     """For each axis, a first estimate of the measurement noise."""
     noise = [
-        spread(np.concatenate([bends(t, y[:, None]) for t, y in channel]))
+        spread(np.concatenate([chord_residuals(t, y[:, None]) for t, y in channel]))
         for channel in _channels(parts)
     ]
     return np.maximum(noise, least_noise(parts, smooth=False))
@@ -117,7 +119,7 @@ def jitter_of(parts: list[tuple[Array, Array]], share: float = 0.75) -> float:
         if z.shape[1] < 2 or len(t) < 20:
             return 0.0
         # The heading comes from samples other than those whose error is being measured.
-        chord, off = z[6:] - z[:-6], bends(t, z)[2:-2]
+        chord, off = z[6:] - z[:-6], chord_residuals(t, z)[2:-2]
         length = np.linalg.norm(chord, axis=1) + 1e-300
         along = (off * chord).sum(axis=1) / length
         across = np.sqrt(np.maximum((off**2).sum(axis=1) - along**2, 0) / (z.shape[1] - 1))
@@ -128,7 +130,7 @@ def jitter_of(parts: list[tuple[Array, Array]], share: float = 0.75) -> float:
     return spread(late[moving], share) if rougher else 0.0
 
 
-def _hiss(t: Array, y: Array) -> Array:
+def _sixth_differences(t: Array, y: Array) -> Array:
     """Sixth divided differences, scaled to the noise. Any smooth curve cancels out of them."""
     if len(t) < 20:
         return np.empty(0)
@@ -150,7 +152,10 @@ def least_noise(parts: list[tuple[Array, Array]], smooth: bool) -> Array:
     for channel in _channels(parts):
         floor = noise_floor(np.concatenate([y for _, y in channel]))
         if smooth:
-            floor = max(floor, 0.6 * spread(np.concatenate([_hiss(t, y) for t, y in channel]), 0.5))
+            floor = max(
+                floor,
+                0.6 * spread(np.concatenate([_sixth_differences(t, y) for t, y in channel]), 0.5),
+            )
         floors.append(floor)
     return np.array(floors)
 
@@ -159,3 +164,11 @@ def noise_of(t: Array, z: Array) -> Array:
     """Each channel's noise, judged on a bounded part of the record with no model."""
     parts = stretches(Samples(z, t, t))
     return roughness(parts) if parts else np.ones(z.shape[1])
+
+
+def polar_noise(t: Array, polar: Array) -> tuple[float, float]:
+    """The noise of the range and of the bearing, from how rough each is."""
+    seen = ~np.isnan(polar).any(axis=1)
+    unwound = np.c_[polar[seen, 0], np.unwrap(polar[seen, 1], period=360)]
+    distance, bearing = noise_of(seconds_since(t, t[:1])[seen], unwound)
+    return float(distance), min(float(bearing), 30.0)

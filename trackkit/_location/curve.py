@@ -7,10 +7,11 @@ import numpy as np
 from scipy.ndimage import median_filter
 from scipy.special import stdtrit
 
-from trackkit._errors import TrackkitError
+from trackkit._base.errors import TrackkitError
+from trackkit._base.types import Array
 from trackkit._location import robust
-from trackkit._types import Array
-from trackkit.passive import JumpLocator, doppler
+from trackkit._location.shift import doppler
+from trackkit._location.shift import JumpLocator
 
 TIME, RANGE, SPEED, CARRIER = range(4)
 _GRID = 400  # The even samples that the jump estimator is given.

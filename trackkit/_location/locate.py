@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from trackkit import _checks
-from trackkit._errors import TrackkitError, unknown
-from trackkit._samples import as_samples
-from trackkit._types import Array, ArrayLike
+from trackkit._base import checks
+from trackkit._base.errors import TrackkitError, unknown
+from trackkit._base.types import Array, ArrayLike
+from trackkit._formats.arrays import as_samples
 
 if TYPE_CHECKING:
     import polars as pl
@@ -55,16 +55,16 @@ class Location:
 
     def to_frame(self) -> "pl.DataFrame":
         """A polars table of the curve and the fit."""
-        from trackkit._files.frames import frame_of
+        from trackkit._formats.building import frame_of
 
         curve = {"time": self.t, "frequency": self.frequency, "fitted": self.fitted}
         return frame_of(curve, {"residual": self.frequency - self.fitted, "outlier": self.outlier})
 
-    def plot(self) -> "Figure":
+    def plot(self, title: str = "") -> "Figure":
         """A matplotlib figure of the curve or the spectrogram, the fit and the residuals."""
         from trackkit._plots.passes import plot_location
 
-        return plot_location(self)
+        return plot_location(self, self._smooth, self._spectrogram, title)
 
 
 def locate(
@@ -104,10 +104,8 @@ def locate(
     """
     from trackkit._location.curve import fit_pass
 
-    physics, samples = (
-        _physics(wave_speed, speed, carrier, model),
-        as_samples(frequency, t, 1, "frequency", sort=True),
-    )
+    physics = _physics(wave_speed, speed, carrier, model)
+    samples = as_samples(frequency, t, 1, "frequency", sort=True)
     seen = ~np.isnan(samples.z[:, 0])
     f, t, seconds = samples.z[seen, 0], samples.t[seen], samples.seconds[seen]
     if len(f) and carrier and abs(np.median(f)) < carrier / 2:
@@ -141,8 +139,8 @@ def locate_sound(
         raise TrackkitError(
             f"sound must be finite, of shape (N,) or (N, channels); got {wave.shape}"
         )
-    low, high = (0.0, math.inf) if band is None else _checks.vector(band, "band", 2)
-    if not 0 <= low < min(high, _checks.positive(rate, "rate") / 2):
+    low, high = (0.0, math.inf) if band is None else checks.vector(band, "band", 2)
+    if not 0 <= low < min(high, checks.positive(rate, "rate") / 2):
         raise TrackkitError(f"band must be LOW, HIGH with LOW below both HIGH and {rate / 2:g} Hz")
     wave = wave.reshape(len(wave), -1)
     wave = (wave - wave.mean(axis=0)) / (np.abs(wave).max() or 1)
@@ -157,17 +155,17 @@ def _physics(
     from trackkit._location.curve import Physics
 
     try:
-        c = _checks.positive(WAVE_SPEEDS.get(str(wave).lower()) or float(wave), "wave_speed")
+        c = checks.positive(WAVE_SPEEDS.get(str(wave).lower()) or float(wave), "wave_speed")
     except (TypeError, ValueError):
         raise TrackkitError(
             f"the wave speed must be light, air, water or m/s, got {wave!r}"
         ) from None
     if model not in (None, "radio", "acoustic"):
         raise unknown("model", model, ("radio", "acoustic"))
-    if speed is not None and _checks.positive(speed, "speed") >= c:
+    if speed is not None and checks.positive(speed, "speed") >= c:
         raise TrackkitError(f"speed must be below the wave speed of {c:g} m/s, got {speed:g}")
     if carrier is not None:
-        _checks.positive(carrier, "carrier")
+        checks.positive(carrier, "carrier")
     return Physics(c, model == "acoustic" if model else c < 1e6, speed, carrier)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import leastsq
 
-from trackkit._types import Array
+from trackkit._base.types import Array
 
 # From parameters to the residuals and their Jacobian, with a row per parameter.
 Misfit = Callable[[Array], tuple[Array, Array]]

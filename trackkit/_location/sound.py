@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage, signal
 
-from trackkit._errors import TrackkitError
+from trackkit._base.errors import TrackkitError
+from trackkit._base.types import Array
 from trackkit._location.curve import CARRIER, RANGE, SPEED, Pass, Physics, fit_pass, no_pass
-from trackkit._types import Array
 from trackkit.kernels import kernel
 
 # A close, fast pass needs short frames, and a slow one long frames. The best fit decides.

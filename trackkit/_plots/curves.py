@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from trackkit._base.types import Array
 from trackkit._plots import style
 from trackkit._plots.style import DATA, ESTIMATE, EVENT, Figure
-from trackkit._types import Array
 
 if TYPE_CHECKING:
     from trackkit.evaluation import Bootstrap, Calibration, Tuning

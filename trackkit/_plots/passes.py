@@ -4,18 +4,22 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from trackkit._base.types import Array
 from trackkit._location.locate import Location
 from trackkit._plots import style
 from trackkit._plots.style import ESTIMATE, EVENT, FAULT, Figure
 
 if TYPE_CHECKING:
+    from trackkit._location.sound import Spectrogram
     from trackkit.evaluation import LocationComparison
 
 
-def plot_location(found: Location, title: str = "") -> Figure:
+def plot_location(
+    found: Location, fitted: tuple[Array, Array], picture: "Spectrogram | None", title: str
+) -> Figure:
     drawing = style.figure(10, 7)
     curve, residuals = drawing.subplots(2, sharex=True, height_ratios=[3, 1])
-    picture, wild, (times, fit) = found._spectrogram, found.outlier, found._smooth
+    wild, (times, fit) = found.outlier, fitted
     origin = found.carrier if picture is None and np.ptp(fit) < 1e-2 * found.carrier else 0.0
     if picture is None:
         style.dots(

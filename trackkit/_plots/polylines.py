@@ -4,15 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from trackkit._files.frames import axis_names
+from trackkit._base.samples import Samples
+from trackkit._formats.names import axis_names
 from trackkit._plots import style
 from trackkit._plots.style import DATA, ESTIMATE, Figure
-from trackkit._segmenting import Polyline
+from trackkit._segmenting.polyline import Polyline
 
 
-def plot_polyline(line: Polyline, names: Sequence[str] = (), title: str = "") -> Figure:
+def plot_polyline(line: Polyline, samples: Samples, names: Sequence[str], title: str) -> Figure:
     """Each channel with its fit, then the error and its histogram."""
-    t, z = line._samples.t, line._samples.z
+    t, z = samples.t, samples.z
     names = list(names or axis_names(z.shape[1]))[:4]
     fitted, error = line.y.reshape(len(line), -1), line.error.reshape(z.shape)
     drawing = style.figure(12, 3 + 2.8 * len(names))

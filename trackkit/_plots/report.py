@@ -10,8 +10,8 @@ import jinja2
 from matplotlib.figure import Figure
 
 from trackkit import __version__
+from trackkit._base.writing import write_text
 from trackkit._plots.style import render
-from trackkit._writing import write_text
 
 
 @dataclass(frozen=True)

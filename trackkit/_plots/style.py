@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure as BareFigure
 
-from trackkit._types import Array
-from trackkit._writing import write_whole
+from trackkit._base.types import Array
+from trackkit._base.writing import write_whole
 
 DATA, ESTIMATE, EVENT, FAULT = "#a7adb4", "#1f6fb2", "#d9480f", "#222222"
 _BINS = 3000

@@ -1,21 +1,33 @@
 """The report of a tracked or smoothed file."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from trackkit._files.estimates import Estimated
-from trackkit._files.tables_out import records
+from trackkit._formats.tables_out import records
 from trackkit._plots import style, tracks
-from trackkit._plots.report import Section
+from trackkit._plots.report import Section, write_report
 from trackkit._plots.style import ESTIMATE, EVENT, Figure
+from trackkit._recordings.estimated import Estimated
+from trackkit._recordings.provenance import Facts, Provenance
 
 _MOST_ROWS = 2000
 
 
-def track_sections(
+def write_track_report(
+    path: Path,
+    provenance: Provenance,
+    items: Sequence[Estimated],
+    events: pl.DataFrame,
+    facts: Facts,
+) -> None:
+    write_report(path, provenance.title, _sections(items, events, facts, provenance.notes))
+
+
+def _sections(
     items: Sequence[Estimated],
     events: pl.DataFrame,
     facts: Sequence[tuple[str, str]],

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.axes import Axes
 
-from trackkit._files.estimates import Estimated
-from trackkit._files.frames import axis_names
-from trackkit._files.names import with_role
+from trackkit._base.types import Array
+from trackkit._filter.result import Result
+from trackkit._formats.names import axis_names, with_role
 from trackkit._plots import style
 from trackkit._plots.style import DATA, ESTIMATE, EVENT, FAULT, Figure
-from trackkit._result import Result
-from trackkit._types import Array
+from trackkit._recordings.estimated import Estimated
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ class View:
 
 
 def view_of_result(result: Result) -> View:
-    known = result.model._position is not None
+    known = result.model.motion.position is not None
     estimated = result.position if known else np.einsum("kij,kj->ki", *_stacks(result))
     names = axis_names(result.model.m)
     return View(result, result.t, "time", result.z, estimated, names, result.model.m in (2, 3))
@@ -47,10 +46,14 @@ def _stacks(result: Result) -> tuple[Array, Array]:
 
 def view_of(item: Estimated) -> View:
     track, result = item.track, item.result
-    t = track._shown if track._shown.dtype.kind != "O" else track.t
-    label = "time (UTC)" if t.dtype.kind == "M" else {"s": "time"}.get(track._unit, track._unit)
+    t = track.terms.shown if track.terms.shown.dtype.kind != "O" else track.t
+    label = (
+        "time (UTC)"
+        if t.dtype.kind == "M"
+        else {"s": "time"}.get(track.terms.unit, track.terms.unit)
+    )
     if not item.geographic:
-        names = list(track._channels.outputs)
+        names = list(track.terms.channels.outputs)
         is_path = len(names) > 1 and bool(with_role("x", names[:1]))
         return View(result, t, label, result.z, result.position, names, is_path)
     latitude, longitude = item.columns["latitude"], item.columns["longitude"].copy()
@@ -58,8 +61,8 @@ def view_of(item: Estimated) -> View:
     longitude[known] = np.unwrap(longitude[known], period=360)  # No seam at the antimeridian.
     fixes = (
         track.values.T
-        if track._channels.sensor is None
-        else track._restore(track.z, 0 * track.z, None)
+        if track.terms.channels.sensor is None
+        else track.terms.restore(track.z, 0 * track.z, None)
     )
     seen = longitude + (fixes[1] - longitude + 180) % 360 - 180
     aspect = 1 / max(np.cos(np.radians(np.nanmedian(latitude))), 0.05)

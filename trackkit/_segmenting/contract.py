@@ -7,10 +7,10 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from trackkit._errors import PluginError
-from trackkit._monitor import describe
+from trackkit._base.blame import describe
+from trackkit._base.errors import PluginError
+from trackkit._base.types import Array
 from trackkit._segmenting.polyline import best_ordinates, interpolate
-from trackkit._types import Array
 
 
 class Knots(NamedTuple):

@@ -1,13 +1,15 @@
 """A polyline through a record, and least squares for its ordinates."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from trackkit._samples import Samples, as_times, seconds_since
-from trackkit._types import Array, ArrayLike
+from trackkit._base.samples import Samples, as_times, seconds_since
+from trackkit._base.types import Array, ArrayLike
+from trackkit._formats.names import axis_names
 
 if TYPE_CHECKING:
     import polars as pl
@@ -107,15 +109,15 @@ class Polyline:
 
     def to_frame(self) -> "pl.DataFrame":
         """A polars table with a row per knot."""
-        from trackkit._files.frames import axis_names, frame_of
+        from trackkit._formats.building import frame_of
 
         channels = self.y.reshape(len(self), -1).T
         return frame_of(
             {"time": self.t}, dict(zip(axis_names(len(channels)), channels, strict=True))
         )
 
-    def plot(self) -> "Figure":
+    def plot(self, names: Sequence[str] = (), title: str = "") -> "Figure":
         """A matplotlib figure of the fit, its error and the error's histogram."""
         from trackkit._plots.polylines import plot_polyline
 
-        return plot_polyline(self)
+        return plot_polyline(self, self._samples, names, title)

@@ -5,9 +5,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from trackkit._model import LinearModel
-from trackkit._result import Detection
-from trackkit._types import Array, ArrayLike
+import numpy as np
+
+from trackkit._base.types import Array, ArrayLike
+from trackkit._filter.result import Detection
+from trackkit._models.linear import LinearModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,10 @@ class Record:
         Each channel's noise: the user's, or a quick estimate.
     model : LinearModel
         The user's, or one that is fitted when it is first asked for.
+    maneuvering_model : LinearModel
+        The same, with the rates and sizes of its maneuvers fitted too.
+    compass : (2, 2)
+        The map from the first two axes to east and north, for telling left from right.
     x0, P0, u
         As given to `smooth`, or None.
     """
@@ -34,6 +40,7 @@ class Record:
     x0: ArrayLike = None
     P0: ArrayLike = None
     u: ArrayLike = None
+    compass: Array = field(default_factory=lambda: np.eye(2))
 
     @cached_property
     def sigma(self) -> Array:
@@ -42,6 +49,10 @@ class Record:
     @cached_property
     def model(self) -> LinearModel:
         return self._find_model()
+
+    @cached_property
+    def maneuvering_model(self) -> LinearModel:
+        return self._find_maneuvers()
 
 
 @dataclass(frozen=True, eq=False)

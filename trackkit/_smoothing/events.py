@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trackkit._blending.motion import (
+from trackkit._base.types import Array
+from trackkit._blending.modes import (
     END,
     KICK,
     NONE,
@@ -12,11 +13,10 @@ from trackkit._blending.motion import (
     START_TURN,
     STEADY,
     TURN,
-    Motion,
+    Modes,
 )
-from trackkit._result import Detection
+from trackkit._filter.result import Detection
 from trackkit._smoothing.histories import Histories
-from trackkit._types import Array
 
 _REACH = 6  # How many samples apart two histories may put the same change.
 
@@ -34,15 +34,15 @@ class _Vote:
 
 
 def find_events(
-    motion: Motion, t: Array, x: Array, P: Array, voters: Histories
+    modes: Modes, t: Array, x: Array, P: Array, voters: Histories, compass: Array
 ) -> tuple[list[Detection], Array]:
     """The events, and for each sample the probability of a maneuver or a jump."""
     driven = (voters.mode > STEADY) & (voters.mode <= TURN)
-    votes, model, events = _votes(t, voters.change), motion.base, []
+    votes, model, events = _votes(t, voters.change), modes.base, []
     for i, vote in enumerate(votes):
         before = votes[i - 1].last if i else 0
         after = votes[i + 1].first - 1 if i + 1 < len(votes) else len(t) - 1
-        if model._rate is None or model._position is None:
+        if model.motion.rate is None or model.motion.position is None:
             kind, words, size = (
                 "state",
                 "a jump",
@@ -51,19 +51,21 @@ def find_events(
         elif vote.change in (END, START_THRUST, START_TURN):
             kind, size = (
                 "acceleration",
-                _acceleration_step(model._rate, t, x, P, before, vote, after),
+                _acceleration_step(model.motion.rate, t, x, P, before, vote, after),
             )
             if model.n == model.m:
                 kind, size = (
                     "rate",
-                    _acceleration_step(model._position, t, x, P, before, vote, after),
+                    _acceleration_step(model.motion.position, t, x, P, before, vote, after),
                 )
-            words = _motion_words(motion, t, x, P, vote, max(after, vote.last), vote.change == END)
+            words = _motion_words(modes, compass, t, x, P, vote, max(after, vote.last))
         else:
             rate = vote.change == KICK and model.n > model.m
             kind, F = "rate" if rate else "position", model.at(t[vote.last] - t[vote.first - 1]).F
-            size = _step(F, model._rate if rate else model._position, x, P, vote)
-            words = _jump_words(motion, rate, size[0], model._rate @ x[vote.first - 1])
+            size = _step(F, model.motion.rate if rate else model.motion.position, x, P, vote)
+            words = _jump_words(
+                modes, compass, rate, size[0], model.motion.rate @ x[vote.first - 1]
+            )
         # A change acts from the sample before the first that shows it.
         onset = vote.onset - (kind in ("acceleration", "rate"))
         events.append(Detection(onset, onset, vote.probability, *size, kind, vote.spread, words))
@@ -134,23 +136,24 @@ def _about(value: float) -> str:
 
 
 def _motion_words(
-    motion: Motion, t: Array, x: Array, P: Array, vote: _Vote, end: int, ended: bool
+    modes: Modes, compass: Array, t: Array, x: Array, P: Array, vote: _Vote, end: int
 ) -> str:
     """What the target does from this change to the next."""
-    assert motion.base._rate is not None
-    v = x[vote.onset - 1 : end + 1] @ motion.base._rate.T
+    assert modes.base.motion.rate is not None
+    v = x[vote.onset - 1 : end + 1] @ modes.base.motion.rate.T
     span = (t[end] - t[vote.onset - 1]) or np.inf
-    if ended:
+    if vote.change == END:
         still = (
-            motion.can_turn
-            and np.linalg.norm(v[-1]) * motion.dt < motion.base.at().R[0, 0] ** 0.5 / 3
+            modes.can_turn and np.linalg.norm(v[-1]) * modes.dt < modes.base.at().R[0, 0] ** 0.5 / 3
         )
         return "at rest" if still else "straight again"
     if v.shape[1] == 1:
         return "curving up" if v[-1] > v[0] else "curving down"
+    if modes.can_turn:
+        v[:, :2] = v[:, :2] @ compass.T
     speed, words = np.linalg.norm(v, axis=1), []
     gain = (speed[-1] - speed[0]) / span
-    if motion.can_turn:
+    if modes.can_turn:
         heading = v[:, 0] + 1j * v[:, 1]
         moving = speed[1:] > 2 * np.sqrt(P[vote.onset : end + 1, 1, 1])
         rate = np.angle(heading[1:] * heading[:-1].conj())[moving].sum() / span
@@ -165,14 +168,14 @@ def _side(angle: float) -> str:
     return "left" if angle > 0 else "right"
 
 
-def _jump_words(motion: Motion, in_rate: bool, jump: Array, velocity: Array) -> str:
-    if motion.can_turn and in_rate:
-        old, change = complex(*velocity[:2]), complex(*jump[:2])
+def _jump_words(modes: Modes, compass: Array, in_rate: bool, jump: Array, velocity: Array) -> str:
+    if modes.can_turn and in_rate:
+        old, change = complex(*compass @ velocity[:2]), complex(*compass @ jump[:2])
         angle = float(np.angle((old + change) * old.conjugate()))
         if abs(angle) * min(abs(old), abs(old + change)) > abs(change) / 2:
             return f"a sudden {_side(angle)} turn of about {_about(np.degrees(angle))}°"
         return "suddenly faster" if abs(old + change) > abs(old) else "suddenly slower"
     what, size = "slope" if in_rate else "level", _about(float(np.linalg.norm(jump)))
     if len(jump) > 1:
-        return f"a jump of about {size} in {'position' if motion.can_turn else what}"
+        return f"a jump of about {size} in {'position' if modes.can_turn else what}"
     return f"{what} {'up' if jump[0] > 0 else 'down'} by about {size}"

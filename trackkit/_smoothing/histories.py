@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trackkit._base.types import Array, Size
 from trackkit._blending.beam import Beam, Trace
 from trackkit._blending.blender import Stretch
-from trackkit._blending.motion import MERGE, NONE, PROBATION, RESTART, STEADY, TURN, Tables, turning
+from trackkit._blending.modes import MERGE, NONE, RESTART, STEADY, TENTATIVE, TURN, Tables, turning
 from trackkit._blending.pools import CHANGE, MERGED, MODE, SLOTS, WILD
+from trackkit._filter.tape import Inputs
+from trackkit._motion.motion import Prior
 from trackkit._smoothing.rts import smoothed_tape
-from trackkit._tape import Inputs, Prior
-from trackkit._types import Array, Size
 from trackkit.kernels import ONE, eye, for_sizes, kernel, load, size, store, symmetric
 
 
@@ -52,7 +53,7 @@ def _draw(
                 for s in range(SLOTS):
                     if change == MERGE:
                         share = float(marks[k + 1, s, MERGED])
-                    elif marks[k, s, MODE] == PROBATION:
+                    elif marks[k, s, MODE] == TENTATIVE:
                         share = 0.0
                     else:
                         share = (
@@ -79,7 +80,7 @@ def smooth_given(
     history: tuple[Array, ...],
 ) -> tuple[Array, Array, Array]:
     """One history's smoothed states, covariances and NIS, with turns linearised `about` a path."""
-    model, inputs, (mode, change, wild) = beam.motion.model, stretch.inputs, history
+    model, inputs, (mode, change, wild) = beam.modes.model, stretch.inputs, history
     n, m, N = size(model.n), size(model.m), len(inputs.t)
     F, Q, push = (
         np.empty((N, model.n, model.n)),

@@ -9,12 +9,14 @@ import math
 
 import numpy as np
 
-from trackkit._types import Array
+from trackkit._base.types import Array
 
 _SHORTEST = 4
 
 
-def lasting(t: Array, z: Array, onsets: list[int], degree: int, floor: Array) -> list[int]:
+def significant_onsets(
+    t: Array, z: Array, onsets: list[int], degree: int, floor: Array
+) -> list[int]:
     """The onsets that part regimes: polynomials of `degree`, with noise of at least `floor`."""
     edges, price = [0, *sorted(set(onsets) - {0}), len(t)], (2 + degree) * math.log(len(t))
 

@@ -9,12 +9,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trackkit._filter import update_sequential
-from trackkit._fitting.survey import wild_start
-from trackkit._model import LinearModel
+from trackkit._base.types import Array, Size
+from trackkit._filter.kalman import Filter
+from trackkit._filter.steps import update_sequential
+from trackkit._filter.tape import DIFFUSE, VERDICT, Inputs, Tape, inputs_for
+from trackkit._fitting.survey import initial_outliers
+from trackkit._models.fitted import unwatched
+from trackkit._models.linear import LinearModel
+from trackkit._motion.motion import Prior
+from trackkit._sensors.outliers import OUTLIER, RESTARTED, STALE
 from trackkit._smoothing.contract import Record, Smoothed, Smoother
-from trackkit._tape import DIFFUSE, OUTLIER, RESTARTED, STALE, VERDICT, Inputs, Prior, Tape
-from trackkit._types import Array, Size
 from trackkit.kernels import (
     ONE,
     for_sizes,
@@ -33,11 +37,11 @@ class Rts(Smoother):
     """The plain Rauch-Tung-Striebel smoother, which knows nothing of jumps."""
 
     def smooth(self, record: Record) -> Smoothed:
-        model, N = record.model._unwatched(), len(record.t)
-        abandoned = wild_start(model, record.t, record.z)
+        model, N = unwatched(record.model), len(record.t)
+        abandoned = initial_outliers(model, record.t, record.z)
         z = np.where(abandoned[:, None], np.nan, record.z)
-        inputs = model._inputs(record.t, z, np.nan, 0, model._controls(record.u, N))
-        tape = smoothed_tape(model, inputs, model._prior(record.x0, record.P0))
+        inputs = inputs_for(model, record.t, z, model.motion.controls(record.u, N, model.dt))
+        tape = smoothed_tape(model, inputs, model.motion.prior(record.x0, record.P0))
         P, verdict = np.empty_like(tape.P[1:]), tape.status[1:, VERDICT]
         tape.covariances(slice(1, None), out=P)
         return Smoothed(
@@ -47,7 +51,7 @@ class Rts(Smoother):
 
 def smoothed_tape(model: LinearModel, inputs: Inputs, prior: Prior, trusted: bool = False) -> Tape:
     """The filter's tape, with its x and P replaced by the smoothed ones."""
-    tape, n = model._filter().through(inputs, prior, trusted), size(model.n)
+    tape, n = Filter(model).through(inputs, prior, trusted), size(model.n)
     for_sizes(_backward, n)(
         n, inputs.Q, inputs.push, tape.t, tape.F, tape.x, tape.P, tape.B, tape.status
     )

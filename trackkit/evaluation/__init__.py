@@ -3,7 +3,8 @@
 from concurrent.futures import Executor
 from pathlib import Path
 
-from trackkit import _checks
+from trackkit._base import checks
+from trackkit._base.parallel import Progress
 from trackkit.evaluation._bootstrap import (
     Bootstrap,
     bootstrap,
@@ -11,7 +12,7 @@ from trackkit.evaluation._bootstrap import (
     bootstrap_track,
 )
 from trackkit.evaluation._calibrate import Calibration, calibrate
-from trackkit.evaluation._compare import Comparison, Progress, Score, compare_tracking
+from trackkit.evaluation._compare import Comparison, Score, compare_tracking
 from trackkit.evaluation._gibbs import change_probability
 from trackkit.evaluation._location import LocationComparison, compare_location
 from trackkit.evaluation._scenario import (
@@ -65,8 +66,8 @@ def compare(
     of runs just finished.
     """
     loaded = load_scenario(scenario) if isinstance(scenario, str | Path) else scenario
-    runs = loaded.runs if runs is None else _checks.whole(runs, "runs")
-    seed = loaded.seed if seed is None else _checks.whole(seed, "seed", least=0)
+    runs = loaded.runs if runs is None else checks.whole(runs, "runs")
+    seed = loaded.seed if seed is None else checks.whole(seed, "seed", least=0)
     loaded = loaded.model_copy(update={"runs": runs, "seed": seed})
     if isinstance(loaded, LocationScenario):
         return compare_location(loaded, executor, progress)

@@ -8,14 +8,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trackkit import _checks
-from trackkit._errors import TrackkitError
-from trackkit._fitting import checked_record, model_from
-from trackkit._model import LinearModel
-from trackkit._monitor import Monitor
-from trackkit._registry import DEFAULT_MONITOR, resolve_monitor
-from trackkit._tracker import run
-from trackkit._types import Array, ArrayLike
+from trackkit._base import checks
+from trackkit._base.errors import TrackkitError
+from trackkit._base.types import Array, ArrayLike
+from trackkit._filter.result import position_map
+from trackkit._filter.tape import inputs_for
+from trackkit._fitting.source import checked_record, model_from
+from trackkit._models.linear import LinearModel
+from trackkit._monitoring.choice import DEFAULT_MONITOR, resolve_monitor
+from trackkit._monitoring.contract import Monitor
+from trackkit._tracking.record import run_tracker
 from trackkit.kernels import whitener
 
 
@@ -30,9 +32,7 @@ class Bootstrap:
 
 
 def _summary(estimate: ArrayLike, draw: Callable[[], ArrayLike], runs: int) -> Bootstrap:
-    replicates = np.array(
-        [draw() for _ in range(_checks.whole(runs, "runs", least=2))], dtype=float
-    )
+    replicates = np.array([draw() for _ in range(checks.whole(runs, "runs", least=2))], dtype=float)
     low, high = np.quantile(replicates, [0.025, 0.975], axis=0)
     return Bootstrap(np.asarray(estimate, dtype=float), replicates.std(axis=0, ddof=1), low, high)
 
@@ -51,7 +51,7 @@ def bootstrap(
     >>> round(float(bootstrap([4, 2, 3, 5, 1], runs=20_000).std) ** 2, 1)
     0.4
     """
-    values, rng = np.atleast_1d(_checks.floats(values, "values")), np.random.default_rng(seed)
+    values, rng = np.atleast_1d(checks.floats(values, "values")), np.random.default_rng(seed)
     values = values[~np.isnan(values).any(axis=tuple(range(1, values.ndim)))]
     if len(values) < 2:
         raise TrackkitError(f"it takes at least 2 values, got {len(values)}")
@@ -64,8 +64,8 @@ def bootstrap_autoregression(
     """For (c, a₁, ..., a_order) in y(k) = c + Σ aᵢ·y(k−i) + e(k), by resampling the residuals."""
     from scipy import signal
 
-    y, rng = _checks.finite(y, "y"), np.random.default_rng(seed)
-    if y.ndim != 1 or len(y) < 2 * _checks.whole(order, "order") + 3:
+    y, rng = checks.finite(y, "y"), np.random.default_rng(seed)
+    if y.ndim != 1 or len(y) < 2 * checks.whole(order, "order") + 3:
         raise TrackkitError(
             f"y must be one channel of at least {2 * order + 3} samples, got {y.shape}"
         )
@@ -105,11 +105,11 @@ def bootstrap_track(
     """
     samples, source = checked_record(z, t, model, None)
     model, monitor = model_from(source, samples), resolve_monitor(monitor)
-    result = run(samples, model, monitor)
+    result = run_tracker(samples, model, monitor)
     rng, N = np.random.default_rng(seed), len(result)
     if N < 10:
         raise TrackkitError(f"it takes at least 10 samples, got {N}")
-    inputs = result.model._inputs(samples.seconds, samples.z, np.nan, 0, None)
+    inputs = inputs_for(result.model, samples.seconds, samples.z)
     H, R = inputs.H, inputs.R
     absent = np.isnan(samples.z) | (result.outlier | result.stale)[:, None]
     # The filter has fitted part of the noise, so its residuals are scaled back up.
@@ -129,12 +129,12 @@ def bootstrap_track(
         return _resampled_path(result.x, inputs.F, inputs.Q, rng) if process_noise else result.x
 
     total, squares = np.zeros((2, N, model.m))
-    for _ in range(_checks.whole(runs, "runs", least=2)):
+    for _ in range(checks.whole(runs, "runs", least=2)):
         x = path()[:, :, None]
         z = np.where(absent, np.nan, (H @ x + colour @ rng.choice(pool, N))[:, :, 0])
         error = (
-            run(replace(samples, z=z), model, monitor).position
-            - x[:, :, 0] @ result._map("position").T
+            run_tracker(replace(samples, z=z), model, monitor).position
+            - x[:, :, 0] @ position_map(result.model).T
         )
         total, squares = total + error, squares + error**2
     std = np.sqrt(np.maximum(squares - total**2 / runs, 0) / (runs - 1))

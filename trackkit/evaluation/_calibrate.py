@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from trackkit import _checks, _supervision
-from trackkit._errors import TrackkitError
-from trackkit._guards import Guards
-from trackkit._model import LinearModel
-from trackkit._monitor import Monitor
-from trackkit._parallel import ordered_map
-from trackkit._registry import resolve_monitor
-from trackkit._thresholds import threshold_of
-from trackkit._thresholds.null import ModelNull
-from trackkit._types import Array, ArrayLike
+from trackkit._base import checks
+from trackkit._base.errors import TrackkitError
+from trackkit._base.parallel import ordered_map
+from trackkit._base.types import Array, ArrayLike
+from trackkit._models.linear import LinearModel, altered, trusting
+from trackkit._monitoring import supervision
+from trackkit._monitoring.choice import resolve_monitor
+from trackkit._monitoring.contract import Monitor
+from trackkit._monitoring.thresholds import threshold_of
+from trackkit._monitoring.thresholds.null import ModelNull
 from trackkit.evaluation._scores import Measure
 
 if TYPE_CHECKING:
@@ -68,12 +68,12 @@ def calibrate(
     """
     if (watcher := resolve_monitor(monitor)) is None:
         raise TrackkitError("there is no monitor to calibrate")
-    model = _supervision.adapted(watcher, model)._with(dt=model.dt or 1.0, _guards=Guards())
+    model = trusting(altered(supervision.adapted(watcher, model), dt=model.dt or 1.0))
     if jumps is None:
         jumps = model.noticeable()[0] * 2.0 ** np.arange(-3, 4)
-    jumps, threshold = np.atleast_1d(_checks.finite(jumps, "jumps")), threshold_of(watcher, model)
+    jumps, threshold = np.atleast_1d(checks.finite(jumps, "jumps")), threshold_of(watcher, model)
     measure = partial(
-        _run_length, watcher, model, threshold, _checks.whole(runs, "runs"), 2 * seed + 2
+        _run_length, watcher, model, threshold, checks.whole(runs, "runs"), 2 * seed + 2
     )
     mtfa, *arl = ordered_map(measure, [0.0, *jumps], executor)
     return Calibration(threshold, mtfa, jumps, tuple(arl))

@@ -1,7 +1,7 @@
 """Every contender on the same noise, run after run."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from functools import partial
@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from trackkit._errors import TrackkitError
-from trackkit._parallel import ordered_map
-from trackkit._types import Array
+from trackkit._base.errors import TrackkitError
+from trackkit._base.parallel import Progress, ordered_map
+from trackkit._base.types import Array
 from trackkit.evaluation import _scores
 from trackkit.evaluation._contenders import Entrant, entrant_for
 from trackkit.evaluation._scenario import Scenario
@@ -21,8 +21,6 @@ from trackkit.evaluation._simulation import Realisation, World
 if TYPE_CHECKING:
     import polars as pl
     from matplotlib.figure import Figure
-
-Progress = Callable[[int], None]
 
 
 @dataclass(frozen=True)

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from trackkit import _kinematics
-from trackkit._errors import TrackkitError
-from trackkit._model import LinearModel
-from trackkit._options import parse_options
-from trackkit._registry import make_monitor, monitor_named
-from trackkit._result import Result
-from trackkit._samples import typical_step
-from trackkit._smoothing import make_smoother, smooth
-from trackkit._thresholds.search import find_threshold
-from trackkit._tracker import track
-from trackkit._types import Array
+from trackkit._base.errors import TrackkitError
+from trackkit._base.options import parse_options
+from trackkit._base.samples import typical_step
+from trackkit._base.types import Array
+from trackkit._filter.result import Result
+from trackkit._models import kinematic
+from trackkit._models.linear import LinearModel, altered
+from trackkit._monitoring.choice import make_monitor, resolve_monitor
+from trackkit._monitoring.thresholds.search import find_threshold
+from trackkit._smoothing.smooth import make_smoother, smooth
+from trackkit._tracking.record import track
 from trackkit.evaluation._imm import Imm
 from trackkit.evaluation._scenario import Contender, Model, Scenario
 from trackkit.evaluation._simulation import Realisation, World
@@ -31,13 +31,13 @@ def model_for(spec: Model, world: World) -> LinearModel | None:
         return None
     common = world.axes, spec.q, spec.sigma or world.sensor.sigma or world.sensor.range_sigma
     makers: dict[str, Callable[[], LinearModel]] = {
-        "level": lambda: _kinematics.local_level(*common),
-        "cv": lambda: _kinematics.constant_velocity(*common),
-        "ca": lambda: _kinematics.constant_acceleration(*common),
-        "singer": lambda: _kinematics.singer(*common, tau=spec.tau),
-        "turn": lambda: _kinematics.constant_turn(*common, rate=np.radians(spec.turn_rate)),
+        "level": lambda: kinematic.local_level(*common),
+        "cv": lambda: kinematic.constant_velocity(*common),
+        "ca": lambda: kinematic.constant_acceleration(*common),
+        "singer": lambda: kinematic.singer(*common, tau=spec.tau),
+        "turn": lambda: kinematic.constant_turn(*common, rate=np.radians(spec.turn_rate)),
     }
-    model = makers[spec.kind]()._with(dt=typical_step(world.t))
+    model = altered(makers[spec.kind](), dt=typical_step(world.t))
     return model.with_bias() if spec.bias else model
 
 
@@ -65,7 +65,7 @@ class Entrant:
         if self.spec.method == "smooth":
             smoother = make_smoother(self.spec.smoother, **self.options)
             return lambda run: smooth(**arguments(run), method=smoother)
-        monitor = monitor_named(self.spec.monitor, self.options)
+        monitor = resolve_monitor(self.spec.monitor, self.options)
         return lambda run: track(**arguments(run), monitor=monitor, blend=self.spec.blend)
 
     def with_options(self, **options: object) -> "Entrant":

@@ -8,20 +8,22 @@ F. Gustafsson, "Adaptive Filtering and Change Detection", 2000, chapter 12.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from trackkit import _checks
-from trackkit._errors import TrackkitError
-from trackkit._filter import blank_missing, predict
-from trackkit._fitting import checked_record, model_from
-from trackkit._guards import Guards
-from trackkit._model import LinearModel
-from trackkit._registry import make_monitor
-from trackkit._samples import typical_step
+from trackkit._base import checks
+from trackkit._base.errors import TrackkitError
+from trackkit._base.samples import typical_step
+from trackkit._base.types import Array, ArrayLike, Matrix, Size
+from trackkit._filter.steps import blank_missing, predict
+from trackkit._filter.tape import inputs_for
+from trackkit._fitting.source import checked_record, model_from
+from trackkit._models.linear import LinearModel, altered
+from trackkit._monitoring.choice import make_monitor
+from trackkit._sensors.faults import Faults
 from trackkit._smoothing.rts import smoothed_tape
-from trackkit._tracker import run
-from trackkit._types import Array, ArrayLike, Matrix, Size
+from trackkit._tracking.record import run_tracker
 from trackkit.kernels import (
     ONE,
     eye,
@@ -64,22 +66,23 @@ def change_probability(
     model, N = model_from(source, samples), len(samples.z)
     if N < 3:
         raise TrackkitError(f"it takes at least 3 samples, got {N}")
-    online = run(samples, model, make_monitor(mtfa=1000), x0=x0, P0=P0)
+    online = run_tracker(samples, model, make_monitor(mtfa=1000), x0=x0, P0=P0)
     rate = (
         min((len(online.detections) + 1) / N, 0.2)
         if rate is None
-        else _checks.positive(rate, "rate")
+        else checks.positive(rate, "rate")
     )
     if rate >= 1:
         raise TrackkitError(f"rate must be below 1, got {rate}")
     if jump is None:
         unit = model.at(typical_step(samples.seconds)).noticeable()
         jump = np.sqrt(np.mean([d.jump**2 for d in online.detections] or [9 * unit**2], axis=0))
-    extra = model.D * _checks.per_axis(jump, "jump", model.D.shape[1]) ** 2 @ model.D.T
+    extra = model.D * checks.per_axis(jump, "jump", model.D.shape[1]) ** 2 @ model.D.T
 
     # All is reckoned from a fair estimate of the path, which keeps large numbers out of the sums.
-    inputs, prior = model._inputs(samples.seconds, samples.z, np.nan, 0, None), model._prior(x0, P0)
-    model = model._with(_guards=Guards(jitter=model._guards.jitter))
+    inputs, prior = inputs_for(model, samples.seconds, samples.z), model.motion.prior(x0, P0)
+    only_timing = Faults(jitter=model.sensor.faults.jitter)
+    model = altered(model, sensor=replace(model.sensor, faults=only_timing))
     inputs.z[online.outlier | online.stale] = np.nan
     tape = smoothed_tape(model, inputs, prior)
     path, moved = tape.x[1:], np.r_[False, np.diff(samples.seconds) > 0]
@@ -95,7 +98,7 @@ def change_probability(
         (np.empty((N, model.n, model.n)), np.empty((N, model.n))),
         (first[0][None], first[1][None], extra[None]),
     )
-    for sweep in range(-(_checks.whole(sweeps, "sweeps") // 5), sweeps):
+    for sweep in range(-(checks.whole(sweeps, "sweeps") // 5), sweeps):
         for_sizes(_sweep, n, m)(
             n, m, system, fixed, math.log(rate / (1 - rate)), rng.random(N), changes, later, chances
         )

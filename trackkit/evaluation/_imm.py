@@ -5,11 +5,12 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from trackkit import _checks, _kinematics
-from trackkit._errors import TrackkitError
-from trackkit._model import LinearModel
-from trackkit._result import Result
-from trackkit._types import Array
+from trackkit._base import checks
+from trackkit._base.errors import TrackkitError
+from trackkit._base.types import Array
+from trackkit._filter.result import Result
+from trackkit._models import kinematic
+from trackkit._models.linear import LinearModel
 
 
 @dataclass(kw_only=True)
@@ -26,24 +27,24 @@ class Imm:
         if not 0 < self.stay < 1:
             raise TrackkitError(f"stay must be between 0 and 1, got {self.stay}")
         for name in ("q", "quiet"):
-            _checks.positive(getattr(self, name), name, or_zero=True)
+            checks.positive(getattr(self, name), name, or_zero=True)
 
     def modes(self, axes: int) -> list[LinearModel]:
         """The modes, all with the same states."""
         if self.kind == "ca":
             # The quiet mode has an acceleration too, which each step sets to zero.
             quiet, into = (
-                _kinematics.constant_velocity(axes, self.quiet),
+                kinematic.constant_velocity(axes, self.quiet),
                 np.kron(np.eye(axes), np.eye(3, 2)),
             )
-            agile = _kinematics.constant_acceleration(axes, self.q)
+            agile = kinematic.constant_acceleration(axes, self.q)
             F, Q = (lambda dt, A=A: into @ A(dt) @ into.T for A in (quiet.F, quiet.Q))
             return [LinearModel(F, Q, agile.H, 1.0), agile]
-        modes = [_kinematics.constant_velocity(axes, self.quiet)]
+        modes = [kinematic.constant_velocity(axes, self.quiet)]
         if self.kind == "cv":
-            return [*modes, _kinematics.constant_velocity(axes, self.q)]
+            return [*modes, kinematic.constant_velocity(axes, self.q)]
         rates = np.radians([self.turn_rate, -self.turn_rate])
-        return modes + [_kinematics.constant_turn(axes, self.q, rate=rate) for rate in rates]
+        return modes + [kinematic.constant_turn(axes, self.q, rate=rate) for rate in rates]
 
     def switching(self) -> Array:
         count = 3 if self.kind == "turns" else 2

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from trackkit._parallel import ordered_map
-from trackkit._types import Array
-from trackkit.evaluation._compare import Progress, Score, batches, scores_frame
+from trackkit._base.parallel import Progress, ordered_map
+from trackkit._base.types import Array
+from trackkit._location.shift import doppler
+from trackkit.evaluation._compare import Score, batches, scores_frame
 from trackkit.evaluation._scenario import LocationScenario
 from trackkit.evaluation._scores import Ledger, Measure, Tally, ratio
-from trackkit.passive import Fix, cramer_rao_bound, doppler, locate_source
+from trackkit.passive import Fix, cramer_rao_bound, locate_source
 
 if TYPE_CHECKING:
     import polars as pl

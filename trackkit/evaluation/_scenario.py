@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from trackkit._errors import unknown
-from trackkit._toml import Section, load_toml, validated
+from trackkit._base.errors import unknown
+from trackkit._base.toml import Section, load_toml, validated
 
 VERSION = 1
 _MOST_SAMPLES = 10_000_000

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from trackkit._format import with_error
-from trackkit._result import Result
-from trackkit._types import Array
+from trackkit._base.types import Array
+from trackkit._base.wording import with_error
+from trackkit._filter.result import Result, position_map
 from trackkit.evaluation._scenario import Scoring
 from trackkit.evaluation._simulation import Realisation
 
@@ -77,7 +77,7 @@ def tally_errors(error: Array) -> Tally:
 
 
 def tally_run(run: Realisation, result: Result, seconds: float, rules: Scoring) -> Tally:
-    error, H = result.position - run.truth, result._map("position")
+    error, H = result.position - run.truth, position_map(result.model)
     covariance = (H @ result.P @ H.T)[rules.skip :]
     scored = error[rules.skip :, :, None]
     try:

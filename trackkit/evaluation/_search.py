@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from trackkit._errors import TrackkitError
+from trackkit._base.errors import TrackkitError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

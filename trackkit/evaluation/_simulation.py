@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from trackkit._errors import TrackkitError
-from trackkit._files.frames import axis_names, frame_of
-from trackkit._files.hints import Hints
-from trackkit._files.reading import read_with
-from trackkit._polar import from_polar
-from trackkit._samples import as_samples
-from trackkit._types import Array
+from trackkit._base.errors import TrackkitError
+from trackkit._base.types import Array
+from trackkit._formats.arrays import as_samples
+from trackkit._formats.building import frame_of
+from trackkit._formats.names import axis_names
+from trackkit._recordings.reading import read
+from trackkit._sensors.polar import from_polar
 from trackkit.evaluation._scenario import Leg, Scenario, Sensor, Truth
 
 
@@ -56,7 +56,7 @@ class World:
     def __init__(self, truth: Truth, sensor: Sensor) -> None:
         self.truth, self.sensor, self._recorded = truth, sensor, None
         if truth.file:
-            recording = read_with(truth.file, Hints())
+            recording = read(truth.file)
             samples = as_samples(recording.z, recording.t)
             known = ~np.isnan(samples.z).any(axis=1)
             self.t, self._recorded = samples.seconds[known] - samples.seconds[0], samples.z[known]

@@ -6,15 +6,19 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from trackkit._errors import TrackkitError, unknown
-from trackkit._fitting import FittedModel, Wishes, fit_samples
-from trackkit._options import options_of
-from trackkit._parallel import ordered_map
-from trackkit._registry import DEFAULT_MONITOR, monitor_named, registry
-from trackkit._samples import Samples, as_samples
-from trackkit._toml import validated
-from trackkit._tracker import run
-from trackkit._types import ArrayLike
+from trackkit._base.errors import TrackkitError, unknown
+from trackkit._base.options import options_of
+from trackkit._base.parallel import ordered_map
+from trackkit._base.registry import registry
+from trackkit._base.samples import Samples
+from trackkit._base.toml import validated
+from trackkit._base.types import ArrayLike
+from trackkit._fitting.choice import FitOptions, fit_samples
+from trackkit._formats.arrays import as_samples
+from trackkit._models.fitted import FittedModel, revised
+from trackkit._models.linear import with_matrices
+from trackkit._monitoring.choice import DEFAULT_MONITOR, resolve_monitor
+from trackkit._tracking.record import run_tracker
 from trackkit.evaluation._compare import compare_tracking
 from trackkit.evaluation._imm import Imm
 from trackkit.evaluation._scenario import Contender, Model, Scenario, load_scenario
@@ -119,17 +123,19 @@ def tune_record(
     monitor: str = DEFAULT_MONITOR,
     options: Setting | None = None,
     executor: Executor | None = None,
+    model: FittedModel | None = None,
 ) -> Tuning:
     """The parameters with which the tracker describes a record most briefly.
 
-    `ranges` may name `sigma`, `q`, `jitter` and the monitor's options. The rest are fitted, or
-    taken from `options`.
+    `ranges` may name `sigma`, `q`, `jitter` and the monitor's options. The rest are taken from
+    `options` and `model`, or else fitted.
     """
     samples = as_samples(z, t)
     if len(samples.z) < 10:
         raise TrackkitError(f"it takes at least 10 samples, got {len(samples.z)}")
     types = _option_types("monitor", monitor) | dict.fromkeys(("sigma", "q", "jitter"), float)
-    score = partial(_length, samples, fit_samples(samples, Wishes(kind)), monitor, options or {})
+    model = model or fit_samples(samples, FitOptions(kind))
+    score = partial(_length, samples, model, monitor, options or {})
     return search(
         partial(ordered_map, score, executor=executor), _typed(ranges, types), "description length"
     )
@@ -140,7 +146,10 @@ def _length(
 ) -> float:
     own = {key: value for key, value in setting.items() if key in ("sigma", "q", "jitter")}
     options = options | {key: value for key, value in setting.items() if key not in own}
-    result = run(samples, fitted._replace(**own), monitor_named(monitor, options))
+    model = revised(fitted, **own)
+    if fitted.R.ndim == 3:  # A noise per sample keeps its shape, and `sigma` scales it.
+        model = with_matrices(model, R=fitted.R * (model.sigma[0] / fitted.sigma[0]) ** 2)
+    result = run_tracker(samples, model, resolve_monitor(monitor, options))
     # A sample that was set aside must still be described: at the usual cost, and more if wild.
     wild, ignored = int(result.outlier.sum()), int((result.outlier | result.stale).sum())
     misfit = -2 * (result.log_likelihood or 0.0) * len(result) / max(len(result) - ignored, 1)

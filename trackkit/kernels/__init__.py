@@ -17,7 +17,7 @@ Examples
 array([ 1.,  4., 16.])
 """
 
-from trackkit._types import Array, Matrix, Size
+from trackkit._base.types import Array, Matrix, Size
 from trackkit.kernels._algebra import (
     across,
     decorrelate,

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from trackkit._types import Matrix, Size
+from trackkit._base.types import Matrix, Size
 from trackkit.kernels._values import (
     Emitter,
     Grid,

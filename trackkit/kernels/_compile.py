@@ -2,13 +2,15 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
 from numba.extending import register_jitable
 
-from trackkit._types import Size
+from trackkit._base.types import Size
+from trackkit.kernels._cache import KernelCache, note_source
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -30,15 +32,15 @@ def kernel(function: Function) -> Function:
 
     A kernel cannot allocate or return arrays: pass it the ones that it fills.
     """
-    options = _OPTIONS | {"nogil": True, "no_cfunc_wrapper": True}
-    try:
-        return cast(Function, numba.njit(function, cache=True, **options))
-    except RuntimeError:  # Neither the install nor the user's cache folder can be written.
-        return cast(Function, numba.njit(function, **options))
+    compiled = numba.njit(function, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
+    with suppress(RuntimeError, OSError):  # Neither the install nor the user's folder is writable.
+        compiled._cache = KernelCache(function)  # noqa: SLF001 - numba offers no other way in.
+    return cast(Function, compiled)
 
 
 def inline(function: Function) -> Function:
     """Mark a helper that kernels may call at no cost. It stays callable from Python."""
+    note_source(function)
     return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 

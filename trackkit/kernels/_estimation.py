@@ -2,7 +2,7 @@
 
 import math
 
-from trackkit._types import Matrix
+from trackkit._base.types import Matrix
 from trackkit.kernels._algebra import (
     decorrelate,
     diagonal,

@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba import types
 from numba.core.errors import TypingError
 
-from trackkit._types import Array, Matrix, Size
+from trackkit._base.types import Array, Matrix, Size
 from trackkit.kernels._algebra import compiles
 from trackkit.kernels._values import DOUBLE, LANES, Emitter, MatrixType
 

@@ -1,0 +1,93 @@
+# The public names. `__init__.py` loads each from here when it is first used.
+
+from . import cusum as cusum
+from . import evaluation as evaluation
+from . import hookspecs as hookspecs
+from . import kernels as kernels
+from . import passive as passive
+from . import polynomial as polynomial
+from . import testing as testing
+from ._base.errors import PluginError, TrackkitError
+from ._base.registry import add_plugin
+from ._filter.result import Detection, Estimate, Result
+from ._fitting.source import fit
+from ._location.locate import Location, locate, locate_sound
+from ._models.fitted import FittedModel
+from ._models.kinematic import (
+    constant_acceleration,
+    constant_turn,
+    constant_velocity,
+    local_level,
+    singer,
+)
+from ._models.linear import LinearModel
+from ._monitoring.choice import make_monitor
+from ._monitoring.contract import Alarm, Block, Correction, Monitor, Sample, SampleMonitor
+from ._motion.maneuvers import Maneuvers
+from ._recordings.estimates import Estimates
+from ._recordings.polylines import Polylines
+from ._recordings.reading import read
+from ._recordings.recording import Recording
+from ._recordings.track import Track
+from ._segmenting.contract import Knots, Segmenter
+from ._segmenting.polyline import Polyline
+from ._segmenting.segment import make_segmenter, segment
+from ._smoothing.contract import Record, Smoothed, Smoother
+from ._smoothing.smooth import make_smoother, smooth
+from ._tracking.bias import separate_bias
+from ._tracking.filterpy import FilterPyWatcher
+from ._tracking.many import track_many
+from ._tracking.record import track
+from ._tracking.stream import Tracker
+from .hookspecs import hookimpl
+
+__version__: str
+
+__all__ = [
+    "Alarm",
+    "Block",
+    "Correction",
+    "Detection",
+    "Estimate",
+    "Estimates",
+    "FilterPyWatcher",
+    "FittedModel",
+    "Knots",
+    "LinearModel",
+    "Location",
+    "Maneuvers",
+    "Monitor",
+    "PluginError",
+    "Polyline",
+    "Polylines",
+    "Record",
+    "Recording",
+    "Result",
+    "Sample",
+    "SampleMonitor",
+    "Segmenter",
+    "Smoothed",
+    "Smoother",
+    "Track",
+    "Tracker",
+    "TrackkitError",
+    "add_plugin",
+    "constant_acceleration",
+    "constant_turn",
+    "constant_velocity",
+    "fit",
+    "hookimpl",
+    "local_level",
+    "locate",
+    "locate_sound",
+    "make_monitor",
+    "make_segmenter",
+    "make_smoother",
+    "read",
+    "segment",
+    "separate_bias",
+    "singer",
+    "smooth",
+    "track",
+    "track_many",
+]

@@ -1,0 +1,1 @@
+"""What every package needs: errors, checks, options, the plugin registry, workers."""

@@ -1,0 +1,135 @@
+"""Flags that go together, as typed objects. A command takes a group as one parameter."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from trackkit._cli import flags
+
+if TYPE_CHECKING:
+    from trackkit._fitting.source import Source
+    from trackkit._formats.options import ReadOptions
+
+
+@dataclass(frozen=True)
+class TableFlags:
+    """How to read a table."""
+
+    time: flags.Time = None
+    columns: flags.Columns = None
+    time_unit: flags.TimeUnit = None
+    date_order: flags.DateOrder = None
+    decimal: flags.Decimal = None
+    encoding: flags.Encoding = None
+
+    def options(self) -> "ReadOptions":
+        from trackkit._formats.options import ReadOptions
+
+        return ReadOptions(
+            time=self.time or None,
+            columns=tuple(self.columns.split(",")) if self.columns else (),
+            time_unit=self.time_unit or None,
+            date_order=self.date_order or None,
+            decimal=self.decimal or None,
+            encoding=self.encoding or None,
+        )
+
+
+@dataclass(frozen=True)
+class TrackFlags(TableFlags):
+    """How to read a table that may hold many targets."""
+
+    id: flags.Id = None
+
+    def options(self) -> "ReadOptions":
+        return dataclasses.replace(super().options(), id=self.id or None)
+
+
+@dataclass(frozen=True)
+class PositionFlags(TrackFlags):
+    """How to read targets that may be on the globe."""
+
+    altitude: flags.Altitude = False
+    sensor: flags.Sensor = None
+
+    def options(self) -> "ReadOptions":
+        place: Any = tuple(flags.numbers(self.sensor, "--sensor") or ()) if self.sensor else None
+        return dataclasses.replace(super().options(), altitude=self.altitude, sensor=place)
+
+
+@dataclass(frozen=True)
+class ModelFlags:
+    """The model, or what to hold in its fit."""
+
+    model: flags.Model = None
+    sigma: flags.Sigma = None
+    q: flags.Q = None
+
+    def keywords(self) -> dict[str, Any]:
+        """As a recording's methods take them."""
+        noise = {"sigma": flags.numbers(self.sigma, "--sigma"), "q": flags.numbers(self.q, "--q")}
+        return dataclasses.asdict(self) | noise
+
+    def source(self) -> "Source":
+        from trackkit._recordings.models import source_from
+
+        return source_from(**self.keywords())
+
+
+@dataclass(frozen=True)
+class FaultFlags(ModelFlags):
+    """The same, with the sensor's faults."""
+
+    jitter: flags.Jitter = None
+    gate: flags.Gate = None
+
+
+@dataclass(frozen=True)
+class Workers:
+    jobs: flags.Jobs = 1
+    scheduler: flags.Scheduler = None
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """Where a command's table and figure go, and whether it prints JSON."""
+
+    out: flags.Out = None
+    plot: flags.Plot = None
+    json: flags.Json = False
+
+
+@dataclass(frozen=True)
+class EstimateOutputs(Outputs):
+    events: flags.Events = None
+    report: flags.Report = None
+    save_model: flags.SaveModel = None
+    forecast: flags.Forecast = None
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """The command as Typer is to see it, with the fields of each group in the group's place."""
+    groups: dict[str, Any] = {}
+    flat: list[inspect.Parameter] = []
+    for name, parameter in inspect.signature(command).parameters.items():
+        if dataclasses.is_dataclass(parameter.annotation):
+            groups[name] = parameter.annotation
+            flat += inspect.signature(groups[name]).parameters.values()
+        else:
+            flat.append(parameter)
+
+    @functools.wraps(command)
+    def gathered(**given: Any) -> None:
+        made = {
+            name: group(**{f.name: given.pop(f.name) for f in dataclasses.fields(group)})
+            for name, group in groups.items()
+        }
+        command(**given, **made)
+
+    flat = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in flat]
+    vars(gathered)["__signature__"] = inspect.Signature(flat)
+    gathered.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return gathered

@@ -1,0 +1,1 @@
+"""The Kalman filter, the tape that it writes, and the results made from that."""

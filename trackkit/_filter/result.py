@@ -1,0 +1,194 @@
+"""What tracking and smoothing return."""
+
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from trackkit._base.errors import TrackkitError
+from trackkit._base.samples import as_times, seconds_since
+from trackkit._base.types import Array, ArrayLike
+from trackkit._filter.forecast import ahead
+from trackkit._models.linear import LinearModel
+
+if TYPE_CHECKING:
+    import polars as pl
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Detection:
+    """A change in the motion.
+
+    Attributes
+    ----------
+    index : int
+        The sample at which the alarm was raised. With hindsight it equals `onset`.
+    onset : int
+        The first sample whose state includes the jump.
+    statistic : float
+        The monitor's statistic at the alarm. With hindsight, the probability of the change.
+    jump, covariance : (p,), (p, p)
+        The jump's estimated size and its covariance.
+    kind : {"state", "position", "rate", "acceleration"}
+        What `jump` is a change in: the state along the model's directions D, or with hindsight
+        one of the others, on each axis.
+    onset_std : float or None
+        With hindsight, the uncertainty of the onset in seconds.
+    description : str
+        With hindsight, the change in plain words.
+    """
+
+    index: int
+    onset: int
+    statistic: float
+    jump: Array
+    covariance: Array = field(repr=False)
+    kind: str = field(default="state", repr=False)
+    onset_std: float | None = field(default=None, repr=False)
+    description: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The state `x` and its covariance `P` after one sample; see `Result` for the rest."""
+
+    x: Array
+    P: Array = field(repr=False)
+    detection: Detection | None
+    statistic: float
+    nis: float
+    outlier: bool
+    stale: bool
+    maneuver_probability: float | None = None
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Result:
+    """A tracked or smoothed record, with a row per sample.
+
+    Attributes
+    ----------
+    t, z : (N,), (N, m)
+        The times and measurements.
+    x, P : (N, n), (N, n, n)
+        The states and their covariances. Until a diffuse start has seen a direction, its
+        variance is given as 1e12 times the measurement's.
+    detections : tuple of Detection
+    model : LinearModel
+        The model used, fitted or given.
+    statistic, threshold : (N,), float
+        The monitor's statistic and its threshold; None without a monitor.
+    outlier, stale : (N,) of bool
+        The samples that were ignored as wild, or as a repeat of the one before.
+    maneuver_probability : (N,) or None
+        When blending or with hindsight, that a maneuver is under way or a jump has just fallen.
+    settings : dict
+        What a smoother chose for itself.
+    """
+
+    t: Array
+    z: Array
+    x: Array
+    P: Array
+    model: LinearModel
+    outlier: Array
+    stale: Array
+    detections: tuple[Detection, ...] = ()
+    statistic: Array | None = None
+    threshold: float | None = None
+    maneuver_probability: Array | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
+    _score: Array | None = None  # As on the filter's tape.
+
+    def __len__(self) -> int:
+        return len(self.t)
+
+    def __repr__(self) -> str:
+        return f"Result(samples={len(self)}, detections={len(self.detections)}, model={self.model})"
+
+    @property
+    def nis(self) -> Array | None:
+        """(N,): the normalised innovation squared, NaN where there was none. None if smoothed."""
+        return None if self._score is None else self._score[:, 0]
+
+    @property
+    def log_likelihood(self) -> float | None:
+        """Of the innovations, but for outliers and those spent on a diffuse start."""
+        if self._score is None:
+            return None
+        nis, roots, counts = self._score[(self._score[:, 2] > 0) & ~self.outlier].T
+        return float(np.log(roots).sum() - (nis.sum() + counts.sum() * np.log(2 * np.pi)) / 2)
+
+    @property
+    def position(self) -> Array:
+        """(N, m): the estimate of what is measured."""
+        return self.x @ position_map(self.model).T
+
+    @property
+    def velocity(self) -> Array:
+        """(N, m): its rate of change per second, for ready and continuous-time models."""
+        return self.x @ _known(self.model.motion.rate, "rate").T
+
+    @property
+    def position_std(self) -> Array:
+        """(N, m): the standard deviation of `position`."""
+        H = position_map(self.model)
+        weights = (H[:, :, None] * H[:, None, :]).reshape(len(H), -1)
+        return np.sqrt(np.maximum(self.P.reshape(len(self), weights.shape[1]) @ weights.T, 0.0))
+
+    def forecast(self, t: ArrayLike) -> "Result":
+        """The estimates at later times, with their uncertainty."""
+        if not len(self):
+            raise TrackkitError("there is no sample to forecast from")
+        t, last = np.atleast_1d(as_times(t)), self.t[-1:]
+        x, P = ahead(
+            self.model, self.x[-1], self.P[-1], seconds_since(t, last) - seconds_since(last, last)
+        )
+        z, no = np.full((len(t), self.model.m), np.nan), np.zeros(len(t), dtype=bool)
+        return Result(t=t, z=z, x=x, P=P, model=self.model, outlier=no, stale=no)
+
+    def to_frame(self, names: list[str] | None = None) -> "pl.DataFrame":
+        """A polars table: `time`, then NAME, NAME_rate and NAME_std for each measured component.
+
+        For a model that has no rates, the columns are its states instead: x0, x0_std, and so on.
+        """
+        from trackkit._recordings.tables import result_frame
+
+        return result_frame(self, names)
+
+    def plot(self) -> "Figure":
+        """A matplotlib figure of the estimate, its detections and the monitor's statistic."""
+        from trackkit._plots.tracks import plot_result
+
+        return plot_result(self)
+
+
+def position_map(model: LinearModel) -> Array:
+    return _known(model.motion.position, "position")
+
+
+def _known(matrix: Array | None, name: str) -> Array:
+    if matrix is None:
+        raise TrackkitError(f"this model does not say which states give the {name}; use x")
+    return matrix
+
+
+def _arrays(result: Result) -> dict[str, Any]:
+    return {name: value for name, value in vars(result).items() if isinstance(value, np.ndarray)}
+
+
+def only_rows(result: Result, rows: Array) -> Result:
+    """These rows alone, in increasing order. A detection moves to the first at or after it."""
+    places = ((d, np.searchsorted(rows, [d.index, d.onset]).tolist()) for d in result.detections)
+    moved = tuple(replace(d, index=i, onset=onset) for d, (i, onset) in places if i < len(rows))
+    return replace(result, detections=moved, **{k: a[rows] for k, a in _arrays(result).items()})
+
+
+def with_forecast(result: Result, t: Array) -> Result:
+    """The result, followed by its forecast for the times `t`."""
+    arrays, later = _arrays(result), _arrays(result.forecast(t))
+    for name, values in arrays.items():
+        nothing = np.full((len(t), *values.shape[1:]), np.nan)
+        arrays[name] = np.concatenate([values, later.get(name, nothing)])
+    return replace(result, **arrays)

@@ -1,0 +1,91 @@
+"""What the filter is given, and the tape on which it writes a row for each sample."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from trackkit._base.types import Array
+from trackkit._base.varying import Steps
+from trackkit._models.linear import LinearModel
+from trackkit._motion.motion import Prior
+from trackkit._sensors.outliers import HITS_TO_CONFIRM, USED
+
+# The columns of `Tape.status`: what was made of the sample, whether some of the state is still
+# unknown, and the fields of `Gating`.
+VERDICT, DIFFUSE, HITS, MISSES, SUSPECT = range(5)
+
+# Results report an unknown state as having this many times the measurement's variance.
+_VAST = 1e12
+
+
+class Inputs(NamedTuple):
+    """Samples and their matrices. A stack of one item holds for every sample."""
+
+    t: Array
+    z: Array
+    F: Array
+    Q: Array
+    H: Array
+    R: Array
+    push: Array  # B·u, the known input's effect on the state
+
+
+def inputs_for(
+    model: LinearModel,
+    t: Array,
+    z: Array,
+    u: Array | None = None,
+    before: float = np.nan,
+    first: int = 0,
+) -> Inputs:
+    """The filter's inputs for samples `first` onwards; the one before came at `before`."""
+    steps = Steps.to(t, before, first, model.dt or 1.0)
+    F, Q, push = model.motion.over(steps, u if len(t) else None)
+    return Inputs(t, z, F, Q, steps.stack(model.sensor.H), steps.stack(model.sensor.R), push)
+
+
+class Tape(NamedTuple):
+    """What the filter knew at each sample; `Block` documents the fields that monitors see."""
+
+    t: Array
+    z: Array
+    F: Array
+    H: Array
+    R: Array
+    innovation: Array
+    V: Array
+    K: Array
+    W: Array
+    white: Array
+    x: Array
+    P: Array
+    B: Array  # Written only in rows whose status says DIFFUSE.
+    held: Array  # The latest measurement, kept only to recognise stale ones.
+    score: Array  # NIS, det W, and the number of components in them.
+    status: Array
+
+    @classmethod
+    def blank(cls, rows: int, n: int, m: int) -> "Tape":
+        shapes = [(), (m,), (n, n), (m, n), (m, m), (m,), (m, m), (n, m), (m, m), (m,)]
+        shapes += [(n,), (n, n), (n, n), (m,), (3,)]
+        arrays = [np.empty((rows, *shape)) for shape in shapes]
+        return cls._make([*arrays, np.empty((rows, 5), dtype=np.int64)])
+
+    def begin(self, prior: Prior, trusted: bool = False) -> None:
+        """Put the prior in row 0.
+
+        A track that is not `trusted` starts afresh if its first samples contradict each other.
+        """
+        self.t[0], self.held[0], self.innovation[0] = np.nan, np.nan, 0.0
+        self.x[0], self.P[0], self.B[0] = prior.x, prior.P, 0.0 if prior.B is None else prior.B
+        self.status[0] = USED, prior.B is not None, HITS_TO_CONFIRM * trusted, 0, 0
+
+    def covariances(self, rows: slice, out: Array) -> None:
+        """Copy P into `out`, with a vast variance in the directions that are still unknown."""
+        out[...] = self.P[rows]
+        self.widen_unknown(rows, out)
+
+    def widen_unknown(self, rows: slice, out: Array) -> None:
+        for k in self.status[rows, DIFFUSE].nonzero()[0]:
+            B = self.B[rows.start + k]
+            out[k] += _VAST * (self.R[rows.start + k].trace() or 1.0) * (B @ B.T)

@@ -1,0 +1,44 @@
+"""What a user can say about a file when its content does not."""
+
+from dataclasses import dataclass
+
+from trackkit._base.errors import TrackkitError, unknown
+
+SECONDS_PER = {
+    "ns": 1e-9,
+    "us": 1e-6,
+    "ms": 1e-3,
+    "s": 1.0,
+    "min": 60.0,
+    "h": 3600.0,
+    "day": 86400.0,
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """The options of `read`."""
+
+    time: str | None = None
+    columns: tuple[str, ...] = ()
+    id: str | None = None
+    time_unit: str | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    altitude: bool = False
+    sensor: tuple[float, float] | None = None
+
+    def __post_init__(self) -> None:
+        if self.time_unit not in (None, *SECONDS_PER, "mjd"):
+            raise unknown("time unit", self.time_unit, [*SECONDS_PER, "mjd"])
+        if self.date_order not in (None, "dmy", "mdy", "ymd"):
+            raise unknown("date order", self.date_order, ["dmy", "mdy", "ymd"])
+        if self.sensor and not (
+            len(self.sensor) == 2 and abs(self.sensor[0]) <= 90 and abs(self.sensor[1]) <= 360
+        ):
+            raise TrackkitError(
+                f"the sensor's position must be LAT,LON in degrees, got {self.sensor}"
+            )
+        if self.decimal not in (None, ".", ","):
+            raise TrackkitError(f"the decimal mark must be '.' or ',', got {self.decimal!r}")

@@ -1,0 +1,53 @@
+"""Tables as CSV, Parquet and JSON."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from trackkit._base.writing import write_whole
+
+# A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
+_FORMULA = r"^(\s*[=+\-@]|[\t\r])"
+
+
+def time_format(column: pl.Series) -> str:
+    """ISO 8601 in UTC, with as many decimals as the times need."""
+    fractions = column.dt.nanosecond()
+    digits = next(d for d in (0, 3, 6, 9) if (fractions % 10 ** (9 - d) == 0).all())
+    return "%Y-%m-%dT%H:%M:%S" + (f"%.{digits}f" if digits else "") + "Z"
+
+
+def with_text_times(frame: pl.DataFrame) -> pl.DataFrame:
+    dated = [column for column in frame if column.dtype == pl.Datetime]
+    return frame.with_columns(
+        c.dt.replace_time_zone(None).dt.strftime(time_format(c)) for c in dated
+    )
+
+
+def for_spreadsheets(frame: pl.DataFrame) -> pl.DataFrame:
+    """The table with users' text made safe to open, and its times as text."""
+    text = pl.col(pl.String)
+    harmless = text.str.contains(r"^[+-]?\d+(\.\d+)?$")
+    frame = frame.with_columns(
+        pl.when(harmless).then(text).otherwise(text.str.replace(_FORMULA, "'$1"))
+    )
+    frame.columns = [re.sub(_FORMULA, r"'\1", name) for name in frame.columns]
+    return with_text_times(frame)
+
+
+def write_table(path: Path, frame: pl.DataFrame) -> None:
+    ending = path.suffix.lower()
+    if ending == ".parquet":
+        write_whole(path, frame.write_parquet)
+    else:
+        separator = "\t" if ending == ".tsv" else ","
+        write_whole(
+            path, lambda draft: for_spreadsheets(frame).write_csv(draft, separator=separator)
+        )
+
+
+def records(frame: pl.DataFrame) -> list[dict[str, Any]]:
+    """The rows, ready for JSON."""
+    return with_text_times(frame).to_dicts()

@@ -1,0 +1,1 @@
+"""A motion with a sensor: stated, ready-made or fitted."""

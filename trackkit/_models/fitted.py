@@ -1,0 +1,130 @@
+"""A kinematic model described by a few numbers, with the faults of its sensor."""
+
+import math
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from trackkit._base import checks
+from trackkit._base.checks import per_axis
+from trackkit._base.errors import TrackkitError, unknown
+from trackkit._base.types import ArrayLike
+from trackkit._base.writing import write_text
+from trackkit._models.kinematic import chain, matrices
+from trackkit._models.linear import LinearModel, with_matrices
+from trackkit._motion.maneuvers import Maneuvers
+from trackkit._sensors.faults import Faults
+
+# The states per axis of each kind of model.
+ORDERS = {"level": 1, "cv": 2, "ca": 3}
+# A step this many times the typical one is a gap in the record.
+_GAP = 8.0
+
+
+def order_of(kind: str) -> int:
+    if kind not in ORDERS:
+        raise unknown("model", kind, ORDERS)
+    return ORDERS[kind]
+
+
+class FittedModel(LinearModel):
+    """What `fit` finds: a ready model, and how to treat the sensor's faults.
+
+    Attributes
+    ----------
+    kind : {"level", "cv", "ca"}
+        Local level, constant velocity or constant acceleration.
+    sigma, q : (axes,)
+        The measurement noise, and the process noise between jumps, as in `constant_velocity`.
+    dt : float
+        The typical time step.
+    jitter : float
+        The standard deviation of the time stamps in seconds. It is error along the track.
+    gate : float
+        The NIS above which a sample is an outlier, unless the next two are as wild.
+    stale : bool
+        Whether a moving target's exactly repeated position is ignored.
+    q_overall : (axes,)
+        The process noise that explains the jumps too. It takes the place of `q` where nothing
+        else follows them: without a monitor, in the "rts" smoother, and in forecasts.
+    maneuvers : Maneuvers or None
+        Their rates and sizes, for blending and the jump-aware smoother.
+    """
+
+    def __init__(
+        self,
+        kind: str,
+        axes: int,
+        *,
+        sigma: ArrayLike,
+        q: ArrayLike,
+        dt: float,
+        jitter: float = 0.0,
+        gate: float = math.inf,
+        stale: bool = False,
+        q_overall: ArrayLike = None,
+        maneuvers: Maneuvers | None = None,
+    ) -> None:
+        A, Qc, H, R, D = matrices(chain(axes, order_of(kind)), axes, q, sigma)
+        plain = LinearModel.from_continuous(A, Qc, H, R, D, dt=dt)
+        self.dt = plain.dt
+        self.kind, self.axes = kind, axes
+        self.sigma, self.q = per_axis(sigma, "sigma", axes), per_axis(q, "q", axes)
+        self.jitter = checks.positive(jitter, "jitter", or_zero=True)
+        self.gate = math.inf if gate == math.inf else checks.positive(gate, "gate")
+        self.stale = bool(stale)
+        self.q_overall = self.q if q_overall is None else per_axis(q_overall, "q_overall", axes)
+        self.motion = replace(plain.motion, maneuvers=maneuvers)
+        faults = Faults(self.gate, self.jitter, self.stale, _GAP * dt)
+        self.sensor = replace(plain.sensor, faults=faults)
+
+    @property
+    def maneuvers(self) -> Maneuvers | None:
+        return self.motion.maneuvers
+
+    def __repr__(self) -> str:
+        noise = {name: [float(f"{v:.4g}") for v in getattr(self, name)] for name in ("sigma", "q")}
+        return (
+            f"FittedModel({self.kind!r}, axes={self.axes}, sigma={noise['sigma']}, q={noise['q']})"
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model as TOML."""
+        from trackkit._models import saved
+
+        write_text(Path(path), saved.to_text(_parameters(self)))
+
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> "FittedModel":
+        """The model that `save` wrote, in this or any earlier release."""
+        from trackkit._models import saved
+
+        parameters = saved.read_parameters(Path(path))
+        try:
+            return FittedModel(axes=len(parameters["sigma"]), **parameters)
+        except TrackkitError as error:
+            raise TrackkitError(f"{path}: {error}") from None
+
+
+def _parameters(model: FittedModel) -> dict[str, Any]:
+    noise = {name: getattr(model, name).tolist() for name in ("sigma", "q", "q_overall")}
+    rest = {name: getattr(model, name) for name in ("jitter", "gate", "stale", "maneuvers")}
+    return {"kind": model.kind, "dt": model.dt} | noise | rest
+
+
+def revised(model: FittedModel, **changes: Any) -> FittedModel:
+    """The model with other parameters. A new `q` serves for `q_overall` too."""
+    overall: dict[str, Any] = {"q_overall": None} if "q" in changes else {}
+    return FittedModel(axes=model.axes, **_parameters(model) | overall | changes)
+
+
+def unwatched(model: LinearModel) -> LinearModel:
+    """The model for a filter that has nothing else to follow the jumps."""
+    if not isinstance(model, FittedModel) or np.array_equal(model.q, model.q_overall):
+        return model
+    if len(model.motion.added):
+        return model
+    return with_matrices(revised(model, q=model.q_overall), R=model.R)

@@ -1,0 +1,1 @@
+"""The loop in which a monitor watches the filter, and an alarm reinitialises it."""

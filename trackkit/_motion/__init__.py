@@ -1,0 +1,1 @@
+"""How a target moves: its state, the transition, and the ways in which that can change."""

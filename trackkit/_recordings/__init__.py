@@ -1,0 +1,1 @@
+"""A table as tracks, and their estimates back in the table's own terms."""

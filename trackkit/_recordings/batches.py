@@ -1,0 +1,162 @@
+"""Reading a stream as it arrives, in batches of whatever lines have come."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from trackkit._base.errors import TrackkitError
+from trackkit._base.types import Array
+from trackkit._formats import cells, nmea
+from trackkit._formats.clock import Clock
+from trackkit._formats.delimited import parse_rows
+from trackkit._formats.layout import Layout, find_layout, split
+from trackkit._formats.lines import Warn, chunks_of, lines_of
+from trackkit._formats.options import ReadOptions
+from trackkit._formats.reading import bounded, is_line_by_line, table_from
+from trackkit._formats.table import LINE, Table
+from trackkit._formats.times import read_times
+from trackkit._recordings import columns
+from trackkit._recordings.plan import Plan, plan_for
+
+_LONGEST_PREAMBLE = 1000
+
+
+class Batch(NamedTuple):
+    """Rows in the order that they came. `t` is seconds, from an origin of the stream's own.
+
+    If the plan has no time, `t` and `shown` mean nothing, and each target counts its own rows.
+    """
+
+    plan: Plan
+    ids: list[str | None]
+    t: Array
+    shown: Array
+    values: Array
+
+
+def batches(file: Any, options: ReadOptions, warn: Warn) -> Iterator[Batch]:
+    chunks = chunks_of(file, warn)
+    start = next(chunks, b"")
+    chunks = itertools.chain([start], chunks)
+    if not is_line_by_line(start):
+        return (yield _whole(table_from(bounded(chunks), options), options, warn))
+    reads, head = lines_of(chunks, options.encoding, warn), []
+    for lines in reads:
+        head += lines
+        if nmea.is_nmea("\n".join(head).encode()):
+            return (yield from _from_nmea(itertools.chain([head], reads), options, warn))
+        if layout := _layout(head):
+            break
+        if len(head) > _LONGEST_PREAMBLE:
+            raise TrackkitError(f"its first {_LONGEST_PREAMBLE} lines are neither CSV nor NMEA")
+    else:
+        layout = find_layout(head)
+    rows = itertools.chain([head[layout.first_line :]], reads)
+    yield from _Rows(layout, options, warn).read(rows)
+
+
+def _whole(table: Table, options: ReadOptions, warn: Warn) -> Batch:
+    """A format that says nothing until its end, such as GPX, is one batch."""
+    plan = plan_for(table, options)
+    return _batch_of(
+        table, plan, options, Clock(options, warn), np.ones(len(table.frame), bool), warn
+    )
+
+
+def _batch_of(
+    table: Table, plan: Plan, options: ReadOptions, clock: Clock, fresh: Array, warn: Warn
+) -> Batch:
+    """The rows that are `fresh` and have a time."""
+    times = read_times(table, plan.time, options)
+    values, timed = columns.read_channels(table, plan.channels), ~np.isnan(times.t)
+    rows, untimed = np.flatnonzero(fresh & timed), np.flatnonzero(fresh & ~timed).tolist()
+    warn([*table.notes, *(f"skipped {table.where(k)}, which has no time" for k in untimed)])
+    labels: list[str | None] = [None] * len(rows)
+    if plan.id:
+        names, ids = columns.read_ids(table, plan.id)
+        labels = [names[i] for i in ids[rows]]
+    return Batch(plan, labels, clock.seconds(times, rows), times.shown[rows], values[rows])
+
+
+def _layout(head: list[str]) -> Layout | None:
+    """The layout, once there is a header and a row, or without a header a few rows."""
+    try:
+        layout = find_layout(head[:_LONGEST_PREAMBLE])
+    except TrackkitError:
+        return None
+    rows = sum(any(map(cells.is_value, row)) for row in layout.rows)
+    return layout if rows >= (1 if layout.has_header or len(layout.names) == 1 else 3) else None
+
+
+def _from_nmea(reads: Iterator[list[str]], options: ReadOptions, warn: Warn) -> Iterator[Batch]:
+    reader, plan = nmea.NmeaReader(), None
+    for fixes in filter(None, map(reader.read, reads)):
+        table = reader.table(fixes, [])
+        plan = plan or plan_for(table, options)
+        shown = read_times(table, ["time"], options).shown
+        values = columns.read_channels(table, plan.channels)
+        warn(table.notes)
+        yield Batch(
+            plan, [None] * len(fixes), np.array([fix.seconds for fix in fixes]), shown, values
+        )
+    warn(reader.summary())
+
+
+class _Rows:
+    """Delimited rows. Each batch is read behind the first rows, so that all are read alike."""
+
+    def __init__(self, layout: Layout, options: ReadOptions, warn: Warn) -> None:
+        self._layout, self._options, self._warn = layout, options, warn
+        self._context: list[str] = []
+        self._plan: Plan | None = None
+        self._line, self._clock = layout.first_line + 1, Clock(options, warn)
+
+    def read(self, reads: Iterator[list[str]]) -> Iterator[Batch]:
+        for lines in filter(any, reads):
+            if self._plan is None:
+                self._plan = plan_for(self._table(lines), self._options)
+                head = [line for line in lines[:3] if line]
+                values = self._trial(head, self._plan)  # A fault here is in every row.
+                # A row without a value would be warned of again with each batch.
+                sound = [head[k] for k, row in enumerate(values) if np.isfinite(row).all()]
+                self._context = sound if sound and len(values) == len(head) else head
+            try:
+                yield self._batch(lines, self._plan)
+                self._line += len(lines)
+            except TrackkitError:
+                yield from self._one_by_one(lines, self._plan)
+
+    def _one_by_one(self, lines: list[str], plan: Plan) -> Iterator[Batch]:
+        for line in lines:
+            try:
+                yield self._batch([line], plan)
+            except TrackkitError as error:
+                self._warn([f"skipped line {self._line}: {error}"])
+            self._line += 1
+
+    def _table(self, lines: list[str]) -> Table:
+        text = "\n".join([*self._context, *lines]).encode()
+        # Line numbers are unsigned, so they are counted from the context and corrected after.
+        table = parse_rows(text, self._layout, 0, self._options, [])
+        numbers = table.frame[LINE].cast(int) + self._line - len(self._context)
+        table.frame = table.frame.with_columns(numbers)
+        return table
+
+    def _batch(self, lines: list[str], plan: Plan) -> Batch:
+        table, width = self._table(lines), len(self._layout.names)
+        fresh = table.frame[LINE].to_numpy() >= self._line
+        if len(lines) == 1 and fresh.any() and len(split(lines[0], self._layout.delimiter)) < width:
+            raise TrackkitError("it is cut off")
+        return _batch_of(table, plan, self._options, self._clock, fresh, self._warn)
+
+    def _trial(self, lines: list[str], plan: Plan) -> Array:
+        """The values of these lines, with no warning and no mark on the clock."""
+        table, clock = self._table(lines), Clock(self._options, _silent)
+        every_row = np.ones(len(table.frame), bool)
+        return _batch_of(table, plan, self._options, clock, every_row, _silent).values
+
+
+def _silent(notes: list[str]) -> None:
+    pass

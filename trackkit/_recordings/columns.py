@@ -1,0 +1,162 @@
+"""Which columns tell the targets apart, and which are to be tracked."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from trackkit._base.errors import TrackkitError
+from trackkit._base.types import Array
+from trackkit._base.wording import count
+from trackkit._formats.names import named, parse_name, with_role
+from trackkit._formats.options import ReadOptions
+from trackkit._formats.table import Table
+
+# Unrelated channels are tracked together, at a cost that grows with the cube of their number.
+_MOST_UNASKED = 4
+_SCALES = {"km": 1e3, "nmi": 1852.0, "ft": 0.3048, "rad": 180 / np.pi, "e7": 1e-7}
+
+
+@dataclass(frozen=True)
+class Channels:
+    """The columns to track. `kind` is "plain", "geographic" or "polar"."""
+
+    kind: str
+    names: tuple[str, ...]
+    sensor: tuple[float, float] | None = None  # Where on the globe polar ones were taken from.
+
+    @property
+    def on_globe(self) -> bool:
+        return self.kind == "geographic" or self.sensor is not None
+
+    @property
+    def axes(self) -> int:
+        """How many are estimated together. An altitude is on its own."""
+        return len(self.names) if self.kind == "plain" else 2
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """What the estimates are called."""
+        return ("east", "north") if self.kind == "polar" else self.names
+
+
+def choose_id(table: Table, options: ReadOptions) -> str | None:
+    if options.id is not None:
+        return None if options.id.lower() == "none" else named(options.id, table.names)
+    if table.id:
+        return table.id
+    for name in with_role("id", table.names):
+        column = table.frame[name]
+        if name in options.columns or column.dtype.is_nested() or not table.head(name):
+            continue
+        # A column that is different in nearly every row numbers the rows, not the targets.
+        if column.n_unique() <= max(len(column) * 0.6, 1):
+            return name
+    return None
+
+
+def read_ids(table: Table, name: str) -> tuple[list[str], Array]:
+    """The distinct ids, as text and in order of appearance, and each row's place among them."""
+    if table.frame[name].dtype.is_nested():
+        raise TrackkitError(f"column {name!r} holds lists, not identifiers")
+    text = table.frame[name].cast(pl.String).str.strip_chars().fill_null("")
+    labels = text.unique(maintain_order=True)
+    return labels.to_list(), text.cast(pl.Enum(labels)).to_physical().to_numpy().astype(np.int64)
+
+
+def _pair(names: list[str], first: str, second: str) -> list[str]:
+    found = with_role(first, names)[:1] + with_role(second, names)[:1]
+    return found if len(set(found)) == 2 else []
+
+
+def recognised(names: list[str]) -> list[str]:
+    """The coordinates among `names`, if they have their usual names."""
+    if xy := _pair(names, "x", "y"):
+        xy += with_role("z", names)[:1]
+    return _pair(names, "latitude", "longitude") or xy or _pair(names, "range", "bearing")
+
+
+def choose_channels(table: Table, options: ReadOptions, taken: list[str]) -> Channels:
+    free = [name for name in table.names if name not in taken]
+    if options.columns:
+        names = list(dict.fromkeys(named(name, table.names) for name in options.columns))
+    else:
+        names = recognised(free) or _all_numeric(table, free)
+
+    if globe := _pair(names, "latitude", "longitude"):
+        rest = [name for name in names if name not in globe]
+        if options.altitude and not rest and not (rest := with_role("altitude", free)[:1]):
+            raise TrackkitError("it has no altitude column; name one with --columns LAT,LON,ALT")
+        if len(rest) > 1:
+            raise TrackkitError(f"only an altitude can join latitude and longitude, not {rest}")
+        return Channels("geographic", (*globe, *rest))
+    if options.altitude:
+        raise TrackkitError("--altitude needs latitude and longitude; use --columns for other axes")
+    if len(names) == 2 and (_pair(names, "range", "bearing") or options.sensor):
+        return Channels("polar", tuple(_pair(names, "range", "bearing") or names), options.sensor)
+    if options.sensor:
+        raise TrackkitError("--sensor needs a range and a bearing; name them with --columns")
+    return Channels("plain", tuple(names))
+
+
+def _all_numeric(table: Table, free: list[str]) -> list[str]:
+    names = [name for name in free if table.holds_numbers(name)]
+    if not names:
+        listed = ", ".join(map(repr, table.names[:20]))
+        raise TrackkitError(f"it has no column of numbers to track, among {listed}")
+    clerical = [name for role in ("counter", "id", "time") for name in with_role(role, names)]
+    if table.has_header and names[0] == "column1":  # The unnamed index of a data frame.
+        clerical.append(names[0])
+    names = [name for name in names if name not in clerical] or names
+    if len(names) > _MOST_UNASKED:
+        table.notes.append(
+            f"took the first {_MOST_UNASKED} of {len(names)} numeric columns; --columns chooses"
+        )
+    return names[:_MOST_UNASKED]
+
+
+def read_channels(table: Table, channels: Channels) -> Array:
+    """The values (N, m), with angles in degrees and ranges in metres."""
+    values = np.column_stack([table.numbers(name) for name in channels.names])
+    if channels.kind != "plain":
+        values[:, :2] *= [_SCALES.get(parse_name(name)[1], 1.0) for name in channels.names[:2]]
+        values[np.isnan(values[:, 0]) | np.isnan(values[:, 1]), :2] = np.nan
+    if channels.kind == "geographic":
+        _sign_by_hemisphere(values, table, channels)
+        _blank_impossible(values, table)
+    if (huge := np.abs(values) > 1e100).any():
+        row = int(huge.any(axis=1).argmax())
+        raise TrackkitError(f"the value on {table.where(row)} is beyond the limit of 1e100")
+    return values
+
+
+def _sign_by_hemisphere(values: Array, table: Table, channels: Channels) -> None:
+    """A column of N and S, or of E and W, may follow a coordinate."""
+    for axis, letters in enumerate(("NS", "EW")):
+        place = table.names.index(channels.names[axis])
+        for name in table.names[place + 1 : place + 2]:
+            if (head := table.head(name)) and {cell.upper() for cell in head} <= set(letters):
+                marks = table.frame[name].cast(pl.String).str.strip_chars().str.to_uppercase()
+                negative = (marks == letters[1]).fill_null(False).to_numpy()
+                values[negative, axis] = -np.abs(values[negative, axis])
+
+
+def _blank_impossible(values: Array, table: Table) -> None:
+    """Receivers say "no fix" with latitude 91, or with zeros."""
+    latitude, longitude = values[:, 0], values[:, 1]
+    off = (np.abs(latitude) > 90) | (longitude < -180) | (longitude > 360)
+    if 2 * off.sum() > max(np.count_nonzero(~np.isnan(latitude)), 2):
+        row = int(off.argmax())
+        raise TrackkitError(
+            f"latitude {latitude[row]:g}, longitude {longitude[row]:g} on {table.where(row)} are "
+            "not degrees on the globe; convert them, or check that they are not swapped"
+        )
+    zero = (latitude == 0) & (longitude == 0)
+    if zero.any() and not (np.hypot(latitude, longitude)[~zero] < 1).any():
+        off |= zero & (~zero & ~np.isnan(latitude)).any()
+    if off.any():
+        values[off, :2] = np.nan
+        table.notes.append(
+            f"took {count(int(off.sum()), 'position')} off the globe or at 0, 0 as missing, "
+            f"the first on {table.where(int(off.argmax()))}"
+        )

@@ -1,0 +1,99 @@
+"""A track of a file with its estimate, back in the file's own terms."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from trackkit._base.types import Array
+from trackkit._filter.result import Result
+from trackkit._formats.building import Columns, frame_of
+from trackkit._recordings.tables import channel_columns, finding_columns
+from trackkit._recordings.track import Track
+
+
+@dataclass(frozen=True)
+class Estimated:
+    """A track with its result, and that of its altitude if that was followed too.
+
+    `rows` holds the estimates to be written, where those are not at the samples' own times.
+    """
+
+    track: Track
+    result: Result
+    altitude: Result | None = None
+    rows: "Estimated | None" = None
+
+    @property
+    def geographic(self) -> bool:
+        return self.track.terms.channels.on_globe
+
+    @cached_property
+    def columns(self) -> Columns:
+        """The estimates: one value of each per row."""
+        result, track = self.result, self.track
+        if not self.geographic:
+            return channel_columns(result, track.terms.channels.outputs)
+        near = None if self._at_samples else np.searchsorted(track.t, result.t, side="right") - 1
+        ground = track.terms.restore(result.position, result.velocity, near)._asdict()
+        ground["position_std"] = np.sqrt(np.mean(result.position_std**2, axis=1))
+        return ground | (channel_columns(self.altitude, ["altitude"]) if self.altitude else {})
+
+    @property
+    def _at_samples(self) -> bool:
+        return np.array_equal(self.result.t, self.track.t)
+
+    def frame(self) -> pl.DataFrame:
+        if self.rows:
+            return self.rows.frame()
+        time = (
+            self.track.terms.shown
+            if self._at_samples
+            else self.track.terms.show(self.result.t, self.track.t[-1])
+        )
+        first = {"time": time} | id_column(self.track, len(self.result))
+        last = {"altitude_outlier": self.altitude.outlier} if self.altitude else {}
+        return frame_of(first, self.columns, finding_columns(self.result), last)
+
+    def events(self) -> pl.DataFrame:
+        """A row per detection: when, where, and how large."""
+        if not self.altitude:
+            return self._events(self.result)
+        both = {"horizontal": self._events(self.result), "vertical": self._events(self.altitude)}
+        labelled = (table.with_columns(axis=pl.lit(axis)) for axis, table in both.items())
+        return pl.concat(labelled).sort("onset", maintain_order=True)
+
+    def _events(self, result: Result) -> pl.DataFrame:
+        found, shown, m = result.detections, self.track.terms.shown, result.model.m
+
+        def each(name: str, kind: type = float) -> Array:
+            return np.array([getattr(detection, name) for detection in found], dtype=kind)
+
+        onsets, jumps = each("onset", int), each("jump").reshape(-1, m)
+        spreads = np.sqrt(np.maximum(each("covariance").reshape(-1, m, m).diagonal(0, 1, 2), 0))
+        columns = {"onset": shown[onsets], "alarm": shown[each("index", int)]}
+        columns |= id_column(self.track, len(found))
+        if result.nis is None:  # With hindsight.
+            columns |= {"description": each("description", str), "kind": each("kind", str)}
+            columns |= {"onset_std": each("onset_std"), "probability": each("statistic")}
+        else:
+            columns["statistic"] = each("statistic")
+        if self.geographic:
+            columns |= {name: self.columns[name][onsets] for name in ("latitude", "longitude")}
+            size = jumps[:, 0] if m == 1 else np.linalg.norm(jumps, axis=1)
+            return frame_of(
+                columns, {"jump": size, "jump_std": np.sqrt(np.mean(spreads**2, axis=1))}
+            )
+        names = enumerate(self.track.terms.channels.outputs)
+        sizes = (
+            {f"{name}_jump": jumps[:, j], f"{name}_jump_std": spreads[:, j]} for j, name in names
+        )
+        return frame_of(columns, *sizes)
+
+
+def id_column(track: Track, rows: int) -> dict[str, Any]:
+    return (
+        {} if track.id is None else {"id": pl.repeat(track.id, rows, dtype=pl.String, eager=True)}
+    )

@@ -1,0 +1,107 @@
+"""The estimates of a recording's tracks, back in its own terms."""
+
+import os
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import polars as pl
+
+from trackkit._base.errors import TrackkitError, unknown
+from trackkit._base.wording import labelled
+from trackkit._base.writing import MAPS, PAGES, TABLES
+from trackkit._formats.maps_out import write_map
+from trackkit._formats.tables_out import write_table
+from trackkit._monitoring.contract import Monitor
+from trackkit._recordings import summary
+from trackkit._recordings.estimated import Estimated
+from trackkit._recordings.provenance import Facts, Provenance, Skipped
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Estimates:
+    """What `Recording.track` and `Recording.smooth` return. Printing it gives the summary.
+
+    Attributes
+    ----------
+    results : tuple of Result
+        That of each track at its samples, in metres for positions on the globe.
+    ids : tuple of str or None
+        The id of each. A track that could not be done is left out, with a warning.
+    """
+
+    def __init__(
+        self,
+        provenance: Provenance,
+        items: Sequence[Estimated],
+        skipped: Skipped,
+        monitor: Monitor | None,
+    ) -> None:
+        self._provenance, self._items = provenance, items
+        self._skipped, self._monitor = skipped, monitor
+        self.results = tuple(item.result for item in items)
+        self.ids = tuple(item.track.id for item in items)
+
+    def __repr__(self) -> str:
+        samples = sum(map(len, self.results))
+        return f"Estimates(tracks={len(self.ids)}, samples={samples}, events={len(self._events)})"
+
+    def __str__(self) -> str:
+        return labelled(self._facts())
+
+    def _facts(self) -> Facts:
+        return summary.as_facts(
+            self._provenance, self._items, self._events, self._monitor, self._skipped
+        )
+
+    def summary(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return summary.as_data(
+            self._provenance, self._items, self._events, self._monitor, self._skipped
+        )
+
+    def to_frame(self) -> pl.DataFrame:
+        """What `--out` writes, as a polars table: a row per sample, track by track."""
+        return pl.concat([item.frame() for item in self._items], how="vertical_relaxed")
+
+    @cached_property
+    def _events(self) -> pl.DataFrame:
+        return pl.concat([item.events() for item in self._items])
+
+    def events(self) -> pl.DataFrame:
+        """What `--events` writes: a row per detection."""
+        return self._events.clone()
+
+    def write(
+        self, path: str | os.PathLike[str], table: Literal["estimates", "events"] = "estimates"
+    ) -> None:
+        """Write a table as CSV, TSV or Parquet; or, for a track on the globe, as GPX or GeoJSON."""
+        if table not in ("estimates", "events"):
+            raise unknown("table", table, ("estimates", "events"))
+        path = self._provenance.output(path, TABLES + MAPS)
+        check_mappable(path, self._items[0].geographic)
+        if path.suffix.lower() in MAPS:
+            write_map(path, self.to_frame() if table == "estimates" else None, self._events)
+        else:
+            write_table(path, self.to_frame() if table == "estimates" else self._events)
+
+    def plot(self) -> "Figure":
+        """A matplotlib figure of the path or the channels, with their detections."""
+        from trackkit._plots.tracks import plot_estimates
+
+        return plot_estimates(self._items, self._provenance.title)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one HTML page that works offline."""
+        from trackkit._plots.track_report import write_track_report
+
+        path = self._provenance.output(path, PAGES)
+        write_track_report(path, self._provenance, self._items, self._events, self._facts())
+
+
+def check_mappable(path: Path | None, on_globe: bool) -> None:
+    if path and path.suffix.lower() in MAPS and not on_globe:
+        raise TrackkitError("GPX and GeoJSON need latitude and longitude; write CSV or Parquet")

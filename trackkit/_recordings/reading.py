@@ -1,0 +1,199 @@
+"""`read`: from a source to its tracks, each in time order."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from trackkit._base.errors import TrackkitError
+from trackkit._base.types import Array
+from trackkit._base.wording import count
+from trackkit._formats.names import with_role
+from trackkit._formats.options import ReadOptions
+from trackkit._formats.reading import about, load, name_of_source
+from trackkit._formats.table import Table
+from trackkit._formats.times import Times, read_times, without_colons
+from trackkit._formats.wav import Sound
+from trackkit._recordings import columns
+from trackkit._recordings.plan import Plan, plan_for
+from trackkit._recordings.recording import Recording
+from trackkit._recordings.track import Terms, Track
+
+
+def read(
+    source: Any,
+    *,
+    time: str | None = None,
+    columns: Sequence[str] | str = (),
+    id: str | None = None,
+    time_unit: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    altitude: bool = False,
+    sensor: tuple[float, float] | None = None,
+) -> Recording:
+    """The tracks in a file or a data frame.
+
+    Every option is worked out from the source if it is left out, or else an error asks for it.
+
+    Parameters
+    ----------
+    source : path, open file or data frame
+        CSV, TSV, Parquet, GPX or NMEA, gzipped or not; "-" is standard input. A WAV serves for
+        `Recording.locate`. A frame may be pandas', polars' or GeoPandas'.
+    time, columns, id : str
+        The columns to use, by name or by number from 1. `time` may be "DATE,TIME", and `time`
+        and `id` may be "none".
+    time_unit : {"s", "ms", "us", "ns", "min", "h", "day", "mjd"}
+    date_order : {"dmy", "mdy", "ymd"}
+    decimal : {".", ","}
+    encoding : str
+    altitude : bool
+        Read the altitude as a third column, beside latitude and longitude.
+    sensor : (latitude, longitude)
+        Where range and bearing were measured from.
+    """
+    options = ReadOptions(
+        time=time,
+        columns=(columns,) if isinstance(columns, str) else tuple(columns),
+        id=id,
+        time_unit=time_unit,
+        date_order=date_order,
+        decimal=decimal,
+        encoding=encoding,
+        altitude=altitude,
+        sensor=sensor,
+    )
+    return read_with(source, options)
+
+
+def read_with(source: Any, options: ReadOptions, as_curve: bool = False) -> Recording:
+    """`read`. With `as_curve`, only a frequency against time is looked for."""
+    name = name_of_source(source)
+    with about(name):
+        content = load(source, options)
+        if isinstance(content, Sound):
+            return Recording((), (), (), None, False, (), name, content)
+        if as_curve:
+            return _curve_of(content, options, name)
+        recording = _recording_of(content, options, name)
+    if with_role("frequency", content.names) and not options.columns:
+        # The frequency need not be among the columns that would be tracked.
+        return replace(recording, _curve=partial(_curve_of, content, options, name))
+    return recording
+
+
+def _curve_of(table: Table, options: ReadOptions, name: str) -> Recording:
+    """A table of frequency against time, such as an STRF file."""
+    if len(options.columns) > 1:
+        raise TrackkitError("--columns must name one column, the frequency")
+    wanted = options.columns or tuple(with_role("frequency", table.names)[:1])
+    options = replace(options, id="none", columns=wanted)
+    plan = plan_for(replace(table, notes=[]), options)
+    options = replace(options, columns=plan.channels.names[:1], time=",".join(plan.time) or "none")
+    return _recording_of(table, options, name)
+
+
+def _timed_rows(table: Table, plan: Plan, times: Times) -> Array:
+    """The rows that have a time. A few without are skipped with a note."""
+    timed = ~np.isnan(times.t)
+    if not timed.all():
+        row = int(timed.argmin())
+        cell = " ".join(str(table.frame[name][row] or "") for name in plan.time)
+        example = f"{cell[:40]!r} on {table.where(row)}"
+        if 2 * timed.sum() < len(timed) and not (table.id and timed.any()):
+            raise TrackkitError(
+                f"column {' + '.join(plan.time)!r} does not hold times: it has {example}; "
+                "name another with --time, or count the rows with --time none"
+            )
+        table.notes.append(
+            f"skipped {count(int((~timed).sum()), 'row')} with no time, the first {example}"
+        )
+    return np.flatnonzero(timed)
+
+
+def _recording_of(table: Table, options: ReadOptions, name: str) -> Recording:
+    plan = plan_for(table, options)
+    times, values = (
+        read_times(table, plan.time, options),
+        columns.read_channels(table, plan.channels),
+    )
+    rows = _timed_rows(table, plan, times)
+    plan, values = _without_empty(plan, values, options, table.notes)
+    if not options.time_unit:
+        times = without_colons(times, table.notes)
+    if options.id is None and not plan.id:
+        _suggest_id(table, plan, times)
+    _check_advancing(times, rows, plan)
+
+    labels: list[str | None] = [None]
+    groups = [rows]
+    if plan.id:
+        names, ids = columns.read_ids(table, plan.id)
+        labels = list(names)
+        if len(names) > 1:
+            rows = rows[np.argsort(ids[rows], kind="stable")]
+            groups = np.split(rows, np.searchsorted(ids[rows], np.arange(1, len(names))))
+
+    tracks, unsorted = [], 0
+    for label, group in zip(labels, groups, strict=True):
+        t, shown = times.t[group], times.shown[group]
+        if not plan.time:
+            t, shown = times.t[: len(group)], times.shown[: len(group)]
+        elif backwards := int(np.count_nonzero(t[1:] < t[:-1])):
+            order = np.argsort(t, kind="stable")
+            group, t, shown, unsorted = group[order], t[order], shown[order], unsorted + backwards
+        if len(group):
+            tracks.append(Track(label, t, values[group], Terms(shown, plan.channels, times.unit)))
+    if unsorted:
+        table.notes.append(f"sorted by time, which went backwards {count(unsorted, 'time')}")
+    geographic = plan.channels.kind == "geographic"
+    if geographic and not plan.time:
+        table.notes.append("there are no times, so speeds are in metres per sample")
+    notes = tuple(table.notes)
+    return Recording(
+        tuple(tracks), plan.channels.names, tuple(plan.time), plan.id, geographic, notes, name
+    )
+
+
+def _without_empty(
+    plan: Plan, values: Array, options: ReadOptions, notes: list[str]
+) -> tuple[Plan, Array]:
+    """Leave out the columns that have no values, unless they were asked for."""
+    empty, names = np.isnan(values).all(axis=0), np.array(plan.channels.names, dtype=object)
+    if not empty.any():
+        return plan, values
+    listed = ", ".join(map(repr, names[empty]))
+    if empty.all() or options.columns or plan.channels.kind != "plain":
+        raise TrackkitError(f"it has no values in {listed}")
+    notes.append(f"left out {listed}, with no values")
+    kept = replace(plan.channels, names=tuple(names[~empty]))
+    return replace(plan, channels=kept), np.ascontiguousarray(values[:, ~empty])
+
+
+def _suggest_id(table: Table, plan: Plan, times: Times) -> None:
+    """Note a column that tells apart the rows that share their times."""
+    same = np.flatnonzero(times.t[:1000][1:] == times.t[:1000][:-1])
+    if len(same) < max(0.3 * len(times.t[:1000]), 3):
+        return
+    for name in table.names[:50]:
+        if name not in plan.time and (head := table.head(name)) and not table.holds_numbers(name):
+            ids = table.frame[name].head(1000).to_numpy()
+            if (ids[same] != ids[same + 1]).all() and 2 * len(set(head)) <= len(head):
+                table.notes.append(f"times repeat; if {name!r} tells series apart, give it to --id")
+                return
+
+
+def _check_advancing(times: Times, rows: Array, plan: Plan) -> None:
+    """Refuse a clock that stands still, which would collapse the track to a point."""
+    t = times.t[rows]
+    extent = t.max() - t.min()
+    instant = extent < np.timedelta64(1, "ms") if t.dtype.kind == "M" else extent == 0
+    if len(t) > 5 and instant and len(np.unique(t)) <= 3 and not plan.id:
+        raise TrackkitError(
+            f"its times do not advance: all {len(t)} are {times.shown[rows[0]]} or next to it; "
+            "count the samples instead with --time none"
+        )

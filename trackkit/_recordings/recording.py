@@ -1,0 +1,257 @@
+"""What `read` returns, and all that can be done with it."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from trackkit._base import checks
+from trackkit._base.errors import TrackkitError, notify
+from trackkit._base.parallel import Progress, executor_for
+from trackkit._base.registry import chosen, name_of
+from trackkit._base.types import Array, ArrayLike
+from trackkit._base.wording import labelled
+from trackkit._formats.names import parse_name, with_role
+from trackkit._formats.reading import about
+from trackkit._formats.wav import Sound
+from trackkit._location.locate import Location, locate, locate_sound
+from trackkit._models.linear import LinearModel
+from trackkit._monitoring.choice import DEFAULT_MONITOR, resolve_monitor
+from trackkit._monitoring.contract import Monitor
+from trackkit._recordings.estimates import Estimates
+from trackkit._recordings.jobs import Job, for_each
+from trackkit._recordings.models import model_for, source_from
+from trackkit._recordings.polylines import Polylines
+from trackkit._recordings.provenance import Provenance
+from trackkit._recordings.track import Track
+from trackkit._segmenting.contract import Segmenter
+from trackkit._segmenting.polyline import Polyline
+from trackkit._segmenting.segment import segment
+from trackkit._smoothing.contract import Smoother
+
+_HERTZ = {"khz": 1e3, "mhz": 1e6, "ghz": 1e9}
+
+ModelChoice = LinearModel | str | os.PathLike[str] | None
+
+
+@dataclass(frozen=True)
+class Recording:
+    """What `read` found. With one track, `t` and `z` are that track's.
+
+    Its methods do what the commands of the same names do, and take their options as keywords.
+
+    Attributes
+    ----------
+    tracks : tuple of Track
+    columns, time_columns : tuple of str
+        The columns that were used.
+    id_column : str or None
+    geographic : bool
+        Whether the first two columns are latitude and longitude.
+    notes : tuple of str
+        What was sorted, skipped or assumed.
+    """
+
+    tracks: tuple[Track, ...] = field(repr=False)
+    columns: tuple[str, ...]
+    time_columns: tuple[str, ...]
+    id_column: str | None
+    geographic: bool
+    notes: tuple[str, ...]
+    _name: str = field(default="the recording", repr=False)
+    _sound: Sound | None = field(default=None, repr=False)
+    _curve: "Callable[[], Recording] | None" = field(default=None, repr=False)
+
+    @property
+    def t(self) -> Array:
+        return self._only().t
+
+    @property
+    def z(self) -> Array:
+        return self._only().z
+
+    @property
+    def provenance(self) -> Provenance:
+        """What was read, for trackkit's own summaries."""
+        if self._sound:
+            raise TrackkitError(f"{self._name}: it is sound, which serves only to locate a source")
+        return Provenance(
+            name=self._name,
+            samples=sum(map(len, self.tracks)),
+            tracks=len(self.tracks),
+            columns=self.columns,
+            time_columns=self.time_columns,
+            id_column=self.id_column,
+            dated=self.tracks[0].t.dtype.kind == "M",
+            notes=self.notes,
+        )
+
+    def __str__(self) -> str:
+        if self._sound:
+            seconds = len(self._sound.samples) / self._sound.rate
+            return labelled([("Read", f"{seconds:.1f} s of sound at {self._sound.rate:,} Hz")])
+        return labelled(self.provenance.facts())
+
+    def _only(self) -> Track:
+        if (tracks := self.provenance.tracks) != 1:
+            raise TrackkitError(f"the file holds {tracks} tracks; take one from .tracks")
+        return self.tracks[0]
+
+    def fit(
+        self,
+        *,
+        model: ModelChoice = None,
+        sigma: ArrayLike = None,
+        q: ArrayLike = None,
+        jitter: float | None = None,
+        gate: float | None = None,
+    ) -> LinearModel:
+        """The model of the only track, to save or to give to a `Tracker`. See `track`."""
+        source = source_from(model, sigma=sigma, q=q, jitter=jitter, gate=gate)
+        with about(self._name):
+            return model_for(self._only(), source, maneuvers=True)
+
+    def track(
+        self,
+        *,
+        monitor: Monitor | str | None = DEFAULT_MONITOR,
+        blend: bool = False,
+        update: str = "joseph",
+        forecast: float | None = None,
+        model: ModelChoice = None,
+        sigma: ArrayLike = None,
+        q: ArrayLike = None,
+        jitter: float | None = None,
+        gate: float | None = None,
+        jobs: int = 1,
+        scheduler: str | None = None,
+        progress: Progress | None = None,
+        **options: Any,
+    ) -> Estimates:
+        """Estimate each track sample by sample, and detect its maneuvers.
+
+        Parameters
+        ----------
+        monitor, blend, update
+            As for `trackkit.track`. Further keywords, such as `mtfa`, are the monitor's options.
+        forecast : float, optional
+            Go on for so many seconds after the last sample.
+        model : str, path or LinearModel, optional
+            "level", "cv" or "ca" to fit that kind, or a saved model. By default each track gets
+            its own fit.
+        sigma, q, jitter, gate : optional
+            The parameters of `FittedModel` to hold. On the globe they are in metres.
+        jobs, scheduler : int, str
+            Spread the tracks over so many processes, or over the Dask cluster at that address.
+        progress : callable, optional
+            Called with the number of tracks just finished.
+        """
+        job = Job(
+            source=source_from(model, sigma=sigma, q=q, jitter=jitter, gate=gate),
+            monitor=resolve_monitor(monitor, options),
+            update=update,
+            blend=blend,
+            forecast=forecast,
+        )
+        return self._estimate(job, jobs, scheduler, progress)
+
+    def smooth(
+        self,
+        *,
+        method: Smoother | str = "jumps",
+        every: float | None = None,
+        forecast: float | None = None,
+        model: ModelChoice = None,
+        sigma: ArrayLike = None,
+        q: ArrayLike = None,
+        jitter: float | None = None,
+        gate: float | None = None,
+        jobs: int = 1,
+        scheduler: str | None = None,
+        progress: Progress | None = None,
+        **options: Any,
+    ) -> Estimates:
+        """Estimate each track with hindsight, and find where its motion changed.
+
+        `method` and its options are those of `trackkit.smooth`. With `every`, the table has a row
+        every so many seconds instead of one for each sample. The rest are as for `track`.
+        """
+        job = Job(
+            source=source_from(model, sigma=sigma, q=q, jitter=jitter, gate=gate),
+            smoother=chosen("smoother", Smoother, method, options),
+            every=every,
+            forecast=forecast,
+        )
+        return self._estimate(job, jobs, scheduler, progress)
+
+    def _estimate(
+        self, job: Job, jobs: int, scheduler: str | None, progress: Progress | None
+    ) -> Estimates:
+        provenance = self.provenance
+        jobs = min(checks.whole(jobs, "jobs"), len(self.tracks))
+        with executor_for(jobs, scheduler) as executor, about(self._name):
+            done, skipped = for_each(self.tracks, job.estimate, executor, progress)
+        return Estimates(provenance, done, skipped, job.monitor)
+
+    def segment(
+        self,
+        *,
+        method: Segmenter | str = "refined",
+        knots: int | None = None,
+        tolerance: float | None = None,
+        threshold: float | None = None,
+        **options: Any,
+    ) -> Polylines:
+        """Approximate each track by a polyline, as `trackkit.segment` does. Further keywords are
+        the method's options."""
+        segmenter, provenance = chosen("segmenter", Segmenter, method, options), self.provenance
+        if len(self.columns) > 1 and not segmenter.multichannel:
+            if self.geographic:
+                raise TrackkitError(
+                    f"{name_of(segmenter)} takes one column; name it with --columns"
+                )
+            notify(f"used only the first column, {self.columns[0]!r}; --columns names another")
+            provenance = replace(provenance, columns=self.columns[:1])
+
+        def fitted(track: Track) -> tuple[Track, Polyline]:
+            y = track.z[:, : len(provenance.columns)]
+            return track, segment(
+                y, track.t, method=segmenter, knots=knots, tolerance=tolerance, threshold=threshold
+            )
+
+        with about(self._name):
+            return Polylines(provenance, *for_each(self.tracks, fitted))
+
+    def locate(
+        self,
+        *,
+        wave_speed: float | str | None = None,
+        speed: float | None = None,
+        carrier: float | None = None,
+        model: str | None = None,
+        band: tuple[float, float] | None = None,
+    ) -> Location:
+        """When a source passed, how close and how fast, from a Doppler curve or from its sound.
+
+        The parameters are those of `trackkit.locate` and `locate_sound`. The frequency is the
+        column that is named like one, or else the first.
+        """
+        known: dict[str, Any] = {"speed": speed, "carrier": carrier, "model": model}
+        with about(self._name):
+            if self._sound:
+                return locate_sound(
+                    *self._sound, wave_speed=wave_speed or "air", band=band, **known
+                )
+            if wave_speed is None:
+                raise TrackkitError("a curve needs --wave-speed: light, air, water or m/s")
+            if band:
+                raise TrackkitError("--band is for sound, and this is a curve")
+            curve = self._curve() if self._curve else self
+            if not curve.time_columns or curve.tracks[0].terms.channels.kind != "plain":
+                raise TrackkitError(
+                    "it needs a time and a frequency; name them with --time and --columns"
+                )
+            column = (with_role("frequency", curve.columns) or curve.columns)[0]
+            hertz = _HERTZ.get(parse_name(column)[1], 1.0)
+            frequency = curve.z[:, curve.columns.index(column)] * hertz
+            return locate(frequency, curve.t, wave_speed=wave_speed, **known)

@@ -1,0 +1,72 @@
+"""One target's samples, and the way between the file's terms and the estimators'."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from trackkit._base.types import Array
+from trackkit._fitting.survey import polar_noise
+from trackkit._recordings.columns import Channels
+from trackkit._recordings.geodesy import Geographic, Plane, around_sensor
+from trackkit._sensors.polar import from_polar
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """How a file put a track, so that estimates can be put in the same way."""
+
+    shown: Array  # The times as the file has them.
+    channels: Channels
+    unit: str  # Of time: "s", "year" or "sample".
+    plane: Plane = field(default_factory=Plane)
+
+    def restore(self, xy: Array, velocity: Array, near: Array | None) -> Geographic:
+        """Points and velocities back on the globe; `near` names a sample close to each."""
+        if self.channels.sensor:
+            return around_sensor(self.channels.sensor, xy, velocity)
+        return self.plane.restore(xy, velocity, near)
+
+    def show(self, t: Array, last: Any) -> Array:
+        """Other times than the samples', of which this is the `last`, in the file's unit."""
+        if t.dtype.kind == "M" or self.shown.dtype.kind == "O" or not last:
+            return t
+        return t * (self.shown[-1] / last)
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """One target's samples, in time order.
+
+    Attributes
+    ----------
+    id : str or None
+    t : (N,)
+        Datetimes in UTC, or seconds; sample numbers if the file has no times.
+    values : (N, m)
+        The columns as read, such as latitude and longitude in degrees.
+    z : (N, m)
+        The same, ready for `track` and `smooth`: positions on the globe are in metres on a plane.
+    """
+
+    id: str | None
+    t: Array = field(repr=False)
+    values: Array = field(repr=False)
+    terms: Terms = field(repr=False)  # For trackkit's own use.
+
+    def __len__(self) -> int:
+        return len(self.t)
+
+    @cached_property
+    def z(self) -> Array:
+        if self.terms.channels.kind == "polar":
+            return placed(self.t, self.values)[0]
+        if self.terms.channels.kind == "geographic":
+            return np.hstack([self.terms.plane.unroll(self.values[:, :2]), self.values[:, 2:]])
+        return self.values
+
+
+def placed(t: Array, polar: Array) -> tuple[Array, Array]:
+    """Ranges and bearings as east and north, with the noise that the record shows them to have."""
+    return from_polar(polar, *polar_noise(t, polar))

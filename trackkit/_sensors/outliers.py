@@ -1,0 +1,86 @@
+"""Readings that say nothing of the target: wild ones, and stale repeats of the last."""
+
+import math
+from typing import NamedTuple
+
+from trackkit._base.types import Matrix
+from trackkit._sensors.faults import Faults
+from trackkit.kernels import diagonal, inline, peak, row, whitener
+
+# What is made of a reading. RESTARTED is one that the track begins afresh from.
+USED, OUTLIER, STALE, RESTARTED = range(4)
+
+# A track is confirmed, and so trusted over a reading, once this many have passed the gate.
+HITS_TO_CONFIRM = 2
+# More rejections in a row than this are a change in the target, not in the sensor.
+_MOST_MISSES = 2
+
+# A repeated position is stale when the squared speed is this many times its variance, and
+# stays so, as that variance grows, down to the second.
+_MOVING, _STILL_MOVING = 16.0, 1.0
+
+_CAUCHY_SCALE = 10.0  # Of an outlier, in units of the innovation's.
+
+
+class Gating(NamedTuple):
+    """What the gate remembers from one reading to the next."""
+
+    hits: int
+    misses: int
+    suspect: int  # The component that was wildest at the latest miss.
+
+
+@inline
+def first_within(column: Matrix, share: float) -> int:
+    """The first row that reaches this share of the largest."""
+    j = 0
+    while peak(row(column, j)) < share * peak(column):
+        j += 1
+    return j
+
+
+@inline
+def _squared(v: Matrix) -> float:
+    return peak(v.mT @ v)
+
+
+@inline
+def is_stale(velocity: Matrix, covariance: Matrix, was_stale: bool) -> bool:
+    """Whether a target whose position has just been repeated is known to be moving."""
+    return _squared(whitener(covariance) @ velocity) > (_STILL_MOVING if was_stale else _MOVING)
+
+
+@inline
+def gated(
+    faults: Faults,
+    past: Gating,
+    present: Matrix,
+    innovation: Matrix,
+    previous: Matrix,
+    V: Matrix,
+    W: Matrix,
+    step: float,
+    coasted: Matrix,
+) -> tuple[int, Gating]:
+    """The verdict on a reading, given the `previous` innovation and how far the track `coasted`."""
+    hits, misses, suspect = past
+    # While a maneuver builds up, the innovation is large but changes little.
+    if min(_squared(W @ innovation), _squared(W @ (innovation - previous))) <= faults.gate:
+        cleared = peak(row(present, suspect)) > 0  # Only that channel can clear itself.
+        return USED, Gating(min(hits + 1, HITS_TO_CONFIRM), 0 if cleared else misses, suspect)
+    # In a gap, the target may have turned round and gone twice as fast.
+    if step > faults.gap and _squared(innovation) < 9 * _squared(coasted):
+        return USED, Gating(hits, _MOST_MISSES, suspect)
+    if hits < HITS_TO_CONFIRM:
+        return RESTARTED, Gating(0, misses, suspect)
+    if misses < _MOST_MISSES:
+        wildest = first_within(innovation * innovation / diagonal(V), 1.0)
+        return OUTLIER, Gating(hits, misses + 1, wildest)
+    return USED, past
+
+
+@inline
+def outlier_density(nis: float, count: float) -> float:
+    """An outlier's density, over that of a perfectly predicted sample of `count` components."""
+    peaked = math.exp(math.lgamma((count + 1) / 2)) * 2 ** (count / 2) / math.sqrt(math.pi)
+    return peaked * _CAUCHY_SCALE**-count * (1 + nis / _CAUCHY_SCALE**2) ** (-(count + 1) / 2)

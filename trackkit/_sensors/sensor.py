@@ -1,0 +1,25 @@
+"""The sensor's half of a model: z(k) = H x(k) + v."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from trackkit._base.types import Array
+from trackkit._base.varying import Varying, inset
+from trackkit._sensors.faults import Faults
+
+_FAULTLESS = Faults()
+
+
+@dataclass(frozen=True, eq=False)
+class Sensor:
+    """What is measured, its white noise, and the other ways in which a reading can be wrong."""
+
+    H: Varying
+    R: Varying
+    m: int
+    faults: Faults = _FAULTLESS
+
+    def augmented(self, n: int, sense: Array) -> "Sensor":
+        """For `n` states and some more, which it sees through `sense`."""
+        return replace(self, H=inset(self.H, np.hstack([np.zeros((self.m, n)), sense])))

@@ -1,0 +1,143 @@
+"""`smooth`: a record through a smoother, at its own times or at others."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from trackkit._base.blame import blamed_on, describe
+from trackkit._base.checks import per_axis
+from trackkit._base.errors import PluginError, TrackkitError
+from trackkit._base.registry import chosen, name_of, registry
+from trackkit._base.samples import Samples, as_times, seconds_since
+from trackkit._base.types import Array, ArrayLike
+from trackkit._filter.result import Result, only_rows, with_forecast
+from trackkit._fitting.source import Source, checked_record, model_from, with_maneuvers
+from trackkit._fitting.survey import noise_of
+from trackkit._models.linear import LinearModel, per_sample
+from trackkit._smoothing.contract import Record, Smoothed, Smoother
+
+
+def make_smoother(name: str = "jumps", /, **options: Any) -> Smoother:
+    """The smoother of that name, with its options."""
+    return registry().make("smoother", name, Smoother, options)
+
+
+def smooth(
+    z: ArrayLike,
+    t: ArrayLike = None,
+    *,
+    method: Smoother | str = "jumps",
+    model: LinearModel | str | None = None,
+    x0: ArrayLike = None,
+    P0: ArrayLike = None,
+    u: ArrayLike = None,
+    R: ArrayLike = None,
+    at: ArrayLike = None,
+    **options: Any,
+) -> Result:
+    """Estimate the state at each sample from the whole record.
+
+    `method` is "jumps", which bends where the motion changed and reports those changes; "rts",
+    the plain Rauch-Tung-Striebel smoother; "polynomial"; or a plugin's. Further keywords are its
+    options. With `at`, the result has a row for each of those times instead, which may lie
+    between the samples or after them. The other parameters are those of `track`.
+
+    Examples
+    --------
+    >>> smooth(np.arange(9.0) ** 2, method="polynomial", window=5).velocity[3].round(9)
+    array([6.])
+    """
+    smoother = chosen("smoother", Smoother, method, options)
+    samples, source = checked_record(z, t, model, R)
+    if at is None:
+        return run_smoother(samples, source, smoother, x0, P0, u)
+    if u is not None or np.ndim(R) == 3 or (isinstance(source, LinearModel) and per_sample(source)):
+        raise TrackkitError("at cannot be used with u, or with matrices that are given per sample")
+    return smooth_at(samples, source, smoother, as_times(at), x0, P0)[1]
+
+
+def smooth_at(
+    samples: Samples,
+    source: Source,
+    smoother: Smoother,
+    at: Array,
+    x0: ArrayLike = None,
+    P0: ArrayLike = None,
+) -> tuple[Result, Result]:
+    """The results at the samples and at the times `at`, which join them as missing samples."""
+    at, N = np.atleast_1d(at), len(samples.t)
+    asked = seconds_since(at, samples.t[:1]) if N else at
+    if not (N and at.ndim == 1 and (np.diff(asked, prepend=samples.seconds[0]) >= 0).all()):
+        raise TrackkitError("the times asked for must not decrease, or lie before the first sample")
+    inside = int(np.searchsorted(asked, samples.seconds[-1], side="right"))
+    order = np.argsort(seconds := np.r_[samples.seconds, asked[:inside]], kind="stable")
+    z = np.vstack([samples.z, np.full((inside, samples.z.shape[1]), np.nan)])
+    t = np.concatenate([samples.t, at[:inside]])
+    joint = replace(samples, z=z[order], t=t[order], seconds=seconds[order])
+    result = run_smoother(joint, source, smoother, x0, P0)
+    later = len(order) + np.arange(len(at) - inside)
+    wanted = only_rows(with_forecast(result, at[inside:]), np.r_[np.flatnonzero(order >= N), later])
+    return only_rows(result, np.flatnonzero(order < N)), wanted
+
+
+def run_smoother(
+    samples: Samples,
+    source: Source,
+    smoother: Smoother,
+    x0: ArrayLike = None,
+    P0: ArrayLike = None,
+    u: ArrayLike = None,
+) -> Result:
+    """`smooth`, for a record that has been checked."""
+    finders = (
+        partial(_sigma, samples, source),
+        partial(model_from, source, samples),
+        partial(with_maneuvers, source, samples),
+    )
+    culprit = f"smoother {name_of(smoother)!r}"
+    compass = np.eye(2) if samples.compass is None else samples.compass
+    with blamed_on(culprit):
+        found = smoother.smooth(Record(samples.seconds, samples.z, *finders, x0, P0, u, compass))
+    if fault := _fault(found, samples.z):
+        raise PluginError(f"{culprit} returned {fault}")
+    outlier, stale = (
+        np.zeros(len(samples.z), bool) if f is None else f for f in (found.outlier, found.stale)
+    )
+    return Result(
+        t=samples.t,
+        z=samples.z,
+        x=found.x,
+        P=found.P,
+        model=found.model,
+        detections=tuple(found.detections),
+        outlier=outlier,
+        stale=stale,
+        maneuver_probability=found.maneuver_probability,
+        settings=dict(found.settings),
+    )
+
+
+def _sigma(samples: Samples, source: Source) -> Array:
+    if isinstance(source, LinearModel):
+        return np.sqrt(np.diag(source.at().R))
+    if source.sigma is not None:
+        return per_axis(source.sigma, "sigma", samples.z.shape[1])
+    return noise_of(samples.seconds, samples.z)
+
+
+def _fault(found: object, z: Array) -> str | None:
+    if not isinstance(found, Smoothed):
+        return f"{describe(found)}, not a Smoothed"
+    if not isinstance(found.model, LinearModel) or found.model.m != z.shape[1]:
+        return f"a model that does not measure {z.shape[1]} components"
+    N, n = len(z), found.model.n
+    for name, shape in (("x", (N, n)), ("P", (N, n, n))):
+        if not isinstance(array := getattr(found, name), np.ndarray) or array.shape != shape:
+            return f"an {name} that is not an array of shape {shape}"
+        if not np.isfinite(array.sum()) and not np.isnan(z).all(axis=0).any():
+            return f"an {name} with NaN or infinity"
+    if any(not 0 <= detection.onset <= detection.index < N for detection in found.detections):
+        return "a detection outside the record"
+    return None

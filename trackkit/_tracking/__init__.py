@@ -1,0 +1,1 @@
+"""Estimating each sample from those up to it: a record, a stream, or many at once."""

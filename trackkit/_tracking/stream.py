@@ -1,0 +1,154 @@
+"""Tracking a stream, one sample at a time."""
+
+import math
+
+import numpy as np
+
+from trackkit._base import checks
+from trackkit._base.errors import TrackkitError
+from trackkit._base.samples import as_times, seconds_since
+from trackkit._base.types import Array, ArrayLike
+from trackkit._blending.blender import Blender
+from trackkit._filter.forecast import ahead
+from trackkit._filter.result import Estimate
+from trackkit._filter.tape import Inputs, inputs_for
+from trackkit._models.linear import LinearModel, noise_check, per_sample
+from trackkit._monitoring.choice import DEFAULT_MONITOR, resolve_monitor
+from trackkit._monitoring.contract import Monitor
+from trackkit._sensors.outliers import OUTLIER, STALE
+from trackkit._tracking.record import new_loop
+
+_NUMBERS = float, int, np.integer
+
+_NUMBERED = np.zeros(())  # The origin of a stream whose times are not dates.
+
+
+class Tracker:
+    """Tracks a stream in bounded memory, with the same results as `track`.
+
+    The parameters are those of `track`, but the model must be given.
+
+    Examples
+    --------
+    >>> from trackkit import local_level
+    >>> tracker = Tracker(local_level(sigma=1.0))
+    >>> [float(tracker.step(z).x[0].round(6)) for z in (1.0, 2.0, 3.0)]
+    [1.0, 1.5, 2.0]
+    """
+
+    def __init__(
+        self,
+        model: LinearModel,
+        monitor: Monitor | str | None = DEFAULT_MONITOR,
+        *,
+        update: str = "joseph",
+        blend: bool = False,
+        x0: ArrayLike = None,
+        P0: ArrayLike = None,
+    ) -> None:
+        if not isinstance(model, LinearModel):
+            raise TrackkitError(f"model must be a LinearModel, got {model!r}; fit() makes one")
+        self._loop = new_loop(model, resolve_monitor(monitor), update, x0, P0, 64, blend)
+        self._blender = Blender(self._loop.model) if blend else None
+        self._origin: Array | None = None
+        self._latest: Estimate | None = None
+        # The inputs of the last step can serve again if only its time and measurement differ.
+        self._reusable = not per_sample(model)
+        self._last_step = math.nan
+        self._last_inputs: Inputs
+
+    @property
+    def model(self) -> LinearModel:
+        return self._loop.model
+
+    @property
+    def threshold(self) -> float | None:
+        """The monitor's threshold. One that comes from `mtfa` is known once time has advanced."""
+        return self._loop.monitor.threshold if self._loop.monitor else None
+
+    def step(
+        self, z: ArrayLike, t: ArrayLike = None, *, u: ArrayLike = None, R: ArrayLike = None
+    ) -> Estimate:
+        """Take the measurement `z`, made at time `t`, or by default a second after the last.
+
+        `z` may be None for a prediction alone. `u` is the known input since the last sample, and
+        `R` this measurement's noise. A sample that is refused leaves the tracker as it was.
+        """
+        loop, model = self._loop, self._loop.model
+        z, before = _measurement(z, model.m), loop.time
+        seconds, origin = self._seconds(t, before)
+        if seconds - before == self._last_step and u is None:
+            inputs = self._last_inputs
+            inputs.t[0], inputs.z[0] = seconds, z
+        else:
+            u = model.motion.controls(u, 1, model.dt)
+            inputs = inputs_for(model, np.array([seconds]), np.array([z]), u, before, loop.count)
+            if self._reusable and u is None:
+                self._last_step, self._last_inputs = seconds - before, inputs
+        if R is not None:
+            inputs = inputs._replace(
+                R=noise_check(model.m, model.n)(R).reshape(-1, model.m, model.m)
+            )
+
+        detections = loop.advance(inputs)
+        row, tape, self._origin = loop.head - 1, loop.tape, origin
+        verdict, diffuse, _, _, _ = tape.status[row].tolist()
+        # Filling a frozen dataclass field by field would take a tenth of the whole step.
+        self._latest = estimate = object.__new__(Estimate)
+        vars(estimate).update(
+            x=tape.x[row].copy(),
+            P=tape.P[row].copy(),
+            detection=detections[0] if detections else None,
+            statistic=loop.statistic.item(row),
+            nis=tape.score.item(row, 0),
+            outlier=verdict == OUTLIER,
+            stale=verdict == STALE,
+        )
+        if diffuse:
+            tape.widen_unknown(slice(row, row + 1), estimate.P[None])
+        if self._blender:
+            trace = self._blender.advance(tape, slice(row, row + 1), loop.count - 1, u, inputs.R)
+            x, P, chance, doubt = (values[0] for values in trace.own(model.n))
+            vars(estimate).update(
+                x=x, P=P, maneuver_probability=float(chance), outlier=bool(doubt > 0.5)
+            )
+        return estimate
+
+    def forecast(self, t: ArrayLike) -> Estimate:
+        """The estimate for a later time. The tracker stays as it is."""
+        if self._latest is None:
+            raise TrackkitError("there is no sample to forecast from")
+        seconds, _ = self._seconds(t, now := self._loop.time)
+        x, P = ahead(self.model, self._latest.x, self._latest.P, np.array([seconds - now]))
+        return Estimate(x[0], P[0], None, 0.0, math.nan, False, False)
+
+    def _seconds(self, t: ArrayLike, before: float) -> tuple[float, Array | None]:
+        """The time in seconds, and the first time of all, from which dates are counted."""
+        origin = self._origin
+        if t is None:
+            return (before + 1.0 if before == before else 0.0), origin
+        if origin is _NUMBERED and isinstance(t, _NUMBERS):
+            seconds = float(t)
+        else:
+            moment = as_times(t)
+            if moment.size != 1:
+                raise TrackkitError(f"t must be one time, got shape {moment.shape}")
+            if origin is None:
+                origin = moment if moment.dtype.kind == "M" else _NUMBERED
+            seconds = float(seconds_since(moment, origin).item())
+        if not math.isfinite(seconds):
+            raise TrackkitError(f"t must be a finite time, got {t}")
+        if seconds < before:
+            raise TrackkitError(f"t goes back by {before - seconds:g} s, to {t}; sort by time")
+        return seconds, origin
+
+
+def _measurement(z: ArrayLike, m: int) -> Array:
+    if type(z) is not np.ndarray or z.shape != (m,) or z.dtype.char != "d":
+        z = np.full(m, np.nan) if z is None else checks.floats(z, "z")
+        if z.shape not in ((m,), (m, 1), (1, m)) and (m > 1 or z.ndim):
+            raise TrackkitError(f"z must have shape ({m},) to match H, got {z.shape}")
+        z = z.reshape(m)
+    if math.inf in (values := z.tolist()) or -math.inf in values:
+        raise TrackkitError("z is infinite; use NaN for a missing value")
+    return z
