@@ -3,9 +3,8 @@
 import numpy as np
 
 from benchmarks.common import report, seconds
-from trackkit._location.shift import doppler
 from trackkit.evaluation._location import extended_filter
-from trackkit.passive import locate_source
+from trackkit.passive import doppler, locate_source
 
 
 def main():

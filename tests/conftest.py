@@ -79,7 +79,7 @@ def process(tmp_path):
         command = [sys.executable, *map(str, arguments)]
         env = os.environ | {name: str(value) for name, value in environment.items()}
         done = subprocess.run(command, input=stdin, capture_output=True, cwd=tmp_path, env=env)
-        return Outcome(done.returncode, done.stdout.decode(), done.stderr.decode())
+        return Outcome(done.returncode, done.stdout.decode(), done.stderr.decode(errors="replace"))
 
     return run
 

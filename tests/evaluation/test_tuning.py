@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from oracles import wander
@@ -57,7 +59,7 @@ def test_tuning_by_description_length_finds_the_true_noise(cli):
 def test_simulated_run_lengths_match_the_exact_ones():
     white = tk.local_level(sigma=1).with_bias()  # With the level known, a bias is a pure shift.
     white = tk.LinearModel(np.diag([0, 1]), 0, white.H, 1, white.D)
-    white._added = np.zeros(1)
+    white.motion = replace(white.motion, added=np.zeros(1))
     found = evaluation.calibrate(tk.make_monitor("cusum", threshold=7), white, jumps=[1, 2])
     for jump, arl in zip(found.jumps, found.arl, strict=True):
         assert 0.85 < arl.value / cusum.arl(7, 0.5, jump) < 1.03  # It starts from its steady state.

@@ -10,6 +10,7 @@ from trackkit._formats.options import ReadOptions
 from trackkit._formats.times import HHMMSS_NOTE, Times, could_be_hhmmss, from_hhmmss
 
 _DAY = 86400.0
+_LONGEST_STEP = 10  # As in a file, HHMMSS shows only with several samples a minute.
 
 
 class Clock:
@@ -45,15 +46,17 @@ class Clock:
             if self._hhmmss:
                 self._warn([f"{number:g} is no HHMMSS, so the times are seconds from here on"])
             self._hhmmss = False
-        elif self._hhmmss is None and abs(plain - sexagesimal) > 1 and sexagesimal > 0:
-            # At the first turn of a minute, the right reading continues the steps before it.
-            usual = self._step if self._step > 0 else 1.0
-            self._hhmmss = plain < 0 or usual**2 < plain * sexagesimal
-            if self._hhmmss:
-                self._warn([HHMMSS_NOTE])
+        elif self._hhmmss is None and self._turns_minute(plain, sexagesimal):
+            self._hhmmss = True
+            self._warn([HHMMSS_NOTE])
         step = sexagesimal if self._hhmmss else plain
         self._step = step if step > 0 else self._step
         # A plain time is kept as it is, with no rounding from a sum of steps.
         self._latest = number + (self._latest - self._number + (step - plain))
         self._number = number
         return self._latest
+
+    def _turns_minute(self, plain: float, sexagesimal: float) -> bool:
+        """Whether the two readings of a step differ, and HHMMSS better continues the one before."""
+        differ = 0 < sexagesimal <= _LONGEST_STEP < abs(plain)
+        return differ and (plain < 0 or not self._step**2 > plain * sexagesimal)

@@ -10,8 +10,7 @@ from scipy.special import stdtrit
 from trackkit._base.errors import TrackkitError
 from trackkit._base.types import Array
 from trackkit._location import robust
-from trackkit._location.shift import doppler
-from trackkit._location.shift import JumpLocator
+from trackkit._location.normalised import JumpLocator, doppler
 
 TIME, RANGE, SPEED, CARRIER = range(4)
 _GRID = 400  # The even samples that the jump estimator is given.

@@ -11,11 +11,10 @@ import numpy as np
 
 from trackkit._base.parallel import Progress, ordered_map
 from trackkit._base.types import Array
-from trackkit._location.shift import doppler
 from trackkit.evaluation._compare import Score, batches, scores_frame
 from trackkit.evaluation._scenario import LocationScenario
 from trackkit.evaluation._scores import Ledger, Measure, Tally, ratio
-from trackkit.passive import Fix, cramer_rao_bound, locate_source
+from trackkit.passive import Fix, cramer_rao_bound, doppler, locate_source
 
 if TYPE_CHECKING:
     import polars as pl
