@@ -18,6 +18,8 @@ def users_filter(flat):
 @pytest.mark.parametrize("monitor", ["willsky-jones", "cusum"])
 @pytest.mark.parametrize("style", ["flat", "column", "sequential"])
 def test_a_watched_filterpy_loop_equals_the_tracker(style, monitor):
+    if style == "sequential" and not hasattr(KalmanFilter, "update_sequential"):
+        pytest.skip("this FilterPy has no sequential update")
     kf, D = users_filter(flat=style == "flat"), np.eye(4)[:, 1::2]
     z = wander(tk.constant_velocity(2, q=0.01), 200, 0, jumps={100: [3, -4]})
     z[[30, 103]] = np.nan
