@@ -7,6 +7,7 @@ import numpy as np
 
 from trackkit._base.checks import floats
 from trackkit._base.errors import TrackkitError
+from trackkit._base.reports import NO_REPORTS, Reports
 from trackkit._base.types import Array, ArrayLike
 
 SECOND = np.timedelta64(1, "s")
@@ -23,6 +24,7 @@ class Samples:
     t: Array
     seconds: Array
     compass: Array | None = None
+    reports: Reports = NO_REPORTS
 
 
 def as_times(t: ArrayLike) -> Array:

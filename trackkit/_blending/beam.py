@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackkit._base.types import Array, Matrix, Size
-from trackkit._blending.modes import END, STEADY, TENTATIVE, TURN, Modes, Tables, turning
+from trackkit._blending.modes import END, STEADY, TENTATIVE, TURN, Modes, Noises, Tables, turning
 from trackkit._blending.pools import (
     MODE,
     OLD,
@@ -36,6 +36,7 @@ from trackkit.kernels import (
     across,
     diagonal,
     exp,
+    eye,
     for_sizes,
     inline,
     joseph,
@@ -52,6 +53,7 @@ from trackkit.kernels import (
     whitener,
 )
 
+_WILD_REPORTS = 0.02  # The share of reported velocities that are outliers.
 _RECENT = 5  # A jump counts as a maneuver for this many samples.
 _SURPRISE = 25.0  # The NIS at which a fresh start is considered.
 
@@ -101,12 +103,12 @@ class Beam:
         slots.x[0, :n, 0, 0], slots.P[0, :n, :n, 0], slots.weights[0], slots.ages[:] = x, P, 1, OLD
         self._clock[:] = t, 15 * self.modes.dt, 0
 
-    def advance(self, inputs: Inputs, wander: Array, start: int, stop: int, trace: Trace) -> float:
+    def advance(self, inputs: Inputs, noises: Noises, start: int, stop: int, trace: Trace) -> float:
         """Take inputs `start` to `stop`. Returns their log-likelihood."""
         n, m = self._sizes
         state = tuple(self.tables), self._settings, tuple(self._slots), self._clock
         return for_sizes(_advance, n)(
-            n, m, *state, tuple(inputs), wander, start, stop, tuple(trace)
+            n, m, *state, tuple(inputs), tuple(noises), start, stop, tuple(trace)
         )
 
 
@@ -120,6 +122,7 @@ def _predict_all(
     Q: Matrix,
     push: Matrix,
     wander: Matrix,
+    extra: Matrix,
     dt: float,
 ) -> None:
     quiet, busy, drift = tables.factors[0], tables.factors[1], tables.factors[2]
@@ -130,7 +133,7 @@ def _predict_all(
             load(slots.mode_bank, pack, ONE, ONE),
         )
         driven = (mode > STEADY) * (mode < TENTATIVE)
-        noise = Q * where(driven, busy, quiet) + wander * (driven * drift)
+        noise = Q * where(driven, busy, quiet) + wander * (driven * drift) + extra
         if len(m) > 1 and peak(mode == TURN) > 0:
             shift, bend = turning(n, m, tables.picks, tables.left, x, P, dt)
             bent = F + where(mode == TURN, bend, 0.0)
@@ -195,13 +198,14 @@ def _advance(
     histories: tuple[Array, ...],
     clock: Array,
     inputs: tuple[Array, ...],
-    wander: Array,
+    noises: tuple[Array, ...],
     start: int,
     stop: int,
     trace: tuple[Array, ...],
 ) -> float:
     tables, slots, given, out = Tables(*table), Slots(*histories), Inputs(*inputs), Trace(*trace)
-    (usual_step, jitter, outliers), log_likelihood = settings, 0.0
+    (usual_step, jitter, outliers), (wander, extra) = settings, noises
+    log_likelihood = 0.0
     for k in range(start, stop + 1):
         # Pool what the last sample left. That is its estimate, and where changes start from.
         centre = load_slot(slots.x, heaviest(slots.weights), n, ONE)
@@ -220,7 +224,7 @@ def _advance(
         dt, z = given.t[k] - clock[_TIME], load(given.z, k, m, ONE)
         F, Q, push = load(given.F, k, n, n), load(given.Q, k, n, n), load(given.push, k, n, ONE)
         if dt > 0:
-            x, P = predict(x, P, F, Q * tables.factors[1])
+            x, P = predict(x, P, F, Q * tables.factors[1] + load(extra, k, n, n))
             x = x + push
         H, R = load(given.H, k, m, n), load(given.R, k, m, m) * tables.factors[3]
         error, count = where(z == z, z - H @ x, 0.0), peak(total(z == z))
@@ -240,17 +244,29 @@ def _advance(
             )
             clock[_OWED], clock[_ROUNDS] = 0.0, clock[_ROUNDS] + 1
         if dt > 0:
-            _predict_all(n, m, slots, tables, F, Q, push, load(wander, k, n, n), dt)
+            _predict_all(
+                n, m, slots, tables, F, Q, push, load(wander, k, n, n), load(extra, k, n, n), dt
+            )
 
-        share = outliers if count else 0.0
-        mass, doubted = _update_all(
-            n, slots, H, R, z, (1 - share) / root, share * outlier_density(nis, count)
-        )
-        log_likelihood += math.log(mass * root + 1e-300) - count * math.log(2 * math.pi) / 2
-        _normalise(slots, mass)
+        reported = len(given.velocity) > 0 and given.velocity_std[k, 0] > 0
+        doubted = 0.0
+        for turn in range(1 + reported):  # The position, and any velocity that came with it.
+            share = outliers if count else 0.0
+            if turn:
+                H, z = load(tables.picks, 1, m, n), load(given.velocity, k, m, ONE)
+                R = eye(m) * given.velocity_std[k, 0] ** 2
+                W = whitener(H @ P @ H.mT + R)
+                white, count, share = W @ (z - H @ x), float(len(m)), _WILD_REPORTS
+                nis, root = peak(white.mT @ white), peak(product(diagonal(W)))
+            wild = share * outlier_density(nis, count)
+            mass, doubt = _update_all(n, slots, H, R, z, (1 - share) / root, wild)
+            if not turn:
+                log_likelihood += math.log(mass * root + 1e-300) - count * math.log(2 * math.pi) / 2
+                doubted = doubt / mass if mass > 0 else 0.0
+            _normalise(slots, mass)
         _record(slots, out, k)
         if len(out.x):
-            out.outlier[k] = doubted / mass if mass > 0 else 0.0
+            out.outlier[k] = doubted
         if len(out.marks):
             out.surprise[k] = surprise
     return log_likelihood

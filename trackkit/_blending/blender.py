@@ -7,12 +7,13 @@ import numpy as np
 
 from trackkit._base.types import Array
 from trackkit._blending.beam import Beam, Trace
-from trackkit._blending.modes import Modes
+from trackkit._blending.modes import Modes, Noises
 from trackkit._filter.kalman import Filter
+from trackkit._filter.screening import as_judged, in_burst
 from trackkit._filter.tape import DIFFUSE, VERDICT, Inputs, Tape, inputs_for
 from trackkit._models.linear import LinearModel, with_matrices
 from trackkit._motion.motion import Prior
-from trackkit._sensors.outliers import STALE
+from trackkit._sensors.outliers import OUTLIER, STALE
 
 
 def without_stale(z: Array, status: Array) -> Array:
@@ -28,9 +29,10 @@ class Blender:
         self._seed: tuple[float, Array, Array] | None = None
         self._time, self._unsettled = np.nan, True
 
-    def advance(self, tape: Tape, rows: slice, first: int, u: Array | None, R: Array) -> Trace:
+    def advance(self, tape: Tape, rows: slice, first: int, u: Array | None, given: Inputs) -> Trace:
         """The trace of the samples in these rows of the tracker's tape, which are `first` on."""
         t, n, status = tape.t[rows], self._model.n, tape.status[rows]
+        R = given.R
         trace = Trace.blank(n + self._model.D.shape[1], len(t))
         trace.x[:, :n] = tape.x[rows]
         tape.covariances(rows, out=trace.P[:, :n, :n])
@@ -47,9 +49,7 @@ class Blender:
                 self._beam = Beam(modes, self._model.motion.maneuvers or modes.usual())
 
         if self._beam:
-            inputs, wander = self._beam.modes.inputs(
-                t, without_stale(tape.z[rows], status), self._time, first, u
-            )
+            inputs, noises = self._judged(self._beam.modes, tape, rows, first, u, given)
         edges = [0, *(np.flatnonzero(passed[1:] != passed[:-1]) + 1).tolist(), len(t)]
         for start, stop in pairwise(edges):
             if passed[start] or self._beam is None:
@@ -59,16 +59,35 @@ class Blender:
             if self._seed:
                 self._beam.seed(*self._seed)
             self._seed = None
-            self._beam.advance(inputs._replace(R=R), wander, start, stop, trace)
+            self._beam.advance(inputs, noises, start, stop, trace)
+            dropped = np.isnan(inputs.z).all(axis=1) & (status[:, VERDICT] == OUTLIER)
+            trace.outlier[start:stop][dropped[start:stop]] = 1.0
         self._time, self._unsettled = t[-1], bool(diffuse[-1])
         return trace
+
+    def _judged(
+        self, modes: Modes, tape: Tape, rows: slice, first: int, u: Array | None, given: Inputs
+    ) -> tuple[Inputs, Noises]:
+        """The beam's inputs, with what the filter made of the sensor's faults."""
+        faults, z = self._model.sensor.faults, without_stale(tape.z[rows], tape.status[rows])
+        inputs, noises = modes.inputs(tape.t[rows], z, self._time, first, u)
+        inputs = inputs._replace(
+            R=given.R, velocity=given.velocity, velocity_std=given.velocity_std
+        )
+        if not faults.jumps:
+            return inputs, noises
+        judged, extra = as_judged(modes.model, inputs, tape, rows)
+        if not faults.drift:  # The beam tells a lone outlier from a maneuver better by itself.
+            z = np.where(in_burst(tape, rows)[:, None], np.nan, z)
+            judged = judged._replace(z=z, R=given.R)
+        return judged, noises._replace(extra=extra)
 
 
 class Stretch(NamedTuple):
     """A whole record made ready for the beam, which takes over after sample `first`."""
 
     inputs: Inputs
-    wander: Array
+    noises: Noises
     first: int
     x: Array
     P: Array
@@ -80,9 +99,9 @@ class Stretch(NamedTuple):
         # Every kind of model starts at the same sample, so that their likelihoods compare.
         settled = np.flatnonzero(tape.status[2:, DIFFUSE] == 0)
         k = int(settled[0]) + 1 if len(settled) else len(t) - 1
-        inputs, wander = modes.inputs(t, without_stale(z, tape.status[1:]), np.nan, 0, u)
-        return Stretch(inputs, wander, k, tape.x[k + 1].copy(), tape.P[k + 1].copy())
+        inputs, noises = modes.inputs(t, without_stale(z, tape.status[1:]), np.nan, 0, u)
+        return Stretch(inputs, noises, k, tape.x[k + 1].copy(), tape.P[k + 1].copy())
 
     def run(self, beam: Beam, trace: Trace) -> float:
         beam.seed(self.inputs.t[self.first], self.x, self.P)
-        return beam.advance(self.inputs, self.wander, self.first + 1, len(self.inputs.t), trace)
+        return beam.advance(self.inputs, self.noises, self.first + 1, len(self.inputs.t), trace)

@@ -33,6 +33,13 @@ class Tables(NamedTuple):
     factors: Array  # On Q while steady and while maneuvering, on the wander, and on R.
 
 
+class Noises(NamedTuple):
+    """Stacks of process noise beside Q."""
+
+    wander: Array  # Of u, at a density of 1.
+    extra: Array  # What the sensor's drift and the target's leaps add, in every mode.
+
+
 class Modes:
     """A model, with an input added and all that is needed to follow its maneuvers."""
 
@@ -97,13 +104,15 @@ class Modes:
 
     def inputs(
         self, t: Array, z: Array, before: float, first: int, u: Array | None
-    ) -> tuple[Inputs, Array]:
-        """The filter's inputs for the larger state, and the Q of a unit wander of u."""
+    ) -> tuple[Inputs, Noises]:
+        """The filter's inputs for the larger state, and its other noises."""
         inputs = inputs_for(self.model, t, z, u, before, first)
+        nothing = np.zeros((1, self.model.n, self.model.n))
         if self._wander is None:
-            return inputs, np.zeros((1, self.model.n, self.model.n))
+            return inputs, Noises(nothing, nothing)
         steps = np.diff(t, prepend=before if before == before else t[0])
-        return inputs, self._wander.over(steps[-1:] if len(inputs.Q) == 1 else steps)[1]
+        wander = self._wander.over(steps[-1:] if len(inputs.Q) == 1 else steps)[1]
+        return inputs, Noises(wander, nothing)
 
 
 @inline

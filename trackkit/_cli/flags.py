@@ -37,6 +37,9 @@ DateOrder = Annotated[
 Decimal = Annotated[str | None, _in("Reading", "The decimal mark, . or ,", metavar="MARK")]
 Encoding = Annotated[str | None, _in("Reading", "Of text that is not Unicode.", metavar="NAME")]
 Altitude = Annotated[bool, _in("Reading", "Follow the altitude too.", "--altitude")]
+NoReports = Annotated[
+    bool, _in("Reading", "Ignore the receiver's own accuracy, speed and course.", "--no-reports")
+]
 Sensor = Annotated[
     str | None,
     _in("Reading", "Where on the globe range and bearing were taken from.", metavar="LAT,LON"),
@@ -56,6 +59,18 @@ Q = Annotated[
 Jitter = Annotated[float | None, _in("Model", "Error of the time stamps.", metavar="SECONDS")]
 Gate = Annotated[
     float | None, _in("Model", "The NIS that makes an outlier; inf for none.", metavar="NIS")
+]
+Drift = Annotated[
+    float | None,
+    _in(
+        "Model",
+        "How far the sensor's error wanders in a sample; 0 for not at all.",
+        metavar="NUMBER",
+    ),
+]
+Accuracy = Annotated[
+    float | None,
+    _in("Model", "The error that the fixes cannot show; metres on the globe.", metavar="NUMBER"),
 ]
 
 Monitor = Annotated[

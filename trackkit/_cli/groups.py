@@ -45,7 +45,7 @@ class TrackFlags(TableFlags):
     id: flags.Id = None
 
     def options(self) -> "ReadOptions":
-        return dataclasses.replace(super().options(), id=self.id or None)
+        return dataclasses.replace(super().options(), id=self.id or None, reports=False)
 
 
 @dataclass(frozen=True)
@@ -54,10 +54,13 @@ class PositionFlags(TrackFlags):
 
     altitude: flags.Altitude = False
     sensor: flags.Sensor = None
+    no_reports: flags.NoReports = False
 
     def options(self) -> "ReadOptions":
         place: Any = tuple(flags.numbers(self.sensor, "--sensor") or ()) if self.sensor else None
-        return dataclasses.replace(super().options(), altitude=self.altitude, sensor=place)
+        return dataclasses.replace(
+            super().options(), altitude=self.altitude, sensor=place, reports=not self.no_reports
+        )
 
 
 @dataclass(frozen=True)
@@ -85,6 +88,8 @@ class FaultFlags(ModelFlags):
 
     jitter: flags.Jitter = None
     gate: flags.Gate = None
+    drift: flags.Drift = None
+    accuracy: flags.Accuracy = None
 
 
 @dataclass(frozen=True)

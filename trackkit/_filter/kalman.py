@@ -6,19 +6,18 @@ writes a row of a `Tape` per sample, so the tracker rewinds it by asking for ear
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
-
-import numpy as np
+from typing import Any
 
 from trackkit._base.errors import TrackkitError
 from trackkit._base.types import Array, Matrix, Size
-from trackkit._filter.steps import blank_missing, predict, update_joseph, update_sequential
-from trackkit._filter.tape import DIFFUSE, HITS, MISSES, SUSPECT, VERDICT, Inputs, Tape
+from trackkit._filter.screening import Reading, maps_of, screen, widen
+from trackkit._filter.steps import predict, update_joseph, update_sequential
+from trackkit._filter.tape import DIFFUSE, Inputs, Tape
 from trackkit._models.linear import LinearModel
+from trackkit._motion.limits import Limits
 from trackkit._motion.motion import Prior
 from trackkit._sensors.faults import Faults
-from trackkit._sensors.outliers import OUTLIER, RESTARTED, STALE, USED, Gating, gated, is_stale
-from trackkit._sensors.timing import with_jitter
+from trackkit._sensors.outliers import OUTLIER, RESTARTED
 from trackkit.kernels import (
     ONE,
     diagonal,
@@ -33,7 +32,6 @@ from trackkit.kernels import (
     product,
     size,
     store,
-    symmetric,
     total,
     where,
     whitener,
@@ -45,9 +43,9 @@ class Filter:
     """The compiled loop, bound to a model's sizes and its sensor's faults."""
 
     def __init__(self, model: LinearModel, sequential: bool = False) -> None:
-        rate = np.zeros((model.m, model.n)) if model.motion.rate is None else model.motion.rate
         self._n, self._m = size(model.n), size(model.m)
-        self._settings = self._n, self._m, sequential, tuple(model.sensor.faults), rate[None]
+        judgement = tuple(model.sensor.faults), tuple(model.motion.limits), maps_of(model)
+        self._settings = self._n, self._m, sequential, *judgement
         self._run: Callable[..., int] = for_sizes(_run, self._n, self._m)
 
     def __call__(
@@ -69,25 +67,14 @@ class Filter:
         return tape
 
 
-class _Reading(NamedTuple):
-    """A sample beside its prediction, and what the sensor's faults make of it."""
-
-    verdict: int
-    present: Matrix
-    H: Matrix
-    R: Matrix
-    innovation: Matrix
-    V: Matrix
-    W: Matrix
-
-
 @kernel
 def _run(
     n: Size,
     m: Size,
     sequential: bool,
-    sensor: tuple[float, float, bool, float],
-    rate: Array,
+    sensor: tuple[Any, ...],
+    motion: tuple[Any, ...],
+    maps: Array,
     inputs: tuple[Array, ...],
     first: int,
     tape: tuple[Array, ...],
@@ -96,10 +83,10 @@ def _run(
 ) -> int:
     """Filter the samples from `first` on into rows `start` to `stop` of the tape.
 
-    `rate` maps the state to the measurement's rate of change. Returns `stop`, or the row whose
-    innovation covariance is singular. The tuples are plain because numba takes those fastest.
+    Returns `stop`, or the row whose innovation covariance is singular. The tuples are plain
+    because numba takes those fastest.
     """
-    faults, given, out = Faults(*sensor), Inputs(*inputs), Tape(*tape)
+    faults, limits, given, out = Faults(*sensor), Limits(*motion), Inputs(*inputs), Tape(*tape)
     x, P = load(out.x, start - 1, n, ONE), load(out.P, start - 1, n, n)
     for k in range(start, stop):
         i = first + k - start
@@ -110,11 +97,13 @@ def _run(
             x, P = predict(x, P, F, load(given.Q, i, n, n))
             x = x + load(given.push, i, n, ONE)
 
-        reading = _screen(n, m, faults, rate, given, i, out, k, x, P)
+        if faults.jumps:
+            x, P, F = widen(n, m, faults, limits, maps, given, i, out, k, x, P, F)
+        reading, P = screen(n, m, faults, limits, maps, given, i, out, k, x, P)
         x, P, K, W, spent = _update(n, m, sequential, reading, out, k, F, x, P)
         if spent and faults.jitter > 0 and not out.status[k, DIFFUSE]:
             # The start was made before there was a velocity to give the jitter its size.
-            blur = whitener(reading.R) @ (load(rate, 0, m, n) @ x) * faults.jitter
+            blur = whitener(reading.R) @ (load(maps, 1, m, n) @ x) * faults.jitter
             P = P * (1.0 + blur.mT @ blur)
 
         if peak(total(where(diagonal(W), 0.0, 1.0))) > spent:
@@ -124,60 +113,11 @@ def _run(
 
 
 @inline
-def _screen(
-    n: Size,
-    m: Size,
-    faults: Faults,
-    rate: Array,
-    given: Inputs,
-    i: int,
-    out: Tape,
-    k: int,
-    x: Matrix,
-    P: Matrix,
-) -> _Reading:
-    """Compare sample `i` with its prediction, and ask the sensor what to make of it."""
-    z, H, R = load(given.z, i, m, ONE), load(given.H, i, m, n), load(given.R, i, m, m)
-    step, settled = out.t[k] - out.t[k - 1], out.status[k - 1, DIFFUSE] == 0
-    store(out.z, k, z)
-    verdict = USED
-    if faults.jitter > 0 and settled:
-        error, velocity = where(z == z, z - H @ x, 0.0), load(rate, 0, m, n) @ x
-        R = with_jitter(
-            m, R, H @ P @ H.mT, error, velocity, faults.jitter, step * (step < faults.gap)
-        )
-    if faults.stale:
-        J, held = load(rate, 0, m, n), load(out.held, k - 1, m, ONE)
-        store(out.held, k, where(z == z, z, held))
-        if settled and step < faults.gap and peak(least(z == held)) > 0:
-            was_stale = out.status[k - 1, VERDICT] == STALE
-            verdict = STALE if is_stale(J @ x, J @ P @ J.mT, was_stale) else USED
-
-    present = where(z == z, 1.0 if verdict == USED else 0.0, 0.0)
-    H, R = blank_missing(m, present, H, R)
-    innovation = where(present, z - H @ x, 0.0)
-    V = symmetric(H @ P @ H.mT + R)
-    W = whitener(V)
-
-    status = out.status
-    gating = Gating(status[k - 1, HITS], status[k - 1, MISSES], status[k - 1, SUSPECT])
-    if faults.gate < math.inf and settled and peak(present) > 0:
-        previous, coasted = (
-            load(out.innovation, k - 1, m, ONE),
-            H @ (x - load(out.x, k - 1, n, ONE)),
-        )
-        verdict, gating = gated(faults, gating, present, innovation, previous, V, W, step, coasted)
-    status[k, HITS], status[k, MISSES], status[k, SUSPECT] = gating
-    status[k, VERDICT] = verdict
-    return _Reading(verdict, present, H, R, innovation, V, W)
-
-
-@inline
 def _update(
     n: Size,
     m: Size,
     sequential: bool,
-    reading: _Reading,
+    reading: Reading,
     out: Tape,
     k: int,
     F: Matrix,
@@ -208,7 +148,7 @@ def _update(
 def _write(
     out: Tape,
     k: int,
-    reading: _Reading,
+    reading: Reading,
     F: Matrix,
     x: Matrix,
     P: Matrix,

@@ -61,6 +61,7 @@ class Estimate:
     outlier: bool
     stale: bool
     maneuver_probability: float | None = None
+    sensor_jump: bool = False
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -83,6 +84,8 @@ class Result:
         The samples that were ignored as wild, or as a repeat of the one before.
     maneuver_probability : (N,) or None
         When blending or with hindsight, that a maneuver is under way or a jump has just fallen.
+    sensor_jump : (N,) of bool
+        Where the position jumped and the velocity did not, which no vehicle does.
     settings : dict
         What a smoother chose for itself.
     """
@@ -99,7 +102,12 @@ class Result:
     threshold: float | None = None
     maneuver_probability: Array | None = None
     settings: dict[str, Any] = field(default_factory=dict)
+    sensor_jump: Array = field(default_factory=lambda: np.zeros(0, dtype=bool))
     _score: Array | None = None  # As on the filter's tape.
+
+    def __post_init__(self) -> None:
+        if not len(self.sensor_jump):
+            object.__setattr__(self, "sensor_jump", np.zeros(len(self.t), dtype=bool))
 
     def __len__(self) -> int:
         return len(self.t)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trackkit._base.reports import NO_REPORTS, Reports
 from trackkit._base.types import Array
 from trackkit._base.varying import Steps
 from trackkit._models.linear import LinearModel
@@ -13,6 +14,14 @@ from trackkit._sensors.outliers import HITS_TO_CONFIRM, USED
 # The columns of `Tape.status`: what was made of the sample, whether some of the state is still
 # unknown, and the fields of `Gating`.
 VERDICT, DIFFUSE, HITS, MISSES, SUSPECT = range(5)
+
+# The columns of `Tape.adapted`, for a model of a position. SPELL is the factor on the sensor's
+# noise from here on, and UNSEEN the seconds since a fix was used. The rest is how the step to this
+# sample departed from F and Q: the share of the velocity LOST, the variance of a KICK to it, the
+# factor on Q, and the DRIFT as a multiple of the given R.
+SPELL, UNSEEN, LOST, KICK, AGITATION, DRIFT = range(6)
+
+_NOTHING = np.empty((0, 1))
 
 # Results report an unknown state as having this many times the measurement's variance.
 _VAST = 1e12
@@ -28,6 +37,8 @@ class Inputs(NamedTuple):
     H: Array
     R: Array
     push: Array  # B·u, the known input's effect on the state
+    velocity: Array = _NOTHING  # As the receiver reported it, if it did.
+    velocity_std: Array = _NOTHING
 
 
 def inputs_for(
@@ -37,11 +48,23 @@ def inputs_for(
     u: Array | None = None,
     before: float = np.nan,
     first: int = 0,
+    reports: Reports = NO_REPORTS,
 ) -> Inputs:
     """The filter's inputs for samples `first` onwards; the one before came at `before`."""
     steps = Steps.to(t, before, first, model.dt or 1.0)
     F, Q, push = model.motion.over(steps, u if len(t) else None)
-    return Inputs(t, z, F, Q, steps.stack(model.sensor.H), steps.stack(model.sensor.R), push)
+    return reported(
+        Inputs(t, z, F, Q, steps.stack(model.sensor.H), steps.stack(model.sensor.R), push), reports
+    )
+
+
+def reported(inputs: Inputs, reports: Reports) -> Inputs:
+    """The inputs, with what the receiver said of these samples."""
+    if reports.scatter is not None:
+        inputs = inputs._replace(R=reports.scaled(inputs.R))
+    if reports.velocity is None or reports.velocity_std is None:
+        return inputs
+    return inputs._replace(velocity=reports.velocity, velocity_std=reports.velocity_std[:, None])
 
 
 class Tape(NamedTuple):
@@ -61,13 +84,15 @@ class Tape(NamedTuple):
     P: Array
     B: Array  # Written only in rows whose status says DIFFUSE.
     held: Array  # The latest measurement, kept only to recognise stale ones.
+    rejected: Array  # The latest innovation that was.
+    adapted: Array
     score: Array  # NIS, det W, and the number of components in them.
     status: Array
 
     @classmethod
     def blank(cls, rows: int, n: int, m: int) -> "Tape":
         shapes = [(), (m,), (n, n), (m, n), (m, m), (m,), (m, m), (n, m), (m, m), (m,)]
-        shapes += [(n,), (n, n), (n, n), (m,), (3,)]
+        shapes += [(n,), (n, n), (n, n), (m,), (m,), (6,), (3,)]
         arrays = [np.empty((rows, *shape)) for shape in shapes]
         return cls._make([*arrays, np.empty((rows, 5), dtype=np.int64)])
 
@@ -77,6 +102,7 @@ class Tape(NamedTuple):
         A track that is not `trusted` starts afresh if its first samples contradict each other.
         """
         self.t[0], self.held[0], self.innovation[0] = np.nan, np.nan, 0.0
+        self.rejected[0], self.adapted[0] = 0.0, (1, 0, 0, 0, 1, 0)
         self.x[0], self.P[0], self.B[0] = prior.x, prior.P, 0.0 if prior.B is None else prior.B
         self.status[0] = USED, prior.B is not None, HITS_TO_CONFIRM * trusted, 0, 0
 

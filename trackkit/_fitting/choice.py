@@ -9,26 +9,20 @@ from trackkit._base import checks
 from trackkit._base.checks import per_axis
 from trackkit._base.errors import TrackkitError
 from trackkit._base.samples import Samples, typical_step
-from trackkit._base.types import Array, ArrayLike
-from trackkit._fitting import survey
+from trackkit._base.types import Array
+from trackkit._filter.kalman import Filter
+from trackkit._filter.tape import VERDICT, inputs_for
+from trackkit._fitting import positions, survey
 from trackkit._fitting.maneuvers import fit_maneuvers
 from trackkit._fitting.noise import Likelihood, Noise, best_noise, fitting_gate, least_gate, quiet_q
-from trackkit._models.fitted import FittedModel, order_of, revised
+from trackkit._fitting.options import FitOptions
+from trackkit._fitting.variances import FEWEST
+from trackkit._models.fitted import FittedModel, order_of, revised, unwatched
+from trackkit._sensors.outliers import OUTLIER
+from trackkit._sensors.timing import plausible_jitter
 
+_FEW = 12
 _PLAIN_FIX = 5.0  # The error in metres of a satellite fix about which nothing is known.
-
-
-@dataclass(frozen=True)
-class FitOptions:
-    """What the user has fixed; the rest is fitted. `spatial` axes are alike, and in metres."""
-
-    kind: str | None = None
-    sigma: ArrayLike = None
-    q: ArrayLike = None
-    jitter: float | None = None
-    gate: float | None = None
-    R: ArrayLike = None
-    spatial: bool = False
 
 
 @dataclass(frozen=True)
@@ -47,15 +41,33 @@ class _Candidate:
 
 
 def fit_samples(samples: Samples, options: FitOptions, maneuvers: bool = False) -> FittedModel:
+    """The fitted model, checked against the record. `maneuvers` are fitted only if asked for."""
+    model = _best(samples, options, maneuvers)
+    if options.gate is None and (share := _rejected(model, samples)) > positions.MOST_REJECTED:
+        model = positions.simplest(model, samples, options, f"rejects {share:.0%} of the samples")
+    return revised(model, accuracy=positions.offset_of(model, samples.reports, options))
+
+
+def _rejected(model: FittedModel, samples: Samples) -> float:
+    """The share of the samples that the filter would take for outliers."""
+    plain, verdicts = unwatched(model), [np.zeros(20)]
+    for t, z in survey.stretches(samples):
+        tape = Filter(plain).through(inputs_for(plain, t, z), plain.motion.prior())
+        verdicts.append(tape.status[1:, VERDICT])
+    return float(np.mean(np.concatenate(verdicts) == OUTLIER))
+
+
+def _best(samples: Samples, options: FitOptions, maneuvers: bool) -> FittedModel:
     axes, parts = samples.z.shape[1], survey.stretches(samples)
-    kinds = [options.kind] if options.kind else ["cv"] if options.spatial else ["level", "cv"]
+    kinds = [options.kind] if options.kind else ["cv"] if options.is_metric else ["level", "cv"]
     if options.q is not None and not options.kind:
         kinds = ["cv"]  # The units of q depend on the kind, so it cannot be left open.
     order_of(kinds[0])
     named = (("sigma", options.sigma), ("q", options.q))
     held = {name: per_axis(value, name, axes) for name, value in named if value is not None}
-    if options.jitter is not None:
-        checks.positive(options.jitter, "jitter", or_zero=True)
+    for name in ("jitter", "drift", "accuracy"):
+        if getattr(options, name) is not None:
+            checks.positive(getattr(options, name), name, or_zero=True)
     if "sigma" in held and not held["sigma"].all():
         raise TrackkitError("sigma must be above zero")
     dt = typical_step(np.concatenate([t for t, _ in parts] or [samples.seconds]))
@@ -63,7 +75,56 @@ def fit_samples(samples: Samples, options: FitOptions, maneuvers: bool = False) 
         return _unfitted(samples.z, kinds[-1], dt, held, options)
 
     stale = axes > 1 and survey.repeats_are_stale(samples.seconds, samples.z)
-    candidates = []
+    placed = "cv" in kinds and _may_be_position(parts, options)
+    if options.drift and not placed:
+        raise TrackkitError("drift is for a position, which has two or three axes and the model cv")
+    if placed and options.may_drift and _is_enough(parts):
+        found = positions.analyse(samples, dt, stale, options)
+        white = not options.drift and samples.reports.velocity is None and positions.is_white(found)
+        if not white and (options.space or options.drift or positions.moves(found)):
+            return _noted(positions.checked_model(found, samples, options), parts, held)
+        wild = found.t[found.screening.outlier]
+        parts = [(t[kept], z[kept]) for t, z in parts for kept in [~np.isin(t, wild)]]
+
+    model = _with_white_noise(parts, kinds, dt, held, options, stale, placed, maneuvers)
+    return _noted(model, parts, held)
+
+
+def _noted(
+    model: FittedModel, parts: list[tuple[Array, Array]], held: dict[str, Array]
+) -> FittedModel:
+    few = sum(len(t) for t, _ in parts) < _FEW and len(held) < 2
+    return (
+        revised(model, notes=[*model.notes, "there are too few samples for a sure fit"])
+        if few
+        else model
+    )
+
+
+def _may_be_position(parts: list[tuple[Array, Array]], options: FitOptions) -> bool:
+    """Columns with no names may be one if their noise is alike."""
+    if parts[0][1].shape[1] not in (2, 3) or options.space == "none":
+        return False
+    noise = survey.roughness(parts)[:2]
+    return bool(options.space or options.drift or noise.max() < 3 * noise.min())
+
+
+def _is_enough(parts: list[tuple[Array, Array]]) -> bool:
+    """Whether there are whole fixes at enough times to tell errors from motion."""
+    return sum(len(np.unique(t[~np.isnan(z).any(axis=1)])) for t, z in parts) >= FEWEST
+
+
+def _with_white_noise(
+    parts: list[tuple[Array, Array]],
+    kinds: list[str],
+    dt: float,
+    held: dict[str, Array],
+    options: FitOptions,
+    stale: bool,
+    placed: bool,
+    maneuvers: bool,
+) -> FittedModel:
+    axes, candidates = parts[0][1].shape[1], []
     for kind in kinds:
         if not any(np.ptp(values) for values in held.values()):
             candidates += _together(Likelihood(parts, kind, dt, stale), kind, held, options.jitter)
@@ -71,7 +132,7 @@ def fit_samples(samples: Samples, options: FitOptions, maneuvers: bool = False) 
             candidates.append(_apart(parts, kind, dt, held))
     candidates.sort(key=lambda candidate: candidate.description_length)
     if not maneuvers:
-        return _model(candidates[0], parts, options, stale)
+        return _model(candidates[0], parts, options, stale, placed)
 
     # A level that jumps can pass for a trend until jumps are allowed, so one channel tries both.
     best = {
@@ -80,7 +141,10 @@ def fit_samples(samples: Samples, options: FitOptions, maneuvers: bool = False) 
     fixed = {"noise": options.sigma, "quiet": options.q, "jitter": options.jitter}
     trials = []
     for candidate in best.values():
-        model, jitter = _model(candidate, parts, options, stale), candidate.fits[0][1].jitter
+        model, jitter = (
+            _model(candidate, parts, options, stale, placed),
+            candidate.fits[0][1].jitter,
+        )
         given = {name for name, value in fixed.items() if value is not None}
         found, cost = fit_maneuvers(model, parts, dt, float(model.q_overall[0]), given, jitter)
         trials.append((cost + model.n * math.log(candidate.fits[0][0].count) / 2, model, found))
@@ -89,20 +153,26 @@ def fit_samples(samples: Samples, options: FitOptions, maneuvers: bool = False) 
 
 
 def _model(
-    best: _Candidate, parts: list[tuple[Array, Array]], options: FitOptions, stale: bool
+    best: _Candidate,
+    parts: list[tuple[Array, Array]],
+    options: FitOptions,
+    stale: bool,
+    placed: bool,
 ) -> FittedModel:
     axes = parts[0][1].shape[1]
     quiet, gates = [], [least_gate(axes)]
     for likelihood, noise in best.fits:
         if (
-            options.spatial and options.sigma is None
+            options.is_metric and options.sigma is None
         ):  # No position on the globe is better than this.
             noise = replace(noise, sigma=max(noise.sigma, 0.01))
         quiet.append(replace(noise, q=quiet_q(likelihood, noise)) if options.q is None else noise)
         gates.append(fitting_gate(likelihood, noise, quiet[-1]))
     # Time stamps are poor in spells, and a monitor must not take such a spell for a maneuver.
     spell = min(survey.jitter_of(parts, share=0.95), best.fits[0][0].dt)
-    jitter = quiet[0].jitter and max(quiet[0].jitter, spell)
+    dt = best.fits[0][0].dt
+    plausible = plausible_jitter(dt) if options.space == "globe" else dt
+    jitter = min(quiet[0].jitter and max(quiet[0].jitter, spell), plausible)
     return FittedModel(
         best.kind,
         axes,
@@ -113,6 +183,7 @@ def _model(
         jitter=jitter if options.jitter is None else options.jitter,
         gate=max(gates) if options.gate is None else options.gate,
         stale=stale and best.kind != "level",
+        space=(options.space or "plane") if placed and best.kind == "cv" else None,
     )
 
 
@@ -130,7 +201,7 @@ def _together(
 
 
 def _axes_differ(parts: list[tuple[Array, Array]], options: FitOptions) -> bool:
-    if options.spatial:
+    if options.is_metric:
         return False
     noise = survey.roughness(parts)
     return bool(noise.max() > 1.3 * noise.min())
@@ -152,7 +223,10 @@ def _unfitted(
 ) -> FittedModel:
     """A model for too few samples to fit: the noise might be as large as their whole spread."""
     extents = [np.ptp(seen) if len(seen := axis[~np.isnan(axis)]) else 0.0 for axis in z.T]
-    floor = _PLAIN_FIX if options.spatial else [survey.noise_floor(axis) for axis in z.T]
-    sigma = held.get("sigma", np.maximum(extents, floor))
-    q = held.get("q", sigma**2 / dt ** (2 * order_of(kind) - 1))
-    return FittedModel(kind, z.shape[1], sigma=sigma, q=q, dt=dt, jitter=options.jitter or 0.0)
+    floor = _PLAIN_FIX if options.is_metric else [survey.noise_floor(axis) for axis in z.T]
+    spread = np.maximum(extents, floor)
+    sigma = held.get("sigma", _PLAIN_FIX if options.space == "globe" else spread)
+    q = held.get("q", spread**2 / dt ** (2 * order_of(kind) - 1))
+    notes = ["there are too few samples to fit, so the noise is a guess"] * (len(held) < 2)
+    jitter = options.jitter or 0.0
+    return FittedModel(kind, z.shape[1], sigma=sigma, q=q, dt=dt, jitter=jitter, notes=notes)

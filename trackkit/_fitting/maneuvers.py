@@ -60,9 +60,11 @@ def first_guess(modes: Modes, parts: list[tuple[Array, Array]], overall: float) 
         kick=kick,
         kick_rate=rate / 10,
     )
+    shift = 8 * math.sqrt(base.at().R[0, 0])
+    if base.sensor.faults.jumps:
+        return replace(guess, shift_rate=rate / 100, shift=shift)
     if modes.can_turn or base.motion.rate is None:
         return guess
-    shift = 8 * math.sqrt(base.at().R[0, 0])
     return replace(
         guess,
         thrust_rate=rate / 10,

@@ -7,8 +7,9 @@ from trackkit._base.errors import TrackkitError
 from trackkit._base.samples import Samples, typical_step
 from trackkit._base.types import ArrayLike
 from trackkit._fitting import survey
-from trackkit._fitting.choice import FitOptions, fit_samples
+from trackkit._fitting.choice import fit_samples
 from trackkit._fitting.maneuvers import fit_maneuvers
+from trackkit._fitting.options import FitOptions
 from trackkit._formats.arrays import as_samples
 from trackkit._models.fitted import FittedModel
 from trackkit._models.linear import (
@@ -30,11 +31,14 @@ def fit(
     q: ArrayLike = None,
     jitter: float | None = None,
     gate: float | None = None,
+    drift: float | None = None,
+    accuracy: float | None = None,
 ) -> FittedModel:
     """Fit a model to a record by likelihood, unmoved by outliers and jumps.
 
     Any of `FittedModel`'s parameters that is given is held. Without a `kind`, the choice is
-    between "level" and "cv". A long record is fitted on 2400 of its samples.
+    between "level" and "cv". Two or three axes with like noise are taken for a position, whose
+    sensor may drift. A long record is fitted on 2400 of its samples.
 
     Examples
     --------
@@ -43,7 +47,9 @@ def fit(
     >>> model.kind, round(model.sigma[0])
     ('cv', 5)
     """
-    return fit_samples(as_samples(z, t), FitOptions(kind, sigma, q, jitter, gate), maneuvers=True)
+    return fit_samples(
+        as_samples(z, t), FitOptions(kind, sigma, q, jitter, gate, drift, accuracy), maneuvers=True
+    )
 
 
 # A model, or what is known of one that is still to be fitted.
@@ -73,7 +79,12 @@ def with_maneuvers(source: Source, samples: Samples) -> LinearModel:
     """As `model_from`, but a given model has its maneuvers fitted too, if it lacks them."""
     if not isinstance(source, LinearModel):
         return model_from(source, samples, maneuvers=True)
-    if source.motion.maneuvers or per_sample(source) or source.B is not None:
+    if (
+        source.motion.maneuvers
+        or source.sensor.faults.drift
+        or per_sample(source)
+        or source.B is not None
+    ):
         return source
     parts, dt = survey.stretches(samples), source.dt or typical_step(samples.seconds)
     held = {"noise", "quiet", "busy", "jitter"}

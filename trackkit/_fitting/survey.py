@@ -16,15 +16,18 @@ _STRETCHES, _LENGTH = 4, 600
 _START = 9
 
 
-def stretches(samples: Samples) -> list[tuple[Array, Array]]:
-    """The times and measurements of a bounded part of the record, without its empty rows."""
+def stretch_rows(samples: Samples, count: int = _STRETCHES, length: int = _LENGTH) -> list[Array]:
+    """A bounded part of the record, without its empty rows."""
     rows = np.flatnonzero(~np.isnan(samples.z).all(axis=1))
-    if len(rows) <= _STRETCHES * _LENGTH:
-        parts = [rows]
-    else:
-        starts = np.linspace(0, len(rows) - _LENGTH, _STRETCHES).astype(int)
-        parts = [rows[start : start + _LENGTH] for start in starts]
-    return [(samples.seconds[part], samples.z[part]) for part in parts if len(part)]
+    if len(rows) <= count * length:
+        return [rows] if len(rows) else []
+    starts = np.linspace(0, len(rows) - length, count).astype(int)
+    return [rows[start : start + length] for start in starts]
+
+
+def stretches(samples: Samples) -> list[tuple[Array, Array]]:
+    """The times and measurements of those rows."""
+    return [(samples.seconds[rows], samples.z[rows]) for rows in stretch_rows(samples)]
 
 
 def chord_residuals(t: Array, z: Array) -> Array:

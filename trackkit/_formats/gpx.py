@@ -46,8 +46,9 @@ def read_gpx(data: bytes, encoding: str | None, notes: list[str]) -> Table:
     paths = paths or [(None, gpx.waypoints)]
     points, names = [point for _, path in paths for point in path], [name for name, _ in paths]
     columns = {"latitude": "latitude", "longitude": "longitude", "altitude": "elevation"}
+    columns |= {"hdop": "horizontal_dilution", "speed": "speed", "course": "course"}
     frame = pl.DataFrame(
-        pl.Series(name, [getattr(point, key) for point in points], dtype=pl.Float64)
+        pl.Series(name, [getattr(point, key, None) for point in points], dtype=pl.Float64)
         for name, key in columns.items()
     )
     if any(point.time for point in points):

@@ -23,6 +23,14 @@ _ROLES = {
     "z": "z up posz zpos positionz",
     "range": "range rng distance",
     "bearing": "bearing azimuth az brg",
+    "accuracy": "horizontalaccuracy accuracy hacc eph haccuracy gpsaccuracy",
+    "east_std": "stdeast sde sdeast sigmaeast eaststd stdx sigmax",
+    "north_std": "stdnorth sdn sdnorth sigmanorth northstd stdy sigmay",
+    "hdop": "hdop gpshdop",
+    "quality": "fixquality gpsquality gpsqual quality",
+    "confidence": "confidence likelihood conf score",
+    "speed": "groundspeed sog speedoverground speed gs gpsspeed spd velocity",
+    "course": "course cog courseoverground track truetrack trk gpscourse bearing heading",
     "frequency": "frequency freq f hz doppler",
 }
 _UNITS = {
@@ -39,6 +47,7 @@ _UNITS = {
     "km": "km",
     "nmi": "nm nmi",
     "ft": "ft feet",
+    "speed": "knots kn kt kts kmh kph mph mps",
     "hz": "hz",
     "khz": "khz",
     "mhz": "mhz",

@@ -30,6 +30,10 @@ class Fix(NamedTuple):
     latitude: float
     longitude: float
     altitude: float | None
+    hdop: float | None = None
+    fix_quality: float | None = None
+    speed: float | None = None
+    course: float | None = None
 
 
 class NmeaReader:
@@ -50,8 +54,11 @@ class NmeaReader:
             kind, fix = found
             if fix.seconds != before:
                 fixes.append(fix)
-            elif kind == "GGA" and fixes:  # It has the altitude, and often more digits.
-                fixes[-1] = fix
+            elif fixes:  # GGA's position often has more digits.
+                best, other = (fix, fixes[-1]) if kind == "GGA" else (fixes[-1], fix)
+                fixes[-1] = Fix._make(
+                    b if b is not None else o for b, o in zip(best, other, strict=True)
+                )
         return fixes
 
     def _parse(self, line: str) -> tuple[str, Fix] | None:
@@ -91,7 +98,12 @@ class NmeaReader:
         self._latest = self._seconds(
             sentence.timestamp, sentence.datestamp if kind == "RMC" else None
         )
-        return Fix(self._line, self._latest, *place)
+        fields = {
+            "GGA": ("horizontal_dil", "gps_qual"),
+            "RMC": ("", "", "spd_over_grnd", "true_course"),
+        }
+        said = (_number(getattr(sentence, name, None)) for name in fields.get(kind, ()))
+        return Fix(self._line, self._latest, *place, *said)
 
     def _seconds(self, clock: Any, date: Any) -> float:
         seconds = clock.hour * 3600 + clock.minute * 60 + clock.second + clock.microsecond / 1e6
@@ -104,9 +116,7 @@ class NmeaReader:
         return seconds + _DAY * days
 
     def table(self, fixes: list[Fix], notes: list[str]) -> Table:
-        schema = {LINE: pl.Int64} | dict.fromkeys(
-            ("time", "latitude", "longitude", "altitude"), pl.Float64
-        )
+        schema = {LINE: pl.Int64} | dict.fromkeys(("time", *Fix._fields[2:]), pl.Float64)
         frame = pl.DataFrame(fixes, schema=schema, orient="row")
         offsets = np.round(frame["time"].to_numpy() * 1e6).astype("timedelta64[us]")
         moments = pl.Series(
@@ -118,6 +128,13 @@ class NmeaReader:
     def summary(self) -> list[str]:
         counts = (count(number, reason) for reason, number in self.skipped.items())
         return [f"skipped {', '.join(counts)}"] * bool(self.skipped)
+
+
+def _number(field: Any) -> float | None:
+    try:
+        return float(field)
+    except (TypeError, ValueError):
+        return None
 
 
 def read_nmea(data: bytes, notes: list[str]) -> Table:

@@ -28,6 +28,7 @@ class ReadOptions:
     encoding: str | None = None
     altitude: bool = False
     sensor: tuple[float, float] | None = None
+    reports: bool = True
 
     def __post_init__(self) -> None:
         if self.time_unit not in (None, *SECONDS_PER, "mjd"):

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from trackkit._base.types import ArrayLike
 from trackkit._base.writing import write_text
 from trackkit._models.kinematic import chain, matrices
 from trackkit._models.linear import LinearModel, with_matrices
+from trackkit._motion.limits import Limits
 from trackkit._motion.maneuvers import Maneuvers
 from trackkit._sensors.faults import Faults
 
@@ -52,6 +54,16 @@ class FittedModel(LinearModel):
         else follows them: without a monitor, in the "rts" smoother, and in forecasts.
     maneuvers : Maneuvers or None
         Their rates and sizes, for blending and the jump-aware smoother.
+    space : {None, "plane", "globe"}
+        For "cv": that the axes are a position, on the globe in metres. The target can then rest
+        and forget its velocity, and the sensor can jump.
+    drift : float
+        For a position: how far the sensor's error wanders in a typical step, on the first axis.
+        Above zero, its noise also has long tails and changes in spells.
+    accuracy : float
+        The standard deviation of the error that the fixes cannot show. It only widens P.
+    notes : tuple of str
+        What the fit has to say of itself.
     """
 
     def __init__(
@@ -67,6 +79,10 @@ class FittedModel(LinearModel):
         stale: bool = False,
         q_overall: ArrayLike = None,
         maneuvers: Maneuvers | None = None,
+        space: str | None = None,
+        drift: float = 0.0,
+        accuracy: float = 0.0,
+        notes: Sequence[str] = (),
     ) -> None:
         A, Qc, H, R, D = matrices(chain(axes, order_of(kind)), axes, q, sigma)
         plain = LinearModel.from_continuous(A, Qc, H, R, D, dt=dt)
@@ -77,8 +93,30 @@ class FittedModel(LinearModel):
         self.gate = math.inf if gate == math.inf else checks.positive(gate, "gate")
         self.stale = bool(stale)
         self.q_overall = self.q if q_overall is None else per_axis(q_overall, "q_overall", axes)
-        self.motion = replace(plain.motion, maneuvers=maneuvers)
-        faults = Faults(self.gate, self.jitter, self.stale, _GAP * dt)
+        self.space, self.notes = space, tuple(notes)
+        self.drift = checks.positive(drift, "drift", or_zero=True)
+        self.accuracy = checks.positive(accuracy, "accuracy", or_zero=True)
+        if space not in (None, "plane", "globe"):
+            raise unknown("space", space, ("plane", "globe"))
+        if (space or drift) and not (
+            space and kind == "cv" and axes in (2, 3) and self.sigma.all()
+        ):
+            raise TrackkitError(
+                "drift is for a position, which has two or three axes, the model cv, a space and "
+                "some noise"
+            )
+        limits = Limits.of(space == "globe", dt) if space else Limits()
+        self.motion = replace(plain.motion, maneuvers=maneuvers, limits=limits)
+        faults = Faults(
+            gate=self.gate,
+            jitter=self.jitter,
+            stale=self.stale,
+            gap=_GAP * dt,
+            jumps=space is not None,
+            drift=float(self.drift / self.sigma[0]) ** 2 if self.drift else 0.0,
+            usual_step=float(dt),
+            offset=self.accuracy,
+        )
         self.sensor = replace(plain.sensor, faults=faults)
 
     @property
@@ -111,13 +149,16 @@ class FittedModel(LinearModel):
 
 def _parameters(model: FittedModel) -> dict[str, Any]:
     noise = {name: getattr(model, name).tolist() for name in ("sigma", "q", "q_overall")}
-    rest = {name: getattr(model, name) for name in ("jitter", "gate", "stale", "maneuvers")}
+    others = ("jitter", "gate", "stale", "space", "drift", "accuracy", "notes", "maneuvers")
+    rest = {name: getattr(model, name) for name in others}
     return {"kind": model.kind, "dt": model.dt} | noise | rest
 
 
 def revised(model: FittedModel, **changes: Any) -> FittedModel:
     """The model with other parameters. A new `q` serves for `q_overall` too."""
     overall: dict[str, Any] = {"q_overall": None} if "q" in changes else {}
+    if changes.get("drift") and not model.space:
+        overall["space"] = "plane"
     return FittedModel(axes=model.axes, **_parameters(model) | overall | changes)
 
 

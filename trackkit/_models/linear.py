@@ -23,6 +23,7 @@ from trackkit._base.varying import (
 )
 from trackkit._models.filterpy import matrices_of
 from trackkit._motion.continuous import Continuous
+from trackkit._motion.limits import Limits
 from trackkit._motion.motion import Motion, held_input
 from trackkit._sensors.faults import Faults
 from trackkit._sensors.sensor import Sensor
@@ -226,8 +227,9 @@ def with_matrices(model: Model, **matrices: Varying) -> Model:
 
 
 def trusting(model: Model) -> Model:
-    """A copy whose sensor has no faults, and so takes every sample."""
-    return altered(model, sensor=replace(model.sensor, faults=Faults()))
+    """A copy that is its matrices and nothing more, and so takes every sample as it is."""
+    motion, sensor = replace(model.motion, limits=Limits()), replace(model.sensor, faults=Faults())
+    return altered(model, motion=motion, sensor=sensor)
 
 
 def noise_check(m: int, n: int) -> Callable[[ArrayLike], Array]:

@@ -10,7 +10,8 @@ from trackkit._base.errors import TrackkitError
 from trackkit._base.toml import Section, load_toml, validated
 from trackkit._motion.maneuvers import Maneuvers
 
-VERSION = 1
+# Version 2 added space, drift, accuracy and notes. Without them a model means what it did in 1.
+VERSION = 2
 
 
 class _File(Section):
@@ -22,13 +23,17 @@ class _File(Section):
     jitter: float = 0.0
     gate: Annotated[float, Field(allow_inf_nan=True)] = float("inf")
     stale: bool = False
+    space: Literal["plane", "globe"] | None = None
+    drift: float = 0.0
+    accuracy: float = 0.0
+    notes: list[str] = Field(default_factory=list)
     q_overall: list[float] | None = None
     maneuvers: dict[str, Annotated[float, Field(ge=0)]] | None = None
 
 
 def to_text(parameters: dict[str, Any]) -> str:
-    parameters = dict(parameters)
-    if maneuvers := parameters.pop("maneuvers"):
+    parameters = {name: value for name, value in parameters.items() if value is not None}
+    if maneuvers := parameters.pop("maneuvers", None):
         parameters["maneuvers"] = {name: float(value) for name, value in vars(maneuvers).items()}
     return "# A model fitted by trackkit.\n" + tomli_w.dumps({"version": VERSION} | parameters)
 

@@ -11,7 +11,10 @@ from trackkit._base.errors import TrackkitError
 from trackkit._base.types import Array, ArrayLike
 from trackkit._base.varying import Steps, Varying, inset, shape_of
 from trackkit._motion.continuous import Continuous
+from trackkit._motion.limits import Limits
 from trackkit._motion.maneuvers import Maneuvers
+
+_NO_LIMITS = Limits()
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +28,7 @@ class Motion:
     continuous: Continuous | None = None  # What F and Q are the discretisation of.
     position: Array | None = None  # The map from the state to what is tracked, if it is known.
     maneuvers: Maneuvers | None = None
+    limits: Limits = _NO_LIMITS
     # The first variances of the last states, where those were added for a bias or an input.
     added: Array = field(default_factory=lambda: np.zeros(0))
 

@@ -19,6 +19,7 @@ from trackkit._formats.table import LINE, Table
 from trackkit._formats.times import read_times
 from trackkit._recordings import columns
 from trackkit._recordings.plan import Plan, plan_for
+from trackkit._recordings.receiver import read_reports
 
 _LONGEST_PREAMBLE = 1000
 
@@ -34,6 +35,7 @@ class Batch(NamedTuple):
     t: Array
     shown: Array
     values: Array
+    said: dict[str, Array]
 
 
 def batches(file: Any, options: ReadOptions, warn: Warn) -> Iterator[Batch]:
@@ -77,7 +79,8 @@ def _batch_of(
     if plan.id:
         names, ids = columns.read_ids(table, plan.id)
         labels = [names[i] for i in ids[rows]]
-    return Batch(plan, labels, clock.seconds(times, rows), times.shown[rows], values[rows])
+    said = {role: column[rows] for role, column in read_reports(table, plan.reports).items()}
+    return Batch(plan, labels, clock.seconds(times, rows), times.shown[rows], values[rows], said)
 
 
 def _layout(head: list[str]) -> Layout | None:
@@ -98,9 +101,8 @@ def _from_nmea(reads: Iterator[list[str]], options: ReadOptions, warn: Warn) -> 
         shown = read_times(table, ["time"], options).shown
         values = columns.read_channels(table, plan.channels)
         warn(table.notes)
-        yield Batch(
-            plan, [None] * len(fixes), np.array([fix.seconds for fix in fixes]), shown, values
-        )
+        seconds, said = np.array([fix.seconds for fix in fixes]), read_reports(table, plan.reports)
+        yield Batch(plan, [None] * len(fixes), seconds, shown, values, said)
     warn(reader.summary())
 
 

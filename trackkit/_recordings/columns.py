@@ -30,6 +30,14 @@ class Channels:
         return self.kind == "geographic" or self.sensor is not None
 
     @property
+    def space(self) -> str:
+        """As a fit is told it. A radar's plots are on a plane, wherever the radar is."""
+        if self.kind == "geographic":
+            return "globe"
+        placed = len(self.names) in (2, 3) and _is_pair_of_axes(list(self.names[:2]))
+        return "plane" if self.kind == "polar" or placed else "none"
+
+    @property
     def axes(self) -> int:
         """How many are estimated together. An altitude is on its own."""
         return len(self.names) if self.kind == "plain" else 2
@@ -67,6 +75,12 @@ def read_ids(table: Table, name: str) -> tuple[list[str], Array]:
 def _pair(names: list[str], first: str, second: str) -> list[str]:
     found = with_role(first, names)[:1] + with_role(second, names)[:1]
     return found if len(set(found)) == 2 else []
+
+
+def _is_pair_of_axes(names: list[str]) -> bool:
+    """Also such as nose.x and nose.y, or Xpos and Ypos."""
+    first, second = (name.lower() for name in names)
+    return bool(_pair(names, "x", "y")) or first.replace("x", "y") == second.replace("x", "y")
 
 
 def recognised(names: list[str]) -> list[str]:

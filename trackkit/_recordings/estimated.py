@@ -25,6 +25,7 @@ class Estimated:
     result: Result
     altitude: Result | None = None
     rows: "Estimated | None" = None
+    reports: tuple[str, ...] = ()  # The receiver's own columns that were used.
 
     @property
     def geographic(self) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
 
@@ -14,7 +14,7 @@ from trackkit._base.parallel import Progress, ordered_map
 from trackkit._base.samples import Samples, typical_step
 from trackkit._base.types import Array
 from trackkit._filter.result import Result, with_forecast
-from trackkit._fitting.choice import FitOptions
+from trackkit._fitting.options import FitOptions
 from trackkit._fitting.source import Source
 from trackkit._monitoring.contract import Monitor
 from trackkit._recordings.estimated import Estimated
@@ -49,12 +49,16 @@ class Job:
                 checks.positive(getattr(self, name), f"--{name}")
 
     def estimate(self, track: Track) -> Estimated:
-        samples, source = prepared(track, self.source)
+        samples, source, receiver = prepared(track, self.source)
         result, rows = self._run(samples, source)
         altitude = heights = None
         if track.z.shape[1] > samples.z.shape[1]:
-            altitude, heights = self._run(replace(samples, z=track.z[:, 2:].copy()), ALTITUDE)
-        return Estimated(track, result, altitude, Estimated(track, rows, heights) if rows else None)
+            altitude, heights = self._run(
+                Samples(track.z[:, 2:].copy(), samples.t, samples.seconds), ALTITUDE
+            )
+        used = tuple(track.terms.reporting[role] for role in receiver.used)
+        written = Estimated(track, rows, heights) if rows else None
+        return Estimated(track, result, altitude, written, used)
 
     def _run(self, samples: Samples, source: Source) -> tuple[Result, Result | None]:
         """The result at the samples, and at the times to be written if those are others."""

@@ -1,17 +1,17 @@
 """Tracking the batches of a stream, each estimate at once and in bounded memory."""
 
 from collections import OrderedDict, deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from trackkit._base.types import Array
 from trackkit._filter.result import Estimate, Result
-from trackkit._fitting.choice import FitOptions
+from trackkit._fitting.options import FitOptions
 from trackkit._fitting.source import Source, model_from
 from trackkit._fitting.survey import polar_noise
 from trackkit._formats.arrays import as_samples
@@ -20,11 +20,13 @@ from trackkit._formats.tables_out import with_text_times
 from trackkit._models.kinematic import constant_velocity
 from trackkit._models.linear import LinearModel
 from trackkit._recordings.batches import Batch
+from trackkit._recordings.columns import Channels
 from trackkit._recordings.estimated import Estimated
 from trackkit._recordings.geodesy import Plane
 from trackkit._recordings.jobs import ALTITUDE, Job
-from trackkit._recordings.models import source_for
-from trackkit._recordings.track import Terms, Track
+from trackkit._recordings.models import judged, source_for, takes_reports
+from trackkit._recordings.receiver import Receiver, Said
+from trackkit._recordings.track import Terms, Track, said_on_plane
 from trackkit._sensors.polar import from_polar
 from trackkit._tracking.stream import Tracker
 
@@ -34,13 +36,29 @@ _FIRST_FITTED, _FIRST_WATCHED = 8, 32
 _MOST_TRACKS, _REMEMBERED = 2000, 1000
 
 
-class _Learner:
-    """A tracker that fits its own model as the samples come. It takes `polar` ones as they are."""
+class _Sample(NamedTuple):
+    values: Array  # Metres on the plane; or range and bearing as they are.
+    t: float
+    said: dict[str, float]
 
-    def __init__(self, job: Job, source: Source, polar: bool = False) -> None:
-        self._job, self._source, self._polar = job, source, polar
-        self._seen: list[tuple[Array, float]] | None = []
-        self._polar_noise = 0.0, 0.0
+
+def _columns(samples: Sequence[_Sample]) -> tuple[Array, Array, Said]:
+    z, t = np.array([s.values for s in samples]), np.array([s.t for s in samples])
+    return (
+        z,
+        t,
+        {role: np.array([s.said.get(role, np.nan) for s in samples]) for role in samples[-1].said},
+    )
+
+
+class _Learner:
+    """A tracker that fits its own model, and judges its receiver, as the samples come."""
+
+    def __init__(self, job: Job, source: Source, channels: Channels) -> None:
+        self._job, self._source, self._channels = job, source, channels
+        self._seen: list[_Sample] | None = []
+        self._latest: list[_Sample] = []
+        self._polar_noise, self._receiver = (0.0, 0.0), Receiver()
         if not isinstance(source, FitOptions):
             self.tracker = self._new(source, watched=True)
 
@@ -48,50 +66,57 @@ class _Learner:
         job = self._job
         return Tracker(model, job.monitor if watched else None, update=job.update, blend=job.blend)
 
-    def step(self, values: Array, t: float) -> Estimate:
+    def step(self, sample: _Sample) -> Estimate:
         if self._seen is not None:
-            self._seen.append((values, t))
+            self._seen.append(sample)
             if (count := len(self._seen)) in _REFITS:
                 self._refit(self._seen)
                 self._seen = None if count == _REFITS[-1] else self._seen
-        return self._take(values, t)
+        return self._take(sample)
 
-    def _refit(self, seen: list[tuple[Array, float]]) -> None:
+    def _refit(self, seen: list[_Sample]) -> None:
         """Fit to these samples, and track all but the last again."""
-        source, count = self._source, len(seen)
-        z, t = (np.array(column) for column in zip(*seen, strict=True))
-        if self._polar and count >= _FIRST_FITTED:
-            self._polar_noise = polar_noise(t, z)
+        source, count, (z, t, said) = self._source, len(seen), _columns(seen)
+        if self._channels.kind == "polar":
+            self._polar_noise = polar_noise(t, z) if count >= _FIRST_FITTED else (0.0, 0.0)
+            z = from_polar(z, *self._polar_noise)[0]
+        if said and takes_reports(source):
+            self._receiver = judged(said, t, z, self._channels, source)
         if isinstance(source, FitOptions):
-            z = from_polar(z, *self._polar_noise)[0] if self._polar else z
             source = replace(source, kind=source.kind or ("cv" if count < _FIRST_FITTED else None))
-            model = model_from(
-                source, as_samples(z, t), self._job.blend and count >= _FIRST_WATCHED
-            )
+            reports = self._receiver.reports(said, t, self._channels.on_globe)
+            samples = replace(as_samples(z, t), reports=reports)
+            model = model_from(source, samples, self._job.blend and count >= _FIRST_WATCHED)
             known = source.sigma is not None and source.q is not None
-            self.tracker = self._new(model, known or count >= _FIRST_WATCHED)
+            self.tracker, self._latest = self._new(model, known or count >= _FIRST_WATCHED), []
             for sample in seen[:-1]:
-                self._take(*sample)
+                self._take(sample)
 
-    def _take(self, values: Array, t: float) -> Estimate:
-        if not self._polar:
-            return self.tracker.step(values, t)
-        z, R = from_polar(values[None], *self._polar_noise)
-        own_noise = isinstance(self._source, FitOptions) and all(self._polar_noise)
-        return self.tracker.step(z[0], t, R=R[0] if own_noise else None)
+    def _take(self, sample: _Sample) -> Estimate:
+        if self._channels.kind == "polar":
+            z, R = from_polar(sample.values[None], *self._polar_noise)
+            own_noise = isinstance(self._source, FitOptions) and all(self._polar_noise)
+            return self.tracker.step(z[0], sample.t, R=R[0] if own_noise else None)
+        self._latest = [*self._latest[-1:], sample]
+        if not self._receiver.used:
+            return self.tracker.step(sample.values, sample.t)
+        _, t, said = _columns(self._latest)
+        reports = self._receiver.reports(said, t, self._channels.on_globe)[-1:]
+        return self.tracker.step(sample.values, sample.t, reports=reports)
 
-    def results(self, z: Array, t: Array) -> tuple[Result, list[Estimate]]:
+    def results(self, z: Array, t: Array, said: Said) -> tuple[Result, list[Estimate]]:
         """These samples' estimates. Each is reduced to position and rate, whatever its model."""
         steps, n = [], 2 * z.shape[1]
         x, P = np.empty((len(t), n)), np.zeros((len(t), n, n))
-        for k, (sample, time) in enumerate(zip(z, t.tolist(), strict=True)):
-            steps.append(step := self.step(sample, time))
+        for k, time in enumerate(t.tolist()):
+            steps.append(step := self.step(_Sample(z[k], time, {r: v[k] for r, v in said.items()})))
             motion: Any = self.tracker.model.motion
             x[k, ::2], x[k, 1::2] = motion.position @ step.x, motion.rate @ step.x
             P[k, ::2, ::2] = motion.position @ step.P @ motion.position.T
-        names = ("outlier", "stale", "statistic", *["maneuver_probability"] * self._job.blend)
+        names = ["outlier", "stale", "sensor_jump", "statistic"]
         flags: dict[str, Any] = {
-            name: np.array([getattr(step, name) for step in steps]) for name in names
+            name: np.array([getattr(step, name) for step in steps])
+            for name in names + ["maneuver_probability"] * self._job.blend
         }
         return Result(t=t, z=z, x=x, P=P, model=_layout_model(z.shape[1]), **flags), steps
 
@@ -107,8 +132,8 @@ class _Target:
     def __init__(self, job: Job, batch: Batch) -> None:
         channels = batch.plan.channels
         self.axes, self.polar = channels.axes, channels.kind == "polar"
-        self.main = _Learner(job, source_for(channels, job.source), self.polar)
-        self.height = _Learner(job, ALTITUDE)
+        self.main = _Learner(job, source_for(channels, job.source), channels)
+        self.height = _Learner(job, ALTITUDE, Channels("plain", ("altitude",)))
         self.plane, self.latest, self.count = Plane(), -np.inf, 0
         self.times: deque[Any] = deque(maxlen=_REMEMBERED)
 
@@ -117,12 +142,14 @@ class _Target:
         if not batch.plan.time:  # Each target counts its own rows.
             shown = self.count + np.arange(len(rows))
             t, self.count = shown.astype(float), self.count + len(rows)
-        track = Track(
-            label, t, batch.values[rows], Terms(shown, batch.plan.channels, "s", self.plane)
-        )
+        said = {role: column[rows] for role, column in batch.said.items()}
+        terms = Terms(shown, batch.plan.channels, "s", batch.plan.reports, said, self.plane)
+        track = Track(label, t, batch.values[rows], terms)
         z = track.values if self.polar else track.z
-        result, steps = self.main.results(z[:, : self.axes], t)
-        height = self.height.results(z[:, self.axes :], t)[0] if z.shape[1] > self.axes else None
+        result, steps = self.main.results(z[:, : self.axes], t, said_on_plane(track))
+        height = (
+            self.height.results(z[:, self.axes :], t, {})[0] if z.shape[1] > self.axes else None
+        )
         frame = Estimated(track, result, height).frame()
         frame = with_text_times(frame.select(pl.nth(0))).hstack(frame[:, 1:])
         onsets = []

@@ -9,6 +9,7 @@ from trackkit._formats.table import Table
 from trackkit._formats.times import choose_time
 from trackkit._recordings import columns
 from trackkit._recordings.columns import Channels
+from trackkit._recordings.receiver import choose_reports
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,7 @@ class Plan:
     id: str | None
     time: list[str]
     channels: Channels
+    reports: dict[str, str]  # The receiver's own columns, by role.
 
 
 def plan_for(table: Table, options: ReadOptions) -> Plan:
@@ -29,4 +31,6 @@ def plan_for(table: Table, options: ReadOptions) -> Plan:
         table.names
     )
     time = choose_time(table, options, ids, taken + values)
-    return Plan(id_name, time, columns.choose_channels(table, options, taken + time))
+    channels = columns.choose_channels(table, options, taken + time)
+    reports = choose_reports(table, channels, taken + time) if options.reports else {}
+    return Plan(id_name, time, channels, reports)

@@ -18,6 +18,7 @@ from trackkit._formats.times import Times, read_times, without_colons
 from trackkit._formats.wav import Sound
 from trackkit._recordings import columns
 from trackkit._recordings.plan import Plan, plan_for
+from trackkit._recordings.receiver import read_reports
 from trackkit._recordings.recording import Recording
 from trackkit._recordings.track import Terms, Track
 
@@ -34,6 +35,7 @@ def read(
     encoding: str | None = None,
     altitude: bool = False,
     sensor: tuple[float, float] | None = None,
+    reports: bool = True,
 ) -> Recording:
     """The tracks in a file or a data frame.
 
@@ -55,6 +57,9 @@ def read(
         Read the altitude as a third column, beside latitude and longitude.
     sensor : (latitude, longitude)
         Where range and bearing were measured from.
+    reports : bool
+        Use what the receiver says of its fixes: accuracy, HDOP, fix quality, confidence, speed
+        and course.
     """
     options = ReadOptions(
         time=time,
@@ -66,6 +71,7 @@ def read(
         encoding=encoding,
         altitude=altitude,
         sensor=sensor,
+        reports=reports,
     )
     return read_with(source, options)
 
@@ -138,7 +144,7 @@ def _recording_of(table: Table, options: ReadOptions, name: str) -> Recording:
             rows = rows[np.argsort(ids[rows], kind="stable")]
             groups = np.split(rows, np.searchsorted(ids[rows], np.arange(1, len(names))))
 
-    tracks, unsorted = [], 0
+    tracks, unsorted, said = [], 0, read_reports(table, plan.reports)
     for label, group in zip(labels, groups, strict=True):
         t, shown = times.t[group], times.shown[group]
         if not plan.time:
@@ -147,7 +153,9 @@ def _recording_of(table: Table, options: ReadOptions, name: str) -> Recording:
             order = np.argsort(t, kind="stable")
             group, t, shown, unsorted = group[order], t[order], shown[order], unsorted + backwards
         if len(group):
-            tracks.append(Track(label, t, values[group], Terms(shown, plan.channels, times.unit)))
+            own = {role: column[group] for role, column in said.items()}
+            terms = Terms(shown, plan.channels, times.unit, plan.reports, own)
+            tracks.append(Track(label, t, values[group], terms))
     if unsorted:
         table.notes.append(f"sorted by time, which went backwards {count(unsorted, 'time')}")
     geographic = plan.channels.kind == "geographic"

@@ -23,6 +23,7 @@ from trackkit._recordings.jobs import Job, for_each
 from trackkit._recordings.models import model_for, source_from
 from trackkit._recordings.polylines import Polylines
 from trackkit._recordings.provenance import Provenance
+from trackkit._recordings.summary import notes_of
 from trackkit._recordings.track import Track
 from trackkit._segmenting.contract import Segmenter
 from trackkit._segmenting.polyline import Polyline
@@ -105,9 +106,13 @@ class Recording:
         q: ArrayLike = None,
         jitter: float | None = None,
         gate: float | None = None,
+        drift: float | None = None,
+        accuracy: float | None = None,
     ) -> LinearModel:
         """The model of the only track, to save or to give to a `Tracker`. See `track`."""
-        source = source_from(model, sigma=sigma, q=q, jitter=jitter, gate=gate)
+        source = source_from(
+            model, sigma=sigma, q=q, jitter=jitter, gate=gate, drift=drift, accuracy=accuracy
+        )
         with about(self._name):
             return model_for(self._only(), source, maneuvers=True)
 
@@ -123,6 +128,8 @@ class Recording:
         q: ArrayLike = None,
         jitter: float | None = None,
         gate: float | None = None,
+        drift: float | None = None,
+        accuracy: float | None = None,
         jobs: int = 1,
         scheduler: str | None = None,
         progress: Progress | None = None,
@@ -139,7 +146,7 @@ class Recording:
         model : str, path or LinearModel, optional
             "level", "cv" or "ca" to fit that kind, or a saved model. By default each track gets
             its own fit.
-        sigma, q, jitter, gate : optional
+        sigma, q, jitter, gate, drift, accuracy : optional
             The parameters of `FittedModel` to hold. On the globe they are in metres.
         jobs, scheduler : int, str
             Spread the tracks over so many processes, or over the Dask cluster at that address.
@@ -147,7 +154,9 @@ class Recording:
             Called with the number of tracks just finished.
         """
         job = Job(
-            source=source_from(model, sigma=sigma, q=q, jitter=jitter, gate=gate),
+            source=source_from(
+                model, sigma=sigma, q=q, jitter=jitter, gate=gate, drift=drift, accuracy=accuracy
+            ),
             monitor=resolve_monitor(monitor, options),
             update=update,
             blend=blend,
@@ -166,6 +175,8 @@ class Recording:
         q: ArrayLike = None,
         jitter: float | None = None,
         gate: float | None = None,
+        drift: float | None = None,
+        accuracy: float | None = None,
         jobs: int = 1,
         scheduler: str | None = None,
         progress: Progress | None = None,
@@ -177,7 +188,9 @@ class Recording:
         every so many seconds instead of one for each sample. The rest are as for `track`.
         """
         job = Job(
-            source=source_from(model, sigma=sigma, q=q, jitter=jitter, gate=gate),
+            source=source_from(
+                model, sigma=sigma, q=q, jitter=jitter, gate=gate, drift=drift, accuracy=accuracy
+            ),
             smoother=chosen("smoother", Smoother, method, options),
             every=every,
             forecast=forecast,
@@ -191,6 +204,8 @@ class Recording:
         jobs = min(checks.whole(jobs, "jobs"), len(self.tracks))
         with executor_for(jobs, scheduler) as executor, about(self._name):
             done, skipped = for_each(self.tracks, job.estimate, executor, progress)
+        for note in notes_of(done):
+            notify(note)
         return Estimates(provenance, done, skipped, job.monitor)
 
     def segment(

@@ -29,29 +29,76 @@ def _listed(values: Array, digits: int) -> str:
 def options_of(model: FittedModel) -> str:
     """The flags that give this model again."""
     noise = f"--sigma {_listed(model.sigma, 5)} --q {_listed(model.q, 5)}"
-    return f"--model {model.kind} {noise} --jitter {model.jitter:.5g} --gate {model.gate:.5g}"
+    faults = f"--jitter {model.jitter:.5g} --gate {model.gate:.5g}"
+    lasting = {"drift": model.drift, "accuracy": model.accuracy}
+    faults += "".join(f" --{name} {value:.5g}" for name, value in lasting.items() if value)
+    return f"--model {model.kind} {noise} {faults}"
+
+
+def _fitted(items: Sequence[Estimated]) -> list[FittedModel]:
+    return [item.result.model for item in items if isinstance(item.result.model, FittedModel)]
+
+
+def notes_of(items: Sequence[Estimated]) -> list[str]:
+    """What the fits have to say of themselves, each thing once."""
+    ids: dict[str, list[str]] = {}
+    for item in items:
+        for note in getattr(item.result.model, "notes", ()):
+            ids.setdefault(note, []).append(str(item.track.id))
+    if len(items) == 1:
+        return list(ids)
+    return [
+        f"{note}: {count(len(names), 'track')}, {', '.join(names[:_LISTED])}"
+        + ", ..." * (len(names) > _LISTED)
+        for note, names in ids.items()
+    ]
+
+
+def _sensor_line(models: Sequence[FittedModel], length: str, time: str) -> str:
+    """Each fault that any track has, at its median over the tracks that have it."""
+    faults = {
+        "scatter": ([model.sigma.mean() for model in models], length),
+        "drift": ([model.drift for model in models], f"{length} a sample"),
+        "time jitter": ([model.jitter for model in models], time),
+        "unseen offset": ([model.accuracy for model in models], length),
+    }
+    parts = [
+        f"{name} {float(f'{np.median([v for v in values if v]):.2g}'):g} {unit}"
+        for name, (values, unit) in faults.items()
+        if any(values)
+    ]
+    return "typically " * (len(models) > 1) + ", ".join(parts)
 
 
 def _model_facts(items: Sequence[Estimated]) -> Facts:
-    models = [item.result.model for item in items if isinstance(item.result.model, FittedModel)]
+    models = _fitted(items)
     if not models:
         return []
     model, track = models[0], items[0].track
     length = "m" if track.terms.channels.kind != "plain" else "units"
+    sensor = [("Sensor", _sensor_line(models, length, track.terms.unit))] * any(
+        m.space for m in models
+    )
+    if used := list(dict.fromkeys(name for item in items for name in item.reports)):
+        sensor.append(("Reports", f"used {', '.join(used)}; --no-reports leaves them out"))
     if len(set(map(options_of, models))) > 1:
         low, high = np.quantile([each.sigma.mean() for each in models], [0, 1])
-        return [("Model", f"fitted to each track; noise from {low:.3g} to {high:.3g} {length}")]
+        return [
+            ("Model", f"fitted to each track; noise from {low:.3g} to {high:.3g} {length}"),
+            *sensor,
+        ]
     name, power = _KINDS[model.kind]
     text = f"{name}; noise {_listed(model.sigma, 3)} {length}"
     text += f"; process noise {_listed(model.q, 3)} {length}²/{track.terms.unit}{power}"
-    if model.jitter:
+    if model.jitter and not model.space:
         text += f"; time jitter {model.jitter:.2g} {track.terms.unit}"
-    return [("Model", text), ("Options", options_of(model))]
+    return [("Model", text), *sensor, ("Options", options_of(model))]
 
 
 def _flagged(items: Sequence[Estimated]) -> tuple[int, ...]:
     return tuple(
-        sum(int(getattr(i.result, flag).sum()) for i in items) for flag in ("outlier", "stale")
+        sum(int(getattr(i.result, flag).sum()) for i in items)
+        for flag in ("outlier", "stale", "sensor_jump")
     )
 
 
@@ -73,8 +120,14 @@ def as_facts(
         facts.append(("Monitor", "; ".join(filter(None, [monitor.name, level, rule]))))
     if skipped:
         facts.append(("Skipped", count(len(skipped), "track")))
-    outliers, stale = _flagged(items)
-    facts.append(("Flagged", f"{count(outliers, 'outlier')}, {count(stale, 'stale fix')}"))
+    outliers, stale, jumps = _flagged(items)
+    facts.append(
+        (
+            "Flagged",
+            f"{count(outliers, 'outlier')}, {count(stale, 'stale fix')}"
+            + f", {count(jumps, 'jump')} of the sensor" * bool(jumps),
+        )
+    )
     facts.append(("Detections", f"{len(events):,}"))
     for event in records(events.head(_LISTED)):
         text = event.get("description") or f"alarm at {event['alarm']}"
@@ -91,7 +144,11 @@ def _model_data(item: Estimated) -> dict[str, Any]:
     data: dict[str, Any] = {"id": item.track.id, "threshold": item.result.threshold}
     data |= item.result.settings
     if isinstance(model, FittedModel):
-        data |= {name: getattr(model, name) for name in ("kind", "sigma", "q", "jitter", "gate")}
+        data |= {
+            name: getattr(model, name)
+            for name in ("kind", "sigma", "q", "jitter", "gate", "drift", "accuracy", "notes")
+        }
+        data["reports"] = item.reports
         data["options"] = options_of(model)
     return data
 
@@ -103,11 +160,12 @@ def as_data(
     monitor: Monitor | None,
     skipped: Skipped,
 ) -> dict[str, Any]:
-    outliers, stale = _flagged(items)
+    outliers, stale, jumps = _flagged(items)
     return provenance.data(skipped) | {
         "monitor": monitor and monitor.name,
         "models": [_model_data(item) for item in items],
         "outliers": outliers,
         "stale": stale,
+        "sensor_jumps": jumps,
         "detections": records(events),
     }

@@ -27,7 +27,8 @@ def finding_columns(result: Result) -> Columns:
     onset[[detection.onset for detection in result.detections]] = True
     columns = {"onset": onset, "outlier": result.outlier, "stale": result.stale}
     optional = {name: getattr(result, name) for name in ("statistic", "maneuver_probability")}
-    return columns | {name: values for name, values in optional.items() if values is not None}
+    columns |= {name: values for name, values in optional.items() if values is not None}
+    return columns | {"sensor_jump": result.sensor_jump}
 
 
 def result_frame(result: Result, names: Sequence[str] | None) -> pl.DataFrame:

@@ -20,6 +20,8 @@ class Terms:
     shown: Array  # The times as the file has them.
     channels: Channels
     unit: str  # Of time: "s", "year" or "sample".
+    reporting: dict[str, str] = field(default_factory=dict)  # The receiver's columns, by role,
+    said: dict[str, Array] = field(default_factory=dict)  # and their values.
     plane: Plane = field(default_factory=Plane)
 
     def restore(self, xy: Array, velocity: Array, near: Array | None) -> Geographic:
@@ -70,3 +72,12 @@ class Track:
 def placed(t: Array, polar: Array) -> tuple[Array, Array]:
     """Ranges and bearings as east and north, with the noise that the record shows them to have."""
     return from_polar(polar, *polar_noise(t, polar))
+
+
+def said_on_plane(track: Track) -> dict[str, Array]:
+    """What the receiver said, with its courses turned as the plane turns north."""
+    said, xy = track.terms.said, np.nan_to_num(track.z[:, :2])
+    if "course" not in said:
+        return said
+    up = track.terms.restore(xy, np.tile([0.0, 1.0], (len(xy), 1)), None).course
+    return said | {"course": np.where(said["course"] <= 360, said["course"] - up, np.nan)}

@@ -1,7 +1,7 @@
 """The ways in which a reading can be wrong, beside its white noise.
 
-The filter, the beam and the smoother all take their treatment of these from this package:
-`timing` for poor time stamps, and `outliers` for wild and stale fixes.
+The filter, the beam and the smoother all take their treatment of these from this package: `drift`,
+`timing`, `outliers` and `bursts`.
 """
 
 import math
@@ -15,3 +15,7 @@ class Faults(NamedTuple):
     jitter: float = 0.0  # The standard deviation of the time stamps, in seconds.
     stale: bool = False  # Whether a moving target's repeated position is ignored.
     gap: float = math.inf  # A step in which the target may have done anything.
+    jumps: bool = False  # Whether the sensor can jump, for a burst of fixes or for good.
+    drift: float = 0.0  # What its error wanders by in a usual step, as a share of R.
+    usual_step: float = 1.0
+    offset: float = 0.0  # The standard deviation of the error that the fixes cannot show.

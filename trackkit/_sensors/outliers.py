@@ -5,15 +5,17 @@ from typing import NamedTuple
 
 from trackkit._base.types import Matrix
 from trackkit._sensors.faults import Faults
-from trackkit.kernels import diagonal, inline, peak, row, whitener
+from trackkit.kernels import diagonal, inline, least, peak, row, whitener
 
-# What is made of a reading. RESTARTED is one that the track begins afresh from.
-USED, OUTLIER, STALE, RESTARTED = range(4)
+# What is made of a reading. RESTARTED is one that the track begins afresh from, and JUMPED one
+# whose position is followed as a jump in the sensor.
+USED, OUTLIER, STALE, RESTARTED, JUMPED = range(5)
 
 # A track is confirmed, and so trusted over a reading, once this many have passed the gate.
 HITS_TO_CONFIRM = 2
-# More rejections in a row than this are a change in the target, not in the sensor.
-_MOST_MISSES = 2
+# More rejections in a row than this are a change in the target, not in the sensor. A sensor that
+# can jump is given the second number, unless the misses grow as those of a maneuver do.
+_MOST_MISSES, _LONGEST_BURST = 2, 4
 
 # A repeated position is stale when the squared speed is this many times its variance, and
 # stays so, as that variance grows, down to the second.
@@ -57,12 +59,14 @@ def gated(
     present: Matrix,
     innovation: Matrix,
     previous: Matrix,
+    rejected: Matrix,
     V: Matrix,
     W: Matrix,
     step: float,
     coasted: Matrix,
 ) -> tuple[int, Gating]:
-    """The verdict on a reading, given the `previous` innovation and how far the track `coasted`."""
+    """The verdict on a reading, given the `previous` innovation, the one last `rejected`, and how
+    far the track `coasted`."""
     hits, misses, suspect = past
     # While a maneuver builds up, the innovation is large but changes little.
     if min(_squared(W @ innovation), _squared(W @ (innovation - previous))) <= faults.gate:
@@ -73,10 +77,15 @@ def gated(
         return USED, Gating(hits, _MOST_MISSES, suspect)
     if hits < HITS_TO_CONFIRM:
         return RESTARTED, Gating(0, misses, suspect)
-    if misses < _MOST_MISSES:
+    along = peak(innovation.mT @ rejected)
+    growing = along > 1.15 * _squared(rejected) and along**2 > 0.8 * _squared(
+        innovation
+    ) * _squared(rejected)
+    bursting = faults.jumps and not growing and peak(least(present)) > 0
+    if misses < (_LONGEST_BURST if bursting else _MOST_MISSES):
         wildest = first_within(innovation * innovation / diagonal(V), 1.0)
         return OUTLIER, Gating(hits, misses + 1, wildest)
-    return USED, past
+    return (JUMPED, Gating(hits, 0, suspect)) if bursting else (USED, past)
 
 
 @inline

@@ -14,6 +14,15 @@ _LARGEST_NIS, _LARGEST_JITTER = 4.0, 10.0
 _HEADING_STD = 0.14
 
 
+def plausible_jitter(step: float) -> float:
+    """In seconds, the most that a feed's stamps can usually be off, for fixes so far apart.
+
+    With more than half a step they would arrive out of order. Between fixes that are minutes apart,
+    a change of speed looks the same and is far likelier.
+    """
+    return min(step / 2, 5.0, 60.0 / step)
+
+
 @inline
 def with_jitter(
     m: Size, R: Matrix, HPH: Matrix, error: Matrix, velocity: Matrix, jitter: float, step: float

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from trackkit._base.reports import NO_REPORTS, Reports
 from trackkit._base.types import Array, ArrayLike
 from trackkit._filter.result import Detection
 from trackkit._models.linear import LinearModel
@@ -41,6 +42,7 @@ class Record:
     P0: ArrayLike = None
     u: ArrayLike = None
     compass: Array = field(default_factory=lambda: np.eye(2))
+    reports: Reports = field(default=NO_REPORTS, repr=False)  # For trackkit's own use.
 
     @cached_property
     def sigma(self) -> Array:
@@ -70,6 +72,7 @@ class Smoothed:
     stale: Array | None = None
     maneuver_probability: Array | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
+    sensor_jump: Array | None = None
 
 
 @dataclass(kw_only=True)

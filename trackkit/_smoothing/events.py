@@ -18,6 +18,7 @@ from trackkit._blending.modes import (
 from trackkit._filter.result import Detection
 from trackkit._smoothing.histories import Histories
 
+VOTERS = 100  # The histories that decide on the events.
 _REACH = 6  # How many samples apart two histories may put the same change.
 
 
@@ -70,6 +71,16 @@ def find_events(
         onset = vote.onset - (kind in ("acceleration", "rate"))
         events.append(Detection(onset, onset, vote.probability, *size, kind, vote.spread, words))
     return events, (driven | (voters.change > END)).mean(axis=0)
+
+
+def without_sensor_jumps(
+    events: list[Detection], t: Array, gap: float
+) -> tuple[list[Detection], Array]:
+    """The target's own events, and the samples at which only its position jumped."""
+    jump = np.zeros(len(t), dtype=bool)
+    jump[[d.onset for d in events if d.kind == "position"]] = True
+    jump &= np.diff(t, prepend=t[0]) < gap
+    return [d for d in events if not (d.kind == "position" and jump[d.onset])], jump
 
 
 def _votes(t: Array, changes: Array) -> list[_Vote]:

@@ -87,7 +87,7 @@ def smooth_given(
         np.empty((N, model.n, model.n)),
         np.empty((N, model.n)),
     )
-    fixed = n, m, tuple(beam.tables), tuple(inputs), stretch.wander, surprise, about
+    fixed = n, m, tuple(beam.tables), tuple(inputs), stretch.noises.wander, surprise, about
     for_sizes(_linearise, n)(*fixed, mode, change, F, Q, push)
     z = np.where(wild[:, None], np.nan, inputs.z)
     tape = smoothed_tape(

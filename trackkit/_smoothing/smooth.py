@@ -13,6 +13,7 @@ from trackkit._base.registry import chosen, name_of, registry
 from trackkit._base.samples import Samples, as_times, seconds_since
 from trackkit._base.types import Array, ArrayLike
 from trackkit._filter.result import Result, only_rows, with_forecast
+from trackkit._fitting.options import FitOptions
 from trackkit._fitting.source import Source, checked_record, model_from, with_maneuvers
 from trackkit._fitting.survey import noise_of
 from trackkit._models.linear import LinearModel, per_sample
@@ -75,7 +76,10 @@ def smooth_at(
     order = np.argsort(seconds := np.r_[samples.seconds, asked[:inside]], kind="stable")
     z = np.vstack([samples.z, np.full((inside, samples.z.shape[1]), np.nan)])
     t = np.concatenate([samples.t, at[:inside]])
-    joint = replace(samples, z=z[order], t=t[order], seconds=seconds[order])
+    reports = samples.reports.padded(inside)[order]
+    joint = replace(samples, z=z[order], t=t[order], seconds=seconds[order], reports=reports)
+    if isinstance(source, FitOptions) and np.ndim(source.R) == 3:
+        source = replace(source, R=source.R[np.minimum(order, N - 1)])
     result = run_smoother(joint, source, smoother, x0, P0)
     later = len(order) + np.arange(len(at) - inside)
     wanted = only_rows(with_forecast(result, at[inside:]), np.r_[np.flatnonzero(order >= N), later])
@@ -99,11 +103,14 @@ def run_smoother(
     culprit = f"smoother {name_of(smoother)!r}"
     compass = np.eye(2) if samples.compass is None else samples.compass
     with blamed_on(culprit):
-        found = smoother.smooth(Record(samples.seconds, samples.z, *finders, x0, P0, u, compass))
+        found = smoother.smooth(
+            Record(samples.seconds, samples.z, *finders, x0, P0, u, compass, samples.reports)
+        )
     if fault := _fault(found, samples.z):
         raise PluginError(f"{culprit} returned {fault}")
-    outlier, stale = (
-        np.zeros(len(samples.z), bool) if f is None else f for f in (found.outlier, found.stale)
+    outlier, stale, jump = (
+        np.zeros(len(samples.z), bool) if flags is None else flags
+        for flags in (found.outlier, found.stale, found.sensor_jump)
     )
     return Result(
         t=samples.t,
@@ -114,6 +121,7 @@ def run_smoother(
         detections=tuple(found.detections),
         outlier=outlier,
         stale=stale,
+        sensor_jump=jump,
         maneuver_probability=found.maneuver_probability,
         settings=dict(found.settings),
     )

@@ -18,7 +18,8 @@ from trackkit._monitoring.choice import DEFAULT_MONITOR, resolve_monitor
 from trackkit._monitoring.contract import Monitor
 from trackkit._monitoring.loop import Loop
 from trackkit._monitoring.thresholds import threshold_of
-from trackkit._sensors.outliers import OUTLIER, STALE
+from trackkit._sensors.outliers import JUMPED, OUTLIER, STALE
+from trackkit._tracking.finishing import Finish
 
 # Long enough to hide Python's cost, short enough for the tape to stay in the processor's cache.
 _CHUNK = 4096
@@ -90,22 +91,27 @@ def run_tracker(
     maneuver, doubt = np.empty((2, N if blend else 0))
     x, P, score, statistic = _together(N, (model.n,), (model.n, model.n), (3,), ())
     verdict = np.empty(N, dtype=np.int8)
-    detections, tape = [], loop.tape
+    detections, tape, finish = [], loop.tape, Finish.of(model)
 
     for first in range(0, N, _CHUNK):
         part = slice(first, first + _CHUNK)
         t, controls = samples.seconds[part], u if u is None else u[part]
-        inputs = inputs_for(model, t, samples.z[part], controls, loop.time, first)
+        reports = samples.reports[part]
+        inputs = inputs_for(model, t, samples.z[part], controls, loop.time, first, reports)
         detections += loop.advance(inputs)
         rows = slice(loop.head - len(t), loop.head)
         x[part], statistic[part] = tape.x[rows], loop.statistic[rows]
         score[part], verdict[part] = tape.score[rows], tape.status[rows, VERDICT]
         tape.covariances(rows, out=P[part])
         if blender:
-            trace = blender.advance(tape, rows, first, controls, inputs.R)
+            trace = blender.advance(tape, rows, first, controls, inputs)
             x[part], P[part], maneuver[part], doubt[part] = trace.own(model.n)
+        if finish:
+            finish.apply(tape, rows, inputs.R, reports, x[part], P[part])
 
-    outlier = _outliers(verdict, detections) if not blend else doubt > 0.5
+    claimed = [] if model.sensor.faults.jumps else detections
+    outlier = doubt > 0.5 if blend else _outliers(verdict, claimed)
+    outlier |= samples.reports.disowned(samples.z)
 
     return Result(
         t=samples.t,
@@ -120,6 +126,7 @@ def run_tracker(
         outlier=outlier | initial_outliers(model, samples.seconds, samples.z),
         maneuver_probability=maneuver if blend else None,
         stale=verdict == STALE,
+        sensor_jump=verdict == JUMPED,
     )
 
 

@@ -6,16 +6,18 @@ import numpy as np
 
 from trackkit._base import checks
 from trackkit._base.errors import TrackkitError
+from trackkit._base.reports import NO_REPORTS, Reports
 from trackkit._base.samples import as_times, seconds_since
 from trackkit._base.types import Array, ArrayLike
 from trackkit._blending.blender import Blender
 from trackkit._filter.forecast import ahead
 from trackkit._filter.result import Estimate
-from trackkit._filter.tape import Inputs, inputs_for
+from trackkit._filter.tape import Inputs, inputs_for, reported
 from trackkit._models.linear import LinearModel, noise_check, per_sample
 from trackkit._monitoring.choice import DEFAULT_MONITOR, resolve_monitor
 from trackkit._monitoring.contract import Monitor
-from trackkit._sensors.outliers import OUTLIER, STALE
+from trackkit._sensors.outliers import JUMPED, OUTLIER, STALE
+from trackkit._tracking.finishing import Finish
 from trackkit._tracking.record import new_loop
 
 _NUMBERS = float, int, np.integer
@@ -50,6 +52,7 @@ class Tracker:
             raise TrackkitError(f"model must be a LinearModel, got {model!r}; fit() makes one")
         self._loop = new_loop(model, resolve_monitor(monitor), update, x0, P0, 64, blend)
         self._blender = Blender(self._loop.model) if blend else None
+        self._finish = Finish.of(self._loop.model)
         self._origin: Array | None = None
         self._latest: Estimate | None = None
         # The inputs of the last step can serve again if only its time and measurement differ.
@@ -67,12 +70,19 @@ class Tracker:
         return self._loop.monitor.threshold if self._loop.monitor else None
 
     def step(
-        self, z: ArrayLike, t: ArrayLike = None, *, u: ArrayLike = None, R: ArrayLike = None
+        self,
+        z: ArrayLike,
+        t: ArrayLike = None,
+        *,
+        u: ArrayLike = None,
+        R: ArrayLike = None,
+        reports: Reports = NO_REPORTS,
     ) -> Estimate:
         """Take the measurement `z`, made at time `t`, or by default a second after the last.
 
         `z` may be None for a prediction alone. `u` is the known input since the last sample, and
-        `R` this measurement's noise. A sample that is refused leaves the tracker as it was.
+        `R` this measurement's noise. `reports` is for trackkit's own use. A sample that is refused
+        leaves the tracker as it was.
         """
         loop, model = self._loop, self._loop.model
         z, before = _measurement(z, model.m), loop.time
@@ -89,6 +99,8 @@ class Tracker:
             inputs = inputs._replace(
                 R=noise_check(model.m, model.n)(R).reshape(-1, model.m, model.m)
             )
+        if reports is not NO_REPORTS:
+            inputs = reported(inputs, reports)
 
         detections = loop.advance(inputs)
         row, tape, self._origin = loop.head - 1, loop.tape, origin
@@ -103,15 +115,19 @@ class Tracker:
             nis=tape.score.item(row, 0),
             outlier=verdict == OUTLIER,
             stale=verdict == STALE,
+            sensor_jump=verdict == JUMPED,
         )
         if diffuse:
             tape.widen_unknown(slice(row, row + 1), estimate.P[None])
         if self._blender:
-            trace = self._blender.advance(tape, slice(row, row + 1), loop.count - 1, u, inputs.R)
+            trace = self._blender.advance(tape, slice(row, row + 1), loop.count - 1, u, inputs)
             x, P, chance, doubt = (values[0] for values in trace.own(model.n))
             vars(estimate).update(
                 x=x, P=P, maneuver_probability=float(chance), outlier=bool(doubt > 0.5)
             )
+        if self._finish:
+            rows = slice(row, row + 1)
+            self._finish.apply(tape, rows, inputs.R, reports, estimate.x[None], estimate.P[None])
         return estimate
 
     def forecast(self, t: ArrayLike) -> Estimate:

@@ -14,7 +14,7 @@ from trackkit._base.types import Array, ArrayLike
 from trackkit._filter.result import position_map
 from trackkit._filter.tape import inputs_for
 from trackkit._fitting.source import checked_record, model_from
-from trackkit._models.linear import LinearModel
+from trackkit._models.linear import LinearModel, altered
 from trackkit._monitoring.choice import DEFAULT_MONITOR, resolve_monitor
 from trackkit._monitoring.contract import Monitor
 from trackkit._tracking.record import run_tracker
@@ -105,6 +105,10 @@ def bootstrap_track(
     """
     samples, source = checked_record(z, t, model, None)
     model, monitor = model_from(source, samples), resolve_monitor(monitor)
+    # No resampling can show the sensor's offset, so it is left out of the runs and added after.
+    offset = model.sensor.faults.offset
+    faults = model.sensor.faults._replace(offset=0.0)
+    model = altered(model, sensor=replace(model.sensor, faults=faults))
     result = run_tracker(samples, model, monitor)
     rng, N = np.random.default_rng(seed), len(result)
     if N < 10:
@@ -137,7 +141,7 @@ def bootstrap_track(
             - x[:, :, 0] @ position_map(result.model).T
         )
         total, squares = total + error, squares + error**2
-    std = np.sqrt(np.maximum(squares - total**2 / runs, 0) / (runs - 1))
+    std = np.sqrt(np.maximum(squares - total**2 / runs, 0) / (runs - 1) + offset**2)
     return Bootstrap(
         result.position, std, result.position - 1.96 * std, result.position + 1.96 * std
     )

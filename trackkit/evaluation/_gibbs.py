@@ -16,13 +16,14 @@ from trackkit._base import checks
 from trackkit._base.errors import TrackkitError
 from trackkit._base.samples import typical_step
 from trackkit._base.types import Array, ArrayLike, Matrix, Size
+from trackkit._filter.kalman import Filter
 from trackkit._filter.steps import blank_missing, predict
 from trackkit._filter.tape import inputs_for
 from trackkit._fitting.source import checked_record, model_from
-from trackkit._models.linear import LinearModel, altered
+from trackkit._models.linear import LinearModel, altered, trusting
 from trackkit._monitoring.choice import make_monitor
 from trackkit._sensors.faults import Faults
-from trackkit._smoothing.rts import smoothed_tape
+from trackkit._smoothing.rts import linear_inputs, smoothed_tape
 from trackkit._tracking.record import run_tracker
 from trackkit.kernels import (
     ONE,
@@ -81,9 +82,12 @@ def change_probability(
 
     # All is reckoned from a fair estimate of the path, which keeps large numbers out of the sums.
     inputs, prior = inputs_for(model, samples.seconds, samples.z), model.motion.prior(x0, P0)
+    inputs.z[online.outlier | online.stale] = np.nan
+    if model.sensor.faults.jumps:  # The sensor's errors are taken as the filter finds them.
+        inputs = linear_inputs(model, inputs, Filter(model).through(inputs, prior))
+        model = trusting(model)
     only_timing = Faults(jitter=model.sensor.faults.jitter)
     model = altered(model, sensor=replace(model.sensor, faults=only_timing))
-    inputs.z[online.outlier | online.stale] = np.nan
     tape = smoothed_tape(model, inputs, prior)
     path, moved = tape.x[1:], np.r_[False, np.diff(samples.seconds) > 0]
     drift = (tape.F[1:] @ np.roll(path, 1, axis=0)[:, :, None])[:, :, 0] - path

@@ -13,7 +13,8 @@ from trackkit._base.registry import registry
 from trackkit._base.samples import Samples
 from trackkit._base.toml import validated
 from trackkit._base.types import ArrayLike
-from trackkit._fitting.choice import FitOptions, fit_samples
+from trackkit._fitting.choice import fit_samples
+from trackkit._fitting.options import FitOptions
 from trackkit._formats.arrays import as_samples
 from trackkit._models.fitted import FittedModel, revised
 from trackkit._models.linear import with_matrices

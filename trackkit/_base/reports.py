@@ -1,0 +1,51 @@
+"""What a receiver says of each fix."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from trackkit._base.types import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Reports:
+    """A row per sample, with NaN where nothing was said; None if nothing ever is."""
+
+    scatter: Array | None = None  # A factor on R, whose median is 1.
+    doubt: Array | None = None  # The same for the error that lasts from fix to fix.
+    offset: Array | None = None  # That error's standard deviation, if its unit is known.
+    velocity: Array | None = None  # (N, m)
+    velocity_std: Array | None = None
+
+    def __getitem__(self, rows: Array | slice) -> "Reports":
+        return Reports(*(a if a is None else a[rows] for a in self._arrays()))
+
+    def padded(self, count: int) -> "Reports":
+        """With so many more rows, of which nothing is said."""
+
+        def longer(a: Array) -> Array:
+            return np.concatenate([a, np.full((count, *a.shape[1:]), np.nan)])
+
+        return Reports(*(a if a is None else longer(a) for a in self._arrays()))
+
+    def _arrays(self) -> list[Array | None]:
+        return [getattr(self, field.name) for field in fields(self)]
+
+    def scaled(self, R: Array) -> Array:
+        """The stack of R, with each sample's own share."""
+        return R if self.scatter is None else R * np.nan_to_num(self.scatter, nan=1)[:, None, None]
+
+    def disowned(self, z: Array) -> Array:
+        """The fixes that the receiver itself gives next to no weight."""
+        if self.scatter is None:
+            return np.zeros(len(z), dtype=bool)
+        return (self.scatter > 1e3) & ~np.isnan(z).all(axis=1)
+
+    def offset_variance(self, offset: float, spell: Array) -> Array:
+        """Of the error that the fixes cannot show. It is larger where the rest of the error is."""
+        doubt = 1.0 if self.doubt is None else np.nan_to_num(self.doubt, nan=1)
+        variance = offset**2 * np.maximum(spell, 1) * np.sqrt(doubt)
+        return variance if self.offset is None else variance + np.nan_to_num(self.offset) ** 2
+
+
+NO_REPORTS = Reports()

@@ -1,0 +1,231 @@
+"""A smoother that also says how large each source of noise was, sample by sample.
+
+The state has a position, a velocity and a fading acceleration on each axis. Noise enters from the
+sources named below, each with a variance of its own at every sample. One backward pass gives u, D,
+r and N. A source that adds C to R then has the squared size uᵀCu and the degrees of freedom tr(CD),
+and one that adds C to Q has rᵀCr and tr(CN). Their ratio is 1 where its variance is right.
+
+P. de Jong, "Smoothing and Interpolation with the State-Space Model", 1989.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from trackkit._base.types import Array, Matrix, Size
+from trackkit._filter.steps import blank_missing, predict, update_joseph
+from trackkit._motion.continuous import Continuous
+from trackkit.kernels import (
+    ONE,
+    diagonal,
+    eye,
+    inline,
+    kernel,
+    load,
+    peak,
+    product,
+    row,
+    size,
+    store,
+    symmetric,
+    total,
+    where,
+    whitener,
+    zeros,
+)
+
+# The sensor's scatter, its time stamps and its reported velocity; its drift; white acceleration,
+# white jerk, and a leap to another velocity.
+SCATTER, TIMING, REPORT, DRIFT, ACCELERATION, JERK, LEAP = range(7)
+SOURCES = 7
+
+_FADING = 5.0  # The acceleration lasts for about so many usual steps.
+_ALONG = 0.3  # A vehicle's noise along its path, as a share of that across.
+
+
+class Fixes(NamedTuple):
+    """What a pass is given."""
+
+    steps: Array  # (N,)
+    z: Array  # (N, m)
+    shape: Array  # (N, m, m): R, and the drift's step, for a variance of 1.
+    velocity: Array  # (N, m), as reported; NaN where it was not.
+    settled: Array  # (N,): how many usual steps of drift each step holds.
+    steered: Array  # (N,): from 0 to 1, how far the step follows the path's own turn.
+
+
+class Pass(NamedTuple):
+    """What a pass finds, with the state as m positions, m velocities and m accelerations."""
+
+    x: Array
+    P: Array
+    size: Array  # (N, SOURCES)
+    freedom: Array  # (N, SOURCES)
+    scatter: Array  # (N, m): what it was, for a variance of 1.
+    drift: Array  # (N, m): its steps.
+    score: Array  # (N, 2): the forward filter's NIS and the determinant of its whitener.
+
+
+class Disturbances:
+    """Passes over one record. Each overwrites the last."""
+
+    def __init__(self, fixes: Fixes, usual_step: float, spread: float) -> None:
+        """The target starts within some multiple of `spread` of its first fix, and a step."""
+        N, m = fixes.z.shape
+        n, self.fixes = 3 * m, fixes
+        steps = fixes.steps[-1:] if (fixes.steps[1:] == fixes.steps[-1]).all() else fixes.steps
+        A = np.eye(3, k=1) - np.diag([0, 0, 1 / (_FADING * usual_step)])
+        F, jerk = Continuous(A, np.diag([0.0, 0, 1])).over(steps)
+        self._axis = F, Continuous(A, np.diag([0.0, 1, 0])).over(steps)[1], jerk
+        self._picks = np.eye(n).reshape(3, m, n), np.kron(np.eye(3), np.ones((1, m)))[None]
+        start = np.zeros((1, n))
+        start[0, :m] = [np.append(axis[~np.isnan(axis)], 0.0)[0] for axis in fixes.z.T]
+        scales = np.repeat(spread * np.array([1e3, 30 / usual_step, 0.1 / usual_step**2]), m)
+        self._start = start, np.diag(scales**2)[None]
+        self._work = tuple(
+            np.empty((N, *shape)) for shape in ((n, n), (m, m), (2, n, m), (2, m, m), (2, m))
+        )
+        shapes = (n,), (n, n), (SOURCES,), (SOURCES,), (m,), (m,), (2,)
+        self.found = Pass(*(np.zeros((N, *shape)) for shape in shapes))
+
+    def run(self, variances: Array, velocity: Array, doubt: Array, turn: Array) -> Pass:
+        """`variances` is (N, SOURCES). The path so far has this `velocity`, with the variance
+        `doubt`, and makes this `turn` in each step."""
+        m = self.fixes.z.shape[1]
+        work = self._work[:2] + tuple(a.reshape(-1, *a.shape[2:]) for a in self._work[2:])
+        about = np.ascontiguousarray(velocity), doubt, turn
+        given = tuple(self.fixes), self._axis, self._picks, self._start, variances, about
+        _smooth(size(3 * m), size(m), *given, work, tuple(self.found))
+        return self.found
+
+
+_THREE = size(3)
+
+
+@inline
+def _spread_over(
+    n: Size, m: Size, picks: tuple[Array, ...], axis: Matrix, across: Matrix
+) -> Matrix:
+    """The Kronecker product of a matrix for one axis and one between the axes."""
+    orders = load(picks[1], 0, _THREE, n)
+    axes = load(picks[0], 0, m, n) + load(picks[0], 1, m, n) + load(picks[0], 2, m, n)
+    return (orders.mT @ axis @ orders) * (axes.mT @ across @ axes)
+
+
+@inline
+def _turning(n: Size, m: Size, picks: Array, step: float, turn: float) -> Matrix:
+    """What a steady `turn` over the step adds to F, in the plane of the first two axes."""
+    first, second = row(eye(m), 0), row(eye(m), 1)
+    plane, left = first.mT @ first + second.mT @ second, second.mT @ first - first.mT @ second
+    sin, versine = math.sin(turn), 1 - math.cos(turn)
+    moved = (plane * (sin / turn - 1) + left * (versine / turn)) * step
+    place, pace = load(picks, 0, m, n), load(picks, 1, m, n)
+    return (place.mT @ moved + pace.mT @ (left * sin - plane * versine)) @ pace
+
+
+@inline
+def _timing(m: Size, velocity: Array, doubt: Array, k: int) -> Matrix:
+    v = load(velocity, k, m, ONE)
+    return v @ v.mT + eye(m) * doubt[k]
+
+
+@inline
+def _note(out: Pass, k: int, source: int, variance: float, C: Matrix, r: Matrix, N: Matrix) -> None:
+    out.size[k, source] = variance * peak(r.mT @ C @ r)
+    out.freedom[k, source] = max(variance * peak(total(C * N)), 0.0)
+
+
+@kernel
+def _smooth(
+    n: Size,
+    m: Size,
+    record: tuple[Array, ...],
+    axis: tuple[Array, ...],
+    picks: tuple[Array, ...],
+    start: tuple[Array, ...],
+    variances: Array,
+    about: tuple[Array, ...],
+    work: tuple[Array, ...],
+    found: tuple[Array, ...],
+) -> None:
+    fixes, out, (velocity, doubt, turn) = Fixes(*record), Pass(*found), about
+    Fs, shapes, Ks, Ws, whites = work
+    place = load(picks[0], 0, m, n)
+    x, P = load(start[0], 0, n, ONE), load(start[1], 0, n, n)
+    for k in range(len(fixes.z)):
+        F, shape, v = eye(n), load(fixes.shape, k, m, m), variances[k]
+        heading = _timing(m, velocity, doubt, max(k - 1, 0)) + _timing(m, velocity, doubt, k)
+        across = eye(m) - heading * (
+            (1 - _ALONG) * fixes.steered[k] / peak(total(diagonal(heading)))
+        )
+        if fixes.steps[k] > 0:
+            F = _spread_over(n, m, picks, load(axis[0], k, _THREE, _THREE), eye(m))
+            if turn[k]:
+                F = F + _turning(n, m, picks[0], fixes.steps[k], turn[k])
+            white, jerk = load(axis[1], k, _THREE, _THREE), load(axis[2], k, _THREE, _THREE)
+            Q = _spread_over(
+                n, m, picks, white * (v[ACCELERATION] + v[LEAP]) + jerk * v[JERK], across
+            )
+            x, P = predict(x, P, F, Q + place.mT @ shape @ place * (v[DRIFT] * fixes.settled[k]))
+        store(Fs, k, F)
+        store(shapes, k, across)
+        for j in range(2):  # The position, and any velocity.
+            z = load(fixes.velocity if j else fixes.z, k, m, ONE)
+            if j and not peak(z == z):
+                continue
+            R = shape * v[SCATTER] + _timing(m, velocity, doubt, k) * v[TIMING]
+            H, R = blank_missing(m, z == z, load(picks[0], j, m, n), eye(m) * v[REPORT] if j else R)
+            V, error = symmetric(H @ P @ H.mT + R), where(z == z, z - H @ x, 0.0)
+            W = whitener(V) * (z == z)
+            P, K = update_joseph(P, H, R, V)
+            x = x + K @ error
+            store(Ks, 2 * k + j, K)
+            store(Ws, 2 * k + j, W)
+            store(whites, 2 * k + j, W @ error)
+            if not j:
+                out.score[k, 0] = peak((W @ error).mT @ (W @ error))
+                out.score[k, 1] = peak(product(diagonal(W)))
+        store(out.x, k, x)
+        store(out.P, k, P)
+
+    r, N = zeros(n, ONE), zeros(n, n)
+    for k in range(len(fixes.z) - 1, -1, -1):
+        P, shape, v = load(out.P, k, n, n), load(fixes.shape, k, m, m), variances[k]
+        store(out.x, k, load(out.x, k, n, ONE) + P @ r)
+        store(out.P, k, symmetric(P - P @ N @ P))
+        out.size[k, REPORT] = out.freedom[k, REPORT] = 0.0
+        for j in range(1, -1, -1):
+            if j and math.isnan(fixes.velocity[k, 0]):
+                continue
+            H, K, W = load(picks[0], j, m, n), load(Ks, 2 * k + j, n, m), load(Ws, 2 * k + j, m, m)
+            NK = N @ K
+            u, D = (
+                W.mT @ load(whites, 2 * k + j, m, ONE) - K.mT @ r,
+                symmetric(W.mT @ W + K.mT @ NK),
+            )
+            r, N = r + H.mT @ u, symmetric(N + H.mT @ (D @ H - NK.mT) - NK @ H)
+            _note(
+                out,
+                k,
+                REPORT if j else SCATTER,
+                v[REPORT if j else SCATTER],
+                eye(m) if j else shape,
+                u,
+                D,
+            )
+            if not j:
+                store(out.scatter, k, shape @ u)
+                _note(out, k, TIMING, v[TIMING], _timing(m, velocity, doubt, k), u, D)
+
+        moved, across = fixes.steps[k] > 0, load(shapes, k, m, m)
+        drift = v[DRIFT] * fixes.settled[k]
+        _note(out, k, DRIFT, drift, shape, place @ r, place @ N @ place.mT)
+        store(out.drift, k, shape @ (place @ r) * drift)
+        for source in (ACCELERATION, JERK, LEAP):
+            C = _spread_over(
+                n, m, picks, load(axis[1 + (source == JERK)], k, _THREE, _THREE), across
+            )
+            _note(out, k, source, v[source] * moved, C, r, N)
+        F = load(Fs, k, n, n)
+        r, N = F.mT @ r, symmetric(F.mT @ N @ F)

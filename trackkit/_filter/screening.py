@@ -1,0 +1,270 @@
+"""What the filter does between its two steps for a fitted model: it judges the reading.
+
+The sensor's faults and the motion's limits make the judgements. Here they become changes to P and
+R, so that the update stays the textbook's and monitors see an ordinary linear filter. The tape
+keeps those changes, and the beam and the smoothers take them from it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from trackkit._base.types import Array, Matrix, Size
+from trackkit._filter.steps import blank_missing, update_joseph
+from trackkit._filter.tape import (
+    AGITATION,
+    DIFFUSE,
+    DRIFT,
+    HITS,
+    KICK,
+    LOST,
+    MISSES,
+    SPELL,
+    SUSPECT,
+    UNSEEN,
+    VERDICT,
+    Inputs,
+    Tape,
+)
+from trackkit._models.linear import LinearModel
+from trackkit._motion.limits import EVERYDAY, SHARP, Limits, forgotten, reach
+from trackkit._sensors.drift import SETTLING, next_spell
+from trackkit._sensors.faults import Faults
+from trackkit._sensors.outliers import (
+    JUMPED,
+    OUTLIER,
+    RESTARTED,
+    STALE,
+    USED,
+    Gating,
+    gated,
+    is_stale,
+)
+from trackkit._sensors.timing import with_jitter
+from trackkit.kernels import (
+    ONE,
+    diagonal,
+    eye,
+    inline,
+    least,
+    load,
+    peak,
+    store,
+    symmetric,
+    total,
+    where,
+    whitener,
+)
+
+# Noise has long tails: past this NIS, it is taken to be as large as makes the reading ordinary.
+_KNEE = 12.0
+_MOST_AGITATION = 10.0  # The motion's own tail ends at this factor on Q.
+
+
+def maps_of(model: LinearModel) -> Array:
+    """(2, m, n): from the state to the position and to its rate; zeros where that is unknown."""
+    maps = np.zeros((2, model.m, model.n))
+    if model.motion.rate is not None:
+        maps[:] = model.motion.position, model.motion.rate
+    return maps
+
+
+class Reading(NamedTuple):
+    """A sample beside its prediction, and what the sensor's faults make of it."""
+
+    verdict: int
+    present: Matrix
+    H: Matrix
+    R: Matrix
+    innovation: Matrix
+    V: Matrix
+    W: Matrix
+
+
+@inline
+def _pushed(n: Size, m: Size, maps: Array, step: float) -> Matrix:
+    """What a change of velocity at the start of a step does to the state at its end."""
+    return load(maps, 0, m, n).mT * step + load(maps, 1, m, n).mT
+
+
+@inline
+def _with_velocity(
+    m: Size, pace: Matrix, reported: Matrix, std: float, x: Matrix, P: Matrix, F: Matrix
+) -> tuple[Matrix, Matrix, Matrix]:
+    """An update by a reported velocity, which has long tails. To a monitor it is part of F."""
+    error, spread = reported - pace @ x, symmetric(pace @ P @ pace.mT)
+    white = whitener(spread + eye(m) * (std * std)) @ error
+    surprise = max(1 - _KNEE / peak(white.mT @ white), 0.0)
+    R = eye(m) * (std * std + peak(error.mT @ error) * surprise)
+    after, K = update_joseph(P, pace, R, spread + R)
+    return x + K @ error, after, F - K @ (pace @ F)
+
+
+@inline
+def widen(
+    n: Size,
+    m: Size,
+    faults: Faults,
+    limits: Limits,
+    maps: Array,
+    given: Inputs,
+    i: int,
+    out: Tape,
+    k: int,
+    x: Matrix,
+    P: Matrix,
+    F: Matrix,
+) -> tuple[Matrix, Matrix, Matrix]:
+    """x, P and F of a position's prediction: with the velocity forgotten, the sensor's drift, and
+    any velocity that the receiver reported."""
+    step = out.t[k] - out.t[k - 1] if out.t[k] > out.t[k - 1] else 0.0
+    spell, unseen = out.adapted[k - 1, SPELL], out.adapted[k - 1, UNSEEN] + step
+    place, pace = load(maps, 0, m, n), load(maps, 1, m, n)
+    lost = kick = drift = 0.0
+    if not out.status[k - 1, DIFFUSE]:
+        lost = forgotten(limits.memory, unseen, step)
+        if lost > 0:
+            G, v = _pushed(n, m, maps, step), pace @ x
+            kick, fade = peak(v.mT @ v) * lost, eye(n) - G @ pace * lost
+            x, P, F = fade @ x, symmetric(fade @ P @ fade.mT + G @ G.mT * kick), fade @ F
+        drift = spell * faults.drift * min(step / faults.usual_step, SETTLING)
+        P = symmetric(P + place.mT @ load(given.R, i, m, m) @ place * drift)
+        if len(given.velocity) and given.velocity_std[i, 0] > 0:
+            reported, std = load(given.velocity, i, m, ONE), given.velocity_std[i, 0]
+            x, P, F = _with_velocity(m, pace, reported, std, x, P, F)
+    adapted = out.adapted
+    adapted[k, SPELL], adapted[k, UNSEEN], adapted[k, LOST] = spell, unseen, lost
+    adapted[k, KICK], adapted[k, AGITATION], adapted[k, DRIFT] = kick, 1.0, drift
+    return x, P, F
+
+
+@inline
+def screen(
+    n: Size,
+    m: Size,
+    faults: Faults,
+    limits: Limits,
+    maps: Array,
+    given: Inputs,
+    i: int,
+    out: Tape,
+    k: int,
+    x: Matrix,
+    P: Matrix,
+) -> tuple[Reading, Matrix]:
+    """Compare sample `i` with its prediction and judge it. Also gives the P to update."""
+    z, H, R = load(given.z, i, m, ONE), load(given.H, i, m, n), load(given.R, i, m, m)
+    step, status = out.t[k] - out.t[k - 1], out.status
+    settled, verdict = status[k - 1, DIFFUSE] == 0, USED
+    store(out.z, k, z)
+    if faults.drift > 0:
+        R = R * out.adapted[k, SPELL]
+    if faults.jitter > 0 and settled:
+        error, velocity = where(z == z, z - H @ x, 0.0), load(maps, 1, m, n) @ x
+        late = step * (step < faults.gap)
+        R = with_jitter(m, R, H @ P @ H.mT, error, velocity, faults.jitter, late)
+    if faults.stale:
+        J, held = load(maps, 1, m, n), load(out.held, k - 1, m, ONE)
+        store(out.held, k, where(z == z, z, held))
+        if settled and step < faults.gap and peak(least(z == held)) > 0:
+            was_stale = status[k - 1, VERDICT] == STALE
+            verdict = STALE if is_stale(J @ x, J @ P @ J.mT, was_stale) else USED
+
+    present = where(z == z, 1.0 if verdict == USED else 0.0, 0.0)
+    H, R = blank_missing(m, present, H, R)
+    innovation = where(present, z - H @ x, 0.0)
+    V = symmetric(H @ P @ H.mT + R)
+    W = whitener(V)
+
+    gating = Gating(status[k - 1, HITS], status[k - 1, MISSES], status[k - 1, SUSPECT])
+    if faults.gate < math.inf or faults.jumps:
+        rejected, judged = load(out.rejected, k - 1, m, ONE), settled and peak(present) > 0
+        previous = load(out.innovation, k - 1, m, ONE)
+        if judged:
+            # What a sharp maneuver could explain is never rejected.
+            distance, shown = math.sqrt(peak(innovation.mT @ innovation)), innovation
+            if limits.metres and distance < reach(SHARP, out.adapted[k, UNSEEN]):
+                shown = innovation * 0.0
+            coasted = H @ (x - load(out.x, k - 1, n, ONE))
+            verdict, gating = gated(
+                faults, gating, present, shown, previous, rejected, V, W, step, coasted
+            )
+        store(out.rejected, k, innovation if verdict == OUTLIER else rejected)
+        if faults.jumps and peak(present) > 0 and verdict != OUTLIER:
+            if judged and verdict != RESTARTED:
+                reading = Reading(verdict, present, H, R, innovation, V, W)
+                P, R = _explain(n, m, faults, limits, maps, given, i, out, k, reading, P)
+                V = symmetric(H @ P @ H.mT + R)
+                W = whitener(V)
+            # One fix after a long time tells the place, but hardly yet the velocity.
+            out.adapted[k, UNSEEN] = min(out.adapted[k, UNSEEN] / 4, 3 * faults.usual_step)
+    status[k, HITS], status[k, MISSES], status[k, SUSPECT] = gating
+    status[k, VERDICT] = verdict
+    return Reading(verdict, present, H, R, innovation, V, W), P
+
+
+@inline
+def _explain(
+    n: Size,
+    m: Size,
+    faults: Faults,
+    limits: Limits,
+    maps: Array,
+    given: Inputs,
+    i: int,
+    out: Tape,
+    k: int,
+    reading: Reading,
+    P: Matrix,
+) -> tuple[Matrix, Matrix]:
+    """P and R, with a surprising fix put down to whatever can have caused it."""
+    verdict, present, _, R, innovation, V, W = reading
+    adapted, place, noise = out.adapted, load(maps, 0, m, n), load(given.R, i, m, m)
+    step, unseen = out.t[k] - out.t[k - 1], adapted[k, UNSEEN]
+    white, squared = W @ innovation, peak(innovation.mT @ innovation)
+    excess, drift = peak(white.mT @ white) / _KNEE - 1, 0.0
+    if verdict == JUMPED:
+        drift, excess = squared / peak(least(diagonal(noise))), 0.0
+    elif excess > 0 and step > 0 and limits.metres:
+        leap = min(squared, reach(EVERYDAY, min(unseen, 2 * step)) ** 2)
+        G, kick = _pushed(n, m, maps, step), leap / step**2
+        P, adapted[k, KICK] = P + G @ G.mT * kick, adapted[k, KICK] + kick
+        excess = min(excess, squared / leap / _KNEE - 1)
+    if faults.drift > 0 and verdict != JUMPED:
+        sensor = R + noise * adapted[k, DRIFT]
+        share = peak(total(diagonal(sensor) * present)) / peak(total(diagonal(V) * present))
+        change = W @ (innovation - load(out.innovation, k - 1, m, ONE))
+        adapted[k, SPELL] = next_spell(adapted[k, SPELL], change, peak(total(present)), share)
+        if excess > 0:
+            agitation = min(excess, _MOST_AGITATION) if step > 0 else 0.0
+            P, adapted[k, AGITATION] = P + load(given.Q, i, n, n) * agitation, 1 + agitation
+            R, drift = R * (1 + excess), adapted[k, DRIFT] * excess
+    adapted[k, DRIFT] += drift
+    return symmetric(P + place.mT @ noise @ place * drift), R
+
+
+def as_judged(model: LinearModel, inputs: Inputs, tape: Tape, rows: slice) -> tuple[Inputs, Array]:
+    """The `inputs` of `model`, as the filter judged their samples in these rows of its tape.
+
+    Also gives the process noise beyond Q. `model` may have other states than that filter.
+    """
+    adapted, verdict = tape.adapted[rows], tape.status[rows, VERDICT]
+    place, pace = maps_of(model)
+    extra = adapted[:, DRIFT, None, None] * (place.T @ inputs.R @ place)
+    F, moved = inputs.F, np.flatnonzero(adapted[:, LOST] + adapted[:, KICK])
+    if len(moved):
+        steps = tape.t[rows][moved] - tape.t[rows.start - 1 :][moved]
+        G = steps[:, None, None] * place.T + pace.T
+        extra[moved] += adapted[moved, KICK, None, None] * (G @ G.mT)
+        F = np.broadcast_to(F, extra.shape).copy()
+        F[moved] -= adapted[moved, LOST, None, None] * (G @ pace @ F[moved])
+    z = np.where(np.isin(verdict, (STALE, OUTLIER))[:, None], np.nan, inputs.z)
+    return inputs._replace(F=F, z=z, R=tape.R[rows].copy()), extra
+
+
+def in_burst(tape: Tape, rows: slice) -> Array:
+    """Which of these samples were rejected, and agree with a rejected one just before."""
+    latest, earlier = tape.rejected[rows], tape.rejected[rows.start - 1 : rows.stop - 1]
+    agree = np.linalg.norm(latest - earlier, axis=1) < 0.3 * np.linalg.norm(latest, axis=1)
+    return agree & (tape.status[rows, VERDICT] == OUTLIER) & (tape.status[rows, MISSES] > 1)

@@ -1,0 +1,229 @@
+"""The model of a position whose sensor has more than white noise, and the fit's check on itself."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from trackkit._base import checks
+from trackkit._base.reports import Reports
+from trackkit._base.samples import Samples
+from trackkit._base.types import Array
+from trackkit._filter.disturbances import ACCELERATION, DRIFT, JERK, SCATTER, TIMING
+from trackkit._filter.kalman import Filter
+from trackkit._filter.tape import VERDICT, Tape, inputs_for
+from trackkit._fitting import survey
+from trackkit._fitting.options import FitOptions
+from trackkit._fitting.variances import Setting, Variances
+from trackkit._models.fitted import ORDERS, FittedModel, revised, unwatched
+from trackkit._models.linear import LinearModel
+from trackkit._motion.between import between
+from trackkit._motion.limits import EVERYDAY, Limits, reach
+from trackkit._motion.maneuvers import Maneuvers
+from trackkit._sensors.drift import OFFSET_STEPS
+from trackkit._sensors.outliers import OUTLIER
+
+# In metres on each axis: how far off a satellite receiver is, however smooth its track.
+RECEIVER_OFFSET = 2.5
+MOST_REJECTED = 0.2
+
+_STRETCHES = 20, 300  # A sensor has spells, so a long record is sampled in many places.
+_GATES = (60.0, 600.0, 6000.0, math.inf)
+
+
+def analyse(samples: Samples, dt: float, stale: bool, options: FitOptions) -> Variances:
+    """The variances of a bounded part of the record."""
+    rows = np.concatenate(survey.stretch_rows(samples, *_STRETCHES))
+    t, z = samples.seconds[rows], samples.z[rows]
+    scales, held = np.ones(z.shape[1]), {}
+    if options.sigma is not None:
+        sigma = checks.per_axis(options.sigma, "sigma", z.shape[1])
+        scales, held[SCATTER] = sigma / sigma[0], sigma[0] ** 2
+    elif z.shape[1] > 2:  # A height has its own noise. In a plane, the shape follows the record.
+        noise = survey.noise_of(t, z)
+        scales[2] = np.clip(noise[2] / noise[:2].mean(), 1e-3, 1e3)
+    for source, value in ((TIMING, options.jitter), (DRIFT, options.drift)):
+        if value is not None:
+            held[source] = value**2
+    setting = Setting(
+        usual_step=dt,
+        metres=options.space == "globe",
+        stale=stale,
+        bursts=options.gate != math.inf,
+        scales=scales,
+        held=held,
+    )
+    return Variances(t, z, samples.reports[rows], setting).settle()
+
+
+def is_white(found: Variances) -> bool:
+    """Whether steady white noise is all that the sensor shows, on a path that is mostly quiet."""
+    freedom = found.found.freedom[:, [SCATTER, TIMING, DRIFT, ACCELERATION, JERK]].sum(axis=0)
+    (scatter, timing, drift, _, _), chance = freedom / freedom.sum(), len(found.spells) ** -0.5
+    quiet, loud = np.quantile(found.spells[:, SCATTER], [0.1, 0.9])
+    steady = loud < 6 * quiet
+    if (
+        found.setting.metres
+        and reach(EVERYDAY, found.setting.usual_step) ** 2 > found.levels[SCATTER]
+    ):
+        return False  # Between such fixes, no target can be counted on to be quiet.
+    return bool(
+        scatter > 0.58 and drift < 0.04 + 0.7 * chance and timing < 0.08 + chance and steady
+    )
+
+
+def moves(found: Variances) -> bool:
+    """Whether momentum explains more of the track than drift does, as it does not for a level."""
+    from scipy.ndimage import uniform_filter1d
+
+    m = found.fixes.z.shape[1]
+    travelled = found.found.x[:, m : 2 * m] * found.fixes.steps[:, None]
+    by_motion, by_drift = (
+        np.mean(np.linalg.norm(uniform_filter1d(steps, 10, axis=0), axis=1))
+        for steps in (travelled, found.found.drift)
+    )
+    return bool(by_motion > 2 * by_drift)
+
+
+def checked_model(found: Variances, samples: Samples, options: FitOptions) -> FittedModel:
+    """The model of these variances, unless a simpler one predicts withheld fixes better."""
+    ours, lines = _withheld_errors(found)
+    if _is_worse(ours, lines, 1.05) and options.sigma is None and not options.drift:
+        # What is too quick to follow passes for noise. So try a sensor that is known to be good.
+        setting, noise = found.setting, math.sqrt(found.levels[SCATTER]) / 10
+        held = setting.held | {SCATTER: noise**2, DRIFT: noise**2 / 10}
+        other = Variances(found.t, found.z, found.reports, replace(setting, held=held)).settle()
+        if _withheld_errors(other)[0].mean() < ours.mean():
+            note = "the sensor is taken to be good, since withheld fixes are then predicted better"
+            return revised(_drifting_model(other, options), notes=[note])
+    model = _drifting_model(found, options)
+    if _is_worse(ours, lines, 1.5):
+        return simplest(
+            model, samples, options, "predicts withheld fixes worse than straight lines"
+        )
+    return model
+
+
+def _is_worse(errors: Array, others: Array, factor: float) -> bool:
+    """By more than that factor, and than chance."""
+    excess = errors - factor * others
+    return len(excess) >= 8 and bool(excess.mean() > 2 * excess.std() / math.sqrt(len(excess)))
+
+
+def _drifting_model(found: Variances, options: FitOptions) -> FittedModel:
+    """The sensor as hindsight found it, with the process noise and the gate that suit a filter."""
+    setting, h = found.setting, found.setting.usual_step
+    levels = np.sqrt(found.levels)
+    sigma = levels[SCATTER] if SCATTER in setting.held else math.hypot(levels[SCATTER], found.floor)
+    timed = TIMING in setting.held or found.found.freedom[:, TIMING].mean() > 0.1
+    first = found.levels[ACCELERATION] + found.levels[JERK] * h**2 * 5
+    model = FittedModel(
+        "cv",
+        len(setting.scales),
+        sigma=sigma * setting.scales,
+        q=first,
+        dt=h,
+        jitter=levels[TIMING] * timed,
+        gate=_GATES[-1] if options.gate is None else options.gate,
+        stale=setting.stale,
+        space=options.space or "plane",
+        drift=levels[DRIFT] if DRIFT in setting.held else max(levels[DRIFT], sigma / 20),
+    )
+    if options.q is None:
+        # Half-decades of the ratio to the noise, so that tracks share their calibrated thresholds.
+        unit = sigma**2 / h**3
+        powers = np.round(2 * np.log10(first / unit + 1e-12)) / 2 + np.arange(-1.0, 2.1, 0.5)
+        trials = [revised(model, q=unit * 10**power) for power in powers]
+        model = min(trials, key=lambda trial: _cost(_tape(trial, found)))
+    else:
+        model = revised(model, q=options.q)
+    for gate in _GATES if options.gate is None else ():
+        model = revised(model, gate=gate)
+        rejected = _tape(unwatched(model), found).status[1:, VERDICT] == OUTLIER
+        if np.mean(rejected & ~ignored(found)) < 0.004:
+            break
+    return revised(model, maneuvers=_maneuvers(found))
+
+
+def _tape(model: LinearModel, found: Variances) -> Tape:
+    inputs = inputs_for(model, found.t, found.fixes.z, reports=found.reports)
+    return Filter(model).through(inputs, model.motion.prior(), trusted=True)
+
+
+def _cost(tape: Tape) -> float:
+    """−log L, with the filter's own long tails."""
+    nis, root, count = tape.score[3:][tape.score[3:, 2] > 0].T
+    return float(((count + 4) / 2 * np.log1p(nis / 4) - np.log(root)).sum())
+
+
+def _maneuvers(found: Variances) -> Maneuvers:
+    """Maneuvers as large as the smoothed path's own, which begin and end as a vehicle's do."""
+    m, h = found.fixes.z.shape[1], found.setting.usual_step
+    changes = np.diff(found.found.x[:, m : 2 * m], axis=0) / np.maximum(
+        found.fixes.steps[1:, None], h
+    )
+    size = float(np.quantile(np.linalg.norm(changes, axis=1), 0.95)) + 1e-3 * found.floor / h**2
+    return Maneuvers(
+        quiet=0.3,
+        busy=1.0,
+        thrust_rate=0.005 / h,
+        thrust=size,
+        turn_rate=0.005 / h,
+        turn=size,
+        along=size / 3,
+        end_rate=0.05 / h,
+        wander=0.01 * size**2 / h,
+        kick_rate=1e-4 / h,
+        kick=10 * size * h,
+    )
+
+
+def ignored(found: Variances) -> Array:
+    """The fixes that had next to no say."""
+    return found.screening.outlier | (found.tails[:, SCATTER] > 10)
+
+
+def _withheld_errors(found: Variances) -> tuple[Array, Array]:
+    """At every fifth fix: the smoother's distance without it, and that of straight lines."""
+    z, t, m = found.fixes.z, found.t, found.fixes.z.shape[1]
+    whole = np.flatnonzero(~np.isnan(z).any(axis=1))
+    if not len(withheld := whole[3:-1:5]):
+        return np.zeros(0), np.zeros(0)
+    shown, truth = np.setdiff1d(whole, withheld), z[withheld]
+    z[withheld] = np.nan
+    x = found.smooth().x[shown, : 2 * m].reshape(-1, 2, m).mT.reshape(-1, 2 * m)
+    z[withheld] = truth
+    memory = Limits.of(found.setting.metres, found.setting.usual_step).memory
+    nothing = np.zeros((len(x), 2 * m, 2 * m))
+    ours = between(t[shown], x, nothing, t[withheld], np.zeros(m), memory)[0][:, ::2]
+    lines = np.column_stack([np.interp(t[withheld], t[shown], axis) for axis in z[shown].T])
+    found.smooth()
+    ours, lines = (np.linalg.norm(guess - truth, axis=1) for guess in (ours, lines))
+    real = lines > 0.02 * ours  # Some feeds fill their gaps with straight lines, or with repeats.
+    return ours[real], lines[real] + found.floor
+
+
+def simplest(model: FittedModel, samples: Samples, options: FitOptions, why: str) -> FittedModel:
+    """A model that believes every fix, for a record that the fitted one does not suit."""
+    order, h = ORDERS[model.kind], model.dt or 1.0
+    steps = np.concatenate([np.diff(z, order, axis=0) for _, z in survey.stretches(samples)])
+    q = np.nan_to_num(steps) ** 2 if len(steps) else np.zeros((1, model.axes))
+    return revised(
+        model,
+        q=(q.mean(axis=0) + model.sigma**2) / h ** (2 * order - 1)
+        if options.q is None
+        else model.q,
+        jitter=options.jitter or 0.0,
+        gate=options.gate or math.inf,
+        drift=options.drift or 0.0,
+        maneuvers=Maneuvers(),
+        notes=[f"the fitted model {why}, so a plain one that follows every fix is used"],
+    )
+
+
+def offset_of(model: FittedModel, reports: Reports, options: FitOptions) -> float:
+    """The error that the fixes cannot show: as stated, or what the drift and the globe imply."""
+    if options.accuracy is not None:
+        return options.accuracy
+    unknown_receiver = options.space == "globe" and options.R is None and reports.offset is None
+    return math.sqrt(OFFSET_STEPS * model.drift**2 + RECEIVER_OFFSET**2 * unknown_receiver)

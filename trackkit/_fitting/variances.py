@@ -1,0 +1,264 @@
+"""Telling a sensor's errors from a target's motion, with hindsight.
+
+One model explains scatter, poor time stamps, drift and maneuvers alike. Each is a source of noise
+whose variance is a *level* for the record, times a *spell* that changes slowly, times a *tail* for
+the one sample. A pass of the smoother says how large each source was and how many degrees of
+freedom it took; each factor becomes their ratio, drawn towards 1 by its prior; and so on. The
+sensor's sources have long tails and the motion's have none, so what is sudden is the sensor's.
+
+D. J. C. MacKay, "Bayesian Interpolation", 1992, for the update.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d, uniform_filter1d
+
+from trackkit._base.reports import Reports
+from trackkit._base.types import Array
+from trackkit._filter.disturbances import (
+    ACCELERATION,
+    DRIFT,
+    JERK,
+    LEAP,
+    REPORT,
+    SCATTER,
+    SOURCES,
+    TIMING,
+    Disturbances,
+    Fixes,
+    Pass,
+)
+from trackkit._fitting.survey import least_noise, noise_of
+from trackkit._motion.limits import EVERYDAY, SHARP, reach, reach_before
+from trackkit._motion.rest import Rest, stops
+from trackkit._sensors.bursts import screened, usual_velocity
+from trackkit._sensors.drift import SETTLING
+from trackkit._sensors.timing import plausible_jitter
+
+FEWEST = 5  # Whole fixes at different times.
+PASSES, _EVEN_PASSES = 20, 4  # In the first few, only the levels move.
+
+
+class _Prior(NamedTuple):
+    tail: float  # The degrees of freedom of its Student's t.
+    spell: float  # Those with which a spell is held to the level.
+    width: float  # Of a spell, in samples.
+    least: float = 0.0  # The degrees of freedom a sample that it keeps, so that it can wake.
+    credit: float = 1.0  # The share of its size that counts.
+
+
+_SENSOR, _MOTION = _Prior(4.0, 4.0, 10.0, 0.02), _Prior(1e9, 30.0, 6.0)
+_PRIORS = {
+    SCATTER: _SENSOR,
+    TIMING: _SENSOR._replace(least=0.0),
+    REPORT: _SENSOR,
+    # Real drift comes back where a random walk need not, so this one is apt to take slow motion.
+    DRIFT: _SENSOR._replace(credit=0.95),
+    ACCELERATION: _MOTION,
+    JERK: _MOTION,
+}
+
+# In metres and seconds: the most that a record's level can be, whatever its spells.
+_MOST_DRIFT, _MOST_ACCELERATION = 3.0, 3.0
+_FIRST_JITTER = 0.3
+_FIRST_SCATTER = 10.0  # What a fix is first taken to err by, where motion can explain the rest.
+_LONGEST_STEP = 300  # In usual steps. Nothing carries over a longer one, so it is cut to this.
+_ROUNDNESS, _SHAPE_WIDTH = 0.25, 20  # The noise ellipse: its prior's weight, and its spell.
+_LONG_STEP = 2.0  # From about so many seconds, a step is an arc, and a vehicle keeps its speed.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setting:
+    """What is known beforehand. `held` maps sources to their levels."""
+
+    usual_step: float
+    metres: bool
+    stale: bool
+    bursts: bool = True
+    scales: Array  # (m,): each axis's noise, for a level of 1.
+    held: dict[int, float]
+
+
+class Variances:
+    """The variances of one record, and the path that they give."""
+
+    def __init__(self, t: Array, z: Array, reports: Reports, setting: Setting) -> None:
+        self.t, self.z, self.setting, self.reports = t, z, setting, reports
+        h = setting.usual_step
+        self.floor = float(least_noise([(t, z / setting.scales)], smooth=False).min())
+        self._reach, sharp = (
+            reach_before(t, z, setting.metres, h, limit) for limit in (EVERYDAY, SHARP)
+        )
+        steps = np.minimum(np.diff(t, prepend=t[0]), _LONGEST_STEP * h)
+        t = np.cumsum(steps)
+        sharp = sharp if setting.bursts else np.full(len(t), np.inf)
+        self.screening = screened(t, z, sharp, setting.stale, self.floor)
+        z = np.where((self.screening.outlier | self.screening.stale)[:, None], np.nan, z)
+        self._reported = np.full(z.shape, np.nan) if reports.velocity is None else reports.velocity
+        pace = uniform_filter1d(np.minimum(steps, 10 * h), 15) ** 4
+        steered = pace / (pace + _LONG_STEP**4) * setting.metres
+        self._shape = reports.scaled(np.tile(np.diag(setting.scales**2), (len(t), 1, 1)))
+        settled = np.minimum(steps / h, SETTLING)
+        fixes = Fixes(steps, z, self._shape.copy(), self._reported.copy(), settled, steered)
+
+        filled = np.column_stack([_filled(t, axis) for axis in z.T])
+        self._velocity, noise = usual_velocity(t, filled), float(noise_of(t, z)[0])
+        spread = (
+            noise + h * float(np.linalg.norm(self._velocity[:5], axis=1).max()) + self._reach[1]
+        )
+        self._smoother = Disturbances(fixes, h, spread)
+        self.resting = np.zeros(len(t), dtype=bool)
+        self._start(noise, steps)
+
+    def _start(self, noise: float, steps: Array) -> None:
+        h, N, miss = self.setting.usual_step, len(steps), self.screening.miss
+        if self.setting.metres:
+            noise = min(noise, max(_FIRST_SCATTER, noise - reach(EVERYDAY, h)))
+        self.velocity_variance, self._turn = np.full(N, (noise / h) ** 2 / 4), np.zeros(N)
+        self._most = np.full(SOURCES, np.inf)
+        self._most[TIMING] = (h / 2) ** 2
+        if self.setting.metres:
+            self._most[[DRIFT, ACCELERATION]] = (
+                _MOST_DRIFT**2,
+                _MOST_ACCELERATION**2 * max(h / 2, 1) ** 2,
+            )
+            self._most[TIMING] = plausible_jitter(h) ** 2
+        first = [
+            noise**2 / 2,
+            (min(h / 20, _FIRST_JITTER) if self.setting.metres else h / 20) ** 2,
+            1,
+            noise**2 / 11,
+            noise**2 / h**3 / 10,
+            noise**2 / h**5 / 100,
+            1,
+        ]
+        self.levels = np.minimum(first, self._most)
+        for source, level in self.setting.held.items():
+            self.levels[source] = level
+        self.spells, self.tails = np.ones((2, N, SOURCES))
+        std = self.reports.velocity_std
+        self._report = np.ones(N) if std is None else np.nan_to_num(std, nan=1.0) ** 2
+        # A leap is free within the target's reach, and a jump beyond it is first the sensor's.
+        per_square = 3 / np.where(steps > 0, steps, np.inf) ** 3
+        self._most_leap = self._reach**2 * per_square
+        self.tails[:, LEAP] = np.minimum(miss**2 * (miss > 3 * noise) * per_square, self._most_leap)
+        if self.levels[DRIFT]:
+            jumps = self.screening.jump
+            self.tails[jumps, DRIFT] = np.maximum(miss[jumps] ** 2 / self.levels[DRIFT], 1)
+
+    @property
+    def fixes(self) -> Fixes:
+        return self._smoother.fixes
+
+    @property
+    def found(self) -> Pass:
+        return self._smoother.found
+
+    @property
+    def variances(self) -> Array:
+        """(N, SOURCES)"""
+        variances = self.levels * self.spells * self.tails
+        variances[:, SCATTER] += self.floor**2
+        still = 1e-4 * variances[:, SCATTER] / self.setting.usual_step**2
+        variances[:, REPORT] = np.where(self.resting, still, variances[:, REPORT] * self._report)
+        return variances
+
+    def settle(self, passes: int = PASSES) -> "Variances":
+        for count in range(passes):
+            if count:
+                self._reweigh(even=count <= _EVEN_PASSES)
+            if count > _EVEN_PASSES and count % 3 == 0:
+                self._reshape()
+            if count == passes - 1:
+                self._find_rest()
+            self.smooth()
+            self._follow_path(turns=count >= 2)
+        return self
+
+    def smooth(self) -> Pass:
+        """One pass, with the variances as they are."""
+        return self._smoother.run(
+            self.variances, self._velocity, self.velocity_variance, self._turn
+        )
+
+    def _follow_path(self, turns: bool) -> None:
+        m, steps = self.fixes.z.shape[1], self.fixes.steps
+        self._velocity = self.found.x[:, m : 2 * m].copy()
+        variances = np.einsum("kii->ki", self.found.P)[:, m : 2 * m]
+        self.velocity_variance = (
+            np.abs(variances).mean(axis=1) + (1e-3 * self.floor / self.setting.usual_step) ** 2
+        )
+        if turns and self.fixes.steered.any():
+            v = self._velocity[:, 0] + 1j * self._velocity[:, 1]
+            angle = np.angle(v * np.r_[v[0], v[:-1]].conj() + 4 * self.velocity_variance)
+            rate = gaussian_filter1d(angle, 1) / np.maximum(gaussian_filter1d(steps, 1), 1e-9)
+            sure = abs(v) ** 2 / (abs(v) ** 2 + 5 * self.velocity_variance)
+            self._turn = np.clip(rate * steps, -2, 2) * sure * self.fixes.steered
+
+    def _reweigh(self, even: bool) -> None:
+        size, freedom = self.found.size, self.found.freedom
+        leap = (
+            self.tails[:, LEAP]
+            * size[:, LEAP]
+            / (freedom[:, LEAP] + 0.2 * (freedom[:, LEAP] < 1) + 1e-9)
+        )
+        self.tails[:, LEAP] = np.minimum(leap, self._most_leap)
+        for source, prior in _PRIORS.items():
+            q, f = size[:, source] * prior.credit, freedom[:, source]
+            if f.sum() > 1e-9:
+                (self._reweigh_level if even else self._reweigh_all)(source, prior, q, f)
+
+    def _move_level(self, source: int, ratio: float) -> float:
+        """Returns the factor by which it has moved."""
+        if source in self.setting.held:
+            return 1.0
+        old = self.levels[source]
+        self.levels[source] = min(old * min(max(ratio, 0.1), 10.0), self._most[source])
+        if source == REPORT:  # Its errors last too, which makes it look better than it is.
+            self.levels[source] = max(self.levels[source], 0.25)
+        return float(self.levels[source] / old)
+
+    def _reweigh_level(self, source: int, prior: _Prior, q: Array, f: Array) -> None:
+        usual = max(float(np.quantile(q[f > 0] / f[f > 0], 0.8)), 0.05)
+        ratio = np.minimum(q, 20 * usual * f).sum() / f.sum()
+        self._move_level(source, max(ratio, prior.least / f.mean()))
+
+    def _reweigh_all(self, source: int, prior: _Prior, q: Array, f: Array) -> None:
+        spell, tail = self.spells[:, source].copy(), self.tails[:, source]
+        sizes, freedoms = 2.5 * prior.width * gaussian_filter1d([q * spell, f], prior.width)
+        local = (0.5 + sizes) / (0.5 + freedoms)
+        ratio = np.average(np.sqrt(local), weights=freedoms + 1e-12) ** 2
+        moved = self._move_level(source, max(ratio, prior.least / np.mean(f / (spell * tail))))
+        new = (prior.spell + sizes / moved) / (prior.spell + freedoms)
+        self.tails[:, source] = (prior.tail + q * tail * spell / (moved * new)) / (prior.tail + f)
+        self.spells[:, source] = new
+
+    def _reshape(self) -> None:
+        """Let the noise be larger in some directions, as a sensor's geometry makes it."""
+        m, scales = self.fixes.z.shape[1], np.sqrt(np.einsum("kii->ki", self._shape))
+        e = self.found.scatter / scales * np.sqrt(self.spells * self.tails)[:, SCATTER, None]
+        spread = gaussian_filter1d(e[:, :, None] * e[:, None, :], _SHAPE_WIDTH, axis=0)
+        spread = (spread + 1e-300 * np.eye(m)) / (
+            np.einsum("kii->k", spread)[:, None, None] / m + 1e-300
+        )
+        ellipse = (spread + _ROUNDNESS * np.eye(m)) / (1 + _ROUNDNESS)
+        self.fixes.shape[:] = scales[:, :, None] * ellipse * scales[:, None, :]
+
+    def _find_rest(self) -> None:
+        variances, (z, shape) = self.variances, self.fixes[1:3]
+        unit = np.einsum("kii->k", shape) / z.shape[1]
+        scatter, drift = (
+            variances[:, SCATTER] * unit,
+            variances[:, DRIFT] * unit * self.fixes.settled,
+        )
+        evidence, _ = Rest(z.shape[1]).advance(z, scatter, drift, self.found.score)
+        slow = (self._velocity**2).sum(axis=1) < 4 * self.velocity_variance
+        self.resting = stops(evidence) & slow
+        self.fixes.velocity[:] = np.where(self.resting[:, None], 0.0, self._reported)
+
+
+def _filled(t: Array, y: Array) -> Array:
+    seen = ~np.isnan(y)
+    return np.interp(t, t[seen], y[seen])

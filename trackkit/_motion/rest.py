@@ -1,0 +1,94 @@
+"""Rest as a mode: the velocity is exactly zero, and all that moves the fixes is the sensor.
+
+A second filter, for a target that stands still, runs beside the one for a target that moves. Page's
+test sums the log-likelihood ratio of the two, and the still one begins afresh whenever that sum is
+back at zero. Its drift has a state of its own, since at rest it shows itself: it wanders about one
+place, where a slow target would leave.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from trackkit._base.types import Array
+from trackkit.kernels import kernel
+
+_AT_REST, _SURE = 6.0, 12.0  # The sum at which rest is taken, and the most that it is let grow to.
+_FADING = 0.9  # Of the drift, in a step.
+
+
+class Rest:
+    """The test for one track."""
+
+    def __init__(self, axes: int) -> None:
+        self._scalars, self._means = np.zeros(4), np.zeros((2, axes))
+
+    def advance(self, z: Array, scatter: Array, drift: Array, moving: Array) -> tuple[Array, Array]:
+        """The sum after each fix, and the place if it is at rest.
+
+        `scatter` and `drift` are variances on one axis. `moving` (N, 2) has the other filter's
+        NIS and the determinant of its whitener. A fix with NaN changes nothing.
+        """
+        evidence, place = np.empty(len(z)), np.empty(z.shape)
+        given: Any = (np.ascontiguousarray(a) for a in (z, scatter, drift, moving[:, :2]))
+        _advance(*(*given, self._scalars, self._means, evidence, place))
+        return evidence, place
+
+
+def is_at_rest(evidence: Array) -> Array:
+    return evidence > _AT_REST
+
+
+def stops(evidence: Array) -> Array:
+    """With hindsight: a stop lasts from where the sum left zero to where it last stood highest."""
+    resting = np.zeros(len(evidence), dtype=bool)
+    for first, end in runs(evidence > 0):
+        if (top := evidence[first:end].max()) > _AT_REST:
+            resting[first : first + np.flatnonzero(evidence[first:end] == top)[-1] + 1] = True
+    return resting
+
+
+def runs(flags: Array) -> list[list[int]]:
+    """The first row of each run of true flags, and the row after its last."""
+    return np.flatnonzero(np.diff(np.r_[0, flags, 0])).reshape(-1, 2).tolist()
+
+
+@kernel
+def _advance(
+    z: Array,
+    scatter: Array,
+    drift: Array,
+    moving: Array,
+    scalars: Array,
+    means: Array,
+    evidence: Array,
+    place: Array,
+) -> None:
+    total, Pp, Ppb, Pb = scalars[0], scalars[1], scalars[2], scalars[3]
+    m = z.shape[1]
+    for k in range(len(z)):
+        squared = 0.0
+        for j in range(m):
+            squared += (z[k, j] - means[0, j] - _FADING * means[1, j]) ** 2
+        if squared == squared and moving[k, 0] == moving[k, 0]:
+            Ppb, Pb = _FADING * Ppb, _FADING**2 * Pb + drift[k]
+            V = Pp + 2 * Ppb + Pb + scatter[k]
+            # Both densities have long tails, so that one wild fix does not end a stop.
+            odds = (m + 8) * math.log((8 + moving[k, 0]) / (8 + squared / V)) - m * math.log(V)
+            total = min(total + odds / 2 - math.log(moving[k, 1]), _SURE) if Pp else 0.0
+            Kp, Kb = (Pp + Ppb) / V, (Ppb + Pb) / V
+            for j in range(m):
+                error = z[k, j] - means[0, j] - _FADING * means[1, j]
+                means[0, j] += Kp * error
+                means[1, j] = _FADING * means[1, j] + Kb * error
+            Pp, Ppb, Pb = Pp - Kp * Kp * V, Ppb - Kp * Kb * V, Pb - Kb * Kb * V
+            if not total > 0:
+                total, Pb = 0.0, drift[k] / (1 - _FADING**2)
+                Pp, Ppb = Pb + scatter[k], -Pb
+                for j in range(m):
+                    means[0, j], means[1, j] = z[k, j], 0.0
+        evidence[k] = total
+        for j in range(m):
+            place[k, j] = means[0, j]
+    scalars[0], scalars[1], scalars[2], scalars[3] = total, Pp, Ppb, Pb

@@ -1,0 +1,49 @@
+"""Error that lasts from one fix to the next, and noise that changes in spells.
+
+Slow drift cannot be told from motion, but it has no momentum: it moves the position and leaves the
+velocity. So it needs no state of its own. It is a random walk added to the position, whose steps
+have long tails, and a jump in the sensor is one large step. What it has added up to is unknown,
+and widens the reported error as the `offset`. With hindsight its brief excursions are taken out.
+"""
+
+import numpy as np
+
+from trackkit._base.types import Array, Matrix
+from trackkit.kernels import inline, peak
+
+# A drift settles after about so many usual steps, and a longer step holds no more of it.
+SETTLING = 5.0
+# The offset that a drift implies, in variances of its step.
+OFFSET_STEPS = 10.0
+
+_SPELL_GAIN, _QUIETEST, _LOUDEST = 0.07, 0.1, 1e6
+_EXCURSION = 10.0  # In samples: what returns within this is taken for the sensor's.
+
+
+@inline
+def next_spell(spell: float, change: Matrix, count: float, share: float) -> float:
+    """The factor on the sensor's noise, after the whitened innovation has made this `change`.
+
+    A lagging filter's innovations are large but change little, so a maneuver is no spell. `share`
+    is the part of their variance that is the sensor's.
+    """
+    misfit = min(peak(change.mT @ change) / (2 * count), 6.0) - 0.8
+    return min(max(spell * (1 + _SPELL_GAIN * share * misfit), _QUIETEST), _LOUDEST)
+
+
+def excursions(steps: Array, level: Array, doubt: Array, leak: Array) -> Array:
+    """The part of the summed drift `steps` (N, m) that comes back, and so can be taken out.
+
+    What is left is a random walk through that sum. It may move by `leak` times its usual pace,
+    which is none at rest. `level` is the variance of the local noise, and `doubt` a further
+    factor on the lasting error alone. A step far beyond that noise is followed at once.
+    """
+    from scipy.linalg import solveh_banded
+
+    relative, total = level / np.median(level), np.cumsum(steps, axis=0)
+    pace = relative * leak / _EXCURSION**2 + (steps**2).sum(axis=1) ** 2 / level**2 * 1e-7
+    stiffness, weight = 1 / np.clip(pace, 1e-8, 1e8), 1 / np.clip(relative * doubt, 1e-4, 1e4)
+    stiffness[0] = 0.0
+    bands = np.array([-stiffness, weight + stiffness + np.roll(stiffness, -1)])
+    pull = stiffness[:, None] * np.diff(total, axis=0, prepend=total[:1])
+    return solveh_banded(bands, pull - np.roll(pull, -1, axis=0))

@@ -1,0 +1,171 @@
+"""The smoother for white noise.
+
+The beam runs forward once. Whole histories of maneuvers are then drawn from it, each is smoothed
+as a linear system that bends only at its own changes, and the results are averaged. Averaging
+beats the single best history, since the moment at which a maneuver began is rarely certain.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from trackkit._base.types import Array
+from trackkit._blending.beam import Beam, Trace
+from trackkit._blending.blender import Stretch
+from trackkit._blending.modes import Modes
+from trackkit._filter.screening import maps_of
+from trackkit._filter.tape import inputs_for
+from trackkit._fitting.survey import initial_outliers
+from trackkit._models.fitted import unwatched
+from trackkit._motion.limits import SHARP, reach_before
+from trackkit._motion.motion import Prior
+from trackkit._motion.rest import Rest, runs, stops
+from trackkit._sensors.bursts import screened
+from trackkit._sensors.timing import timing_noise
+from trackkit._smoothing.events import VOTERS, find_events, without_sensor_jumps
+from trackkit._smoothing.histories import draw_histories, smooth_given
+from trackkit._smoothing.pieces import Findings, Piece
+from trackkit._smoothing.regimes import significant_onsets
+from trackkit._smoothing.rts import smoothed_tape
+
+_AROUND = 31  # The samples on which a history is checked.
+
+
+def smooth_by_histories(piece: Piece, draws: int) -> Findings:
+    return _Averaging(piece).smooth(draws)
+
+
+class _Averaging:
+    """The smoothing of one stretch. `path` is its best estimate so far."""
+
+    def __init__(self, piece: Piece) -> None:
+        modes, t, prior, u = piece.modes, piece.t, piece.prior, piece.u
+        self.piece, self.modes, self.t, model = piece, modes, t, modes.base
+        self.maneuvers = model.motion.maneuvers or modes.usual()
+        self.abandoned = initial_outliers(model, t, piece.z) | _bursts(piece)
+        self.z = np.where(self.abandoned[:, None], np.nan, piece.z)
+        self.stretch = Stretch.of(modes, t, self.z, prior, u)
+        R = piece.reports.scaled(self.stretch.inputs.R)
+        self.stretch = self.stretch._replace(inputs=self.stretch.inputs._replace(R=R))
+        more = 0, modes.model.n - model.n
+        B = None if prior.B is None else np.pad(prior.B, more)
+        self.prior = Prior(np.pad(prior.x, more), np.pad(prior.P, more), B)
+        plain = unwatched(model)
+        inputs = inputs_for(plain, t, self.z, u)._replace(R=R)
+        self.plain = smoothed_tape(plain, inputs, prior, trusted=True)
+        self.path = self.plain.x[1:]
+
+    def smooth(self, draws: int) -> Findings:
+        weighed = self._weigh()
+        # Turns and timing errors are reckoned about the path, so a few draws improve that first.
+        if self.modes.can_turn or self.maneuvers.jitter:
+            self._average(*weighed, 3)
+            weighed = self._weigh() if self.maneuvers.jitter else weighed
+        P = self._average(*weighed, draws)
+
+        beam, stretch, trace = weighed
+        voters, model = draw_histories(beam, trace, stretch.first, VOTERS), self.modes.base
+        outlier = np.asarray(voters.wild.mean(axis=0) > 0.5) | self.abandoned
+        stale = np.asarray(np.isnan(stretch.inputs.z).all(axis=1) & ~np.isnan(self.z).all(axis=1))
+        events, maneuver = find_events(self.modes, self.t, self.path, P, voters, self.piece.compass)
+        if not self.modes.can_turn and model.motion.rate is not None and model.n <= 2 * model.m:
+            sound, floor = (
+                np.where(outlier[:, None], np.nan, self.z),
+                np.diag(model.at().R) ** 0.5 / 10,
+            )
+            onsets = set(
+                significant_onsets(
+                    self.t, sound, [d.onset for d in events], model.n // model.m - 1, floor
+                )
+            )
+            events = [event for event in events if event.onset in onsets]
+        jump = np.zeros(len(self.t), dtype=bool)
+        if model.sensor.faults.jumps:
+            events, jump = without_sensor_jumps(events, self.t, model.sensor.faults.gap)
+            self._come_to_rest(P, outlier)
+        if model.sensor.faults.offset or self.piece.reports.offset is not None:
+            place = maps_of(model)[0]
+            offset = self.piece.reports.offset_variance(model.sensor.faults.offset, np.ones(len(P)))
+            P += offset[:, None, None] * (place.T @ place)
+        return Findings(events, self.path, P, maneuver, outlier, stale, jump)
+
+    def _come_to_rest(self, P: Array, outlier: Array) -> None:
+        """In each stop, the velocity is zero and the position one place."""
+        m, tape = self.z.shape[1], self.plain
+        z, scatter = (
+            np.where(outlier[:, None], np.nan, self.z),
+            tape.R[1:].trace(axis1=1, axis2=2) / m,
+        )
+        evidence, _ = Rest(m).advance(z, scatter, np.zeros(len(z)), tape.score[1:])
+        slow = (self.path[:, 1::2] ** 2).sum(axis=1) < 4 * np.einsum("kii->ki", P)[:, 1::2].sum(
+            axis=1
+        )
+        for first, end in runs(stops(evidence) & slow):
+            self.path[first:end, ::2] = self.path[first:end, ::2].mean(axis=0)
+            self.path[first:end, 1::2] = 0.0
+
+    def _weigh(self) -> tuple[Beam, Stretch, Trace]:
+        """Run the beam, with each sample's timing error as hindsight now sees it."""
+        stretch, inputs, found = self.stretch, self.stretch.inputs, self.maneuvers
+        if found.jitter:
+            motion = self.modes.base.motion
+            assert motion.position is not None
+            assert motion.rate is not None
+            error = inputs.z - self.path @ motion.position.T
+            timing = timing_noise(error, self.path @ motion.rate.T, found.jitter)
+            stretch = stretch._replace(inputs=inputs._replace(R=inputs.R + timing / found.noise**2))
+        beam, trace = (
+            Beam(self.modes, replace(found, jitter=0.0)),
+            Trace.blank(1, ancestry=len(self.t)),
+        )
+        stretch.run(beam, trace)
+        return beam, stretch, trace
+
+    def _average(self, beam: Beam, stretch: Stretch, trace: Trace, draws: int) -> Array:
+        """Move the path to the mean of so many smoothed histories, and return its covariance."""
+        about, (N, n) = _reference(self.modes, self.t, self.path), self.path.shape
+        mean, square, mass = np.zeros((N, n)), np.zeros((N, n, n)), np.zeros((N, 1))
+        for history in zip(*draw_histories(beam, trace, stretch.first, draws), strict=True):
+            x, P, nis = smooth_given(beam, stretch, self.prior, trace.surprise, about, history)
+            weight = _history_weight(nis, self.modes.base.m)[:, None]
+            mass += weight
+            change = x[:, :n] - mean  # Welford's update, which cannot give a negative variance.
+            mean += change * (weight / mass)
+            spread = change[:, :, None] * (change * (1 - weight / mass))[:, None, :]
+            square += weight[:, None] * (P[:, :n, :n] + spread)
+        self.path = mean
+        return square / mass[:, None]
+
+
+def _bursts(piece: Piece) -> Array:
+    model = piece.modes.base
+    if not model.sensor.faults.jumps or model.sensor.faults.gate == np.inf:
+        return np.zeros(len(piece.t), dtype=bool)
+    far = reach_before(piece.t, piece.z, model.motion.limits.metres, piece.modes.dt, SHARP)
+    return screened(
+        piece.t, piece.z, far, model.sensor.faults.stale, model.at().R[0, 0] ** 0.5
+    ).outlier
+
+
+def _history_weight(nis: Array, m: int) -> Array:
+    """A history's weight at each sample: 1, unless it predicts the samples around there badly.
+
+    A change is born of a pool of histories, and may have prospered by one that was not drawn.
+    """
+    from scipy.ndimage import uniform_filter1d
+
+    degrees = _AROUND * m
+    excess = _AROUND * uniform_filter1d(nis, _AROUND) - degrees - 4 * np.sqrt(2 * degrees)
+    return np.exp(-np.clip(excess / 2, 0.0, 20.0))
+
+
+def _reference(modes: Modes, t: Array, path: Array) -> Array:
+    """The path with the u that would turn it as it does, in the target's own frame."""
+    about = np.pad(path, ((0, 0), (0, modes.model.n - modes.base.n)))
+    if modes.can_turn:
+        v, dt = path[:, 1] + 1j * path[:, 3], np.diff(t, append=np.inf)
+        dt[dt == 0] = np.inf
+        ahead = np.roll(v, -1)
+        along, across = (abs(ahead) - abs(v)) / dt, np.angle(ahead * v.conj()) * abs(v) / dt
+        about[:, modes.base.n], about[:, modes.base.n + 1] = along, across
+    return about

@@ -1,0 +1,43 @@
+"""What a fitted model adds to the filter's estimate: rest, and the error that fixes cannot show."""
+
+import numpy as np
+
+from trackkit._base.reports import Reports
+from trackkit._base.types import Array
+from trackkit._filter.screening import maps_of
+from trackkit._filter.tape import DRIFT, SPELL, VERDICT, Tape
+from trackkit._models.linear import LinearModel
+from trackkit._motion.rest import Rest, is_at_rest
+from trackkit._sensors.outliers import OUTLIER
+
+
+class Finish:
+    """For one track."""
+
+    def __init__(self, model: LinearModel) -> None:
+        self._faults, self._maps, self._rest = model.sensor.faults, maps_of(model), Rest(model.m)
+
+    @staticmethod
+    def of(model: LinearModel) -> "Finish | None":
+        faults = model.sensor.faults
+        return Finish(model) if faults.jumps or faults.offset else None
+
+    def apply(
+        self, tape: Tape, rows: slice, R: Array, reports: Reports, x: Array, P: Array
+    ) -> None:
+        """Change the estimates `x` and `P` of these rows in place. The filter was given `R`."""
+        (place, pace), spell = self._maps, np.ones(len(x))
+        if self._faults.jumps:
+            adapted, m = tape.adapted[rows], len(place)
+            used = tape.status[rows, VERDICT, None] != OUTLIER
+            scatter = tape.R[rows].trace(axis1=1, axis2=2) / m
+            drift = adapted[:, DRIFT] * R.trace(axis1=1, axis2=2) / m
+            z = np.where(used, tape.z[rows], np.nan)
+            evidence, still = self._rest.advance(z, scatter, drift, tape.score[rows])
+            if (resting := is_at_rest(evidence)).any():
+                x[resting] -= x[resting] @ pace.T @ pace
+                if not self._faults.drift:
+                    x[resting] += (still[resting] - x[resting] @ place.T) @ place
+            spell = adapted[:, SPELL]
+        offset = reports.offset_variance(self._faults.offset, spell)
+        P += offset[:, None, None] * (place.T @ place)
