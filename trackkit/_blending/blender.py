@@ -15,6 +15,10 @@ from trackkit._models.linear import LinearModel, with_matrices
 from trackkit._motion.motion import Prior
 from trackkit._sensors.outliers import OUTLIER, STALE
 
+# A random walk overstates a drift that comes back. The beam, which can afford to doubt a fix,
+# follows this share of it.
+_DRIFT_FOLLOWED = 0.35
+
 
 def without_stale(z: Array, status: Array) -> Array:
     return np.where(status[:, VERDICT, None] == STALE, np.nan, z)
@@ -76,7 +80,7 @@ class Blender:
         )
         if not faults.jumps:
             return inputs, noises
-        judged, extra = as_judged(modes.model, inputs, tape, rows)
+        judged, extra = as_judged(modes.model, inputs, tape, rows, _DRIFT_FOLLOWED)
         if not faults.drift:  # The beam tells a lone outlier from a maneuver better by itself.
             z = np.where(in_burst(tape, rows)[:, None], np.nan, z)
             judged = judged._replace(z=z, R=given.R)

@@ -244,14 +244,18 @@ def _explain(
     return symmetric(P + place.mT @ noise @ place * drift), R
 
 
-def as_judged(model: LinearModel, inputs: Inputs, tape: Tape, rows: slice) -> tuple[Inputs, Array]:
+def as_judged(
+    model: LinearModel, inputs: Inputs, tape: Tape, rows: slice, followed: float = 1.0
+) -> tuple[Inputs, Array]:
     """The `inputs` of `model`, as the filter judged their samples in these rows of its tape.
 
-    Also gives the process noise beyond Q. `model` may have other states than that filter.
+    Also gives the process noise beyond Q, with the share of the drift that is `followed`.
+    `model` may have other states than that filter.
     """
     adapted, verdict = tape.adapted[rows], tape.status[rows, VERDICT]
     place, pace = maps_of(model)
-    extra = adapted[:, DRIFT, None, None] * (place.T @ inputs.R @ place)
+    drift = adapted[:, DRIFT] * np.where(verdict == JUMPED, 1.0, followed)
+    extra = drift[:, None, None] * (place.T @ inputs.R @ place)
     F, moved = inputs.F, np.flatnonzero(adapted[:, LOST] + adapted[:, KICK])
     if len(moved):
         steps = tape.t[rows][moved] - tape.t[rows.start - 1 :][moved]

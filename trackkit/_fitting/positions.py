@@ -18,14 +18,13 @@ from trackkit._fitting.variances import Setting, Variances
 from trackkit._models.fitted import ORDERS, FittedModel, revised, unwatched
 from trackkit._models.linear import LinearModel
 from trackkit._motion.between import between
-from trackkit._motion.limits import EVERYDAY, Limits, reach
+from trackkit._motion.limits import EVERYDAY, SHARP, Limits, reach
 from trackkit._motion.maneuvers import Maneuvers
-from trackkit._sensors.drift import OFFSET_STEPS
+from trackkit._sensors.drift import OFFSET_STEPS, RECEIVER_OFFSET
 from trackkit._sensors.outliers import OUTLIER
 
-# In metres on each axis: how far off a satellite receiver is, however smooth its track.
-RECEIVER_OFFSET = 2.5
 MOST_REJECTED = 0.2
+_POOR_RECEIVER = 20.0  # In metres: a scatter beyond this is more likely the target's doing.
 
 _STRETCHES = 20, 300  # A sensor has spells, so a long record is sampled in many places.
 _GATES = (60.0, 600.0, 6000.0, math.inf)
@@ -88,13 +87,15 @@ def moves(found: Variances) -> bool:
 def checked_model(found: Variances, samples: Samples, options: FitOptions) -> FittedModel:
     """The model of these variances, unless a simpler one predicts withheld fixes better."""
     ours, lines = _withheld_errors(found)
-    if _is_worse(ours, lines, 1.05) and options.sigma is None and not options.drift:
+    scatter, setting = found.sensor[0], found.setting
+    unphysical = setting.metres and _POOR_RECEIVER < scatter < reach(SHARP, setting.usual_step)
+    if (unphysical or _is_worse(ours, lines, 1.05)) and options.sigma is None and not options.drift:
         # What is too quick to follow passes for noise. So try a sensor that is known to be good.
-        setting, noise = found.setting, math.sqrt(found.levels[SCATTER]) / 10
+        noise = scatter / 10
         held = setting.held | {SCATTER: noise**2, DRIFT: noise**2 / 10}
         other = Variances(found.t, found.z, found.reports, replace(setting, held=held)).settle()
-        if _withheld_errors(other)[0].mean() < ours.mean():
-            note = "the sensor is taken to be good, since withheld fixes are then predicted better"
+        if _withheld_errors(other)[0].sum() < ours.sum() * (1.1 if unphysical else 1.0):
+            note = "the sensor is taken to be good, which predicts withheld fixes as well or better"
             return revised(_drifting_model(other, options), notes=[note])
     model = _drifting_model(found, options)
     if _is_worse(ours, lines, 1.5):
@@ -113,9 +114,7 @@ def _is_worse(errors: Array, others: Array, factor: float) -> bool:
 def _drifting_model(found: Variances, options: FitOptions) -> FittedModel:
     """The sensor as hindsight found it, with the process noise and the gate that suit a filter."""
     setting, h = found.setting, found.setting.usual_step
-    levels = np.sqrt(found.levels)
-    sigma = levels[SCATTER] if SCATTER in setting.held else math.hypot(levels[SCATTER], found.floor)
-    timed = TIMING in setting.held or found.found.freedom[:, TIMING].mean() > 0.1
+    sigma, drift, jitter = found.sensor
     first = found.levels[ACCELERATION] + found.levels[JERK] * h**2 * 5
     model = FittedModel(
         "cv",
@@ -123,11 +122,11 @@ def _drifting_model(found: Variances, options: FitOptions) -> FittedModel:
         sigma=sigma * setting.scales,
         q=first,
         dt=h,
-        jitter=levels[TIMING] * timed,
+        jitter=jitter,
         gate=_GATES[-1] if options.gate is None else options.gate,
         stale=setting.stale,
         space=options.space or "plane",
-        drift=levels[DRIFT] if DRIFT in setting.held else max(levels[DRIFT], sigma / 20),
+        drift=drift,
     )
     if options.q is None:
         # Half-decades of the ratio to the noise, so that tracks share their calibrated thresholds.
@@ -164,7 +163,7 @@ def _maneuvers(found: Variances) -> Maneuvers:
     )
     size = float(np.quantile(np.linalg.norm(changes, axis=1), 0.95)) + 1e-3 * found.floor / h**2
     return Maneuvers(
-        quiet=0.3,
+        quiet=0.5,
         busy=1.0,
         thrust_rate=0.005 / h,
         thrust=size,
@@ -175,6 +174,7 @@ def _maneuvers(found: Variances) -> Maneuvers:
         wander=0.01 * size**2 / h,
         kick_rate=1e-4 / h,
         kick=10 * size * h,
+        outliers=0.005,
     )
 
 
@@ -199,7 +199,7 @@ def _withheld_errors(found: Variances) -> tuple[Array, Array]:
     lines = np.column_stack([np.interp(t[withheld], t[shown], axis) for axis in z[shown].T])
     found.smooth()
     ours, lines = (np.linalg.norm(guess - truth, axis=1) for guess in (ours, lines))
-    real = lines > 0.02 * ours  # Some feeds fill their gaps with straight lines, or with repeats.
+    real = lines > 1e-3 * lines.mean()  # A repeat of its neighbours tests nothing.
     return ours[real], lines[real] + found.floor
 
 

@@ -9,6 +9,7 @@ sensor's sources have long tails and the motion's have none, so what is sudden i
 D. J. C. MacKay, "Bayesian Interpolation", 1992, for the update.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -30,11 +31,11 @@ from trackkit._filter.disturbances import (
     Fixes,
     Pass,
 )
-from trackkit._fitting.survey import least_noise, noise_of
+from trackkit._fitting.survey import chord_residuals, least_noise, noise_of
 from trackkit._motion.limits import EVERYDAY, SHARP, reach, reach_before
 from trackkit._motion.rest import Rest, stops
-from trackkit._sensors.bursts import screened, usual_velocity
-from trackkit._sensors.drift import SETTLING
+from trackkit._sensors.bursts import filled_in, screened, usual_velocity
+from trackkit._sensors.drift import RECEIVER_OFFSET, SETTLING
 from trackkit._sensors.timing import plausible_jitter
 
 FEWEST = 5  # Whole fixes at different times.
@@ -65,6 +66,7 @@ _MOST_DRIFT, _MOST_ACCELERATION = 3.0, 3.0
 _FIRST_JITTER = 0.3
 _FIRST_SCATTER = 10.0  # What a fix is first taken to err by, where motion can explain the rest.
 _LONGEST_STEP = 300  # In usual steps. Nothing carries over a longer one, so it is cut to this.
+_LONGEST_FILLED = 20.0  # Seconds. Fixes further apart may lie on a line because the target rests.
 _ROUNDNESS, _SHAPE_WIDTH = 0.25, 20  # The noise ellipse: its prior's weight, and its spell.
 _LONG_STEP = 2.0  # From about so many seconds, a step is an arc, and a vehicle keeps its speed.
 
@@ -94,7 +96,12 @@ class Variances:
         steps = np.minimum(np.diff(t, prepend=t[0]), _LONGEST_STEP * h)
         t = np.cumsum(steps)
         sharp = sharp if setting.bursts else np.full(len(t), np.inf)
-        self.screening = screened(t, z, sharp, setting.stale, self.floor)
+        filler = np.zeros(len(t), dtype=bool)
+        if setting.metres and h < _LONGEST_FILLED:
+            filler[1:-1] = filled_in(chord_residuals(self.t, z))
+            filler[1:-1] &= (z[1:-1] != z[2:]).any(axis=1) & (z[1:-1] != z[:-2]).any(axis=1)
+        found = screened(t, np.where(filler[:, None], np.nan, z), sharp, setting.stale, self.floor)
+        self.screening = found._replace(stale=found.stale | filler)
         z = np.where((self.screening.outlier | self.screening.stale)[:, None], np.nan, z)
         self._reported = np.full(z.shape, np.nan) if reports.velocity is None else reports.velocity
         pace = uniform_filter1d(np.minimum(steps, 10 * h), 15) ** 4
@@ -142,7 +149,8 @@ class Variances:
         self._report = np.ones(N) if std is None else np.nan_to_num(std, nan=1.0) ** 2
         # A leap is free within the target's reach, and a jump beyond it is first the sensor's.
         per_square = 3 / np.where(steps > 0, steps, np.inf) ** 3
-        self._most_leap = self._reach**2 * per_square
+        unmistakable = self._reach > RECEIVER_OFFSET * self.setting.metres
+        self._most_leap = self._reach**2 * unmistakable * per_square
         self.tails[:, LEAP] = np.minimum(miss**2 * (miss > 3 * noise) * per_square, self._most_leap)
         if self.levels[DRIFT]:
             jumps = self.screening.jump
@@ -164,6 +172,17 @@ class Variances:
         still = 1e-4 * variances[:, SCATTER] / self.setting.usual_step**2
         variances[:, REPORT] = np.where(self.resting, still, variances[:, REPORT] * self._report)
         return variances
+
+    @property
+    def sensor(self) -> tuple[float, float, float]:
+        """Its scatter, drift and jitter, as a model has them. An idle jitter is none."""
+        (scatter, drift, jitter), held = (
+            np.sqrt(self.levels[[SCATTER, DRIFT, TIMING]]),
+            self.setting.held,
+        )
+        scatter = scatter if SCATTER in held else math.hypot(scatter, self.floor)
+        timed = TIMING in held or self.found.freedom[:, TIMING].mean() > 0.1
+        return scatter, drift if DRIFT in held else max(drift, scatter / 20), jitter * timed
 
     def settle(self, passes: int = PASSES) -> "Variances":
         for count in range(passes):

@@ -14,12 +14,12 @@ import numpy as np
 from trackkit._base.errors import TrackkitError
 from trackkit._base.reports import NO_REPORTS, Reports
 from trackkit._base.types import Array
-from trackkit._fitting.positions import RECEIVER_OFFSET
 from trackkit._fitting.survey import chord_residuals
 from trackkit._formats.cells import to_numbers
 from trackkit._formats.names import with_role
 from trackkit._formats.table import Table
 from trackkit._recordings.columns import Channels
+from trackkit._sensors.drift import RECEIVER_OFFSET
 
 Said = dict[str, Array]  # Values by role; `course` is in degrees from the plane's second axis.
 

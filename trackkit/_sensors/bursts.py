@@ -41,6 +41,17 @@ def screened(t: Array, z: Array, reach: Array, stale: bool, floor: float) -> Scr
     return Screening(outlier, repeat, miss, jump)
 
 
+def filled_in(chord_residuals: Array) -> Array:
+    """Which inner fixes, in metres, a feed has put on the straight line between their neighbours.
+
+    They lie on it to within rounding, in numbers, though the real ones are tens of metres off.
+    """
+    off = np.linalg.norm(chord_residuals, axis=1)
+    rough = np.nanquantile(off, 0.9) if np.isfinite(off).any() else 0.0
+    on_line = (off > 0) & (off < min(0.002 * rough, 0.5))
+    return on_line & (rough > 20) & (on_line.mean() > 0.05)
+
+
 def usual_velocity(t: Array, z: Array) -> Array:
     """A rough velocity at each fix, unmoved by a few wild ones."""
     from scipy.ndimage import median_filter

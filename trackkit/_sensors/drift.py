@@ -15,6 +15,8 @@ from trackkit.kernels import inline, peak
 SETTLING = 5.0
 # The offset that a drift implies, in variances of its step.
 OFFSET_STEPS = 10.0
+# In metres on each axis: how far off a satellite receiver is, however smooth its track.
+RECEIVER_OFFSET = 2.5
 
 _SPELL_GAIN, _QUIETEST, _LOUDEST = 0.07, 0.1, 1e6
 _EXCURSION = 10.0  # In samples: what returns within this is taken for the sensor's.

@@ -15,9 +15,9 @@ from trackkit._blending.blender import Stretch
 from trackkit._filter.disturbances import DRIFT, LEAP, REPORT, SCATTER, TIMING
 from trackkit._filter.result import Detection
 from trackkit._filter.screening import maps_of
-from trackkit._fitting.positions import RECEIVER_OFFSET, ignored
+from trackkit._fitting.positions import ignored
 from trackkit._fitting.variances import FEWEST, Setting, Variances
-from trackkit._sensors.drift import excursions
+from trackkit._sensors.drift import RECEIVER_OFFSET, excursions
 from trackkit._smoothing.events import VOTERS, find_events
 from trackkit._smoothing.histories import draw_histories
 from trackkit._smoothing.pieces import Findings, Piece
@@ -42,9 +42,15 @@ def smooth_drifting(piece: Piece) -> Findings:
         stale=faults.stale,
         bursts=faults.gate < math.inf,
         scales=np.sqrt(noise / noise[0]),
-        held={SCATTER: noise[0], TIMING: faults.jitter**2, DRIFT: faults.drift * noise[0]},
+        held={},
     )
+    # Levels that are held from the first pass lead to a poorer path. So they are first left free,
+    # and that stands if it finds the model's own sensor again.
     found = Variances(t, piece.z, piece.reports, setting).settle()
+    stated = np.array([noise[0], faults.drift * noise[0], faults.jitter**2])
+    if not _alike(np.square(found.sensor), stated):
+        held = dict(zip((SCATTER, DRIFT, TIMING), stated.tolist(), strict=True))
+        found = Variances(t, piece.z, piece.reports, replace(setting, held=held)).settle()
 
     order = np.arange(2 * m).reshape(2, m).T.ravel()
     x, P = found.found.x[:, order], found.found.P[:, order[:, None], order]
@@ -65,6 +71,10 @@ def smooth_drifting(piece: Piece) -> Findings:
     return Findings(events, x, P, maneuver, ignored(found), found.screening.stale, jump)
 
 
+def _alike(found: Array, stated: Array) -> bool:
+    return bool(((found <= 4 * stated) & (stated <= 4 * found)).all())
+
+
 def _extent(t: Array, positions: Array) -> Array:
     """How far the path gets from each fix, some seconds or a few fixes before and after."""
     k, last = np.arange(len(t)), len(t) - 1
@@ -79,13 +89,18 @@ def _excursions(found: Variances, local: Array) -> Array:
     h, reports = found.setting.usual_step, found.reports
     leak = np.maximum(found.fixes.steps / h, 0.1) ** 2
     if found.setting.metres:  # A receiver's excursions last for seconds, however seldom it reports.
-        leak *= max(h, 1.0) ** 4
+        leak *= min(max(h / 2, 1.0), 10.0) ** 8
     known = np.where(found.resting, _LEAK_AT_REST, 1.0)
     if reports.velocity is not None:  # A reported velocity holds the path for longer.
         held = np.clip(5 * found.variances[:, REPORT] * h**2 / local, 0.005, 1.0)
         known = np.where(np.isnan(reports.velocity[:, 0]), known, np.minimum(known, held))
     doubt = np.ones(len(leak)) if reports.doubt is None else np.nan_to_num(reports.doubt, nan=1.0)
-    return excursions(found.found.drift, local, doubt, leak * known)
+    return excursions(
+        found.found.drift,
+        local,
+        doubt * np.maximum(found.tails[:, SCATTER], found.tails[:, DRIFT]),
+        leak * known,
+    )
 
 
 def _events(piece: Piece, found: Variances, x: Array, P: Array) -> tuple[list[Detection], Array]:
