@@ -17,7 +17,7 @@ from trackkit._sensors.outliers import OUTLIER, STALE
 
 # A random walk overstates a drift that comes back. The beam, which can afford to doubt a fix,
 # follows this share of it.
-_DRIFT_FOLLOWED = 0.35
+_DRIFT_FOLLOWED = 0.2
 
 
 def without_stale(z: Array, status: Array) -> Array:
@@ -38,7 +38,7 @@ class Blender:
         t, n, status = tape.t[rows], self._model.n, tape.status[rows]
         R = given.R
         trace = Trace.blank(n + self._model.D.shape[1], len(t))
-        trace.x[:, :n] = tape.x[rows]
+        trace.x[:, :n] = tape.x[rows, :n]
         tape.covariances(rows, out=trace.P[:, :n, :n])
         diffuse = status[:, DIFFUSE] != 0
         passed = diffuse | np.append(self._unsettled, diffuse[:-1])
@@ -58,7 +58,7 @@ class Blender:
         for start, stop in pairwise(edges):
             if passed[start] or self._beam is None:
                 row = rows.start + stop - 1
-                self._seed = tape.t[row], tape.x[row].copy(), tape.P[row].copy()
+                self._seed = tape.t[row], tape.x[row, :n].copy(), tape.P[row, :n, :n].copy()
                 continue
             if self._seed:
                 self._beam.seed(*self._seed)

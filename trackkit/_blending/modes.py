@@ -11,9 +11,8 @@ import numpy as np
 
 from trackkit._base.types import Array, Matrix, Size
 from trackkit._filter.tape import Inputs, inputs_for
-from trackkit._models.kinematic import chain
 from trackkit._models.linear import LinearModel, altered, trusting
-from trackkit._motion.continuous import Continuous
+from trackkit._motion.continuous import Continuous, chain
 from trackkit._motion.maneuvers import Maneuvers
 from trackkit.kernels import eye, inline, load, row, sqrt
 

@@ -72,6 +72,14 @@ Accuracy = Annotated[
     float | None,
     _in("Model", "The error that the fixes cannot show; metres on the globe.", metavar="NUMBER"),
 ]
+Agility = Annotated[
+    float | None,
+    _in(
+        "Model",
+        "The usual size of an acceleration that an alarm starts; 0 for none.",
+        metavar="NUMBER",
+    ),
+]
 
 Monitor = Annotated[
     str, Option(help="See `trackkit plugins list`; none for the plain filter.", metavar="NAME")

@@ -84,12 +84,13 @@ class ModelFlags:
 
 @dataclass(frozen=True)
 class FaultFlags(ModelFlags):
-    """The same, with the sensor's faults."""
+    """The same, with the sensor's faults and the target's agility."""
 
     jitter: flags.Jitter = None
     gate: flags.Gate = None
     drift: flags.Drift = None
     accuracy: flags.Accuracy = None
+    agility: flags.Agility = None
 
 
 @dataclass(frozen=True)

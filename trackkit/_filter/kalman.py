@@ -10,7 +10,7 @@ from typing import Any
 
 from trackkit._base.errors import TrackkitError
 from trackkit._base.types import Array, Matrix, Size
-from trackkit._filter.screening import Reading, maps_of, screen, widen
+from trackkit._filter.screening import Reading, maps_of, screen, steer, widen
 from trackkit._filter.steps import predict, update_joseph, update_sequential
 from trackkit._filter.tape import DIFFUSE, Inputs, Tape
 from trackkit._models.linear import LinearModel
@@ -45,7 +45,14 @@ class Filter:
     def __init__(self, model: LinearModel, sequential: bool = False) -> None:
         self._n, self._m = size(model.n), size(model.m)
         judgement = tuple(model.sensor.faults), tuple(model.motion.limits), maps_of(model)
-        self._settings = self._n, self._m, sequential, *judgement
+        agility = model.motion.agility
+        self._settings = (
+            self._n,
+            self._m,
+            sequential,
+            *judgement,
+            agility.usual_step * agility.carried,
+        )
         self._run: Callable[..., int] = for_sizes(_run, self._n, self._m)
 
     def __call__(
@@ -75,6 +82,7 @@ def _run(
     sensor: tuple[Any, ...],
     motion: tuple[Any, ...],
     maps: Array,
+    steered_step: float,
     inputs: tuple[Array, ...],
     first: int,
     tape: tuple[Array, ...],
@@ -83,8 +91,9 @@ def _run(
 ) -> int:
     """Filter the samples from `first` on into rows `start` to `stop` of the tape.
 
-    Returns `stop`, or the row whose innovation covariance is singular. The tuples are plain
-    because numba takes those fastest.
+    `steered_step` is the usual step if an acceleration is carried, else zero. Returns `stop`, or
+    the row whose innovation covariance is singular. The tuples are plain, which numba takes
+    fastest.
     """
     faults, limits, given, out = Faults(*sensor), Limits(*motion), Inputs(*inputs), Tape(*tape)
     x, P = load(out.x, start - 1, n, ONE), load(out.P, start - 1, n, n)
@@ -97,10 +106,12 @@ def _run(
             x, P = predict(x, P, F, load(given.Q, i, n, n))
             x = x + load(given.push, i, n, ONE)
 
+        if steered_step:
+            x, P, F = steer(n, m, maps, steered_step, out, k, x, P, F)
         if faults.jumps:
             x, P, F = widen(n, m, faults, limits, maps, given, i, out, k, x, P, F)
         reading, P = screen(n, m, faults, limits, maps, given, i, out, k, x, P)
-        x, P, K, W, spent = _update(n, m, sequential, reading, out, k, F, x, P)
+        x, P, K, W, spent = _update(n, m, sequential, maps, reading, out, k, F, x, P)
         if spent and faults.jitter > 0 and not out.status[k, DIFFUSE]:
             # The start was made before there was a velocity to give the jitter its size.
             blur = whitener(reading.R) @ (load(maps, 1, m, n) @ x) * faults.jitter
@@ -117,6 +128,7 @@ def _update(
     n: Size,
     m: Size,
     sequential: bool,
+    maps: Array,
     reading: Reading,
     out: Tape,
     k: int,
@@ -133,7 +145,8 @@ def _update(
         # This form takes what is unknown, and a V that only seems singular.
         B = F @ load(out.B, k - 1, n, n) if diffuse else zeros(n, n)
         if verdict == RESTARTED:
-            P, B = zeros(n, n), eye(n)
+            drive = load(maps, 2, m, n)
+            P, B = zeros(n, n), eye(n) - drive.mT @ drive
         P, B, K, W, spent = update_sequential(n, m, P, B, H, R)
         diffuse = peak(magnitude(B)) > 0
         if diffuse:

@@ -14,6 +14,7 @@ from trackkit._base.types import Array, Matrix, Size
 from trackkit._filter.steps import blank_missing, update_joseph
 from trackkit._filter.tape import (
     AGITATION,
+    CALM,
     DIFFUSE,
     DRIFT,
     HITS,
@@ -28,6 +29,7 @@ from trackkit._filter.tape import (
     Tape,
 )
 from trackkit._models.linear import LinearModel
+from trackkit._motion.agility import CALM_SAMPLES, is_negligible, wander
 from trackkit._motion.limits import EVERYDAY, SHARP, Limits, forgotten, reach
 from trackkit._sensors.drift import SETTLING, next_spell
 from trackkit._sensors.faults import Faults
@@ -47,6 +49,7 @@ from trackkit.kernels import (
     diagonal,
     eye,
     inline,
+    invert,
     least,
     load,
     peak,
@@ -59,14 +62,18 @@ from trackkit.kernels import (
 
 # Noise has long tails: past this NIS, it is taken to be as large as makes the reading ordinary.
 _KNEE = 12.0
+_LASTING = 10.0  # No acceleration is carried over more usual steps than this without a fix.
 _MOST_AGITATION = 10.0  # The motion's own tail ends at this factor on Q.
 
 
 def maps_of(model: LinearModel) -> Array:
-    """(2, m, n): from the state to the position and to its rate; zeros where that is unknown."""
-    maps = np.zeros((2, model.m, model.n))
+    """(3, m, n): from the state to the position, to its rate, and to an acceleration that is
+    carried. They are zeros where there is no such thing."""
+    maps = np.zeros((3, model.m, model.n))
     if model.motion.rate is not None:
-        maps[:] = model.motion.position, model.motion.rate
+        maps[:2] = model.motion.position, model.motion.rate
+    if model.motion.agility.carried:
+        maps[2, :, -model.m :] = np.eye(model.m)
     return maps
 
 
@@ -86,6 +93,36 @@ class Reading(NamedTuple):
 def _pushed(n: Size, m: Size, maps: Array, step: float) -> Matrix:
     """What a change of velocity at the start of a step does to the state at its end."""
     return load(maps, 0, m, n).mT * step + load(maps, 1, m, n).mT
+
+
+@inline
+def steer(
+    n: Size,
+    m: Size,
+    maps: Array,
+    usual_step: float,
+    out: Tape,
+    k: int,
+    x: Matrix,
+    P: Matrix,
+    F: Matrix,
+) -> tuple[Matrix, Matrix, Matrix]:
+    """x, P and F of a prediction whose acceleration wanders, or has died away."""
+    drive, step = load(maps, 2, m, n), out.t[k] - out.t[k - 1]
+    a, spread, calm = drive @ x, symmetric(drive @ P @ drive.mT), 0
+    if peak(spread) > 0 and step > 0:
+        calm = out.status[k - 1, CALM] + 1 if is_negligible(a, spread) else 0
+        if calm >= CALM_SAMPLES or step > _LASTING * usual_step:
+            # Either it is measured as zero, or it has long ended and what it did is undone.
+            moved = (load(maps, 0, m, n).mT * (step / 2) + load(maps, 1, m, n).mT) * step
+            K = P @ drive.mT @ invert(spread) if calm >= CALM_SAMPLES else moved
+            kept = (eye(n) - drive.mT @ drive) @ (eye(n) - K @ drive)
+            x, P, F, calm = kept @ x, symmetric(kept @ P @ kept.mT), kept @ F, 0
+        else:
+            v = load(maps, 1, m, n) @ x
+            P = P + drive.mT @ wander(m, a, v, step, usual_step) @ drive
+    out.status[k, CALM] = calm
+    return x, P, F
 
 
 @inline
@@ -253,7 +290,7 @@ def as_judged(
     `model` may have other states than that filter.
     """
     adapted, verdict = tape.adapted[rows], tape.status[rows, VERDICT]
-    place, pace = maps_of(model)
+    place, pace, _ = maps_of(model)
     drift = adapted[:, DRIFT] * np.where(verdict == JUMPED, 1.0, followed)
     extra = drift[:, None, None] * (place.T @ inputs.R @ place)
     F, moved = inputs.F, np.flatnonzero(adapted[:, LOST] + adapted[:, KICK])

@@ -12,8 +12,8 @@ from trackkit._motion.motion import Prior
 from trackkit._sensors.outliers import HITS_TO_CONFIRM, USED
 
 # The columns of `Tape.status`: what was made of the sample, whether some of the state is still
-# unknown, and the fields of `Gating`.
-VERDICT, DIFFUSE, HITS, MISSES, SUSPECT = range(5)
+# unknown, the fields of `Gating`, and for how many samples an acceleration has been negligible.
+VERDICT, DIFFUSE, HITS, MISSES, SUSPECT, CALM = range(6)
 
 # The columns of `Tape.adapted`, for a model of a position. SPELL is the factor on the sensor's
 # noise from here on, and UNSEEN the seconds since a fix was used. The rest is how the step to this
@@ -94,7 +94,7 @@ class Tape(NamedTuple):
         shapes = [(), (m,), (n, n), (m, n), (m, m), (m,), (m, m), (n, m), (m, m), (m,)]
         shapes += [(n,), (n, n), (n, n), (m,), (m,), (6,), (3,)]
         arrays = [np.empty((rows, *shape)) for shape in shapes]
-        return cls._make([*arrays, np.empty((rows, 5), dtype=np.int64)])
+        return cls._make([*arrays, np.empty((rows, 6), dtype=np.int64)])
 
     def begin(self, prior: Prior, trusted: bool = False) -> None:
         """Put the prior in row 0.
@@ -104,14 +104,17 @@ class Tape(NamedTuple):
         self.t[0], self.held[0], self.innovation[0] = np.nan, np.nan, 0.0
         self.rejected[0], self.adapted[0] = 0.0, (1, 0, 0, 0, 1, 0)
         self.x[0], self.P[0], self.B[0] = prior.x, prior.P, 0.0 if prior.B is None else prior.B
-        self.status[0] = USED, prior.B is not None, HITS_TO_CONFIRM * trusted, 0, 0
+        self.status[0] = USED, prior.B is not None, HITS_TO_CONFIRM * trusted, 0, 0, 0
 
     def covariances(self, rows: slice, out: Array) -> None:
-        """Copy P into `out`, with a vast variance in the directions that are still unknown."""
-        out[...] = self.P[rows]
+        """Copy P into `out`, with a vast variance in the directions that are still unknown.
+
+        `out` may leave out the last states.
+        """
+        out[...] = self.P[rows, : out.shape[1], : out.shape[1]]
         self.widen_unknown(rows, out)
 
     def widen_unknown(self, rows: slice, out: Array) -> None:
         for k in self.status[rows, DIFFUSE].nonzero()[0]:
-            B = self.B[rows.start + k]
+            B = self.B[rows.start + k, : out.shape[1]]
             out[k] += _VAST * (self.R[rows.start + k].trace() or 1.0) * (B @ B.T)

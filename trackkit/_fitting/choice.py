@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -13,11 +14,13 @@ from trackkit._base.types import Array
 from trackkit._filter.kalman import Filter
 from trackkit._filter.tape import VERDICT, inputs_for
 from trackkit._fitting import positions, survey
+from trackkit._fitting.agility import with_fitted_agility
 from trackkit._fitting.maneuvers import fit_maneuvers
 from trackkit._fitting.noise import Likelihood, Noise, best_noise, fitting_gate, least_gate, quiet_q
 from trackkit._fitting.options import FitOptions
 from trackkit._fitting.variances import FEWEST
 from trackkit._models.fitted import FittedModel, order_of, revised, unwatched
+from trackkit._motion.maneuvers import Maneuvers
 from trackkit._sensors.outliers import OUTLIER
 from trackkit._sensors.timing import plausible_jitter
 
@@ -45,6 +48,10 @@ def fit_samples(samples: Samples, options: FitOptions, maneuvers: bool = False) 
     model = _best(samples, options, maneuvers)
     if options.gate is None and (share := _rejected(model, samples)) > positions.MOST_REJECTED:
         model = positions.simplest(model, samples, options, f"rejects {share:.0%} of the samples")
+    if options.agility is not None:
+        model = revised(model, agility=options.agility)
+    elif options.q is None and model.space and model.maneuvers != Maneuvers():
+        model = with_fitted_agility(model, samples)
     return revised(model, accuracy=positions.offset_of(model, samples.reports, options))
 
 
@@ -78,16 +85,26 @@ def _best(samples: Samples, options: FitOptions, maneuvers: bool) -> FittedModel
     placed = "cv" in kinds and _may_be_position(parts, options)
     if options.drift and not placed:
         raise TrackkitError("drift is for a position, which has two or three axes and the model cv")
+    white_fit = partial(
+        _with_white_noise, dt=dt, held=held, options=options, stale=stale, placed=placed
+    )
     if placed and options.may_drift and _is_enough(parts):
         found = positions.analyse(samples, dt, stale, options)
-        white = not options.drift and samples.reports.velocity is None and positions.is_white(found)
-        if not white and (options.space or options.drift or positions.moves(found)):
-            return _noted(positions.checked_model(found, samples, options), parts, held)
-        wild = found.t[found.screening.outlier]
+        wild, moves = found.t[found.screening.outlier], positions.moves(found)
         parts = [(t[kept], z[kept]) for t, z in parts for kept in [~np.isin(t, wild)]]
-
-    model = _with_white_noise(parts, kinds, dt, held, options, stale, placed, maneuvers)
-    return _noted(model, parts, held)
+        kinds = ["cv"] if moves and options.space else kinds
+        white = (
+            not options.drift
+            and samples.reports.velocity is None
+            and positions.is_white(found, parts)
+        )
+        if white and not positions.is_mostly_noise(found):
+            # The beam suits a path that is quiet between its maneuvers, and no other.
+            plain = white_fit(parts, ["cv"], maneuvers=False)
+            white = plain.q[0] < plain.q_overall[0] / 10
+        if not white and (options.space or options.drift or moves):
+            return _noted(positions.checked_model(found, samples, options), parts, held)
+    return _noted(white_fit(parts, kinds, maneuvers=maneuvers), parts, held)
 
 
 def _noted(

@@ -20,6 +20,7 @@ class FitOptions:
     gate: float | None = None
     drift: float | None = None
     accuracy: float | None = None
+    agility: float | None = None
     R: ArrayLike = None
     space: str | None = None
     alike: bool = False  # That the axes are a radar's east and north.

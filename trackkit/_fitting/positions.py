@@ -9,7 +9,15 @@ from trackkit._base import checks
 from trackkit._base.reports import Reports
 from trackkit._base.samples import Samples
 from trackkit._base.types import Array
-from trackkit._filter.disturbances import ACCELERATION, DRIFT, JERK, SCATTER, TIMING
+from trackkit._filter.disturbances import (
+    ACCELERATION,
+    DRIFT,
+    JERK,
+    REPORT,
+    SCATTER,
+    SOURCES,
+    TIMING,
+)
 from trackkit._filter.kalman import Filter
 from trackkit._filter.tape import VERDICT, Tape, inputs_for
 from trackkit._fitting import survey
@@ -55,20 +63,29 @@ def analyse(samples: Samples, dt: float, stale: bool, options: FitOptions) -> Va
     return Variances(t, z, samples.reports[rows], setting).settle()
 
 
-def is_white(found: Variances) -> bool:
-    """Whether steady white noise is all that the sensor shows, on a path that is mostly quiet."""
-    freedom = found.found.freedom[:, [SCATTER, TIMING, DRIFT, ACCELERATION, JERK]].sum(axis=0)
-    (scatter, timing, drift, _, _), chance = freedom / freedom.sum(), len(found.spells) ** -0.5
-    quiet, loud = np.quantile(found.spells[:, SCATTER], [0.1, 0.9])
-    steady = loud < 6 * quiet
+def is_white(found: Variances, parts: list[tuple[Array, Array]]) -> bool:
+    """Whether steady white noise is all that the sensor shows."""
     if (
         found.setting.metres
         and reach(EVERYDAY, found.setting.usual_step) ** 2 > found.levels[SCATTER]
     ):
         return False  # Between such fixes, no target can be counted on to be quiet.
-    return bool(
-        scatter > 0.58 and drift < 0.04 + 0.7 * chance and timing < 0.08 + chance and steady
-    )
+    shares, chance = _shares(found), len(found.t) ** -0.5
+    quiet, loud = np.quantile(found.spells[:, SCATTER], [0.1, 0.9])
+    # On a straight track, a source along it takes a share of any noise.
+    timed = shares[TIMING] > 0.08 + chance and survey.jitter_of(parts) > 0
+    return bool(shares[DRIFT] < 0.015 + 0.3 * chance and loud < 5 * quiet and not timed)
+
+
+def is_mostly_noise(found: Variances) -> bool:
+    """Whether the track is far rougher than its motion."""
+    return bool(_shares(found)[[SCATTER, TIMING]].sum() > 0.62)
+
+
+def _shares(found: Variances) -> Array:
+    """Each source's usual share of a sample's degrees of freedom."""
+    freedom = found.found.freedom * (np.arange(SOURCES) != REPORT)
+    return np.median(freedom / (freedom.sum(axis=1, keepdims=True) + 1e-9), axis=0)
 
 
 def moves(found: Variances) -> bool:
@@ -174,7 +191,6 @@ def _maneuvers(found: Variances) -> Maneuvers:
         wander=0.01 * size**2 / h,
         kick_rate=1e-4 / h,
         kick=10 * size * h,
-        outliers=0.005,
     )
 
 

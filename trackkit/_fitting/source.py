@@ -33,6 +33,7 @@ def fit(
     gate: float | None = None,
     drift: float | None = None,
     accuracy: float | None = None,
+    agility: float | None = None,
 ) -> FittedModel:
     """Fit a model to a record by likelihood, unmoved by outliers and jumps.
 
@@ -48,7 +49,9 @@ def fit(
     ('cv', 5)
     """
     return fit_samples(
-        as_samples(z, t), FitOptions(kind, sigma, q, jitter, gate, drift, accuracy), maneuvers=True
+        as_samples(z, t),
+        FitOptions(kind, sigma, q, jitter, gate, drift, accuracy, agility),
+        maneuvers=True,
     )
 
 

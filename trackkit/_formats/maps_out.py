@@ -39,7 +39,7 @@ def _gpx(tracks: list[tuple[str | None, pl.DataFrame]], events: pl.DataFrame) ->
     document = gpx.GPX()
     document.creator = "trackkit"
     for row in events.iter_rows(named=True):
-        name = row.get("description", "maneuver")
+        name = row.get("description") or "maneuver"
         document.waypoints.append(
             gpx.GPXWaypoint(**place(row, "onset"), name=name, description=text(row.get("id")))
         )

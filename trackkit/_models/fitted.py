@@ -14,8 +14,9 @@ from trackkit._base.checks import per_axis
 from trackkit._base.errors import TrackkitError, unknown
 from trackkit._base.types import ArrayLike
 from trackkit._base.writing import write_text
-from trackkit._models.kinematic import chain, matrices
+from trackkit._models.kinematic import matrices
 from trackkit._models.linear import LinearModel, with_matrices
+from trackkit._motion.continuous import chain
 from trackkit._motion.limits import Limits
 from trackkit._motion.maneuvers import Maneuvers
 from trackkit._sensors.faults import Faults
@@ -62,6 +63,8 @@ class FittedModel(LinearModel):
         Above zero, its noise also has long tails and changes in spells.
     accuracy : float
         The standard deviation of the error that the fixes cannot show. It only widens P.
+    agility : float
+        For "cv": as in `with_agility`. With zero, an alarm corrects the velocity.
     notes : tuple of str
         What the fit has to say of itself.
     """
@@ -82,11 +85,13 @@ class FittedModel(LinearModel):
         space: str | None = None,
         drift: float = 0.0,
         accuracy: float = 0.0,
+        agility: float = 0.0,
         notes: Sequence[str] = (),
     ) -> None:
         A, Qc, H, R, D = matrices(chain(axes, order_of(kind)), axes, q, sigma)
         plain = LinearModel.from_continuous(A, Qc, H, R, D, dt=dt)
-        self.dt = plain.dt
+        plain = plain.with_agility(agility)
+        self.dt, self.agility = plain.dt, plain.motion.agility.size
         self.kind, self.axes = kind, axes
         self.sigma, self.q = per_axis(sigma, "sigma", axes), per_axis(q, "q", axes)
         self.jitter = checks.positive(jitter, "jitter", or_zero=True)
@@ -149,7 +154,17 @@ class FittedModel(LinearModel):
 
 def _parameters(model: FittedModel) -> dict[str, Any]:
     noise = {name: getattr(model, name).tolist() for name in ("sigma", "q", "q_overall")}
-    others = ("jitter", "gate", "stale", "space", "drift", "accuracy", "notes", "maneuvers")
+    others = (
+        "jitter",
+        "gate",
+        "stale",
+        "space",
+        "drift",
+        "accuracy",
+        "agility",
+        "notes",
+        "maneuvers",
+    )
     rest = {name: getattr(model, name) for name in others}
     return {"kind": model.kind, "dt": model.dt} | noise | rest
 

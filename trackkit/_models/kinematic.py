@@ -11,6 +11,7 @@ from trackkit._base import checks
 from trackkit._base.checks import per_axis
 from trackkit._base.types import Array, ArrayLike
 from trackkit._models.linear import LinearModel
+from trackkit._motion.continuous import chain
 
 
 def local_level(axes: int = 1, q: ArrayLike = 0.0, sigma: ArrayLike = 1.0) -> LinearModel:
@@ -49,11 +50,6 @@ def constant_turn(
     A[3, 1] = checks.vector(rate, "rate", 1)[0]
     A[1, 3] = -A[3, 1]
     return _driven(A, axes, q, sigma)
-
-
-def chain(axes: int, order: int) -> Array:
-    """The A of `order` integrators in a row on each axis."""
-    return np.kron(np.eye(checks.whole(axes, "axes")), np.eye(order, k=1))
 
 
 def matrices(A: Array, axes: int, q: ArrayLike, sigma: ArrayLike) -> tuple[Array, ...]:

@@ -22,7 +22,8 @@ from trackkit._base.varying import (
     square,
 )
 from trackkit._models.filterpy import matrices_of
-from trackkit._motion.continuous import Continuous
+from trackkit._motion.agility import Agility
+from trackkit._motion.continuous import Continuous, chain
 from trackkit._motion.limits import Limits
 from trackkit._motion.motion import Motion, held_input
 from trackkit._sensors.faults import Faults
@@ -179,6 +180,19 @@ class LinearModel:
         rate = 0.0 if tau is None else -1 / checks.positive(tau, "tau")
         return self._augmented(drive, np.zeros((self.m, drive.shape[1])), rate, 0.0)
 
+    def with_agility(self, size: float) -> Self:
+        """The model for a tracker that follows maneuvers as a fitted one does.
+
+        An alarm then starts an acceleration, of standard deviation `size` on the first axis, which
+        lasts until it is negligible. The correction is averaged over the likely onsets. The model
+        must be of constant velocity, and the states that come out are still its own.
+        """
+        size, motion = checks.positive(size, "agility", or_zero=True), self.motion
+        steady = motion.continuous and np.array_equal(motion.continuous.A, chain(self.m, 2))
+        if size and not (steady and np.array_equal(self.H, np.eye(self.n)[::2])):
+            raise TrackkitError("agility needs a model of constant velocity")
+        return altered(self, motion=replace(motion, agility=Agility(size)))
+
     def with_bias(self, sensor: ArrayLike = None, *, sigma: ArrayLike = 0.0) -> Self:
         """The model with a bias b as its last states: z = Hx + sensor·b + v. Jumps are in b.
 
@@ -224,6 +238,15 @@ def with_matrices(model: Model, **matrices: Varying) -> Model:
     for name, matrix in matrices.items():
         setattr(model, name, matrix)
     return model
+
+
+def carrying(model: Model) -> Model:
+    """The model to run. An agile one gets its acceleration as its last states."""
+    if not model.motion.agility.size:
+        return model
+    agility = Agility(model.motion.agility.size, model.dt or 0.0, carried=True)
+    more = model.with_input(np.eye(model.n)[:, 1::2])
+    return altered(more, motion=replace(more.motion, agility=agility))
 
 
 def trusting(model: Model) -> Model:

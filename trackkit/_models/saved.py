@@ -10,7 +10,7 @@ from trackkit._base.errors import TrackkitError
 from trackkit._base.toml import Section, load_toml, validated
 from trackkit._motion.maneuvers import Maneuvers
 
-# Version 2 added space, drift, accuracy and notes. Without them a model means what it did in 1.
+# Version 2 added space, drift, accuracy, agility and notes. Without them, 1 means what it did.
 VERSION = 2
 
 
@@ -26,6 +26,7 @@ class _File(Section):
     space: Literal["plane", "globe"] | None = None
     drift: float = 0.0
     accuracy: float = 0.0
+    agility: float = 0.0
     notes: list[str] = Field(default_factory=list)
     q_overall: list[float] | None = None
     maneuvers: dict[str, Annotated[float, Field(ge=0)]] | None = None

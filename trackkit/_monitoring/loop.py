@@ -1,18 +1,22 @@
 """The tracker's loop: filter a block, let the monitor scan it, reinitialise on an alarm."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from trackkit._base.errors import PluginError, unknown
+from trackkit._base.types import Array
 from trackkit._filter.kalman import Filter
 from trackkit._filter.result import Detection
-from trackkit._filter.tape import Inputs, Tape
+from trackkit._filter.tape import CALM, Inputs, Tape
 from trackkit._models.linear import LinearModel, altered, trusting, with_matrices
 from trackkit._monitoring import supervision
-from trackkit._monitoring.contract import Alarm, Block, Monitor
+from trackkit._monitoring.averaging import END, KICK, SUSPICION, UNWEIGHED, WINDOW, Averaging
+from trackkit._monitoring.contract import Alarm, Block, Correction, Monitor
 from trackkit._monitoring.reinitialise import correction_for, reinitialise
 from trackkit._motion.motion import Prior
+from trackkit._motion.words import acceleration_words, jump_words
 
 _SHORTEST_BLOCK, _LONGEST_BLOCK = 16, 1024
 
@@ -28,6 +32,7 @@ class Loop:
         prior: Prior,
         capacity: int,
         calibrate: Callable[[Monitor, LinearModel], float],
+        compass: Array | None = None,
     ) -> None:
         if update not in ("joseph", "sequential"):
             raise unknown("update", update, ("joseph", "sequential"))
@@ -35,11 +40,20 @@ class Loop:
         self.count = 0  # The samples taken so far.
         self.watching = False  # The monitor starts once time has advanced.
         self._memory = 1 if monitor is None else max(int(monitor.memory), 1)
+        self._compass = compass  # With one, alarms are put in words.
+        self._averaging: Averaging | None = None
+        if model.motion.agility.carried:
+            self._memory = max(self._memory, WINDOW)
+        self._sequential = update == "sequential"
         self.tape = Tape.blank(self._memory + capacity, model.n, model.m)
         self.tape.begin(prior)
         self.statistic = np.zeros(len(self.tape.t))
+        # What is reported. An agile model's estimate runs ahead of its filter's until the alarm.
+        self.reported = self.tape
+        if model.motion.agility.carried:
+            self.reported = self.tape._replace(x=self.tape.x.copy(), P=self.tape.P.copy())
         self.head = 1  # The tape's first free row.
-        self.filter: Callable[..., None] = Filter(model, update == "sequential")
+        self.filter: Callable[..., None] = Filter(model, self._sequential)
         self._since = 0  # The first sample that the monitor has seen since its reset.
         self._singles: dict[int, Block] = {}
         self._block = 8 * _SHORTEST_BLOCK
@@ -58,6 +72,7 @@ class Loop:
         if not self.watching:
             done = total if self.monitor is None else self._start_monitor(inputs)
             self.filter(inputs, 0, self.tape, self.head, self.head + done, self.count)
+            self._report(self.head, self.head + done, self.head + done)
             self.head, self.count = self.head + done, self.count + done
             self._since = self.count
 
@@ -72,8 +87,11 @@ class Loop:
                 if total == 1:  # A stream comes back to each row again and again.
                     self._singles[head] = block
             block.start = self.count
-            if (alarm := supervision.scan(self.monitor, block, self.model)) is not None:
-                taken = int(alarm.index) - self.count + 1
+            alarm = supervision.scan(self.monitor, block, self.model)
+            taken = taken if alarm is None else int(alarm.index) - self.count + 1
+            if self._averaging:
+                self._report(head, head + taken, head + self._since - self.count)
+            if alarm is not None:
                 detections.append(self._correct(self.monitor, alarm, head + taken - 1))
                 # Whatever is filtered past the next alarm is wasted, so expect a like interval.
                 self._block = int(alarm.index) - self._since + _SHORTEST_BLOCK
@@ -82,6 +100,19 @@ class Loop:
                 self._block = min(2 * taken, _LONGEST_BLOCK)
             self.head, self.count, done = head + taken, self.count + taken, done + taken
         return detections
+
+    def _report(self, start: int, stop: int, oldest: int) -> None:
+        """Fill these rows of what is reported. A jump may have come since row `oldest`."""
+        tape, reported = self.tape, self.reported
+        if reported is not tape:
+            reported.x[start:stop] = tape.x[start:stop]
+            np.multiply(tape.P[start:stop], UNWEIGHED, out=reported.P[start:stop])
+        if self._averaging and self.monitor and oldest < stop:
+            high = (self.statistic[start:stop] > SUSPICION * self.monitor.limit).nonzero()[0]
+            if len(high):
+                self._averaging.anticipate(
+                    tape, max(oldest, 1), high + start, reported.x, reported.P
+                )
 
     def _make_room(self) -> None:
         kept = min(self._memory, self.head)
@@ -97,13 +128,20 @@ class Loop:
         if first < len(inputs.t):
             R = inputs.R[first if len(inputs.R) > 1 else 0]
             dt = self.model.dt or float(inputs.t[first] - origin)
+            if (agility := self.model.motion.agility).carried:
+                motion = replace(self.model.motion, agility=agility._replace(usual_step=dt))
+                self.model = altered(self.model, motion=motion)
+                self.filter = Filter(self.model, self._sequential)
             model = trusting(altered(with_matrices(self.model, R=R.copy()), dt=dt))
+            self._averaging = Averaging(model) if agility.carried else None
             threshold = self._calibrate(self.monitor, model)
             self.monitor = supervision.started(self.monitor, model, threshold)
             self.watching = True
         return first
 
     def _correct(self, monitor: Monitor, alarm: Alarm, row: int) -> Detection:
+        if self._averaging:
+            return self._average(self._averaging, alarm, row)
         index, onset, correction = int(alarm.index), alarm.onset, alarm.correction
         if onset is None or correction is None:
             shift = row - index
@@ -117,4 +155,38 @@ class Loop:
                 f"variance at sample {index}"
             )
         statistic = float(self.statistic[row])
-        return Detection(index, int(onset), statistic, correction.dy, correction.covariance)
+        words = self._state_words(correction, row)
+        return Detection(
+            index, int(onset), statistic, correction.dy, correction.covariance, description=words
+        )
+
+    def _state_words(self, correction: Correction, row: int) -> str:
+        model, motion = self.model, self.model.motion
+        if self._compass is None or motion.rate is None or model.n not in (model.m, 2 * model.m):
+            return ""
+        before = motion.rate @ (self.tape.x[row] - correction.Psi @ correction.dy)
+        return jump_words(
+            model.sensor.faults.jumps, self._compass, model.n > model.m, correction.dy, before
+        )
+
+    def _average(self, averaging: Averaging, alarm: Alarm, row: int) -> Detection:
+        index, tape, m = int(alarm.index), self.tape, self.model.m
+        before = tape.x[row, 1 : 2 * m : 2].copy()
+        best, kind, jump, covariance = averaging.reinitialise(
+            tape, max(row + self._since - index, 1), row
+        )
+        tape.status[row, CALM] = 0
+        self._report(row, row + 1, row + 1)
+        v, a, words = tape.x[row, 1 : 2 * m : 2], tape.x[row, -m:], ""
+        if self._compass is not None:
+            if kind == KICK:
+                words = jump_words(m > 1, self._compass, True, jump, before)
+            elif kind == END:
+                words = "straight again"
+            else:
+                words = acceleration_words(self._compass, a, v)
+        onset = best + index - row if alarm.onset is None else int(alarm.onset)
+        what = "rate" if kind == KICK else "acceleration"
+        return Detection(
+            index, onset, float(self.statistic[row]), jump, covariance, what, None, words
+        )

@@ -8,8 +8,14 @@ doubled back, which unlike the exponential cannot overflow for a stable A.
 
 import numpy as np
 
+from trackkit._base import checks
 from trackkit._base.types import Array, Size
 from trackkit.kernels import for_sizes, kernel, load, size, store, symmetric, zeros
+
+
+def chain(axes: int, order: int) -> Array:
+    """The A of `order` integrators in a row on each axis."""
+    return np.kron(np.eye(checks.whole(axes, "axes")), np.eye(order, k=1))
 
 
 class Continuous:

@@ -10,11 +10,12 @@ from trackkit._base.checks import shape_text
 from trackkit._base.errors import TrackkitError
 from trackkit._base.types import Array, ArrayLike
 from trackkit._base.varying import Steps, Varying, inset, shape_of
+from trackkit._motion.agility import Agility
 from trackkit._motion.continuous import Continuous
 from trackkit._motion.limits import Limits
 from trackkit._motion.maneuvers import Maneuvers
 
-_NO_LIMITS = Limits()
+_NO_LIMITS, _STEADY = Limits(), Agility()
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,7 @@ class Motion:
     position: Array | None = None  # The map from the state to what is tracked, if it is known.
     maneuvers: Maneuvers | None = None
     limits: Limits = _NO_LIMITS
+    agility: Agility = _STEADY
     # The first variances of the last states, where those were added for a bias or an input.
     added: Array = field(default_factory=lambda: np.zeros(0))
 
@@ -64,6 +66,7 @@ class Motion:
             self,
             D=np.eye(n + p)[:, n:].copy(),
             maneuvers=None,
+            agility=_STEADY,
             added=np.concatenate([self.added, np.broadcast_to(variances, p)]),
         )
         if self.B is not None:

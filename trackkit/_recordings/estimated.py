@@ -76,22 +76,24 @@ class Estimated:
         spreads = np.sqrt(np.maximum(each("covariance").reshape(-1, m, m).diagonal(0, 1, 2), 0))
         columns = {"onset": shown[onsets], "alarm": shown[each("index", int)]}
         columns |= id_column(self.track, len(found))
+        last: Columns = {}
         if result.nis is None:  # With hindsight.
             columns |= {"description": each("description", str), "kind": each("kind", str)}
             columns |= {"onset_std": each("onset_std"), "probability": each("statistic")}
         else:
             columns["statistic"] = each("statistic")
+            last = {"description": each("description", str), "kind": each("kind", str)}
         if self.geographic:
             columns |= {name: self.columns[name][onsets] for name in ("latitude", "longitude")}
             size = jumps[:, 0] if m == 1 else np.linalg.norm(jumps, axis=1)
             return frame_of(
-                columns, {"jump": size, "jump_std": np.sqrt(np.mean(spreads**2, axis=1))}
+                columns, {"jump": size, "jump_std": np.sqrt(np.mean(spreads**2, axis=1))}, last
             )
         names = enumerate(self.track.terms.channels.outputs)
         sizes = (
             {f"{name}_jump": jumps[:, j], f"{name}_jump_std": spreads[:, j]} for j, name in names
         )
-        return frame_of(columns, *sizes)
+        return frame_of(columns, *sizes, last)
 
 
 def id_column(track: Track, rows: int) -> dict[str, Any]:

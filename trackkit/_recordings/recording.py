@@ -108,10 +108,18 @@ class Recording:
         gate: float | None = None,
         drift: float | None = None,
         accuracy: float | None = None,
+        agility: float | None = None,
     ) -> LinearModel:
         """The model of the only track, to save or to give to a `Tracker`. See `track`."""
         source = source_from(
-            model, sigma=sigma, q=q, jitter=jitter, gate=gate, drift=drift, accuracy=accuracy
+            model,
+            sigma=sigma,
+            q=q,
+            jitter=jitter,
+            gate=gate,
+            drift=drift,
+            accuracy=accuracy,
+            agility=agility,
         )
         with about(self._name):
             return model_for(self._only(), source, maneuvers=True)
@@ -130,6 +138,7 @@ class Recording:
         gate: float | None = None,
         drift: float | None = None,
         accuracy: float | None = None,
+        agility: float | None = None,
         jobs: int = 1,
         scheduler: str | None = None,
         progress: Progress | None = None,
@@ -146,7 +155,7 @@ class Recording:
         model : str, path or LinearModel, optional
             "level", "cv" or "ca" to fit that kind, or a saved model. By default each track gets
             its own fit.
-        sigma, q, jitter, gate, drift, accuracy : optional
+        sigma, q, jitter, gate, drift, accuracy, agility : optional
             The parameters of `FittedModel` to hold. On the globe they are in metres.
         jobs, scheduler : int, str
             Spread the tracks over so many processes, or over the Dask cluster at that address.
@@ -155,7 +164,14 @@ class Recording:
         """
         job = Job(
             source=source_from(
-                model, sigma=sigma, q=q, jitter=jitter, gate=gate, drift=drift, accuracy=accuracy
+                model,
+                sigma=sigma,
+                q=q,
+                jitter=jitter,
+                gate=gate,
+                drift=drift,
+                accuracy=accuracy,
+                agility=agility,
             ),
             monitor=resolve_monitor(monitor, options),
             update=update,
@@ -177,6 +193,7 @@ class Recording:
         gate: float | None = None,
         drift: float | None = None,
         accuracy: float | None = None,
+        agility: float | None = None,
         jobs: int = 1,
         scheduler: str | None = None,
         progress: Progress | None = None,
@@ -189,7 +206,14 @@ class Recording:
         """
         job = Job(
             source=source_from(
-                model, sigma=sigma, q=q, jitter=jitter, gate=gate, drift=drift, accuracy=accuracy
+                model,
+                sigma=sigma,
+                q=q,
+                jitter=jitter,
+                gate=gate,
+                drift=drift,
+                accuracy=accuracy,
+                agility=agility,
             ),
             smoother=chosen("smoother", Smoother, method, options),
             every=every,

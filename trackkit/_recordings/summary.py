@@ -30,7 +30,7 @@ def options_of(model: FittedModel) -> str:
     """The flags that give this model again."""
     noise = f"--sigma {_listed(model.sigma, 5)} --q {_listed(model.q, 5)}"
     faults = f"--jitter {model.jitter:.5g} --gate {model.gate:.5g}"
-    lasting = {"drift": model.drift, "accuracy": model.accuracy}
+    lasting = {"drift": model.drift, "accuracy": model.accuracy, "agility": model.agility}
     faults += "".join(f" --{name} {value:.5g}" for name, value in lasting.items() if value)
     return f"--model {model.kind} {noise} {faults}"
 
@@ -130,7 +130,8 @@ def as_facts(
     )
     facts.append(("Detections", f"{len(events):,}"))
     for event in records(events.head(_LISTED)):
-        text = event.get("description") or f"alarm at {event['alarm']}"
+        alarm = f"alarm at {event['alarm']}" * ("statistic" in event)
+        text = "; ".join(filter(None, [event["description"], alarm]))
         facts.append(
             ("", f"{event['onset']}  {text}" + f"  ({event.get('id')})" * (len(items) > 1))
         )
@@ -146,7 +147,17 @@ def _model_data(item: Estimated) -> dict[str, Any]:
     if isinstance(model, FittedModel):
         data |= {
             name: getattr(model, name)
-            for name in ("kind", "sigma", "q", "jitter", "gate", "drift", "accuracy", "notes")
+            for name in (
+                "kind",
+                "sigma",
+                "q",
+                "jitter",
+                "gate",
+                "drift",
+                "accuracy",
+                "agility",
+                "notes",
+            )
         }
         data["reports"] = item.reports
         data["options"] = options_of(model)

@@ -106,7 +106,7 @@ def _excursions(found: Variances, local: Array) -> Array:
 def _events(piece: Piece, found: Variances, x: Array, P: Array) -> tuple[list[Detection], Array]:
     modes, t, fixes, variances = piece.modes, piece.t, found.fixes, found.variances
     inputs, noises = modes.inputs(t, fixes.z, np.nan, 0, None)
-    (place, pace), v = maps_of(modes.model), x[:, 1::2]
+    (place, pace, _), v = maps_of(modes.model), x[:, 1::2]
 
     def times(source: int, C: Array) -> Array:
         return variances[:, source, None, None] * C

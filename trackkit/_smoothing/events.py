@@ -16,6 +16,7 @@ from trackkit._blending.modes import (
     Modes,
 )
 from trackkit._filter.result import Detection
+from trackkit._motion.words import jump_words, maneuver_words
 from trackkit._smoothing.histories import Histories
 
 VOTERS = 100  # The histories that decide on the events.
@@ -64,9 +65,7 @@ def find_events(
             rate = vote.change == KICK and model.n > model.m
             kind, F = "rate" if rate else "position", model.at(t[vote.last] - t[vote.first - 1]).F
             size = _step(F, model.motion.rate if rate else model.motion.position, x, P, vote)
-            words = _jump_words(
-                modes, compass, rate, size[0], model.motion.rate @ x[vote.first - 1]
-            )
+            words = jump_words(modes, compass, rate, size[0], model.motion.rate @ x[vote.first - 1])
         # A change acts from the sample before the first that shows it.
         onset = vote.onset - (kind in ("acceleration", "rate"))
         events.append(Detection(onset, onset, vote.probability, *size, kind, vote.spread, words))
@@ -142,10 +141,6 @@ def _acceleration_step(
     return new[0] - old[0], new[1] + old[1]
 
 
-def _about(value: float) -> str:
-    return f"{float(f'{abs(value):.2g}'):g}"
-
-
 def _motion_words(
     modes: Modes, compass: Array, t: Array, x: Array, P: Array, vote: _Vote, end: int
 ) -> str:
@@ -162,31 +157,9 @@ def _motion_words(
         return "curving up" if v[-1] > v[0] else "curving down"
     if modes.can_turn:
         v[:, :2] = v[:, :2] @ compass.T
-    speed, words = np.linalg.norm(v, axis=1), []
-    gain = (speed[-1] - speed[0]) / span
+    speed, rate = np.linalg.norm(v, axis=1), 0.0
     if modes.can_turn:
         heading = v[:, 0] + 1j * v[:, 1]
         moving = speed[1:] > 2 * np.sqrt(P[vote.onset : end + 1, 1, 1])
         rate = np.angle(heading[1:] * heading[:-1].conj())[moving].sum() / span
-        if abs(rate) * speed.mean() > abs(gain) / 3:
-            words.append(f"a {_side(rate)} turn of about {_about(np.degrees(rate))}°/s")
-        if words and abs(gain) < abs(rate) * speed.mean() / 3:
-            return words[0]
-    return ", ".join([*words, "speeding up" if gain > 0 else "slowing"])
-
-
-def _side(angle: float) -> str:
-    return "left" if angle > 0 else "right"
-
-
-def _jump_words(modes: Modes, compass: Array, in_rate: bool, jump: Array, velocity: Array) -> str:
-    if modes.can_turn and in_rate:
-        old, change = complex(*compass @ velocity[:2]), complex(*compass @ jump[:2])
-        angle = float(np.angle((old + change) * old.conjugate()))
-        if abs(angle) * min(abs(old), abs(old + change)) > abs(change) / 2:
-            return f"a sudden {_side(angle)} turn of about {_about(np.degrees(angle))}°"
-        return "suddenly faster" if abs(old + change) > abs(old) else "suddenly slower"
-    what, size = "slope" if in_rate else "level", _about(float(np.linalg.norm(jump)))
-    if len(jump) > 1:
-        return f"a jump of about {size} in {'position' if modes.can_turn else what}"
-    return f"{what} {'up' if jump[0] > 0 else 'down'} by about {size}"
+    return maneuver_words(rate, (speed[-1] - speed[0]) / span, speed.mean())

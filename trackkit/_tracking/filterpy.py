@@ -30,7 +30,9 @@ class FilterPyWatcher:
         F, Q, H, R, B = matrices_of(kf, may_fade=True)
         model = LinearModel(F, Q, H, R, D, B)
         self._kf, self._S = kf, kf.S
-        self._loop = new_loop(model, resolve_monitor(monitor), "joseph", None, None, capacity=256)
+        self._loop, _ = new_loop(
+            model, resolve_monitor(monitor), "joseph", None, None, capacity=256
+        )
         if self._loop.model.n != model.n:
             raise TrackkitError("this monitor adds states, which a FilterPy filter cannot carry")
         self._loop.filter = self._copy_step

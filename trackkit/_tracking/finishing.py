@@ -26,7 +26,7 @@ class Finish:
         self, tape: Tape, rows: slice, R: Array, reports: Reports, x: Array, P: Array
     ) -> None:
         """Change the estimates `x` and `P` of these rows in place. The filter was given `R`."""
-        (place, pace), spell = self._maps, np.ones(len(x))
+        (place, pace, _), spell = self._maps, np.ones(len(x))
         if self._faults.jumps:
             adapted, m = tape.adapted[rows], len(place)
             used = tape.status[rows, VERDICT, None] != OUTLIER

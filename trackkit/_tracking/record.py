@@ -11,8 +11,8 @@ from trackkit._filter.result import Detection, Result
 from trackkit._filter.tape import VERDICT, inputs_for
 from trackkit._fitting.source import Source, checked_record, model_from
 from trackkit._fitting.survey import initial_outliers
-from trackkit._models.fitted import unwatched
-from trackkit._models.linear import LinearModel
+from trackkit._models.fitted import FittedModel, unwatched
+from trackkit._models.linear import LinearModel, carrying
 from trackkit._monitoring import supervision
 from trackkit._monitoring.choice import DEFAULT_MONITOR, resolve_monitor
 from trackkit._monitoring.contract import Monitor
@@ -86,8 +86,8 @@ def run_tracker(
     """`track`, for a record that has been checked."""
     N, model = len(samples.z), model_from(source, samples, maneuvers=blend)
     u = model.motion.controls(u, N, model.dt)
-    loop = new_loop(model, monitor, update, x0, P0, min(N, _CHUNK), blend)
-    blender, model = (Blender(loop.model) if blend else None), loop.model
+    loop, model = new_loop(model, monitor, update, x0, P0, min(N, _CHUNK), blend, samples.compass)
+    blender, n = (Blender(model) if blend else None), model.n
     maneuver, doubt = np.empty((2, N if blend else 0))
     x, P, score, statistic = _together(N, (model.n,), (model.n, model.n), (3,), ())
     verdict = np.empty(N, dtype=np.int8)
@@ -97,18 +97,19 @@ def run_tracker(
         part = slice(first, first + _CHUNK)
         t, controls = samples.seconds[part], u if u is None else u[part]
         reports = samples.reports[part]
-        inputs = inputs_for(model, t, samples.z[part], controls, loop.time, first, reports)
+        inputs = inputs_for(loop.model, t, samples.z[part], controls, loop.time, first, reports)
         detections += loop.advance(inputs)
         rows = slice(loop.head - len(t), loop.head)
-        x[part], statistic[part] = tape.x[rows], loop.statistic[rows]
+        x[part], statistic[part] = loop.reported.x[rows, :n], loop.statistic[rows]
         score[part], verdict[part] = tape.score[rows], tape.status[rows, VERDICT]
-        tape.covariances(rows, out=P[part])
+        loop.reported.covariances(rows, out=P[part])
         if blender:
             trace = blender.advance(tape, rows, first, controls, inputs)
             x[part], P[part], maneuver[part], doubt[part] = trace.own(model.n)
         if finish:
             finish.apply(tape, rows, inputs.R, reports, x[part], P[part])
 
+    # A sensor that can jump keeps its flags: what the filter ignored is always said.
     claimed = [] if model.sensor.faults.jumps else detections
     outlier = doubt > 0.5 if blend else _outliers(verdict, claimed)
     outlier |= samples.reports.disowned(samples.z)
@@ -148,12 +149,20 @@ def new_loop(
     P0: ArrayLike,
     capacity: int,
     blend: bool = False,
-) -> Loop:
+    compass: Array | None = None,
+) -> tuple[Loop, LinearModel]:
+    """The loop, and the model of what comes out of it."""
+    told = isinstance(model, FittedModel) or model.motion.agility.size
     if monitor:
         model = supervision.adapted(monitor, model)
-    elif not blend:
-        model = unwatched(model)
-    return Loop(model, monitor, update, model.motion.prior(x0, P0), capacity, threshold_of)
+        run = carrying(model)
+    else:
+        # The beam follows the jumps for itself, but relies on this filter to judge the sensor.
+        run = model if blend and not model.sensor.faults.jumps else unwatched(model)
+        model = model if blend else run
+    compass = (np.eye(2) if compass is None else compass) if told else None
+    prior = run.motion.prior(x0, P0)
+    return Loop(run, monitor, update, prior, capacity, threshold_of, compass), model
 
 
 def _outliers(verdict: Array, detections: list[Detection]) -> Array:

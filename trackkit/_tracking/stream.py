@@ -50,9 +50,11 @@ class Tracker:
     ) -> None:
         if not isinstance(model, LinearModel):
             raise TrackkitError(f"model must be a LinearModel, got {model!r}; fit() makes one")
-        self._loop = new_loop(model, resolve_monitor(monitor), update, x0, P0, 64, blend)
-        self._blender = Blender(self._loop.model) if blend else None
-        self._finish = Finish.of(self._loop.model)
+        self._loop, self._model = new_loop(
+            model, resolve_monitor(monitor), update, x0, P0, 64, blend
+        )
+        self._blender = Blender(self._model) if blend else None
+        self._finish = Finish.of(self._model)
         self._origin: Array | None = None
         self._latest: Estimate | None = None
         # The inputs of the last step can serve again if only its time and measurement differ.
@@ -62,7 +64,7 @@ class Tracker:
 
     @property
     def model(self) -> LinearModel:
-        return self._loop.model
+        return self._model
 
     @property
     def threshold(self) -> float | None:
@@ -103,13 +105,13 @@ class Tracker:
             inputs = reported(inputs, reports)
 
         detections = loop.advance(inputs)
-        row, tape, self._origin = loop.head - 1, loop.tape, origin
-        verdict, diffuse, _, _, _ = tape.status[row].tolist()
+        row, tape, self._origin = loop.head - 1, loop.reported, origin
+        (verdict, diffuse, *_), n = tape.status[row].tolist(), self._model.n
         # Filling a frozen dataclass field by field would take a tenth of the whole step.
         self._latest = estimate = object.__new__(Estimate)
         vars(estimate).update(
-            x=tape.x[row].copy(),
-            P=tape.P[row].copy(),
+            x=tape.x[row, :n].copy(),
+            P=tape.P[row, :n, :n].copy(),
             detection=detections[0] if detections else None,
             statistic=loop.statistic.item(row),
             nis=tape.score.item(row, 0),
@@ -120,8 +122,8 @@ class Tracker:
         if diffuse:
             tape.widen_unknown(slice(row, row + 1), estimate.P[None])
         if self._blender:
-            trace = self._blender.advance(tape, slice(row, row + 1), loop.count - 1, u, inputs)
-            x, P, chance, doubt = (values[0] for values in trace.own(model.n))
+            trace = self._blender.advance(loop.tape, slice(row, row + 1), loop.count - 1, u, inputs)
+            x, P, chance, doubt = (values[0] for values in trace.own(n))
             vars(estimate).update(
                 x=x, P=P, maneuver_probability=float(chance), outlier=bool(doubt > 0.5)
             )

@@ -13,7 +13,7 @@ from trackkit._base import checks
 from trackkit._base.errors import TrackkitError
 from trackkit._base.parallel import ordered_map
 from trackkit._base.types import Array, ArrayLike
-from trackkit._models.linear import LinearModel, altered, trusting
+from trackkit._models.linear import LinearModel, altered, carrying, trusting
 from trackkit._monitoring import supervision
 from trackkit._monitoring.choice import resolve_monitor
 from trackkit._monitoring.contract import Monitor
@@ -68,7 +68,7 @@ def calibrate(
     """
     if (watcher := resolve_monitor(monitor)) is None:
         raise TrackkitError("there is no monitor to calibrate")
-    model = trusting(altered(supervision.adapted(watcher, model), dt=model.dt or 1.0))
+    model = trusting(carrying(altered(supervision.adapted(watcher, model), dt=model.dt or 1.0)))
     if jumps is None:
         jumps = model.noticeable()[0] * 2.0 ** np.arange(-3, 4)
     jumps, threshold = np.atleast_1d(checks.finite(jumps, "jumps")), threshold_of(watcher, model)

@@ -44,7 +44,8 @@ def threshold_of(monitor: Monitor, model: LinearModel) -> float:
     options = [getattr(monitor, option.name) for option in dataclasses.fields(monitor)]
     behaviour = np.round(np.arcsinh(next(null.statistics(_PROBE))), 4).tobytes()
     key = hashlib.sha256(
-        f"{monitor.name}{options}{by_formula}{_edition(monitor)}".encode() + behaviour
+        f"{monitor.name}{options}{by_formula}{model.motion.agility.carried}{_edition(monitor)}".encode()
+        + behaviour
     ).hexdigest()
     if not 0 < (threshold := remembered(key[:32], find)) < math.inf:
         raise PluginError(

@@ -1,0 +1,57 @@
+"""How large a maneuver an alarm starts, and how quiet the filter can then be between alarms."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from trackkit._base.samples import Samples
+from trackkit._filter.tape import inputs_for
+from trackkit._fitting import survey
+from trackkit._models.fitted import FittedModel, revised
+from trackkit._models.linear import carrying
+from trackkit._monitoring.choice import make_monitor
+from trackkit._monitoring.loop import Loop
+
+_THRESHOLD = 21.0  # About that of the default rate of false alarms, and it needs no calibration.
+
+
+def with_fitted_agility(model: FittedModel, samples: Samples) -> FittedModel:
+    """With the size of acceleration, and then the process noise, for which the whole loop predicts
+    best. The first size tried is one that would account for the record's process noise."""
+    h = model.dt or 1.0
+    size = float(max(0.8 * math.sqrt(model.q_overall[0] / h), 0.1 * model.sigma[0] / h**2))
+    best = revised(model, agility=size)
+    least = _prediction_error(best, samples)
+    for change, most in ((_larger, 3), (_quieter, 2)):
+        for _ in range(most):
+            if (error := _prediction_error(trial := change(best), samples)) > least:
+                break
+            best, least = trial, error
+    return best
+
+
+def _larger(model: FittedModel) -> FittedModel:
+    return revised(model, agility=4 * model.agility)
+
+
+def _quieter(model: FittedModel) -> FittedModel:
+    found = model.maneuvers  # Its `quiet` and `busy` are factors on q.
+    found = found and replace(found, quiet=10 * found.quiet, busy=10 * found.busy)
+    return revised(model, q=model.q / 10, q_overall=model.q_overall, maneuvers=found)
+
+
+def _prediction_error(model: FittedModel, samples: Samples) -> float:
+    """Of each sample from what was reported at the one before, in a measure with long tails."""
+    run, monitor, total = carrying(model), make_monitor(threshold=_THRESHOLD), 0.0
+    for rows in survey.stretch_rows(samples):
+        t, z = samples.seconds[rows], samples.z[rows]
+        loop = Loop(run, monitor, "joseph", run.motion.prior(), len(t), lambda *_: _THRESHOLD)
+        loop.advance(inputs := inputs_for(run, t, z, reports=samples.reports[rows]))
+        F = inputs.F if len(inputs.F) == 1 else inputs.F[3:]
+        predicted = (run.H @ F @ loop.reported.x[3 : len(t), :, None])[:, :, 0]
+        squares = (((z[3:] - predicted) / model.sigma) ** 2).sum(axis=1)
+        total += float(
+            np.nansum(np.log1p(squares / (20 + 10 * (model.drift / model.sigma[0]) ** 2)))
+        )
+    return total

@@ -1,0 +1,151 @@
+"""The correction of an agile model: x̂ = x̃ + Σ w·X·ν̂, over onsets and kinds of jump.
+
+One backward pass over the tape gives every recent onset's sums C and d, and X. With a prior
+N(ν₀, Σ), a jump has the estimate ν̂ = (C + Σ⁻¹)⁻¹(d + Σ⁻¹ν₀) and a Bayes factor against "no jump",
+which give its weight w. P gains each one's covariance and the spread between them. Four kinds are
+weighed side by side: a step in acceleration, a large one, a sudden change of velocity, and the end
+of the acceleration that there is.
+
+At an alarm this reinitialises the filter, for any monitor. Before it, while the monitor's
+statistic is high, it is only what is reported, with "no jump" among the hypotheses.
+"""
+
+import math
+
+import numpy as np
+
+from trackkit._base.types import Array, Size
+from trackkit._filter.screening import maps_of
+from trackkit._filter.tape import Tape
+from trackkit._models.linear import LinearModel
+from trackkit.kernels import (
+    LANES,
+    ONE,
+    across,
+    bank,
+    diagonal,
+    exp,
+    eye,
+    for_sizes,
+    kernel,
+    load,
+    peak,
+    product,
+    size,
+    store,
+    symmetric,
+    whitener,
+    with_lane,
+    zeros,
+)
+
+WINDOW = 30  # The onsets that are weighed.
+SUSPICION = 0.3  # The share of its threshold from which a statistic is high.
+# The factor on the reported P for jumps that are not weighed: those too slight to raise it so far.
+UNWEIGHED = 1.2
+
+STEP, LARGE_STEP, KICK, END = range(4)
+_RATES = np.array([0.025, 0.002, 0.0003, 0.06])  # A sample.
+_SIZES = np.array([1.0, 4.0, 15.0, 0.0])  # In units of the agility, with the usual step for a kick.
+
+
+class Averaging:
+    """For one model, whose typical step is set."""
+
+    def __init__(self, model: LinearModel) -> None:
+        n, m, step = model.n, model.m, model.dt or 1.0
+        _, pace, drive = maps_of(model)
+        noise = np.diag(model.at().R)
+        shape = np.diag(noise / noise[0] if noise.all() else np.ones(m))
+        D, Sigma, rates = bank(LANES, n, m), bank(LANES, m, m), bank(LANES)
+        D[0], Sigma[0] = (
+            drive.T[:, :, None],
+            shape[:, :, None] * (model.motion.agility.size * _SIZES) ** 2,
+        )
+        D[0, :, :, KICK], rates[0] = pace.T, _RATES
+        Sigma[0, :, :, KICK] *= step**2
+        self._sizes, self._kinds = (size(n), size(m)), (D, Sigma, rates, drive[None].copy())
+        self._found = bank(LANES), bank(LANES, m, 1), bank(LANES, m, m)
+        self._run = for_sizes(_average, *self._sizes)
+
+    def anticipate(self, tape: Tape, oldest: int, rows: Array, x: Array, P: Array) -> None:
+        """Add to these rows of x and P what a jump since row `oldest` may have done."""
+        history = tape.F, tape.H, tape.K, tape.W, tape.white, tape.x, tape.P
+        self._run(*self._sizes, self._kinds, history, oldest, rows, 1.0, x, P, self._found)
+
+    def reinitialise(self, tape: Tape, oldest: int, row: int) -> tuple[int, int, Array, Array]:
+        """Correct the row for a jump. Gives its likeliest onset, kind, size and covariance."""
+        history = tape.F, tape.H, tape.K, tape.W, tape.white, tape.x, tape.P
+        rows = np.array([row])
+        onset = self._run(
+            *self._sizes, self._kinds, history, oldest, rows, 0.0, tape.x, tape.P, self._found
+        )
+        weights, sums, squares = (array[0] for array in self._found)
+        kind = int(weights.argmax())
+        mass = weights.item(kind) or 1.0
+        jump = sums[:, 0, kind] / mass
+        return onset, kind, jump, squares[:, :, kind] / mass - np.outer(jump, jump)
+
+
+@kernel
+def _average(
+    n: Size,
+    m: Size,
+    kinds: tuple[Array, ...],
+    history: tuple[Array, ...],
+    oldest: int,
+    rows: Array,
+    unchanged: float,
+    xs: Array,
+    Ps: Array,
+    found: tuple[Array, ...],
+) -> int:
+    """`unchanged` is the prior weight of no jump. Returns the last row's likeliest onset."""
+    F, H, K, W, white, states, covariances = history
+    D, rates, drive = load(kinds[0], 0, n, m), load(kinds[2], 0, ONE, ONE), load(kinds[3], 0, m, n)
+    best = 0
+    for now in rows:
+        r, N, carried = zeros(n, ONE), zeros(n, n), eye(n)
+        mass, top, most, best = rates * 0.0, 0.0, 0.0, now
+        shift, spread = mass * zeros(n, ONE), mass * zeros(n, n)
+        jumps, squares = mass * zeros(m, ONE), mass * zeros(m, m)
+        for k in range(now, max(now - WINDOW, oldest - 1), -1):
+            Hk = load(H, k, m, n)
+            A, G = eye(n) - load(K, k, n, m) @ Hk, load(W, k, m, m) @ Hk
+            r, N = A.mT @ r + G.mT @ load(white, k, m, ONE), symmetric(A.mT @ N @ A + G.mT @ G)
+            carried = carried @ A
+
+            doubt = symmetric(drive @ load(covariances, k, n, n) @ drive.mT)
+            moving = peak(doubt) > 0
+            Sigma = with_lane(load(kinds[1], 0, m, m), END, doubt if moving else eye(m))
+            mean = with_lane(rates * zeros(m, ONE), END, 0.0 - drive @ load(states, k, n, ONE))
+            prior = whitener(Sigma)
+            root = whitener(symmetric(D.mT @ (N @ D) + prior.mT @ prior))
+            seen, expected = root @ (D.mT @ r + prior.mT @ (prior @ mean)), prior @ mean
+            score = (seen.mT @ seen - expected.mT @ expected) / 2.0
+            if peak(score) > top:  # Weights are kept relative to the largest, and cannot overflow.
+                fade, top = math.exp(top - peak(score)), peak(score)
+                mass, shift, spread, most = mass * fade, shift * fade, spread * fade, most * fade
+                jumps, squares = jumps * fade, squares * fade
+            w = exp(score - top) * product(diagonal(root)) * product(diagonal(prior))
+            w = w * (rates if moving else with_lane(rates, END, 0.0))
+
+            jump, X = root.mT @ seen, carried @ D
+            moved, width = X @ jump, X @ root.mT
+            mass, shift = mass + w, shift + w * moved
+            spread = symmetric(spread + w * (width @ width.mT + moved @ moved.mT))
+            jumps, squares = jumps + w * jump, squares + w * (root.mT @ root + jump @ jump.mT)
+            if peak(across(w)) > most:
+                most, best = peak(across(w)), k
+            Fk = load(F, k, n, n)
+            r, N, carried = Fk.mT @ r, symmetric(Fk.mT @ N @ Fk), carried @ Fk
+
+        whole = peak(across(mass)) + unchanged * math.exp(-top) + 1e-300
+        change = across(shift) / whole
+        added = symmetric(across(spread) / whole - change @ change.mT)
+        store(xs, now, load(xs, now, n, ONE) + change)
+        store(Ps, now, load(Ps, now, n, n) + added)
+        store(found[0], 0, mass)
+        store(found[1], 0, jumps)
+        store(found[2], 0, squares)
+    return best

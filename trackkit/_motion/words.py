@@ -1,0 +1,47 @@
+"""A change of motion in plain words, for alarms and for the smoother's changes."""
+
+import numpy as np
+
+from trackkit._base.types import Array
+
+
+def maneuver_words(rate: float, gain: float, speed: float) -> str:
+    """For a turn at `rate`, in radians a second to the left, with this `gain` in speed a second."""
+    words = []
+    if abs(rate) * speed > abs(gain) / 3:
+        words.append(f"a {_side(rate)} turn of about {_about(np.degrees(rate))}°/s")
+    if not words or abs(gain) >= abs(rate) * speed / 3:
+        words.append("speeding up" if gain > 0 else "slowing")
+    return ", ".join(words)
+
+
+def acceleration_words(compass: Array, a: Array, v: Array) -> str:
+    """For a target with this acceleration and velocity."""
+    if len(a) == 1:
+        return "curving up" if a[0] > 0 else "curving down"
+    (east, north), (ax, ay) = compass @ v[:2], compass @ a[:2]
+    level = east * east + north * north + 1e-300
+    speed = float(np.sqrt(level + v[2:] @ v[2:]))
+    gain = (east * ax + north * ay + v[2:] @ a[2:]) / speed
+    return maneuver_words((east * ay - north * ax) / level, gain, speed)
+
+
+def _about(value: float) -> str:
+    return f"{float(f'{abs(value):.2g}'):g}"
+
+
+def _side(angle: float) -> str:
+    return "left" if angle > 0 else "right"
+
+
+def jump_words(turns: bool, compass: Array, in_rate: bool, jump: Array, velocity: Array) -> str:
+    if turns and in_rate:
+        old, change = complex(*compass @ velocity[:2]), complex(*compass @ jump[:2])
+        angle = float(np.angle((old + change) * old.conjugate()))
+        if abs(angle) * min(abs(old), abs(old + change)) > abs(change) / 2:
+            return f"a sudden {_side(angle)} turn of about {_about(np.degrees(angle))}°"
+        return "suddenly faster" if abs(old + change) > abs(old) else "suddenly slower"
+    what, size = "slope" if in_rate else "level", _about(float(np.linalg.norm(jump)))
+    if len(jump) > 1:
+        return f"a jump of about {size} in {'position' if turns else what}"
+    return f"{what} {'up' if jump[0] > 0 else 'down'} by about {size}"
