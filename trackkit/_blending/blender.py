@@ -17,7 +17,7 @@ from trackkit._sensors.outliers import OUTLIER, STALE
 
 # A random walk overstates a drift that comes back. The beam, which can afford to doubt a fix,
 # follows this share of it.
-_DRIFT_FOLLOWED = 0.2
+_DRIFT_FOLLOWED = 0.3
 
 
 def without_stale(z: Array, status: Array) -> Array:

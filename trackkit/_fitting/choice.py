@@ -183,6 +183,12 @@ def _model(
             options.is_metric and options.sigma is None
         ):  # No position on the globe is better than this.
             noise = replace(noise, sigma=max(noise.sigma, 0.01))
+        if placed and options.may_drift and options.sigma is None and not noise.jitter:
+            # A filter that must follow sharp turns takes some of the noise for motion.
+            noise = replace(
+                noise,
+                sigma=max(noise.sigma, 1.5 * survey.least_noise(likelihood.parts, True).mean()),
+            )
         quiet.append(replace(noise, q=quiet_q(likelihood, noise)) if options.q is None else noise)
         gates.append(fitting_gate(likelihood, noise, quiet[-1]))
     # Time stamps are poor in spells, and a monitor must not take such a spell for a maneuver.

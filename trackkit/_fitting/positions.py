@@ -180,8 +180,9 @@ def _maneuvers(found: Variances) -> Maneuvers:
     )
     size = float(np.quantile(np.linalg.norm(changes, axis=1), 0.95)) + 1e-3 * found.floor / h**2
     return Maneuvers(
-        quiet=0.5,
-        busy=1.0,
+        noise=1.5,  # In place of the drift that blending does not follow.
+        quiet=2.0,
+        busy=2.0,
         thrust_rate=0.005 / h,
         thrust=size,
         turn_rate=0.005 / h,

@@ -17,12 +17,14 @@ from trackkit._filter.result import Detection
 from trackkit._filter.screening import maps_of
 from trackkit._fitting.positions import ignored
 from trackkit._fitting.variances import FEWEST, Setting, Variances
+from trackkit._models.fitted import unwatched
 from trackkit._sensors.drift import RECEIVER_OFFSET, excursions
 from trackkit._smoothing.events import VOTERS, find_events
 from trackkit._smoothing.histories import draw_histories
 from trackkit._smoothing.pieces import Findings, Piece
 
 _JUMP = 30.0  # A step of the drift is a jump at so many times the local noise's variance.
+_QUIET = 0.1  # The share of the whole process noise that is left between changes.
 _LEAK_AT_REST = 0.05
 _AROUND = 10.0  # Seconds.
 
@@ -121,7 +123,17 @@ def _events(piece: Piece, found: Variances, x: Array, P: Array) -> tuple[list[De
             np.isnan(fixes.velocity[:, :1]), np.nan, variances[:, [REPORT]] ** 0.5
         ),
     )
-    beam = Beam(modes, replace(modes.base.motion.maneuvers or modes.usual(), jitter=0.0, noise=1.0))
+    share = float(unwatched(modes.base).Q(1.0)[1, 1] / (modes.base.Q(1.0)[1, 1] or np.inf))
+    beam = Beam(
+        modes,
+        replace(
+            modes.base.motion.maneuvers or modes.usual(),
+            jitter=0.0,
+            noise=1.0,
+            quiet=_QUIET * share,
+            busy=share,
+        ),
+    )
     stretch = Stretch(inputs, noises._replace(extra=extra), 0, x[0], 10 * P[0])
     stretch.run(beam, trace := Trace.blank(1, ancestry=len(t)))
     events, maneuver = find_events(
