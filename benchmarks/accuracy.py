@@ -88,10 +88,10 @@ def measure(name, t, truth, sigma, runs):
 
 def summarise(label, rows):
     over_two, over_turns, over_rts, shares, rises = map(np.array, zip(*rows, strict=True))
-    report(f"{label}: blend over the two-model IMM, geometric mean", gmean(over_two), at_most=0.97)
+    report(f"{label}: blend over the two-model IMM, geometric mean", gmean(over_two), at_most=0.92)
     report("  the worst", over_two.max(), at_most=1.05)
     report("  over the IMM with turn models, geometric mean", gmean(over_turns), at_most=1)
-    report("  smoother over RTS, geometric mean", gmean(over_rts), at_most=0.85)
+    report("  smoother over RTS, geometric mean", gmean(over_rts), at_most=0.65)
     report("  the worst", over_rts.max(), at_most=1.03)
     report("  least coverage of the 95 % regions", shares.min(), 0.90)
     report("  greatest coverage", shares.max(), at_most=0.98)

@@ -161,3 +161,24 @@ def test_a_scenario_is_copied_out_simulated_and_reported(cli, write):
     assert pl.read_csv("t.csv")["name"].to_list() == ["plain", "glr", "cusum"]
     assert "&lt;b&gt;small" in Path("r.html").read_text("utf-8")
     assert "<b>" not in Path("r.html").read_text("utf-8")
+
+
+def test_a_leg_brakes_to_a_stop_and_sets_off_on_the_same_course(write):
+    stop = "{ duration = 4, speed = 0 }, { duration = 6 }, { duration = 10, speed = 2 }"
+    path = write("{ duration = 30, acceleration = [2, 0] }", stop)
+    run = evaluation.simulate(evaluation.load_scenario(path))
+    assert_allclose(run.truth[[74, 80, 90]] - run.truth[70], [[0, 20], [0, 20], [0, 30]], atol=1e-9)
+    assert run.steady[[72, 77, 85]].tolist() == [False, True, False]
+
+
+def test_drift_and_bursts_are_as_stated_and_leave_the_other_noise(write):
+    def z(keys):
+        path = write("duration = 60", "duration = 40000", "sigma = 2", f"sigma = 2\n{keys}")
+        return evaluation.simulate(evaluation.load_scenario(path)).z
+
+    drift = (z("drift = 5\ndrift_time = 10") - z(""))[:, 0]
+    assert drift.std() == pytest.approx(5, rel=0.06)
+    assert np.corrcoef(drift[10:], drift[:-10])[0, 1] == pytest.approx(np.exp(-1), abs=0.04)
+    bursts = np.linalg.norm(z("bursts = 0.002\nburst_length = 5") - z(""), axis=1)
+    assert np.mean(bursts > 1) == pytest.approx(0.01, rel=0.3)
+    assert np.median(bursts[bursts > 1]) == pytest.approx(60)

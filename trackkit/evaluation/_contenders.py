@@ -37,7 +37,7 @@ def model_for(spec: Model, world: World) -> LinearModel | None:
         "singer": lambda: kinematic.singer(*common, tau=spec.tau),
         "turn": lambda: kinematic.constant_turn(*common, rate=np.radians(spec.turn_rate)),
     }
-    model = altered(makers[spec.kind](), dt=typical_step(world.t))
+    model = altered(makers[spec.kind](), dt=typical_step(world.t)).with_agility(spec.agility)
     return model.with_bias() if spec.bias else model
 
 

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from trackkit._base.errors import unknown
 from trackkit._base.toml import Section, load_toml, validated
 
-VERSION = 1
+VERSION = 2  # It only adds keys to version 1.
 _MOST_SAMPLES = 10_000_000
 
 Positive = Annotated[float, Field(gt=0, lt=1e100)]
@@ -26,6 +26,7 @@ class Leg(Section):
     duration: Positive
     turn_rate: float = 0.0
     acceleration: Vector | None = None
+    speed: NotNegative | None = None
     position_step: Vector | None = None
     velocity_step: Vector | None = None
     bias_step: Vector | None = None
@@ -34,7 +35,15 @@ class Leg(Section):
     def _one_motion(self) -> Self:
         if self.turn_rate and self.acceleration:
             raise ValueError("give a leg a turn_rate or an acceleration, not both")
+        if self.speed is not None and (self.turn_rate or self.acceleration):
+            raise ValueError(
+                "a leg with a speed goes straight: it has no turn_rate or acceleration"
+            )
         return self
+
+    @property
+    def is_steady(self) -> bool:
+        return not (self.turn_rate or any(self.acceleration or ()) or self.speed is not None)
 
 
 class Truth(Section):
@@ -77,6 +86,10 @@ class Sensor(Section):
     outliers: Share = 0.0
     outlier_size: Positive = 30.0
     uneven: Share = 0.0
+    drift: NotNegative = 0.0
+    drift_time: Positive = 30.0
+    bursts: Share = 0.0
+    burst_length: Annotated[int, Field(ge=1, le=1000)] = 4
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -95,6 +108,7 @@ class Model(Section):
     tau: Positive = 20.0
     turn_rate: float = 0.0
     bias: bool = False
+    agility: NotNegative = 0.0
 
     @model_validator(mode="after")
     def _nothing_ignored(self) -> Self:

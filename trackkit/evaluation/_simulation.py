@@ -78,12 +78,14 @@ class World:
             t[1:] += self.sensor.uneven * self.truth.dt * rng.uniform(-0.5, 0.5, len(t) - 1)
             truth, bias, leg = _follow_legs(self.truth, t)
             changes = np.flatnonzero(np.diff(leg)) + 1
-            steady = np.array(
-                [not (g.turn_rate or any(g.acceleration or ())) for g in self.truth.legs]
-            )[leg]
+            steady = np.array([each.is_steady for each in self.truth.legs])[leg]
         else:
             truth, bias = self._recorded, np.zeros_like(self._recorded)
             changes, steady = np.empty(0, dtype=int), np.zeros(len(t), dtype=bool)
+        # These have a generator of their own, so that to add them leaves the other noise as it was.
+        bias = bias + _lasting_errors(
+            self.sensor, t, self.axes, np.random.default_rng([seed, run, 1])
+        )
         z, R = _sense(self.sensor, truth + bias, rng)
         return Realisation(
             t,
@@ -123,12 +125,19 @@ def _follow_legs(truth: Truth, t: Array) -> tuple[Array, Array, Array]:
     which = np.searchsorted(starts, t + 1e-9 * truth.dt, side="right") - 1
     positions, biases = np.empty((2, len(t), truth.axes))
     x, v, bias = vector(truth.position), vector(truth.velocity), vector(None)
+    course = np.eye(truth.axes)[0]
     for i, leg in enumerate(truth.legs):
         x, v = x + vector(leg.position_step), v + vector(leg.velocity_step)
+        course = v / np.linalg.norm(v) if v.any() else course
+        a = (
+            vector(leg.acceleration)
+            if leg.speed is None
+            else (leg.speed * course - v) / leg.duration
+        )
         biases[which == i] = bias = bias + vector(leg.bias_step)
         s = np.append(t[which == i] - starts[i], leg.duration)[:, None]
-        path = x + v * s + vector(leg.acceleration) * s**2 / 2
-        v = v + vector(leg.acceleration) * leg.duration
+        path = x + v * s + a * s**2 / 2
+        v = v + a * leg.duration if leg.speed is None else leg.speed * course
         if leg.turn_rate:
             spin, heading = 1j * np.radians(leg.turn_rate), complex(*v[:2])
             arc, heading = (
@@ -141,6 +150,22 @@ def _follow_legs(truth: Truth, t: Array) -> tuple[Array, Array, Array]:
             )
         positions[which == i], x = path[:-1], path[-1]
     return positions, biases, which
+
+
+def _lasting_errors(sensor: Sensor, t: Array, axes: int, rng: np.random.Generator) -> Array:
+    """The drift, which is Gauss-Markov with Student's steps, and the bursts."""
+    errors = np.zeros((len(t), axes))
+    if sensor.drift:
+        kept = np.exp(-np.diff(t, prepend=-np.inf) / sensor.drift_time)[:, None]
+        tails = np.sqrt(2 / rng.chisquare(4, (len(t), 1)))  # Their mean square is 1.
+        errors = sensor.drift * np.sqrt(1 - kept**2) * tails * rng.standard_normal(errors.shape)
+        for k in range(1, len(t)):
+            errors[k] += kept[k] * errors[k - 1]
+    size = sensor.outlier_size * np.array(sensor.sigma or sensor.range_sigma)
+    for first in np.flatnonzero(rng.random(len(t)) < sensor.bursts):
+        direction = rng.standard_normal(axes)
+        errors[first : first + sensor.burst_length] += size * direction / np.linalg.norm(direction)
+    return errors
 
 
 def _sense(sensor: Sensor, x: Array, rng: np.random.Generator) -> tuple[Array, Array]:

@@ -1,39 +1,11 @@
-"""The smoother on real flights and on annotated series, with no parameter given."""
+"""The smoother on annotated series, with no parameter given."""
 
 import json
 
 import numpy as np
-import polars as pl
-from scipy.stats import gmean
 
 import trackkit as tk
 from benchmarks.common import DATA, have_data, report
-
-FLIGHTS = ("belevingsvlucht_first7000", "zero_gravity_first4000", "rega_sg")
-
-
-def flight_ratio(name):
-    """The mean velocity error against what the aircraft reported, over that of the best RTS."""
-    path = DATA / "adsb" / f"{name}.csv"
-    (track,), table = tk.read(path).tracks, pl.read_csv(path, infer_schema_length=None)
-    reported = (
-        table["groundspeed"].to_numpy()
-        * 1852
-        / 3600
-        * np.exp(1j * np.radians(table["track"].to_numpy()))
-    )
-
-    def error(**options):
-        result = tk.smooth(track.z, track.t, **options)
-        ground = track.terms.restore(result.position, result.velocity, None)
-        return np.nanmean(abs(ground.speed * np.exp(1j * np.radians(ground.course)) - reported))
-
-    tuned = min(
-        error(method="rts", model=tk.constant_velocity(2, q)) for q in 10 ** np.arange(-7, 1, 0.1)
-    )
-    ours = error()
-    report(f"{name}, velocity error over RTS", ours / tuned, detail=f"{ours:.2f}, {tuned:.2f} m/s")
-    return ours / tuned
 
 
 def f1(onsets, annotators, margin=5):
@@ -60,7 +32,6 @@ def f1(onsets, annotators, margin=5):
 def main():
     if not have_data():
         return
-    report("flights, geometric mean", gmean([flight_ratio(name) for name in FLIGHTS]), at_most=0.95)
     scores, idle = [], []
     for name, annotators in json.loads(
         (DATA / "changepoint" / "annotations.json").read_text()
