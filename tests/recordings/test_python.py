@@ -144,4 +144,4 @@ def test_every_command_fits_the_model_that_track_does(cli, monkeypatch, command)
     monkeypatch.setattr(Loop, "__init__", lambda *a, **k: used.append(a[1]) or begin(*a, **k))
     assert cli(*command.split(), "f.csv").status == 0
     assert expected.R.shape == (80, 2, 2)
-    assert_allclose(used[0].R, expected.R)
+    assert_allclose(next(model.R for model in used if model.R.ndim == 3), expected.R)

@@ -129,3 +129,10 @@ def test_every_vessel_of_a_real_fleet_is_smoothed(data):
 
 def test_a_real_receiver_at_rest_makes_no_maneuvers(data):
     assert len(tk.read(data / "gps" / "signalk_gps.nmea").smooth().events()) <= 5
+
+
+@pytest.mark.parametrize("step", [60.0, 1800.0])
+def test_a_corner_between_sparse_fixes_does_not_bend_the_straight_legs(step):
+    k = np.arange(60)
+    z = step * np.c_[np.minimum(k, 30), np.maximum(k - 30, 0)] + noise(60, 5.0)
+    assert distances(tk.read(log(k * step, z)).smooth(), z).max() < 50

@@ -34,6 +34,7 @@ from trackkit._motion.limits import EVERYDAY, SHARP, Limits, forgotten, reach
 from trackkit._sensors.drift import SETTLING, next_spell
 from trackkit._sensors.faults import Faults
 from trackkit._sensors.outliers import (
+    DOUBTED,
     JUMPED,
     OUTLIER,
     RESTARTED,
@@ -62,6 +63,7 @@ from trackkit.kernels import (
 
 # Noise has long tails: past this NIS, it is taken to be as large as makes the reading ordinary.
 _KNEE = 12.0
+_WILD = 200.0  # Past this one, what is made of the reading is flagged.
 _LASTING = 10.0  # No acceleration is carried over more usual steps than this without a fix.
 _MOST_AGITATION = 10.0  # The motion's own tail ends at this factor on Q.
 
@@ -234,6 +236,9 @@ def screen(
                 P, R = _explain(n, m, faults, limits, maps, given, i, out, k, reading, P)
                 V = symmetric(H @ P @ H.mT + R)
                 W = whitener(V)
+                if faults.drift > 0 and verdict == USED:
+                    drift = load(given.R, i, m, m) * out.adapted[k, DRIFT]
+                    verdict = _blamed(reading, R, drift, W)
             # One fix after a long time tells the place, but hardly yet the velocity.
             out.adapted[k, UNSEEN] = min(out.adapted[k, UNSEEN] / 4, 3 * faults.usual_step)
     status[k, HITS], status[k, MISSES], status[k, SUSPECT] = gating
@@ -279,6 +284,18 @@ def _explain(
             R, drift = R * (1 + excess), adapted[k, DRIFT] * excess
     adapted[k, DRIFT] += drift
     return symmetric(P + place.mT @ noise @ place * drift), R
+
+
+@inline
+def _blamed(reading: Reading, R: Matrix, drift: Matrix, W: Matrix) -> int:
+    """The verdict on a reading that passed the gate, by the source that has taken most of it."""
+    white, weighed = reading.W @ reading.innovation, W.mT @ (W @ reading.innovation)
+    if peak(white.mT @ white) < _WILD:
+        return USED
+    whole = peak(reading.innovation.mT @ reading.innovation)
+    if peak(reading.innovation.mT @ (R @ weighed)) > whole / 2:
+        return DOUBTED
+    return JUMPED if peak(reading.innovation.mT @ (drift @ weighed)) > whole / 2 else USED
 
 
 def as_judged(

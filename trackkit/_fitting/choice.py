@@ -93,11 +93,7 @@ def _best(samples: Samples, options: FitOptions, maneuvers: bool) -> FittedModel
         wild, moves = found.t[found.screening.outlier], positions.moves(found)
         parts = [(t[kept], z[kept]) for t, z in parts for kept in [~np.isin(t, wild)]]
         kinds = ["cv"] if moves and options.space else kinds
-        white = (
-            not options.drift
-            and samples.reports.velocity is None
-            and positions.is_white(found, parts)
-        )
+        white = not options.drift and samples.reports.velocity is None and positions.is_white(found)
         if white and not positions.is_mostly_noise(found):
             # The beam suits a path that is quiet between its maneuvers, and no other.
             plain = white_fit(parts, ["cv"], maneuvers=False)

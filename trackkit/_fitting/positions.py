@@ -22,7 +22,7 @@ from trackkit._filter.kalman import Filter
 from trackkit._filter.tape import VERDICT, Tape, inputs_for
 from trackkit._fitting import survey
 from trackkit._fitting.options import FitOptions
-from trackkit._fitting.variances import Setting, Variances
+from trackkit._fitting.variances import IGNORED, Setting, Variances
 from trackkit._models.fitted import ORDERS, FittedModel, revised, unwatched
 from trackkit._models.linear import LinearModel
 from trackkit._motion.between import between
@@ -32,6 +32,7 @@ from trackkit._sensors.drift import OFFSET_STEPS, RECEIVER_OFFSET
 from trackkit._sensors.outliers import OUTLIER
 
 MOST_REJECTED = 0.2
+_FAR = 30.0  # In the sensor's usual errors: no spell of scatter excuses more.
 _POOR_RECEIVER = 20.0  # In metres: a scatter beyond this is more likely the target's doing.
 
 _STRETCHES = 20, 300  # A sensor has spells, so a long record is sampled in many places.
@@ -63,7 +64,7 @@ def analyse(samples: Samples, dt: float, stale: bool, options: FitOptions) -> Va
     return Variances(t, z, samples.reports[rows], setting).settle()
 
 
-def is_white(found: Variances, parts: list[tuple[Array, Array]]) -> bool:
+def is_white(found: Variances) -> bool:
     """Whether steady white noise is all that the sensor shows."""
     if (
         found.setting.metres
@@ -72,8 +73,7 @@ def is_white(found: Variances, parts: list[tuple[Array, Array]]) -> bool:
         return False  # Between such fixes, no target can be counted on to be quiet.
     shares, chance = _shares(found), len(found.t) ** -0.5
     quiet, loud = np.quantile(found.spells[:, SCATTER], [0.1, 0.9])
-    # On a straight track, a source along it takes a share of any noise.
-    timed = shares[TIMING] > 0.08 + chance and survey.jitter_of(parts) > 0
+    timed = shares[TIMING] > 0.08 + chance and found.is_late
     return bool(shares[DRIFT] < 0.015 + 0.3 * chance and loud < 5 * quiet and not timed)
 
 
@@ -195,9 +195,14 @@ def _maneuvers(found: Variances) -> Maneuvers:
     )
 
 
-def ignored(found: Variances) -> Array:
-    """The fixes that had next to no say."""
-    return found.screening.outlier | (found.tails[:, SCATTER] > 10)
+def ignored(found: Variances, taken_out: Array | float = 0.0) -> Array:
+    """The fixes that had next to no say in the path, once some drift is `taken_out` of it."""
+    scatter = found.found.scatter * found.variances[:, SCATTER, None]
+    errors = (scatter + taken_out) / found.setting.scales
+    far = (errors**2).sum(axis=1) > _FAR**2 * (
+        found.levels[[SCATTER, DRIFT]].sum() + found.floor**2
+    )
+    return found.screening.outlier | (found.tails[:, SCATTER] > IGNORED) | far
 
 
 def _withheld_errors(found: Variances) -> tuple[Array, Array]:

@@ -31,13 +31,14 @@ from trackkit._filter.disturbances import (
     Fixes,
     Pass,
 )
-from trackkit._fitting.survey import chord_residuals, least_noise, noise_of
+from trackkit._fitting.survey import chord_residuals, jitter_of, least_noise, noise_of
 from trackkit._motion.limits import EVERYDAY, SHARP, reach, reach_before
 from trackkit._motion.rest import Rest, stops
 from trackkit._sensors.bursts import filled_in, screened, usual_velocity
 from trackkit._sensors.drift import RECEIVER_OFFSET, SETTLING
 from trackkit._sensors.timing import plausible_jitter
 
+IGNORED = 10.0  # The tail from which a fix has next to no say.
 FEWEST = 5  # Whole fixes at different times.
 PASSES, _EVEN_PASSES = 20, 4  # In the first few, only the levels move.
 
@@ -148,7 +149,7 @@ class Variances:
         std = self.reports.velocity_std
         self._report = np.ones(N) if std is None else np.nan_to_num(std, nan=1.0) ** 2
         # A leap is free within the target's reach, and a jump beyond it is first the sensor's.
-        per_square = 3 / np.where(steps > 0, steps, np.inf) ** 3
+        self._per_square = per_square = 3 / np.where(steps > 0, steps, np.inf) ** 3
         unmistakable = self._reach > RECEIVER_OFFSET * self.setting.metres
         self._most_leap = self._reach**2 * unmistakable * per_square
         self.tails[:, LEAP] = np.minimum(miss**2 * (miss > 3 * noise) * per_square, self._most_leap)
@@ -181,8 +182,15 @@ class Variances:
             self.setting.held,
         )
         scatter = scatter if SCATTER in held else math.hypot(scatter, self.floor)
-        timed = TIMING in held or self.found.freedom[:, TIMING].mean() > 0.1
+        timed = TIMING in held or (self.found.freedom[:, TIMING].mean() > 0.1 and self.is_late)
         return scatter, drift if DRIFT in held else max(drift, scatter / 20), jitter * timed
+
+    @property
+    def is_late(self) -> bool:
+        """Whether the track is rougher along than across. Without that, its timing is not to blame:
+        on a straight track, a source along it takes a share of any noise."""
+        whole = ~np.isnan(self.fixes.z).any(axis=1)
+        return jitter_of([(self.t[whole], self.z[whole])]) > 0
 
     def settle(self, passes: int = PASSES) -> "Variances":
         for count in range(passes):
@@ -211,7 +219,9 @@ class Variances:
         )
         if turns and self.fixes.steered.any():
             v = self._velocity[:, 0] + 1j * self._velocity[:, 1]
-            angle = np.angle(v * np.r_[v[0], v[:-1]].conj() + 4 * self.velocity_variance)
+            u, doubt = np.r_[v[0], v[:-1]], 4 * self.velocity_variance
+            # To stop or to set off is no turn, whatever the direction at rest.
+            angle = np.angle(v * u.conj() + doubt + (abs(v) - abs(u)) ** 2)
             rate = gaussian_filter1d(angle, 1) / np.maximum(gaussian_filter1d(steps, 1), 1e-9)
             sure = abs(v) ** 2 / (abs(v) ** 2 + 5 * self.velocity_variance)
             self._turn = np.clip(rate * steps, -2, 2) * sure * self.fixes.steered
@@ -223,6 +233,9 @@ class Variances:
             * size[:, LEAP]
             / (freedom[:, LEAP] + 0.2 * (freedom[:, LEAP] < 1) + 1e-9)
         )
+        # A fix that is being ignored gets a leap on either side, in case the target went there.
+        wild = self.variances[:, SCATTER] * (self.tails[:, SCATTER] > IGNORED)
+        leap = np.maximum(leap, np.maximum(wild, np.roll(wild, 1)) * self._per_square)
         self.tails[:, LEAP] = np.minimum(leap, self._most_leap)
         for source, prior in _PRIORS.items():
             q, f = size[:, source] * prior.credit, freedom[:, source]

@@ -68,8 +68,8 @@ def _misses(t: Array, z: Array) -> tuple[Array, Array]:
 
     steps = np.diff(t, prepend=t[0])
     misses = np.diff(z, axis=0, prepend=z[:1]) - usual_velocity(t, z) * steps[:, None]
-    # A longer step may miss by more.
-    length = np.maximum(steps / (np.median(steps) or np.inf), 1.0) ** 2
+    # A step that is longer by more than one lost fix may miss by more.
+    length = np.maximum(steps / (2 * np.median(steps) or np.inf), 1.0) ** 2
     size = np.linalg.norm(misses, axis=1) / length
     # The rougher side counts, so that setting off after a stop is no jump.
     usual, k = percentile_filter(size, 60, min(31, len(t)), mode="mirror"), np.arange(len(t))

@@ -7,9 +7,9 @@ from trackkit._base.types import Matrix
 from trackkit._sensors.faults import Faults
 from trackkit.kernels import diagonal, inline, least, peak, row, whitener
 
-# What is made of a reading. RESTARTED is one that the track begins afresh from, and JUMPED one
-# whose position is followed as a jump in the sensor.
-USED, OUTLIER, STALE, RESTARTED, JUMPED = range(5)
+# What is made of a reading. RESTARTED is one that the track begins afresh from, JUMPED one
+# whose position is followed as a jump in the sensor, and DOUBTED a wild one that has a little say.
+USED, OUTLIER, STALE, RESTARTED, JUMPED, DOUBTED = range(6)
 
 # A track is confirmed, and so trusted over a reading, once this many have passed the gate.
 HITS_TO_CONFIRM = 2

@@ -58,7 +58,7 @@ def smooth_drifting(piece: Piece) -> Findings:
     x, P = found.found.x[:, order], found.found.P[:, order[:, None], order]
     x[found.resting, 1::2] = 0.0
     local = (found.levels * found.spells)[:, [SCATTER, DRIFT]].sum(axis=1) + found.floor**2
-    x[:, ::2] -= _excursions(found, local)
+    x[:, ::2] -= (strayed := _excursions(found, local))
     i = np.arange(2 * m)
     P[:, i, i] = np.abs(P[:, i, i])
     offset = piece.reports.offset_variance(faults.offset, found.spells[:, DRIFT])
@@ -70,7 +70,7 @@ def smooth_drifting(piece: Piece) -> Findings:
         x[extent < 0.7 * error, 1::2] = 0.0
         events = [event for event in events if extent[event.onset] > 5 * error[event.onset]]
     jump = (found.found.drift**2).sum(axis=1) > _JUMP * local
-    return Findings(events, x, P, maneuver, ignored(found), found.screening.stale, jump)
+    return Findings(events, x, P, maneuver, ignored(found, strayed), found.screening.stale, jump)
 
 
 def _alike(found: Array, stated: Array) -> bool:

@@ -65,7 +65,9 @@ def find_events(
             rate = vote.change == KICK and model.n > model.m
             kind, F = "rate" if rate else "position", model.at(t[vote.last] - t[vote.first - 1]).F
             size = _step(F, model.motion.rate if rate else model.motion.position, x, P, vote)
-            words = jump_words(modes, compass, rate, size[0], model.motion.rate @ x[vote.first - 1])
+            words = jump_words(
+                modes.can_turn, compass, rate, size[0], model.motion.rate @ x[vote.first - 1]
+            )
         # A change acts from the sample before the first that shows it.
         onset = vote.onset - (kind in ("acceleration", "rate"))
         events.append(Detection(onset, onset, vote.probability, *size, kind, vote.spread, words))

@@ -18,7 +18,7 @@ from trackkit._fitting.survey import initial_outliers
 from trackkit._models.fitted import unwatched
 from trackkit._models.linear import LinearModel, trusting
 from trackkit._motion.motion import Prior
-from trackkit._sensors.outliers import JUMPED, OUTLIER, RESTARTED, STALE
+from trackkit._sensors.outliers import DOUBTED, JUMPED, OUTLIER, RESTARTED, STALE
 from trackkit._smoothing.contract import Record, Smoothed, Smoother
 from trackkit.kernels import (
     ONE,
@@ -50,7 +50,7 @@ class Rts(Smoother):
             place = maps_of(model)[0]
             offset = record.reports.offset_variance(model.sensor.faults.offset, np.ones(N))
             P += offset[:, None, None] * (place.T @ place)
-        outlier = (verdict == OUTLIER) | abandoned | record.reports.disowned(z)
+        outlier = np.isin(verdict, (OUTLIER, DOUBTED)) | abandoned | record.reports.disowned(z)
         return Smoothed(
             tape.x[1:],
             P,

@@ -10,6 +10,8 @@ from trackkit._models.linear import LinearModel
 from trackkit._motion.rest import Rest, is_at_rest
 from trackkit._sensors.outliers import OUTLIER
 
+_SURELY_MOVING = 16.0  # The squared speed, in its own variances.
+
 
 class Finish:
     """For one track."""
@@ -35,6 +37,9 @@ class Finish:
             z = np.where(used, tape.z[rows], np.nan)
             evidence, still = self._rest.advance(z, scatter, drift, tape.score[rows])
             if (resting := is_at_rest(evidence)).any():
+                # After a jump of the sensor, any place seems as good as the predicted one.
+                doubt = (pace @ P @ pace.T).trace(axis1=1, axis2=2)
+                resting &= ((x @ pace.T) ** 2).sum(axis=1) < _SURELY_MOVING * doubt
                 x[resting] -= x[resting] @ pace.T @ pace
                 if not self._faults.drift:
                     x[resting] += (still[resting] - x[resting] @ place.T) @ place

@@ -18,7 +18,7 @@ from trackkit._monitoring.choice import DEFAULT_MONITOR, resolve_monitor
 from trackkit._monitoring.contract import Monitor
 from trackkit._monitoring.loop import Loop
 from trackkit._monitoring.thresholds import threshold_of
-from trackkit._sensors.outliers import JUMPED, OUTLIER, STALE
+from trackkit._sensors.outliers import DOUBTED, JUMPED, OUTLIER, STALE
 from trackkit._tracking.finishing import Finish
 
 # Long enough to hide Python's cost, short enough for the tape to stay in the processor's cache.
@@ -112,7 +112,7 @@ def run_tracker(
     # A sensor that can jump keeps its flags: what the filter ignored is always said.
     claimed = [] if model.sensor.faults.jumps else detections
     outlier = doubt > 0.5 if blend else _outliers(verdict, claimed)
-    outlier |= samples.reports.disowned(samples.z)
+    outlier |= samples.reports.disowned(samples.z) | (verdict == DOUBTED)
 
     return Result(
         t=samples.t,

@@ -16,7 +16,7 @@ from trackkit._filter.tape import Inputs, inputs_for, reported
 from trackkit._models.linear import LinearModel, noise_check, per_sample
 from trackkit._monitoring.choice import DEFAULT_MONITOR, resolve_monitor
 from trackkit._monitoring.contract import Monitor
-from trackkit._sensors.outliers import JUMPED, OUTLIER, STALE
+from trackkit._sensors.outliers import DOUBTED, JUMPED, OUTLIER, STALE
 from trackkit._tracking.finishing import Finish
 from trackkit._tracking.record import new_loop
 
@@ -115,7 +115,7 @@ class Tracker:
             detection=detections[0] if detections else None,
             statistic=loop.statistic.item(row),
             nis=tape.score.item(row, 0),
-            outlier=verdict == OUTLIER,
+            outlier=verdict in (OUTLIER, DOUBTED),
             stale=verdict == STALE,
             sensor_jump=verdict == JUMPED,
         )
@@ -125,7 +125,10 @@ class Tracker:
             trace = self._blender.advance(loop.tape, slice(row, row + 1), loop.count - 1, u, inputs)
             x, P, chance, doubt = (values[0] for values in trace.own(n))
             vars(estimate).update(
-                x=x, P=P, maneuver_probability=float(chance), outlier=bool(doubt > 0.5)
+                x=x,
+                P=P,
+                maneuver_probability=float(chance),
+                outlier=bool(doubt > 0.5) or verdict == DOUBTED,
             )
         if self._finish:
             rows = slice(row, row + 1)
