@@ -3,6 +3,7 @@
 Each figure is an error over the peer's. trackkit is given times and positions, and no option.
 """
 
+import warnings
 from functools import partial
 
 import numpy as np
@@ -95,7 +96,7 @@ def fixes_row(path):
         "over raw": max(rms(error), *online) / rms(raw),
         "coverage": np.mean((error**2).sum(axis=1) < 5.991 * std**2),
     }
-    if len(given.columns) > len(bare.columns):
+    if {"speed", "std_east", "hdop"} & set(given):
         row["reports"] = rms(apart(estimate(given), truth)) / rms(error)
     return row
 
@@ -138,6 +139,7 @@ def measured(folder, row):
 def main():
     if not have_data():
         return
+    warnings.simplefilter("ignore", UserWarning)
     rows = measured("fixes", fixes_row)
     targets = {"smooth": 0.97, "velocity": 1.05, "track": 1.03, "blend": 1.0, "reports": 0.95}
     for name, most in targets.items():

@@ -125,6 +125,8 @@ def test_every_vessel_of_a_real_fleet_is_smoothed(data):
     (track,) = (track for track in recording.tracks if track.id == "235109032")
     result = estimates.results[list(estimates.ids).index("235109032")]
     assert np.linalg.norm(result.position - track.z, axis=1).max() < 50
+    tracked = recording.track().results[list(estimates.ids).index("235109032")]
+    assert np.linalg.norm(tracked.position - track.z, axis=1).max() < 150
 
 
 def test_a_real_receiver_at_rest_makes_no_maneuvers(data):

@@ -44,7 +44,7 @@ from trackkit._sensors.outliers import (
     gated,
     is_stale,
 )
-from trackkit._sensors.timing import with_jitter
+from trackkit._sensors.timing import plausible_jitter, with_jitter
 from trackkit.kernels import (
     ONE,
     diagonal,
@@ -171,6 +171,11 @@ def widen(
         P = symmetric(P + place.mT @ load(given.R, i, m, m) @ place * drift)
         if len(given.velocity) and given.velocity_std[i, 0] > 0:
             reported, std = load(given.velocity, i, m, ONE), given.velocity_std[i, 0]
+            if limits.metres:  # What everyday motion can explain is no fault of the report's.
+                G, error = _pushed(n, m, maps, step), reported - pace @ x
+                usual = _KNEE * (peak(total(diagonal(pace @ P @ pace.mT))) + std * std)
+                leap = max(min(peak(error.mT @ error) - usual, (EVERYDAY * step) ** 2), 0.0)
+                P, kick = symmetric(P + G @ G.mT * leap), kick + leap
             x, P, F = _with_velocity(m, pace, reported, std, x, P, F)
     adapted = out.adapted
     adapted[k, SPELL], adapted[k, UNSEEN], adapted[k, LOST] = spell, unseen, lost
@@ -202,6 +207,8 @@ def screen(
     if faults.jitter > 0 and settled:
         error, velocity = where(z == z, z - H @ x, 0.0), load(maps, 1, m, n) @ x
         late = step * (step < faults.gap)
+        if limits.metres and late > 0:
+            late = 2 * plausible_jitter(late)
         R = with_jitter(m, R, H @ P @ H.mT, error, velocity, faults.jitter, late)
     if faults.stale:
         J, held = load(maps, 1, m, n), load(out.held, k - 1, m, ONE)

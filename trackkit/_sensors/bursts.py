@@ -68,14 +68,13 @@ def _misses(t: Array, z: Array) -> tuple[Array, Array]:
 
     steps = np.diff(t, prepend=t[0])
     misses = np.diff(z, axis=0, prepend=z[:1]) - usual_velocity(t, z) * steps[:, None]
-    # A step that is longer by more than one lost fix may miss by more.
-    length = np.maximum(steps / (2 * np.median(steps) or np.inf), 1.0) ** 2
+    # A longer step may miss by more: by its square for a maneuver, but hardly for one lost fix.
+    length = np.maximum(steps / (np.median(steps) or np.inf), 1.0) ** 2
     size = np.linalg.norm(misses, axis=1) / length
     # The rougher side counts, so that setting off after a stop is no jump.
     usual, k = percentile_filter(size, 60, min(31, len(t)), mode="mirror"), np.arange(len(t))
-    return misses, np.maximum(
-        usual.take(k - 12, mode="clip"), usual.take(k + 12, mode="clip")
-    ) * length
+    usual = np.maximum(usual.take(k - 12, mode="clip"), usual.take(k + 12, mode="clip"))
+    return misses, usual * np.maximum(length / 4, 1.0)
 
 
 def _bursts(misses: Array, jumps: Array) -> Array:
