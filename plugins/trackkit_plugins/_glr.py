@@ -33,6 +33,9 @@ class GlrMonitor(CandidateMonitor):
     prior: Annotated[
         Prior, "a jump's standard deviation: one, one per direction, or a covariance matrix"
     ] = None
+    prior_mean: Annotated[
+        float | list[float] | None, "the jump that is expected: one value, or one per direction"
+    ] = None
 
     @property
     def degrees(self) -> int | None:
@@ -46,6 +49,10 @@ class GlrMonitor(CandidateMonitor):
         super().start(model)
         self.D = model.D[None].copy()
         self.Sigma = _covariance(self.prior, len(self.p))
+        # ν₀; the d from which a candidate starts; and the dᵀC⁻¹d that the prior alone gives it.
+        mean = _mean(self.prior_mean, self.Sigma, len(self.p))
+        pull = self.information()[0] @ mean
+        self.expected = mean[None], pull[None], float(mean @ pull)
 
     def least_squares(self, X: Array, C: Array, d: Array, slot: int) -> Correction:
         """The correction from a candidate's X, C and d, given their banks."""
@@ -81,6 +88,16 @@ def _covariance(prior: Prior, p: int) -> Array | None:
         f"prior must be one positive standard deviation, {p} of them, or a {p}x{p} covariance; "
         f"got {prior!r}"
     )
+
+
+def _mean(given: float | list[float] | None, Sigma: Array | None, p: int) -> Array:
+    if given is None:
+        return np.zeros(p)
+    if Sigma is None:
+        raise TrackkitError("prior_mean needs a prior, which says how far a jump may be from it")
+    if np.shape(given) not in ((), (p,)) or not np.isfinite(given).all():
+        raise TrackkitError(f"prior_mean must be one number or {p} of them, got {given!r}")
+    return np.zeros(p) + given
 
 
 @inline

@@ -6,7 +6,7 @@ change's effect on the slope estimate, which gives the report's a and b without 
 and for uneven times too.
 
 R. A. Steinberg, report on polyline approximation by recursive least squares and generalized
-likelihood ratio, JHU/APL, 1988.
+likelihood ratio, JHU/APL; the year, 1988, is inferred.
 """
 
 import numpy as np

@@ -49,7 +49,7 @@ class ChangDunn(GlrMonitor):
 
     def start(self, model: LinearModel) -> None:
         super().start(model)
-        self._fixed = self.n, self.m, self.p, self.D, self.spread(model)
+        self._fixed = self.n, self.m, self.p, self.D, self.spread(model), self.expected
         self._scan = for_sizes(_scan, self.n, self.m)
 
     def run(self, block: Block, ring: tuple[Any, ...]) -> int:
@@ -69,6 +69,7 @@ def _scan(
     p: Size,
     D: Array,
     Sigma: Array,
+    expected: tuple[Any, ...],
     banks: tuple[Array, ...],
     ring: tuple[Any, ...],
     gains: tuple[Array, ...],
@@ -82,18 +83,19 @@ def _scan(
         for pack in range(packs):
             lane = newest - pack * LANES
             X = with_lane(F @ load(Xs, pack, n, p), lane, load(D, 0, n, p))
-            jump = with_lane(load(jumps, pack, p, ONE), lane, 0.0)
+            jump = with_lane(load(jumps, pack, p, ONE), lane, load(expected[0], 0, p, ONE))
             S = with_lane(load(Ss, pack, p, p), lane, load(Sigma, 0, p, p))
             G = H @ X
             signature = W @ G
-            d = with_lane(load(ds, pack, p, ONE), lane, 0.0) + signature.mT @ white
+            d = with_lane(load(ds, pack, p, ONE), lane, load(expected[1], 0, p, ONE))
+            d = d + signature.mT @ white
             for i in range(len(m)):
                 jump, S, _ = update_constant(jump, S, row(signature, i), row(white, i))
             store(Xs, pack, X - K @ G)
             store(jumps, pack, jump)
             store(Ss, pack, S)
             store(ds, pack, d)
-            score = record(scores, pack, grow_older(ages, pack, lane), d.mT @ jump)
+            score = record(scores, pack, grow_older(ages, pack, lane), d.mT @ jump - expected[2])
             statistic[k] = max(statistic[k], peak(score))
         if statistic[k] > threshold:
             return k

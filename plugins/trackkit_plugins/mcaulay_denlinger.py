@@ -4,7 +4,8 @@ The bias is taken to grow as (t − onset)² on each axis. That ignores the filt
 no signature is propagated and the cost does not depend on the number of states. Choose it when a
 slow constant-velocity filter is to watch for accelerations. The details are a reconstruction.
 
-R. J. McAulay and E. J. Denlinger, "A Decision-Directed Adaptive Tracker", 1973.
+R. J. McAulay and E. J. Denlinger, "A Decision-Directed Adaptive Tracker", 1973. The signature is
+as Steinberg gives it, in the report that `_line` cites.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,5 @@
 """Steinberg's segmenters as monitors: each follows every measured axis, and a knot is the onset.
+That use is our adaptation.
 
 They see the measurements rather than the innovations, so they suit straight legs and need nothing
 of the model but R. No real track stays straight for ever, so a line is dropped after `span`

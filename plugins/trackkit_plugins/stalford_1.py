@@ -54,7 +54,8 @@ class Stalford1(StalfordMonitor):
         self._sums = np.zeros((1, model.n, model.n)), np.zeros((1, model.n))
         gate = -math.inf if self.gate is None else float(self.gate)
         floor = 1e-14 / model.noticeable()[None] ** 2
-        self._fixed = self.n, self.m, self.p, self.D, self.information(), floor, gate, self._sums
+        prior = self.information(), self.expected
+        self._fixed = self.n, self.m, self.p, self.D, *prior, floor, gate, self._sums
         self._scan = for_sizes(_scan, self.n, self.m)
 
     def reset(self) -> None:
@@ -109,6 +110,7 @@ def _scan(
     p: Size,
     D: Array,
     information: Array,
+    expected: tuple[Any, ...],
     floors: Array,
     gate: float,
     sums: tuple[Array, ...],
@@ -135,9 +137,10 @@ def _scan(
         # The new candidate starts from minus the sums so far.
         B, (pack, lane) = inverse @ load(D, 0, n, p), divmod(newest, LANES)
         first_C = load(information, 0, p, p) - symmetric(B.mT @ C @ B)
+        first_d = load(expected[1], 0, p, ONE) - B.mT @ d
         store(Bs, pack, with_lane(load(Bs, pack, n, p), lane, B))
         store(Cs, pack, with_lane(load(Cs, pack, p, p), lane, first_C))
-        store(ds, pack, with_lane(load(ds, pack, p, ONE), lane, 0.0 - B.mT @ d))
+        store(ds, pack, with_lane(load(ds, pack, p, ONE), lane, first_d))
 
         Psi, dH, dz = through_update(Psi, H, K, W, white, load(R, k, m, m), posterior)
         C, d = symmetric(C + dH.mT @ dH), d + dH.mT @ dz
@@ -145,7 +148,8 @@ def _scan(
             age = grow_older(ages, pack, newest - pack * LANES)
             if peak(white.mT @ white) > gate:
                 own_C, own_d = _own_sums(n, p, banks, pack, C, d, floor)
-                score = record(scores, pack, age, jump_statistic(own_C, own_d, age > len(n) - 1))
+                ratio = jump_statistic(own_C, own_d, age > len(n) - 1) - expected[2]
+                score = record(scores, pack, age, ratio)
                 statistic[k] = max(statistic[k], peak(score))
         if statistic[k] > threshold:
             _end_epoch(n, p, banks, packs, Psi, C, d, floor)

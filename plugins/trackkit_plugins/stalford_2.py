@@ -43,7 +43,7 @@ class Stalford2(StalfordMonitor):
 
     def start(self, model: LinearModel) -> None:
         super().start(model)
-        self._fixed = self.n, self.m, self.p, self.D, self.spread(model)
+        self._fixed = self.n, self.m, self.p, self.D, self.spread(model), self.expected[0]
         self._scan = for_sizes(_scan, self.n, self.m)
 
     def run(self, block: Block, ring: tuple[Any, ...]) -> int:
@@ -75,6 +75,7 @@ def _scan(
     p: Size,
     D: Array,
     Sigma: Array,
+    mean: Array,
     shared: tuple[Any, ...],
     banks: tuple[Array, ...],
     ring: tuple[Any, ...],
@@ -101,7 +102,7 @@ def _scan(
         Psi, dH, dz = through_update(Psi, H, K, W, white, load(R, k, m, m), posterior)
         for pack in range(packs):
             lane = newest - pack * LANES
-            dy = with_lane(load(dys, pack, n, ONE), lane, 0.0)
+            dy = with_lane(load(dys, pack, n, ONE), lane, B @ load(mean, 0, p, ONE))
             dP = with_lane(load(dPs, pack, n, n), lane, first_dP)
             ratio = with_lane(load(ratios, pack, ONE, ONE), lane, 0.0) + dz.mT @ dz
             for i in range(len(m)):

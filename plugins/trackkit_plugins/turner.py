@@ -1,4 +1,4 @@
-"""Turner's trend test as a monitor.
+"""A trend test made from Turner's polynomial fit. He has no such test; it is our adaptation.
 
 Each measured axis is fitted over a sliding window with one degree more than the model expects, and
 that top coefficient is tested against its exact variance. The tracker then finds the likeliest

@@ -2,7 +2,7 @@
 
 Each candidate onset carries X, the error that a unit jump then would have left in the filter by
 now, and the sums C = Σ GᵀV⁻¹G and d = Σ GᵀV⁻¹γ of its signature G = HX. The statistic is the
-largest dᵀC⁻¹d.
+largest dᵀC⁻¹d. A prior N(ν₀, Σ) starts C at Σ⁻¹ and d at Σ⁻¹ν₀, and ν₀ᵀΣ⁻¹ν₀ is taken off.
 
 A. S. Willsky and H. L. Jones, "A Generalized Likelihood Ratio Approach to the Detection and
 Estimation of Jumps in Linear Systems", 1976.
@@ -43,7 +43,7 @@ class WillskyJones(GlrMonitor):
 
     def start(self, model: LinearModel) -> None:
         super().start(model)
-        self._fixed = self.n, self.m, self.p, self.D, self.information()
+        self._fixed = self.n, self.m, self.p, self.D, self.information(), self.expected
         self._scan = for_sizes(_scan, self.n, self.m)
 
     def run(self, block: Block, ring: tuple[Any, ...]) -> int:
@@ -61,6 +61,7 @@ def _scan(
     p: Size,
     D: Array,
     information: Array,
+    expected: tuple[Any, ...],
     banks: tuple[Array, ...],
     ring: tuple[Any, ...],
     gains: tuple[Array, ...],
@@ -80,12 +81,12 @@ def _scan(
             G, X = with_lane(shown @ X, lane, first_shown), with_lane(left @ X, lane, first_left)
             C = with_lane(load(Cs, pack, p, p), lane, load(information, 0, p, p))
             C = symmetric(C + G.mT @ G)
-            d = with_lane(load(ds, pack, p, ONE), lane, 0.0) + G.mT @ white
+            d = with_lane(load(ds, pack, p, ONE), lane, load(expected[1], 0, p, ONE)) + G.mT @ white
             store(Xs, pack, X)
             store(Cs, pack, C)
             store(ds, pack, d)
             age = grow_older(ages, pack, lane)
-            score = record(scores, pack, age, jump_statistic(C, d, age > len(n) - 1))
+            score = record(scores, pack, age, jump_statistic(C, d, age > len(n) - 1) - expected[2])
             statistic[k] = max(statistic[k], peak(score))
         if statistic[k] > threshold:
             return k

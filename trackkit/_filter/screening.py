@@ -238,7 +238,11 @@ def screen(
             )
         store(out.rejected, k, innovation if verdict == OUTLIER else rejected)
         if faults.jumps and peak(present) > 0 and verdict != OUTLIER:
-            if judged and verdict != RESTARTED:
+            if (
+                judged
+                and verdict != RESTARTED
+                and (faults.drift or limits.metres or verdict == JUMPED)
+            ):
                 reading = Reading(verdict, present, H, R, innovation, V, W)
                 P, R = _explain(n, m, faults, limits, maps, given, i, out, k, reading, P)
                 V = symmetric(H @ P @ H.mT + R)

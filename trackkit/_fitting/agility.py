@@ -49,7 +49,9 @@ def _prediction_error(model: FittedModel, samples: Samples) -> float:
         loop = Loop(run, monitor, "joseph", run.motion.prior(), len(t), lambda *_: _THRESHOLD)
         loop.advance(inputs := inputs_for(run, t, z, reports=samples.reports[rows]))
         F = inputs.F if len(inputs.F) == 1 else inputs.F[3:]
-        predicted = (run.H @ F @ loop.reported.x[3 : len(t), :, None])[:, :, 0]
+        x, P = np.empty((len(t), run.n)), np.empty((len(t), run.n, run.n))
+        loop.report(slice(1, len(t) + 1), x, P)
+        predicted = (run.H @ F @ x[2:-1, :, None])[:, :, 0]
         squares = (((z[3:] - predicted) / model.sigma) ** 2).sum(axis=1)
         total += float(
             np.nansum(np.log1p(squares / (20 + 10 * (model.drift / model.sigma[0]) ** 2)))

@@ -114,9 +114,9 @@ def repeats_are_stale(t: Array, z: Array) -> bool:
     return bool(len(held) and np.mean(lost < at_stake / 2) >= 0.5)
 
 
-def jitter_of(parts: list[tuple[Array, Array]], share: float = 0.75) -> float:
+def jitter_of(parts: list[tuple[Array, Array]], share: float = 0.75, excess: float = 1.25) -> float:
     """A first estimate of the time stamps' error; zero unless the track is rougher along than
-    across."""
+    across by the factor `excess`."""
     found = []
     for t, z in parts:
         if z.shape[1] < 2 or len(t) < 20:
@@ -129,7 +129,7 @@ def jitter_of(parts: list[tuple[Array, Array]], share: float = 0.75) -> float:
         found.append([length, along, across, along * (t[6:] - t[:-6]) / length])
     length, along, across, late = np.concatenate(found, axis=1)
     moving = length > 10 * spread(across)  # A target that stands still says nothing of the time.
-    rougher = spread(along[moving]) > 1.25 * spread(across[moving])
+    rougher = spread(along[moving]) > excess * spread(across[moving])
     return spread(late[moving], share) if rougher else 0.0
 
 

@@ -190,7 +190,8 @@ class Variances:
         """Whether the track is rougher along than across. Without that, its timing is not to blame:
         on a straight track, a source along it takes a share of any noise."""
         whole = ~np.isnan(self.fixes.z).any(axis=1)
-        return jitter_of([(self.t[whole], self.z[whole])]) > 0
+        beyond_chance = max(1.25, 1 + 6 / math.sqrt(whole.sum() + 1))
+        return jitter_of([(self.t[whole], self.z[whole])], excess=beyond_chance) > 0
 
     def settle(self, passes: int = PASSES) -> "Variances":
         for count in range(passes):

@@ -39,8 +39,9 @@ from trackkit.kernels import (
     zeros,
 )
 
-WINDOW = 30  # The onsets that are weighed.
-SUSPICION = 0.3  # The share of its threshold from which a statistic is high.
+WINDOW = 30  # The onsets that are weighed at an alarm.
+_SHORT_WINDOW, _STRIDE = 20, 3  # Before it, there are fewer.
+SUSPICION = 0.5  # The share of its threshold from which a statistic is high.
 # The factor on the reported P for jumps that are not weighed: those too slight to raise it so far.
 UNWEIGHED = 1.2
 
@@ -68,23 +69,28 @@ class Averaging:
         self._found = bank(LANES), bank(LANES, m, 1), bank(LANES, m, m)
         self._run = for_sizes(_average, *self._sizes)
 
-    def anticipate(self, tape: Tape, oldest: int, rows: Array, x: Array, P: Array) -> None:
-        """Add to these rows of x and P what a jump since row `oldest` may have done."""
-        history = tape.F, tape.H, tape.K, tape.W, tape.white, tape.x, tape.P
-        self._run(*self._sizes, self._kinds, history, oldest, rows, 1.0, x, P, self._found)
+    def anticipate(self, tape: Tape, oldest: Array, rows: Array) -> tuple[Array, Array]:
+        """What to add to x and P in these rows, for a jump that may have come since `oldest`."""
+        return self._weigh(tape, oldest, rows, 1.0)[1:]
+
+    def _weigh(
+        self, tape: Tape, oldest: Array, rows: Array, unchanged: float
+    ) -> tuple[int, Array, Array]:
+        n, history = tape.x.shape[1], (tape.F, tape.H, tape.K, tape.W, tape.white, tape.x, tape.P)
+        added = np.empty((len(rows), n)), np.empty((len(rows), n, n))
+        asked = oldest, rows, unchanged
+        return self._run(*self._sizes, self._kinds, history, *asked, *added, self._found), *added
 
     def reinitialise(self, tape: Tape, oldest: int, row: int) -> tuple[int, int, Array, Array]:
         """Correct the row for a jump. Gives its likeliest onset, kind, size and covariance."""
-        history = tape.F, tape.H, tape.K, tape.W, tape.white, tape.x, tape.P
-        rows = np.array([row])
-        onset = self._run(
-            *self._sizes, self._kinds, history, oldest, rows, 0.0, tape.x, tape.P, self._found
-        )
+        onset, x, P = self._weigh(tape, np.array([oldest]), np.array([row]), 0.0)
+        tape.x[row] += x[0]
+        tape.P[row] += P[0]
         weights, sums, squares = (array[0] for array in self._found)
         kind = int(weights.argmax())
         mass = weights.item(kind) or 1.0
         jump = sums[:, 0, kind] / mass
-        return onset, kind, jump, squares[:, :, kind] / mass - np.outer(jump, jump)
+        return onset, kind, jump, squares[:, :, kind] / mass - jump[:, None] * jump
 
 
 @kernel
@@ -93,7 +99,7 @@ def _average(
     m: Size,
     kinds: tuple[Array, ...],
     history: tuple[Array, ...],
-    oldest: int,
+    oldest: Array,
     rows: Array,
     unchanged: float,
     xs: Array,
@@ -104,16 +110,24 @@ def _average(
     F, H, K, W, white, states, covariances = history
     D, rates, drive = load(kinds[0], 0, n, m), load(kinds[2], 0, ONE, ONE), load(kinds[3], 0, m, n)
     best = 0
-    for now in rows:
+    for i, now in enumerate(rows):
         r, N, carried = zeros(n, ONE), zeros(n, n), eye(n)
         mass, top, most, best = rates * 0.0, 0.0, 0.0, now
         shift, spread = mass * zeros(n, ONE), mass * zeros(n, n)
         jumps, squares = mass * zeros(m, ONE), mass * zeros(m, m)
-        for k in range(now, max(now - WINDOW, oldest - 1), -1):
-            Hk = load(H, k, m, n)
-            A, G = eye(n) - load(K, k, n, m) @ Hk, load(W, k, m, m) @ Hk
-            r, N = A.mT @ r + G.mT @ load(white, k, m, ONE), symmetric(A.mT @ N @ A + G.mT @ G)
-            carried = carried @ A
+        for k in range(now, max(now - (_SHORT_WINDOW if unchanged else WINDOW), oldest[i] - 1), -1):
+            if k < now:
+                Fk = load(F, k + 1, n, n)
+                r, N, carried = Fk.mT @ r, Fk.mT @ N @ Fk, carried @ Fk
+            Hk, Kk, Wk = load(H, k, m, n), load(K, k, n, m), load(W, k, m, m)
+            NK = N @ Kk
+            r = r + Hk.mT @ (Wk.mT @ load(white, k, m, ONE) - Kk.mT @ r)
+            N = symmetric(N + Hk.mT @ ((Wk.mT @ Wk + Kk.mT @ NK) @ Hk - NK.mT) - NK @ Hk)
+            carried = carried - carried @ Kk @ Hk
+            # Older onsets are much alike, so a mere report lets one stand for its neighbours.
+            stride = _STRIDE if unchanged and now - k >= _STRIDE else 1
+            if (now - k) % stride != stride // 2:
+                continue
 
             doubt = symmetric(drive @ load(covariances, k, n, n) @ drive.mT)
             moving = peak(doubt) > 0
@@ -127,7 +141,7 @@ def _average(
                 fade, top = math.exp(top - peak(score)), peak(score)
                 mass, shift, spread, most = mass * fade, shift * fade, spread * fade, most * fade
                 jumps, squares = jumps * fade, squares * fade
-            w = exp(score - top) * product(diagonal(root)) * product(diagonal(prior))
+            w = exp(score - top) * product(diagonal(root)) * product(diagonal(prior)) * stride
             w = w * (rates if moving else with_lane(rates, END, 0.0))
 
             jump, X = root.mT @ seen, carried @ D
@@ -137,14 +151,12 @@ def _average(
             jumps, squares = jumps + w * jump, squares + w * (root.mT @ root + jump @ jump.mT)
             if peak(across(w)) > most:
                 most, best = peak(across(w)), k
-            Fk = load(F, k, n, n)
-            r, N, carried = Fk.mT @ r, symmetric(Fk.mT @ N @ Fk), carried @ Fk
 
         whole = peak(across(mass)) + unchanged * math.exp(-top) + 1e-300
         change = across(shift) / whole
         added = symmetric(across(spread) / whole - change @ change.mT)
-        store(xs, now, load(xs, now, n, ONE) + change)
-        store(Ps, now, load(Ps, now, n, n) + added)
+        store(xs, i, change)
+        store(Ps, i, added)
         store(found[0], 0, mass)
         store(found[1], 0, jumps)
         store(found[2], 0, squares)

@@ -1,5 +1,6 @@
 """The tracker's loop: filter a block, let the monitor scan it, reinitialise on an alarm."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -17,8 +18,10 @@ from trackkit._monitoring.contract import Alarm, Block, Correction, Monitor
 from trackkit._monitoring.reinitialise import correction_for, reinitialise
 from trackkit._motion.motion import Prior
 from trackkit._motion.words import acceleration_words, jump_words
+from trackkit.kernels import kernel
 
 _SHORTEST_BLOCK, _LONGEST_BLOCK = 16, 1024
+_BLOCK_COST = 250.0  # Python's, in samples of one state.
 
 
 class Loop:
@@ -48,15 +51,12 @@ class Loop:
         self.tape = Tape.blank(self._memory + capacity, model.n, model.m)
         self.tape.begin(prior)
         self.statistic = np.zeros(len(self.tape.t))
-        # What is reported. An agile model's estimate runs ahead of its filter's until the alarm.
-        self.reported = self.tape
-        if model.motion.agility.carried:
-            self.reported = self.tape._replace(x=self.tape.x.copy(), P=self.tape.P.copy())
+        self._oldest = np.zeros(len(self.tape.t), dtype=int)  # The first row that a jump can be in.
         self.head = 1  # The tape's first free row.
         self.filter: Callable[..., None] = Filter(model, self._sequential)
         self._since = 0  # The first sample that the monitor has seen since its reset.
         self._singles: dict[int, Block] = {}
-        self._block = 8 * _SHORTEST_BLOCK
+        self._pace = 100.0  # The samples between alarms, of late.
 
     @property
     def time(self) -> float:
@@ -72,14 +72,13 @@ class Loop:
         if not self.watching:
             done = total if self.monitor is None else self._start_monitor(inputs)
             self.filter(inputs, 0, self.tape, self.head, self.head + done, self.count)
-            self._report(self.head, self.head + done, self.head + done)
             self.head, self.count = self.head + done, self.count + done
             self._since = self.count
 
         detections = []
         while done < total and self.monitor:
             head, left = self.head, total - done
-            taken = left if left < self._block else self._block
+            taken = left if left <= _SHORTEST_BLOCK else min(left, self._block())
             self.filter(inputs, done, self.tape, head, head + taken, self.count)
             block = self._singles.get(head) if total == 1 else None
             if block is None:
@@ -90,29 +89,38 @@ class Loop:
             alarm = supervision.scan(self.monitor, block, self.model)
             taken = taken if alarm is None else int(alarm.index) - self.count + 1
             if self._averaging:
-                self._report(head, head + taken, head + self._since - self.count)
+                self._oldest[head : head + taken] = max(head + self._since - self.count, 1)
             if alarm is not None:
                 detections.append(self._correct(self.monitor, alarm, head + taken - 1))
-                # Whatever is filtered past the next alarm is wasted, so expect a like interval.
-                self._block = int(alarm.index) - self._since + _SHORTEST_BLOCK
+                self._pace += (int(alarm.index) - self._since - self._pace) / 4
                 self._since = self.count + taken
-            elif taken == self._block:
-                self._block = min(2 * taken, _LONGEST_BLOCK)
             self.head, self.count, done = head + taken, self.count + taken, done + taken
         return detections
 
-    def _report(self, start: int, stop: int, oldest: int) -> None:
-        """Fill these rows of what is reported. A jump may have come since row `oldest`."""
-        tape, reported = self.tape, self.reported
-        if reported is not tape:
-            reported.x[start:stop] = tape.x[start:stop]
-            np.multiply(tape.P[start:stop], UNWEIGHED, out=reported.P[start:stop])
-        if self._averaging and self.monitor and oldest < stop:
-            high = (self.statistic[start:stop] > SUSPICION * self.monitor.limit).nonzero()[0]
+    def report(self, rows: slice, x: Array, P: Array) -> None:
+        """Fill in the estimates of the rows just taken. They may leave out the last states.
+
+        An agile model's estimate runs ahead of its filter's until the alarm.
+        """
+        tape, n = self.tape, x.shape[1]
+        x[...] = tape.x[rows, :n]
+        if not (self._averaging and self.monitor):
+            P[...] = tape.P[rows, :n, :n]
+        else:
+            _copy_scaled(tape.P[rows], UNWEIGHED, P)
+            high = (self.statistic[rows] > SUSPICION * self.monitor.limit).nonzero()[0]
             if len(high):
-                self._averaging.anticipate(
-                    tape, max(oldest, 1), high + start, reported.x, reported.P
+                shift, spread = self._averaging.anticipate(
+                    tape, self._oldest[rows][high], high + rows.start
                 )
+                x[high] += shift[:, :n]
+                P[high] += spread[:, :n, :n]
+        tape.widen_unknown(rows, P)
+
+    def _block(self) -> int:
+        """A length that balances each block's own cost against the work wasted past an alarm."""
+        interval, cost = max(self._pace, self.count - self._since), _BLOCK_COST / self.model.n
+        return min(_SHORTEST_BLOCK + int(math.sqrt(2 * cost * interval)), _LONGEST_BLOCK)
 
     def _make_room(self) -> None:
         kept = min(self._memory, self.head)
@@ -176,7 +184,7 @@ class Loop:
             tape, max(row + self._since - index, 1), row
         )
         tape.status[row, CALM] = 0
-        self._report(row, row + 1, row + 1)
+        self._oldest[row] = row + 1
         v, a, words = tape.x[row, 1 : 2 * m : 2], tape.x[row, -m:], ""
         if self._compass is not None:
             if kind == KICK:
@@ -190,3 +198,12 @@ class Loop:
         return Detection(
             index, onset, float(self.statistic[row]), jump, covariance, what, None, words
         )
+
+
+@kernel
+def _copy_scaled(source: Array, factor: float, target: Array) -> None:
+    """The top left of each matrix. NumPy is slow at such short rows."""
+    for k in range(len(target)):
+        for i in range(target.shape[1]):
+            for j in range(target.shape[2]):
+                target[k, i, j] = factor * source[k, i, j]

@@ -1,5 +1,7 @@
 """A change of motion in plain words, for alarms and for the smoother's changes."""
 
+import math
+
 import numpy as np
 
 from trackkit._base.types import Array
@@ -9,7 +11,7 @@ def maneuver_words(rate: float, gain: float, speed: float) -> str:
     """For a turn at `rate`, in radians a second to the left, with this `gain` in speed a second."""
     words = []
     if abs(rate) * speed > abs(gain) / 3:
-        words.append(f"a {_side(rate)} turn of about {_about(np.degrees(rate))}°/s")
+        words.append(f"a {_side(rate)} turn of about {_about(math.degrees(rate))}°/s")
     if not words or abs(gain) >= abs(rate) * speed / 3:
         words.append("speeding up" if gain > 0 else "slowing")
     return ", ".join(words)
@@ -19,9 +21,9 @@ def acceleration_words(compass: Array, a: Array, v: Array) -> str:
     """For a target with this acceleration and velocity."""
     if len(a) == 1:
         return "curving up" if a[0] > 0 else "curving down"
-    (east, north), (ax, ay) = compass @ v[:2], compass @ a[:2]
+    (east, north), (ax, ay) = (compass @ v[:2]).tolist(), (compass @ a[:2]).tolist()
     level = east * east + north * north + 1e-300
-    speed = float(np.sqrt(level + v[2:] @ v[2:]))
+    speed = math.hypot(level**0.5, *v[2:])
     gain = (east * ax + north * ay + v[2:] @ a[2:]) / speed
     return maneuver_words((east * ay - north * ax) / level, gain, speed)
 

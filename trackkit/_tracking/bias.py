@@ -3,7 +3,8 @@
 A constant bias is a jump whose onset is known to be the start. So the filter can ignore it, while
 the sums of the GLR test estimate it and its signature S corrects the state: x̂ = x̃ + S·b̂.
 
-H. L. Stalford, PSI TR 81-1, 1981, section 11.
+B. Friedland, "Treatment of Bias in Recursive Filtering", 1969, in the form of H. L. Stalford,
+PSI TR 81-1, 1981, section 11.
 """
 
 import numpy as np

@@ -32,8 +32,8 @@ class Finish:
         if self._faults.jumps:
             adapted, m = tape.adapted[rows], len(place)
             used = tape.status[rows, VERDICT, None] != OUTLIER
-            scatter = tape.R[rows].trace(axis1=1, axis2=2) / m
-            drift = adapted[:, DRIFT] * R.trace(axis1=1, axis2=2) / m
+            scatter = np.einsum("kii->k", tape.R[rows]) / m
+            drift = adapted[:, DRIFT] * np.einsum("kii->k", R) / m
             z = np.where(used, tape.z[rows], np.nan)
             evidence, still = self._rest.advance(z, scatter, drift, tape.score[rows])
             if (resting := is_at_rest(evidence)).any():
@@ -44,5 +44,6 @@ class Finish:
                 if not self._faults.drift:
                     x[resting] += (still[resting] - x[resting] @ place.T) @ place
             spell = adapted[:, SPELL]
-        offset = reports.offset_variance(self._faults.offset, spell)
-        P += offset[:, None, None] * (place.T @ place)
+        if self._faults.offset or reports.offset is not None:
+            offset = reports.offset_variance(self._faults.offset, spell)
+            P += offset[:, None, None] * (place.T @ place)

@@ -87,7 +87,7 @@ def run_tracker(
     N, model = len(samples.z), model_from(source, samples, maneuvers=blend)
     u = model.motion.controls(u, N, model.dt)
     loop, model = new_loop(model, monitor, update, x0, P0, min(N, _CHUNK), blend, samples.compass)
-    blender, n = (Blender(model) if blend else None), model.n
+    blender = Blender(model) if blend else None
     maneuver, doubt = np.empty((2, N if blend else 0))
     x, P, score, statistic = _together(N, (model.n,), (model.n, model.n), (3,), ())
     verdict = np.empty(N, dtype=np.int8)
@@ -100,9 +100,9 @@ def run_tracker(
         inputs = inputs_for(loop.model, t, samples.z[part], controls, loop.time, first, reports)
         detections += loop.advance(inputs)
         rows = slice(loop.head - len(t), loop.head)
-        x[part], statistic[part] = loop.reported.x[rows, :n], loop.statistic[rows]
+        statistic[part] = loop.statistic[rows]
         score[part], verdict[part] = tape.score[rows], tape.status[rows, VERDICT]
-        loop.reported.covariances(rows, out=P[part])
+        loop.report(rows, x[part], P[part])
         if blender:
             trace = blender.advance(tape, rows, first, controls, inputs)
             x[part], P[part], maneuver[part], doubt[part] = trace.own(model.n)

@@ -105,7 +105,7 @@ class Tracker:
             inputs = reported(inputs, reports)
 
         detections = loop.advance(inputs)
-        row, tape, self._origin = loop.head - 1, loop.reported, origin
+        row, tape, self._origin = loop.head - 1, loop.tape, origin
         (verdict, diffuse, *_), n = tape.status[row].tolist(), self._model.n
         # Filling a frozen dataclass field by field would take a tenth of the whole step.
         self._latest = estimate = object.__new__(Estimate)
@@ -119,8 +119,8 @@ class Tracker:
             stale=verdict == STALE,
             sensor_jump=verdict == JUMPED,
         )
-        if diffuse:
-            tape.widen_unknown(slice(row, row + 1), estimate.P[None])
+        if diffuse or n < model.n:
+            loop.report(slice(row, row + 1), estimate.x[None], estimate.P[None])
         if self._blender:
             trace = self._blender.advance(loop.tape, slice(row, row + 1), loop.count - 1, u, inputs)
             x, P, chance, doubt = (values[0] for values in trace.own(n))
