@@ -1,4 +1,4 @@
-"""Blending and smoothing with no tuning, against peers that are tuned against the truth."""
+"""Each estimator with no tuning, against peers that are tuned against the truth."""
 
 from functools import partial
 
@@ -7,12 +7,13 @@ from scipy.stats import gmean
 
 import trackkit as tk
 from benchmarks import peers
-from benchmarks.common import DATA, have_data, report
+from benchmarks.common import DATA, EXAMPLE, have_data, report
 from trackkit import evaluation
 from trackkit.evaluation._scenario import Leg, Sensor, Truth
 from trackkit.evaluation._simulation import World
 
 RUNS = 40
+MONITORS = {"willsky-jones": 1.05, "cusum": 1.15, "example": 1.15}
 
 
 def bundled(name):
@@ -69,9 +70,16 @@ def measure(name, t, truth, sigma, runs):
     turns, _ = peers.tuned_imm("turns", z, truth, dt, sigma)
     plain, model = peers.tuned_plain(partial(tk.track, monitor=None), z, truth, t, sigma)
     rts, _ = peers.tuned_plain(partial(tk.smooth, method="rts"), z, truth, t, sigma)
-    hard = peers.rmse(np.array([tk.track(run, t).position for run in z]), truth)
+    loops = [
+        [
+            tk.track(run, t, model=result.model, monitor=monitor)
+            for run, result in zip(z, clean[0], strict=True)
+        ]
+        for monitor in MONITORS
+    ]
+    hard, *others = (peers.rmse(np.array([r.position for r in loop]), truth) for loop in loops)
     errors = [plain, two, turns, hard, blend, rts, smooth]
-    shares = [coverage(results, truth) for results in clean]
+    shares = [coverage(results, truth) for results in [loops[0], *clean]]
     rises = [wild_blend / blend - 1, wild_smooth / smooth - 1]
     print(
         f"| {name} |",
@@ -83,22 +91,25 @@ def measure(name, t, truth, sigma, runs):
         flush=True,
     )
     print(f"    tuned: {model}, {setting}")
-    return blend / two, blend / turns, smooth / rts, shares, rises
+    return np.array([hard, *others]) / two, blend / two, blend / turns, smooth / rts, shares, rises
 
 
 def summarise(label, rows):
-    over_two, over_turns, over_rts, shares, rises = map(np.array, zip(*rows, strict=True))
+    loops, over_two, over_turns, over_rts, shares, rises = map(np.array, zip(*rows, strict=True))
+    for (monitor, most), ratios in zip(MONITORS.items(), loops.T, strict=True):
+        report(f"{label}: track with {monitor} over the IMM", gmean(ratios), at_most=most)
     report(f"{label}: blend over the two-model IMM, geometric mean", gmean(over_two), at_most=0.92)
     report("  the worst", over_two.max(), at_most=1.05)
     report("  over the IMM with turn models, geometric mean", gmean(over_turns), at_most=1)
     report("  smoother over RTS, geometric mean", gmean(over_rts), at_most=0.65)
     report("  the worst", over_rts.max(), at_most=1.03)
-    report("  least coverage of the 95 % regions", shares.min(), 0.90)
+    report("  least coverage of the 95 % regions", shares.min(), 0.92)
     report("  greatest coverage", shares.max(), at_most=0.98)
     report("  greatest rise in error with 2 % outliers", rises.max(), at_most=0.1)
 
 
 def main():
+    tk.add_plugin(EXAMPLE)
     tracks = {name: bundled(name) for name in ("atc", "steps", "turns")}
     if have_data():
         drive = tk.read(DATA / "gps" / "mtv_car_truth_span.gga").z

@@ -10,7 +10,8 @@ WINDOWS = (10, 20, 50, 200)
 MODELS = [tk.constant_velocity(axes, q=0.01) for axes in (1, 2)]
 MODELS += [tk.constant_acceleration(axes, q=1e-4) for axes in (2, 4)]
 
-# Name, options, and the report's multiplications a sample for window M, n states, m measurements.
+# Name, options, and the leading terms of the report's multiplications a sample, for a window of M,
+# n states and m measurements.
 MONITORS = [
     ("willsky-jones", {}, lambda M, n, m: M * (2 * n**3 + 2.5 * n**2 * m)),
     ("chang-dunn", {}, lambda M, n, m: M * (n**3 + 5 * n**2 * m)),
@@ -28,7 +29,7 @@ def time_of(model, monitor):
 
 
 def main():
-    print("Nanoseconds a sample beyond the plain filter (the report's multiplications)\n")
+    print("Nanoseconds a sample beyond the plain filter (leading terms of the report's count)\n")
     print("| States | Monitor | " + " | ".join(f"Window {M}" for M in WINDOWS) + " |")
     print("|---|---|" + "--:|" * len(WINDOWS))
     for model in MODELS:

@@ -46,7 +46,8 @@ def accuracy():
         )
         for ratio, target in [(7, 0.72), (20, 0.63)]:
             count, what = len(y) // ratio, f"{file[:3]} at {ratio}:1, refined's rms over"
-            rms = {name: tk.segment(y, method=name, knots=count).rms_error for name in NAMES}
+            lines = {name: tk.segment(y, method=name, knots=count) for name in NAMES}
+            rms = {name: line.rms_error for name, line in lines.items()}
             ours, peer, rival = (
                 rms.pop("refined"),
                 douglas_peucker_rms(y, count),
@@ -59,6 +60,8 @@ def accuracy():
                 detail=f"{ours:.3g}, {peer:.3g}",
             )
             report(f"{what} the next best", ours / rms[rival], at_most=1, detail=rival)
+            report("  bad's rms over cim's", rms["bad"] / rms["cim"])
+            report("  glr-m's peak over glr's", lines["glr-m"].peak_error / lines["glr"].peak_error)
 
 
 def zigzag(count, spacing, seed=0):

@@ -2,17 +2,17 @@
 
 import os
 import tempfile
-from pathlib import Path
 
 import numpy as np
 
 import trackkit as tk
-from benchmarks.common import once, report
+from benchmarks.common import EXAMPLE, once, report
 from trackkit._base.registry import registry
 
 MODELS = {
     "constant velocity, 2 axes": tk.constant_velocity(2, q=0.01),
     "local level": tk.local_level(q=0.001),
+    "agile, as a fitted position is": tk.constant_velocity(2, q=0.001).with_agility(0.3),
 }
 RATES = (200, 1000, 10_000)
 ALARMS = 400  # A sampling error of 5 %.
@@ -37,7 +37,7 @@ def cost(model, monitor):
 
 
 def main():
-    tk.add_plugin(Path(__file__).parents[1] / "plugins" / "example" / "trackkit_example.py")
+    tk.add_plugin(EXAMPLE)
     rng, errors, firsts, laters = np.random.default_rng(2026), [], [], []
     with tempfile.TemporaryDirectory() as os.environ["XDG_CACHE_HOME"]:
         for label, model in MODELS.items():

@@ -23,6 +23,8 @@ def test_the_examples_run(page, cli, process, monkeypatch, tmp_path):
     for language, code in EXAMPLE.findall(page.read_text("utf-8")):
         if file := re.match(r"# (\w+\.(py|toml))\n", code):
             Path(file[1]).write_text(code, "utf-8")
+        if page.name == "plugins.md" and language == "python":  # Each must run by itself.
+            names = {"__name__": __name__}
         if language == "python":
             exec(compile(code, page.name, "exec"), names)
         for program, *arguments in (

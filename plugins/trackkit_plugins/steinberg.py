@@ -24,6 +24,9 @@ from trackkit_plugins._line import (
     ordinate,
 )
 
+# ℓ sums a window's evidence, so the test of one sample gets this share of its threshold.
+_ONE_SAMPLE = 0.1
+
 
 class _Rules(NamedTuple):
     """When to place a knot. The defaults switch each test off."""
@@ -35,6 +38,7 @@ class _Rules(NamedTuple):
     ratio: float = math.inf  # The limit on ℓ.
     steep: float = math.inf  # The rise per sample above which that limit is lowered,
     lowered: float = math.inf  # to this.
+    quiet: float = -1.0  # The rise up to which a segment longer than the window is left to RLS2.
 
 
 class Stream:
@@ -84,19 +88,21 @@ def _split(
     samples: Array,
     ordinates: Array,
 ) -> int:
-    noise, innovation_limit, run, window, ratio_limit, steep, lowered = rules
+    noise, innovation_limit, run, window, ratio_limit, steep, lowered, quiet = rules
     count = 0
     if k == 0:
         begin(lines, 0, t[0], y[0])
         samples[0], ordinates[0], count, k = 0, y[0], 1, 1
     while k < len(t):
-        ago = int(extend(lines, recent, 0, t[k], y[k], noise, window > 0) > innovation_limit)
-        if window:
+        square = extend(lines, recent, 0, t[k], y[k], noise, window > 0)
+        rise = abs(lines[0, SLOPE]) * (t[k] - t[k - 1])
+        if window and not (rise <= quiet and lines[0, COUNT] >= window):
             ratio, when = likeliest_change(lines, recent, 0, window)
-            is_steep = abs(lines[0, SLOPE]) * (t[k] - t[k - 1]) > steep
-            ago = when if ratio > (lowered if is_steep else ratio_limit) else 0
-        if not ago and 0 < run <= abs(lines[0, RUN]):
-            ago = run
+            ago = when if ratio > (lowered if rise > steep else ratio_limit) else 0
+        elif square > innovation_limit:
+            ago = 1
+        else:
+            ago = run if 0 < run <= abs(lines[0, RUN]) else 0
         if ago:
             k -= ago
             samples[count], ordinates[count] = k, ordinate(lines, recent, 0, ago)
@@ -159,18 +165,23 @@ class Glr(_Sequential):
 
 @dataclass(kw_only=True)
 class GlrM(Glr):
-    """As glr, but keener on steep slopes, and with the run test for gentle bends."""
+    """As glr, but keener on steep slopes, and with rls2 in its place in quiet stretches."""
 
     kappa: Annotated[float, "the share of the threshold that holds on a steep slope"] = 0.5
     steep: Annotated[float, "the rise per sample that is steep, over sigma·√threshold"] = 0.5
-    run: Annotated[int, "how many innovations of one sign make a knot"] = 25
+    quiet: Annotated[float, "the rise, likewise, up to which a long segment is quiet"] = 0.01
+    run: Annotated[int, "how many innovations of one sign then make a knot"] = 60
 
     def rules(self, threshold: float) -> _Rules:
-        steep = self.steep * self.sigma * math.sqrt(threshold)
-        return (
-            super()
-            .rules(threshold)
-            ._replace(run=self.run, steep=steep, lowered=self.kappa * threshold)
+        unit = self.sigma * math.sqrt(threshold)
+        return _Rules(
+            innovation=_ONE_SAMPLE * threshold,
+            run=self.run,
+            window=self.window,
+            ratio=threshold,
+            steep=self.steep * unit,
+            lowered=self.kappa * threshold,
+            quiet=self.quiet * unit,
         )
 
 

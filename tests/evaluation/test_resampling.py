@@ -91,3 +91,15 @@ def test_the_commands(cli):
     assert "lag 2" in cli("bootstrap", "y.csv", "--form", "autoregressive", "--order", 2).out
     assert cli("bootstrap", "y.csv", "--runs", 30, "--out", "b.csv", "--plot", "b.png").status == 0
     assert 0.05 < pl.read_csv("b.csv")["column1_std"].median() < 0.5
+
+
+def test_an_autoregression_without_an_intercept_is_the_plain_ratio(cli):
+    y = 3 + np.random.default_rng(0).normal(size=60)
+    np.savetxt("y.csv", y)
+    found = cli("bootstrap", "y.csv", "--form", "autoregressive", "--no-intercept", "--json").json
+    (lag,) = found["estimates"]
+    assert (lag["name"], lag["estimate"]) == (
+        "lag 1",
+        pytest.approx(y[1:] @ y[:-1] / (y[:-1] @ y[:-1])),
+    )
+    assert 0 < lag["std"] < 0.2

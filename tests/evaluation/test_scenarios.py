@@ -99,14 +99,9 @@ def test_reference_rmse_takes_the_time_average_inside_the_root():
 def test_alarms_are_scored_by_their_windows():
     alarms, steady = np.array([[5, 4], [23, 21], [26, 25], [45, 44], [70, 69]]), np.arange(100) < 60
     tally = _scores.tally_alarms(alarms, np.array([20, 50]), steady, 10)
-    assert tally == {
-        "changes": 2,
-        "detected": 1,
-        "delay": 3,
-        "onset_error": 1,
-        "quiet": 40,
-        "false": 2,
-    }
+    assert np.flatnonzero(tally.pop("alarms")).tolist() == [5, 23, 26, 45, 70]
+    each = {"changes": [1, 1], "detected": [1, 0], "delay": [3, 0], "onset_error": [1, 0]}
+    np.testing.assert_equal(tally, each | {"quiet": 40, "false": 2})
 
 
 def test_the_scores_are_those_of_the_runs_done_by_hand(write):
@@ -182,3 +177,19 @@ def test_drift_and_bursts_are_as_stated_and_leave_the_other_noise(write):
     bursts = np.linalg.norm(z("bursts = 0.002\nburst_length = 5") - z(""), axis=1)
     assert np.mean(bursts > 1) == pytest.approx(0.01, rel=0.3)
     assert np.median(bursts[bursts > 1]) == pytest.approx(60)
+
+
+def test_each_change_has_its_own_delay_and_misses(write):
+    scenario = evaluation.load_scenario(write("acceleration = [2, 0]", "turn_rate = 9"))
+    plain, glr = evaluation.compare(scenario).scores
+    monitor = tk.make_monitor(threshold=glr.threshold)
+    model, alarms = tk.constant_velocity(2, 0.01, 2.0), np.zeros((24, 101))
+    for run in range(24):
+        result = tk.track(evaluation.simulate(scenario, run).z, model=model, monitor=monitor)
+        alarms[run, [d.index for d in result.detections]] = 1
+    assert_allclose(glr.curves["alarms"], alarms.mean(axis=0))
+    for change, window in zip(glr.changes, (alarms[:, 60:70], alarms[:, 70:90]), strict=True):
+        seen = window.any(axis=1)
+        assert change["missed"].value == pytest.approx(1 - seen.mean())
+        assert change["delay"].value == pytest.approx(window[seen].argmax(axis=1).mean())
+    assert plain.changes == ()

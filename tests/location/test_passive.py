@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from trackkit import evaluation, passive
+from trackkit.evaluation._location import extended_filter
 
 S = 0.01 * np.arange(1, 1601)
 CLEAN = (S - 8) / np.hypot(S - 8, 2)
@@ -77,17 +78,39 @@ def test_the_papers_experiment():
     scenario = evaluation.load_scenario("passive-location")
     quick = scenario.model_copy(update={"contenders": ["jump", "refined"]})
     rows = {row["name"]: row for row in evaluation.compare(quick, runs=2000).to_frame().to_dicts()}
+    # The paper gives no errors. These are from a separate implementation of its experiment.
     table = {
         0.01: ([0.0130, 0.0228], [0.056, 0.097], 0.21),
         0.1: ([0.0412, 0.0722], [0.122, 0.211], 0.41),
         1: ([0.130, 0.228], [0.270, 0.483], 0.65),
     }
-    for variance, (least, published, inside) in table.items():
+    for variance, (least, repeated, inside) in table.items():
         bound, jump, refined = (
             rows[f"{name}, variance {variance}"] for name in ("bound", "jump", "refined")
         )
         assert_allclose([bound["rmse_x1"], bound["rmse_x2"]], least, rtol=0.005)
-        assert_allclose([jump["rmse_x1"], jump["rmse_x2"]], published, rtol=0.06)
+        assert_allclose([jump["rmse_x1"], jump["rmse_x2"]], repeated, rtol=0.06)
         assert jump["inside"] == pytest.approx(inside, abs=0.04)
         assert_allclose([refined["rmse_x1"], refined["rmse_x2"]], least, rtol=0.05)
         assert 0.93 <= refined["coverage"] <= 0.97
+
+
+def test_the_extended_filter_reaches_the_bound_from_a_near_start():
+    s = 0.01 * np.arange(1, 1601)
+    z = (s - 8) / np.hypot(s - 8, 2) + np.random.default_rng(0).normal(0, 0.1, len(s))
+    fix = extended_filter(z, s, 0.01, [-7.7, 1.8], 0.25)
+    assert_allclose(fix.x, [-8, 2], atol=0.07)
+    assert_allclose(fix.std, [0.0130, 0.0228], rtol=0.05)
+
+
+@pytest.mark.parametrize(("header", "sign"), [("position,h", 1), ("x,y", 1), ("time,z", -1)])
+def test_the_command_takes_a_normalised_curve(cli, header, sign):
+    rng = np.random.default_rng(0)
+    s = 100 + np.sort(rng.uniform(0, 16, 800))
+    z = sign * (s - 108) / np.hypot(s - 108, 2) + rng.normal(0, 0.1, len(s))
+    np.savetxt("array.csv", np.c_[s, z], delimiter=",", header=header, comments="")
+    found = cli("locate", "array.csv", "--json", "--plot", "p.png").json
+    assert [found["time"], found["range"]] == pytest.approx([108, 2], abs=0.1)
+    assert found["speed"] is None
+    np.savetxt("array.csv", np.c_[s, 3 * z], delimiter=",", header=header, comments="")
+    assert cli("locate", "array.csv").refused("--wave-speed")

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from oracles import cv_batch, cv_matrices, wander
+from oracles import batch, cv_batch, cv_matrices, wander
 from scipy.integrate import solve_ivp
+from scipy.special import erfc
 
 import trackkit as tk
 from trackkit._base.registry import Registry
@@ -190,3 +191,53 @@ def test_an_onset_alone_gets_the_least_squares_correction(onset, used):
     assert_allclose(result.x[-1], x[-1], atol=1e-7)
     assert_allclose(result.P[-1], P[-1], atol=1e-7)
     assert alarms(result) == [(45, onset or used)]
+
+
+def test_a_prior_mean_gives_the_ratio_of_two_least_squares_fits():
+    model, (mean, std), t = tk.constant_velocity(q=0.01), (1.5, 0.4), np.arange(30.0)
+    z, (F, Q) = wander(model, 30, 0, jumps={24: 1.0}), cv_matrices(1, 0.01)
+
+    def misfit(onset):
+        Qs = [Q + np.diag([0, std**2]) * (k == onset) for k in range(30)]
+        expected = mean * np.maximum(t - onset, 0)[:, None]
+        return batch(z - expected, [F] * 30, Qs, model.H, model.R)[3]
+
+    options = {"prior": std, "prior_mean": mean}
+    result = tk.track(z, model=model, monitor=tk.make_monitor(threshold=99, **options))
+    assert result.statistic[-1] == pytest.approx(misfit(99) - min(map(misfit, range(10, 30))))
+    z = wander(model, 1000, 0, jumps=dict.fromkeys(range(100, 1000, 100), 1.0))
+    assert_same_as_willsky_jones(z, None, model, OTHER_GLRS, threshold=12, **options)
+    with pytest.raises(tk.TrackkitError, match="prior_mean needs a prior"):
+        tk.track(z, model=model, monitor=tk.make_monitor(prior_mean=1.0))
+
+
+def test_a_step_input_fades_over_tau():
+    t, tau = np.arange(160.0), 12.0
+    since = np.maximum(t - 100, 0)
+    z = 3 * tau * (since + tau * np.expm1(-since / tau))
+    monitor = tk.make_monitor("chang-dunn", form="step", tau=tau, threshold=30)
+    result = tk.track(z, model=tk.constant_velocity(q=1e-4, sigma=0.1), monitor=monitor)
+    assert_allclose(result.x[130:, 2], 3 * np.exp(-since[130:] / tau), rtol=0.01)
+
+
+@pytest.mark.parametrize("name", ["rls1", "rls2", "glr-polyline"])
+def test_a_polyline_monitor_makes_its_own_test_of_a_line(name):
+    t = np.arange(14.0)
+    z = 0.02 * t**2 * (t > 0)
+
+    def squares(design, count):
+        A, y = np.transpose(design)[:count], z[:count]
+        return np.sum((y - A @ np.linalg.lstsq(A, y)[0]) ** 2)
+
+    latest = squares([t], 14) - squares([t], 13)
+    expected = {
+        "rls1": latest,
+        "rls2": 2 * np.log(2) * (12 - erfc(np.sqrt(latest / 2))),
+        "glr-polyline": max(
+            squares([t], 14) - squares([t, np.maximum(t - r, 0)], 14) for r in range(1, 13)
+        ),
+    }
+    # The monitor starts at the second sample, from the filter's estimate there.
+    known = {"model": tk.constant_velocity(q=0.0), "x0": [0, 0], "P0": 0}
+    result = tk.track(np.r_[0, z], monitor=tk.make_monitor(name, threshold=99), **known)
+    assert result.statistic[-1] == pytest.approx(expected[name])

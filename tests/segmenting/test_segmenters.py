@@ -220,3 +220,48 @@ def test_the_command_writes_knots_and_compares_methods(cli):
     assert all(a["rms_error"] <= b["rms_error"] for a, b in pairwise(found["compare"]))
     assert "<svg" in Path("k.svg").read_text()
     assert cli("segment", "wave.csv", "--knots", 6, "--tolerance", 1).refused("only one of")
+
+
+def test_only_the_slow_hop_merges_by_the_actual_error():
+    y = 0.6 * (np.arange(41) % 2)  # Each hop's bound is 0.6, and so is the error of the whole.
+    y[4:40:8] = 0.3
+    slow, fast = (
+        tk.segment(y, method=tk.make_segmenter(name, hop=4), threshold=0.7)
+        for name in ("hop-s", "hop-f")
+    )
+    assert slow.t.tolist() == [0, 40]
+    assert len(fast) > 2
+
+
+def test_glr_m_lowers_its_threshold_by_kappa_on_a_steep_slope():
+    y = 10 * np.arange(300) + np.cumsum(np.random.default_rng(0).normal(size=300))
+    ours = tk.segment(y, method=tk.make_segmenter("glr-m", kappa=0.25), threshold=40)
+    assert ours.t.tolist() == tk.segment(y, method="glr", threshold=10).t.tolist()
+
+
+def test_glr_m_is_rls2_in_a_quiet_stretch():
+    k = np.arange(400)
+    y = 1e-5 * k**2 + 2.0 * (k == 250)
+    ours = tk.segment(y, method=tk.make_segmenter("glr-m", run=100), threshold=20)
+    rls2 = tk.segment(y, method=tk.make_segmenter("rls2", run=100), threshold=2**0.5)
+    assert ours.t[:3].tolist() == rls2.t[:3].tolist()
+    assert len(ours) > len(tk.segment(y, method="glr", threshold=20)) == 2
+
+
+@given(st.sampled_from([2.0**-10, 1.0, 2.0**10]))
+def test_bad_to_a_count_does_not_depend_on_the_units(scale):
+    y = np.cumsum(np.random.default_rng(0).standard_t(2, 500))
+    ours, peer = (tk.segment(scale * y, method=name, knots=70) for name in ("bad", "cim"))
+    assert ours.t.tolist() == tk.segment(y, method="bad", knots=70).t.tolist()
+    assert ours.rms_error < 1.5 * peer.rms_error
+
+
+def test_a_comparisons_plot_has_each_methods_curve(cli):
+    np.savetxt("y.csv", np.cumsum(np.random.default_rng(0).normal(size=200)))
+    found = cli("segment", "y.csv", "--knots", 20, "--compare", "--plot", "p.png", "--json").json
+    assert set(found["curves"]) == set(NAMES)
+    knots, errors = zip(
+        *((r["knots"], r["rms_error"]) for r in found["curves"]["refined"]), strict=False
+    )
+    assert (knots[0], knots[-1]) == (5, 80)
+    assert list(errors) == sorted(errors, reverse=True)

@@ -242,3 +242,12 @@ def test_two_outliers_at_the_start_of_a_maneuver_do_not_bend_the_leg_before():
     z = run.truth + rng.normal(0, 30, (40, *run.truth.shape))
     z += (rng.random((40, len(run.t), 1)) < 0.02) * rng.normal(0, 900, z.shape)
     assert_allclose(tk.smooth(z[28], run.t).position[70:90], run.truth[70:90], atol=45)
+
+
+def test_a_plugins_wrong_shape_is_explained():
+    class Flat(tk.Smoother):
+        def smooth(self, record):
+            return tk.Smoothed(record.z, record.z, tk.constant_velocity(2))
+
+    with pytest.raises(tk.PluginError, match=r"\(30, 4\), but of shape \(30, 2\).*4 states"):
+        tk.smooth(np.zeros((30, 2)), method=Flat())

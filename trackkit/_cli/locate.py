@@ -1,5 +1,6 @@
 """`trackkit locate`."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -54,14 +55,19 @@ def locate(
     if outputs.json:
         print(printing.as_json(figures))
         return
-    facts = []
+    facts, bare = [], math.isnan(found.speed)
     for name, unit in (("time", "s"), ("range", "m"), ("speed", "m/s"), ("carrier", "Hz")):
         value, std = figures[name], figures[f"{name}_std"]
+        if math.isnan(std):
+            continue
+        unit = "" if bare else f" {unit}"
+        label = "Closest at" if bare and name == "time" else name.capitalize()
         text = f"{value} ± {std:.2g}" if isinstance(value, str) else with_error(value, std)
-        facts.append(
-            (name.capitalize(), f"{text} {unit}" + " (given)" * (known.get(name) is not None))
-        )
-    facts.append(("Residual", f"{figures['residual_rms']:.3g} Hz rms; {figures['outliers']} wild"))
+        facts.append((label, f"{text}{unit}" + " (given)" * (known.get(name) is not None)))
+    hertz = "" if math.isnan(found.carrier) else " Hz"
+    facts.append(
+        ("Residual", f"{figures['residual_rms']:.3g}{hertz} rms; {figures['outliers']} wild")
+    )
     print(recording)
     printing.show_facts(facts)
     printing.show_written(outputs.out, outputs.plot)

@@ -27,6 +27,9 @@ def bootstrap(
         str, Option(help="If independent: mean, median or std.", metavar="NAME")
     ] = "mean",
     order: Annotated[int, Option(min=1, help="If autoregressive: how many lags.", metavar="N")] = 1,
+    no_intercept: Annotated[
+        bool, Option("--no-intercept", help="If autoregressive: hold the constant at zero.")
+    ] = False,
     process_noise: Annotated[
         bool, Option("--process-noise", help="For a track: resample its own disturbances too.")
     ] = False,
@@ -79,8 +82,10 @@ def bootstrap(
         elif len(names) > 1:
             raise TrackkitError("--form autoregressive takes one column; name it with --columns")
         else:
-            found = evaluation.bootstrap_autoregression(track.z[:, 0], order, **effort)
-            labels = ["constant", *(f"lag {lag + 1}" for lag in range(order))]
+            found = evaluation.bootstrap_autoregression(
+                track.z[:, 0], order, intercept=not no_intercept, **effort
+            )
+            labels = ["constant"] * (not no_intercept) + [f"lag {lag + 1}" for lag in range(order)]
         table = frame_of({"name": np.array(labels)}, vars(found))
         data = {"estimates": table.to_dicts()}
         facts = [

@@ -137,6 +137,15 @@ def _tables(
                 [score.name, *(str(score.measures[name]) for name in names)] for score in scores
             ]
             tables.append((meaning, ["contender", *names], rows))
+    detectors = [score for score in comparison.scores if score.changes]
+    if detectors and (run := getattr(comparison, "example", None)) and len(run.changes) > 1:
+        rows = [
+            [score.name, f"{time:g}", *map(str, measures.values())]
+            for score in detectors
+            for time, measures in zip(run.t[run.changes], score.changes, strict=False)
+        ]
+        header = ["contender", "change at", *detectors[0].changes[0]]
+        tables.append(("The same for each change, by its time.", header, rows))
     return tables
 
 
@@ -148,6 +157,7 @@ def _deliver(
     import tomli_w
 
     from trackkit._cli import delivery
+    from trackkit.evaluation._scores import flattened
 
     scenario, tables = comparison.scenario, _tables(comparison)
     basis = f"{scenario.runs} runs from seed {scenario.seed}; each ± is a standard error."
@@ -168,6 +178,7 @@ def _deliver(
         rows: list[dict[str, Any]] = comparison.to_frame().to_dicts()
         for row, score in zip(rows, comparison.scores, strict=True):
             row |= {"threshold": score.threshold, "curves": score.curves}
+            row["changes"] = [flattened(measures) for measures in score.changes]
         facts = {"title": scenario.title, "runs": scenario.runs, "seed": scenario.seed}
         return print(printing.as_json(facts | {"contenders": rows}))
     print(f"{printing.printable(scenario.title)}\n{basis}")

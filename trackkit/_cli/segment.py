@@ -22,7 +22,11 @@ def segment(
     threshold: flags.Threshold = None,
     settings: flags.Settings = None,
     compare: Annotated[
-        bool, Option("--compare", help="Also try every segmenter, with as many knots.")
+        bool,
+        Option(
+            "--compare",
+            help="Also try every segmenter, with as many knots; --plot adds more counts.",
+        ),
     ] = False,
     plugin: flags.Plugin = None,
     *,
@@ -52,8 +56,18 @@ def segment(
     )
     data = lines.summary()
     if compare:
-        data["compare"] = _every_method(max(recording.tracks, key=len), data["knots"])
-    delivery.write(outputs, lines.to_frame, lines.plot)
+        longest, count = max(recording.tracks, key=len), data["knots"]
+        data["compare"] = _every_method(longest, count)
+        if outputs.plot:
+            data["curves"] = _error_curves(longest, count, data["compare"])
+
+    def figure() -> Any:
+        from trackkit._plots.polylines import with_error_curves
+
+        drawing: Any = lines.plot()
+        return with_error_curves(drawing, data["curves"]) if compare else drawing
+
+    delivery.write(outputs, lines.to_frame, figure)
 
     if outputs.json:
         return print(printing.as_json(data))
@@ -88,3 +102,22 @@ def _every_method(track: "Track", knots: int) -> list[dict[str, Any]]:
                 printing.warn([f"left out {error}"])
             advance(1)
     return sorted(rows, key=lambda row: row["rms_error"])
+
+
+def _error_curves(
+    track: "Track", knots: int, table: list[dict[str, Any]]
+) -> dict[str, list[dict[str, Any]]]:
+    """The figures of each method in the table, from a quarter to four times as many knots."""
+    import numpy as np
+
+    from trackkit._recordings.polylines import figures_of
+    from trackkit._segmenting.segment import segment as fitted
+
+    y, curves = track.z[:, 0], {}
+    most = max(len(np.unique(track.t[~np.isnan(y)])) // 2, knots)
+    counts = np.unique(np.clip(knots * 2 ** np.arange(-2, 2.1, 0.5), 2, most).astype(int))
+    with printing.progress("Drawing", len(table)) as advance:
+        for name in (row["method"] for row in table):
+            curves[name] = [figures_of(fitted(y, track.t, method=name, knots=n)) for n in counts]
+            advance(1)
+    return curves

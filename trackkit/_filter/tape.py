@@ -107,8 +107,11 @@ class Tape(NamedTuple):
         self.status[0] = USED, prior.B is not None, HITS_TO_CONFIRM * trusted, 0, 0, 0
 
     def covariances(self, rows: slice, out: Array) -> None:
-        """Copy P into `out`, with a vast variance in the directions that are still unknown."""
-        out[...] = self.P[rows]
+        """Copy P into `out`, with a vast variance in the directions that are still unknown.
+
+        `out` may leave out the last states.
+        """
+        out[...] = self.P[rows, : out.shape[1], : out.shape[1]]
         self.widen_unknown(rows, out)
 
     def widen_unknown(self, rows: slice, out: Array) -> None:

@@ -30,7 +30,8 @@ class Location:
     time : float or datetime64
         When the source was closest, in the terms of the times given.
     range, speed, carrier : float
-        How close it came, how fast it went, and the frequency that it emitted.
+        How close it came, how fast it went, and the frequency that it emitted. A normalised curve
+        gives its time and range in the unit of its own axis, and NaN for what it cannot tell.
     t, frequency, fitted, outlier : (N,)
         The curve in time order, the fit to it, and the points that were ignored as wild.
     notes : tuple of str
@@ -149,6 +150,55 @@ def locate_sound(
     return _location(heard.found, physics, heard.t, heard.frequency, heard.spectrogram)
 
 
+def locate_normalised(z: Array, t: Array, speed: float | None) -> Location | None:
+    """From a curve that goes between −1 and 1, along a path or a line array. None if it does not.
+
+    With a `speed`, the axis is time.
+    """
+    from trackkit._location.normalised import doppler, noise_in, refined_fix
+
+    samples = as_samples(z, t, 1, "frequency", sort=True)
+    seen = ~np.isnan(samples.z[:, 0])
+    z, t, s = samples.z[seen, 0], samples.t[seen], samples.seconds[seen]
+    if len(z) < 8 or s[0] == s[-1]:
+        return None
+    spacing, half = (s[-1] - s[0]) / (len(s) - 1), len(s) // 2
+    s, sign = s - s[0] + spacing, 1.0 if z[half:].mean() > z[:half].mean() else -1.0
+    grid = spacing * np.arange(1, len(s) + 1)
+    if (fix := refined_fix(s, sign * z, np.interp(grid, s, sign * z), spacing)) is None:
+        return None
+    fitted = sign * doppler(fix.x, s)[0]
+    scatter = 1.483 * np.median(np.abs(z - fitted))
+    if fix.std is None or not scatter < 1.3 * noise_in(z) + 0.01:
+        return None
+    scale = 1.0 if speed is None else checks.positive(speed, "speed")
+    note = "the curve is taken as normalised"
+    return Location(
+        time=_moments(t, -fix.x[0] - spacing),
+        time_std=float(fix.std[0]),
+        range=float(fix.x[1] * scale),
+        range_std=float(fix.std[1] * scale),
+        speed=speed or math.nan,
+        speed_std=0.0 if speed else math.nan,
+        carrier=math.nan,
+        carrier_std=math.nan,
+        notes=(note if speed else f"{note}, and the range is in the unit of its axis",),
+        t=t,
+        frequency=z,
+        fitted=fitted,
+        outlier=np.abs(z - fitted) > 5 * scatter + 1e-6,
+        _smooth=(t, fitted),
+        _spectrogram=None,
+    )
+
+
+def _moments(t: Array, offsets: ArrayLike) -> Any:
+    """So many seconds after `t[0]`, in the terms of `t`."""
+    if t.dtype.kind == "M":
+        return t[0] + np.round(np.multiply(offsets, 1e6)).astype("timedelta64[us]")
+    return t[0] + offsets if np.ndim(offsets) else float(t[0] + offsets)
+
+
 def _physics(
     wave: float | str, speed: float | None, carrier: float | None, model: str | None
 ) -> "Physics":
@@ -175,18 +225,12 @@ def _location(
     """The result, from a pass whose time is counted from `t[0]`."""
     dated = t.dtype.kind == "M"
     seconds = (t - t[0]) / np.timedelta64(1, "s") if dated else t - t[0]
-
-    def moments(offsets: ArrayLike) -> Any:
-        return t[0] + (
-            np.round(np.multiply(offsets, 1e6)).astype("timedelta64[us]") if dated else offsets
-        )
-
     (time, distance, speed, carrier), std, notes = found.p.tolist(), found.std.tolist(), []
     if min(time, seconds[-1] - time) < distance / speed:
         notes.append("only part of the pass was recorded, so the range and speed are less certain")
     grid = np.linspace(0, seconds[-1], 500)
     return Location(
-        time=moments(time) if dated else float(moments(time)),
+        time=_moments(t, time),
         time_std=std[0],
         range=distance,
         range_std=std[1],
@@ -199,6 +243,6 @@ def _location(
         frequency=f,
         fitted=physics.frequency(found.p, seconds),
         outlier=found.outlier,
-        _smooth=(moments(grid), physics.frequency(found.p, grid)),
+        _smooth=(_moments(t, grid), physics.frequency(found.p, grid)),
         _spectrogram=picture,
     )

@@ -120,9 +120,17 @@ def locate_source(z: ArrayLike, spacing: float, *, refine: bool = True) -> Fix |
     if not refine or seen.sum() < 4:
         locator.push(z)
         return locator.fix()
-    s, values = spacing * (np.flatnonzero(seen) + 1), z[seen]
-    noise = float(np.median(np.abs(np.diff(values)))) * 1.048  # σ, from the median of |Δz|.
-    locator.push(np.clip(z, -1 - 3 * noise, 1 + 3 * noise))
+    return refined_fix(spacing * (np.flatnonzero(seen) + 1), z[seen], z, spacing)
+
+
+def noise_in(values: Array) -> float:
+    return float(np.median(np.abs(np.diff(values)))) * 1.048  # σ, from the median of |Δz|.
+
+
+def refined_fix(s: Array, values: Array, even: Array, spacing: float) -> Fix | None:
+    """From `values` at the distances `s`, and the same curve at `even` multiples of `spacing`."""
+    noise, locator = noise_in(values), JumpLocator(spacing)
+    locator.push(np.clip(even, -1 - 3 * noise, 1 + 3 * noise))
     if (first := locator.fix()) is None or locator.log_likelihood_ratio(noise or 1.0) <= 0:
         return None
 

@@ -11,6 +11,7 @@ statistic is high, it is only what is reported, with "no jump" among the hypothe
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -78,7 +79,7 @@ class Averaging:
     ) -> tuple[int, Array, Array]:
         n, history = tape.x.shape[1], (tape.F, tape.H, tape.K, tape.W, tape.white, tape.x, tape.P)
         added = np.empty((len(rows), n)), np.empty((len(rows), n, n))
-        asked = oldest, rows, unchanged
+        asked: Any = oldest, rows, unchanged
         return self._run(*self._sizes, self._kinds, history, *asked, *added, self._found), *added
 
     def reinitialise(self, tape: Tape, oldest: int, row: int) -> tuple[int, int, Array, Array]:

@@ -104,10 +104,11 @@ class Loop:
         """
         tape, n = self.tape, x.shape[1]
         x[...] = tape.x[rows, :n]
-        if not (self._averaging and self.monitor):
-            P[...] = tape.P[rows, :n, :n]
-        else:
+        if self.model.motion.agility.carried:
             _copy_scaled(tape.P[rows], UNWEIGHED, P)
+        else:
+            P[...] = tape.P[rows]
+        if self._averaging and self.monitor:
             high = (self.statistic[rows] > SUSPICION * self.monitor.limit).nonzero()[0]
             if len(high):
                 shift, spread = self._averaging.anticipate(

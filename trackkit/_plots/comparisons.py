@@ -3,7 +3,6 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib import colormaps
 
 from trackkit._plots import style
 from trackkit._plots.style import DATA, EVENT, FAULT, Figure
@@ -11,18 +10,20 @@ from trackkit._plots.style import DATA, EVENT, FAULT, Figure
 if TYPE_CHECKING:
     from trackkit.evaluation import Comparison
 
-_COLOURS = [colormaps["tab20"](i) for i in [*range(0, 20, 2), *range(1, 20, 2)]]
-
 
 def plot_comparison(comparison: "Comparison") -> Figure:
-    """One run of the scenario, each contender's overall error, and its error over time."""
+    """One run of the scenario, each contender's error overall and over time, and its alarms."""
     run, scores, scenario = comparison.example, comparison.scores, comparison.scenario
-    colours = [_COLOURS[i % len(_COLOURS)] for i in range(len(scores))]
-    drawing = style.figure(12, 8)
+    colours = [style.SERIES[i % len(style.SERIES)] for i in range(len(scores))]
+    detects = any("alarms" in score.curves for score in scores)
+    drawing = style.figure(12, 8 + 2 * detects)
     drawing.suptitle(style.literal(scenario.title), x=0.01, ha="left")
-    rows = drawing.add_gridspec(2, 1)
+    rows = drawing.add_gridspec(2, 1, height_ratios=[2, 2 + detects])
     scene, bars = drawing.add_subfigure(rows[0]).subplots(1, 2)
-    over_time = drawing.add_subfigure(rows[1]).subplots()
+    panels = drawing.add_subfigure(rows[1]).subplots(
+        1 + detects, sharex=True, squeeze=False, height_ratios=[2, 1][: 1 + detects]
+    )[:, 0]
+    over_time = panels[0]
 
     planar = run.truth.shape[1] > 1
     seen, true = (a[:, :2].T if planar else (run.t, a[:, 0]) for a in (run.z, run.truth))
@@ -47,9 +48,14 @@ def plot_comparison(comparison: "Comparison") -> Figure:
     skip = scenario.scoring.skip
     for score, name, colour in zip(scores, names, colours, strict=True):
         style.line(over_time, run.t[skip:], score.curves["rmse"][skip:], color=colour, label=name)
-    for change in run.changes:
-        over_time.axvline(run.t[change], color=DATA, linewidth=0.8, linestyle=":")
-    over_time.set_ylim(bottom=0)
-    style.tidy(over_time, "time (s)", "RMSE")
+        if "alarms" in score.curves:
+            starts = np.arange(0, len(run.t), -(-len(run.t) // 200))
+            counts = np.add.reduceat(score.curves["alarms"], starts)
+            panels[1].stairs(counts, np.r_[run.t[starts], run.t[-1]], color=colour)
+    for axes, label in zip(panels, ("RMSE", "alarms a run"), strict=False):
+        for change in run.changes:
+            axes.axvline(run.t[change], color=DATA, linewidth=0.8, linestyle=":")
+        axes.set_ylim(bottom=0)
+        style.tidy(axes, "time (s)" * (axes is panels[-1]), label)
     style.legend(over_time)
     return drawing

@@ -14,8 +14,20 @@ if TYPE_CHECKING:
 
 
 def plot_calibration(found: "Calibration") -> Figure:
-    drawing = style.figure(8, 5)
-    axes = drawing.subplots()
+    drawing = style.figure(13, 5)
+    panels = drawing.subplot_mosaic("ab;ac", width_ratios=[3, 2])
+    middle = len(found.jumps) // 2
+    for name, lengths, title in zip(
+        "bc",
+        found.run_lengths[:1] + found.run_lengths[1 + middle :],
+        ["With no jump", *(f"After a jump of {jump:.3g}" for jump in found.jumps[middle:])],
+        strict=False,
+    ):
+        width = -(-lengths.max(initial=1) // 40)
+        edges = 0.5 + width * np.arange(lengths.max(initial=1) // width + 2)
+        panels[name].hist(lengths, edges, color=EVENT if name == "b" else ESTIMATE)
+        style.tidy(panels[name], "run length (samples)", "alarms", title)
+    axes = panels["a"]
     shown = [
         (jump, arl)
         for jump, arl in zip(found.jumps, found.arl, strict=True)

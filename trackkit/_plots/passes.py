@@ -49,14 +49,18 @@ def plot_location(
         if found.range < 1e4
         else f"{found.range / 1e3:,.0f} km at {found.speed:,.0f} m/s"
     )
-    style.tidy(curve, y=f"Hz from {origin:,.0f}" if origin else "frequency (Hz)", title=heading)
+    label = f"Hz from {origin:,.0f}" if origin else "frequency (Hz)"
+    axis, residual = "time (UTC)" if found.t.dtype.kind == "M" else "time (s)", "residual (Hz)"
+    if np.isnan(found.carrier):
+        label, residual = "normalised Doppler shift", "residual"
+    if np.isnan(found.speed):
+        heading, axis = f"a range of {found.range:,.4g}", "along the path"
+    style.tidy(curve, y=label, title=heading)
     curve.grid(picture is None)
     style.legend(curve)
     style.dots(residuals, found.t[~wild], (found.frequency - found.fitted)[~wild], color=FAULT)
     residuals.axhline(0, color=ESTIMATE, linewidth=0.8)
-    style.tidy(
-        residuals, "time (UTC)" if found.t.dtype.kind == "M" else "time (s)", "residual (Hz)"
-    )
+    style.tidy(residuals, axis, residual)
     return drawing
 
 

@@ -1,6 +1,8 @@
 """The figure of a polyline."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+from typing import Any
 
 import numpy as np
 
@@ -45,4 +47,24 @@ def plot_polyline(line: Polyline, samples: Samples, names: Sequence[str], title:
     histogram.stairs(counts, edges, orientation="horizontal", fill=True, color=ESTIMATE)
     histogram.tick_params(labelleft=False)
     style.tidy(histogram, "samples")
+    return drawing
+
+
+def with_error_curves(drawing: Figure, curves: Mapping[str, Sequence[Mapping[str, Any]]]) -> Figure:
+    """A polyline's figure, with each method's errors against its count of knots below it."""
+    width, height = drawing.get_size_inches()
+    drawing.set_size_inches(width, height + 4.5)
+    share = 4.5 / (height + 4.5)
+    drawing.set_layout_engine("constrained", rect=(0, share, 1, 1 - share))
+    for left, error in ((0.06, "rms"), (0.5, "peak")):
+        axes = drawing.add_axes((left, 0.13 * share, 0.37, 0.77 * share), xscale="log")
+        for (name, rows), colour in zip(curves.items(), cycle(style.SERIES)):
+            knots, errors = ([row[key] for row in rows] for key in ("knots", f"{error}_error"))
+            axes.plot(knots, errors, ".-", color=colour, linewidth=1, label=style.literal(name))
+        style.logarithmic(axes.xaxis)
+        if axes.dataLim.ymin > 1e-9 * axes.dataLim.ymax:
+            axes.set_yscale("log")
+            style.logarithmic(axes.yaxis)
+        style.tidy(axes, "knots", title=f"{error} error of each method")
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
     return drawing

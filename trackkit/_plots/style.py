@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import dates, rc_context, ticker
+from matplotlib import colormaps, dates, rc_context, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure as BareFigure
@@ -15,6 +15,7 @@ from trackkit._base.types import Array
 from trackkit._base.writing import write_whole
 
 DATA, ESTIMATE, EVENT, FAULT = "#a7adb4", "#1f6fb2", "#d9480f", "#222222"
+SERIES = [colormaps["tab20"](i) for i in [*range(0, 20, 2), *range(1, 20, 2)]]
 _BINS = 3000
 
 

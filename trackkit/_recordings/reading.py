@@ -99,7 +99,10 @@ def _curve_of(table: Table, options: ReadOptions, name: str) -> Recording:
     wanted = options.columns or tuple(with_role("frequency", table.names)[:1])
     options = replace(options, id="none", columns=wanted)
     plan = plan_for(replace(table, notes=[]), options)
-    options = replace(options, columns=plan.channels.names[:1], time=",".join(plan.time) or "none")
+    kept = 1 if plan.time else 2  # With no time, the first may be a distance along the path.
+    options = replace(
+        options, columns=plan.channels.names[:kept], time=",".join(plan.time) or "none"
+    )
     return _recording_of(table, options, name)
 
 

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from trackkit._base import checks
 from trackkit._base.errors import TrackkitError, notify
 from trackkit._base.parallel import Progress, executor_for
@@ -14,7 +16,7 @@ from trackkit._base.wording import labelled
 from trackkit._formats.names import parse_name, with_role
 from trackkit._formats.reading import about
 from trackkit._formats.wav import Sound
-from trackkit._location.locate import Location, locate, locate_sound
+from trackkit._location.locate import Location, locate, locate_normalised, locate_sound
 from trackkit._models.linear import LinearModel
 from trackkit._monitoring.choice import DEFAULT_MONITOR, resolve_monitor
 from trackkit._monitoring.contract import Monitor
@@ -273,7 +275,8 @@ class Recording:
         """When a source passed, how close and how fast, from a Doppler curve or from its sound.
 
         The parameters are those of `trackkit.locate` and `locate_sound`. The frequency is the
-        column that is named like one, or else the first.
+        column that is named like one, or else the first. A curve that is normalised, going
+        between −1 and 1, needs no wave speed.
         """
         known: dict[str, Any] = {"speed": speed, "carrier": carrier, "model": model}
         with about(self._name):
@@ -281,11 +284,13 @@ class Recording:
                 return locate_sound(
                     *self._sound, wave_speed=wave_speed or "air", band=band, **known
                 )
-            if wave_speed is None:
-                raise TrackkitError("a curve needs --wave-speed: light, air, water or m/s")
             if band:
                 raise TrackkitError("--band is for sound, and this is a curve")
             curve = self._curve() if self._curve else self
+            if carrier is None and (found := _as_normalised(curve, speed)):
+                return found
+            if wave_speed is None:
+                raise TrackkitError("a curve needs --wave-speed: light, air, water or m/s")
             if not curve.time_columns or curve.tracks[0].terms.channels.kind != "plain":
                 raise TrackkitError(
                     "it needs a time and a frequency; name them with --time and --columns"
@@ -294,3 +299,13 @@ class Recording:
             hertz = _HERTZ.get(parse_name(column)[1], 1.0)
             frequency = curve.z[:, curve.columns.index(column)] * hertz
             return locate(frequency, curve.t, wave_speed=wave_speed, **known)
+
+
+def _as_normalised(curve: Recording, speed: float | None) -> Location | None:
+    """Its axis is a time, or else a first column that increases, such as a distance."""
+    if len(curve.tracks) > 1 or curve.geographic:
+        return None
+    t, z = curve.t, curve.z
+    if not curve.time_columns and z.shape[1] > 1 and (np.diff(z[:, 0]) > 0).all():
+        t, z = z[:, 0], z[:, 1:]
+    return locate_normalised(z[:, 0], t, speed) if z.shape[1] == 1 else None

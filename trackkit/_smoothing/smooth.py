@@ -137,13 +137,21 @@ def _sigma(samples: Samples, source: Source) -> Array:
 
 def _fault(found: object, z: Array) -> str | None:
     if not isinstance(found, Smoothed):
-        return f"{describe(found)}, not a Smoothed"
+        return f"{describe(found)}, not a Smoothed; return tk.Smoothed(x, P, model)"
     if not isinstance(found.model, LinearModel) or found.model.m != z.shape[1]:
-        return f"a model that does not measure {z.shape[1]} components"
+        return (
+            f"a model that does not measure {z.shape[1]} components; give one whose states are "
+            f"those of x, such as tk.local_level({z.shape[1]}) for positions alone"
+        )
     N, n = len(z), found.model.n
     for name, shape in (("x", (N, n)), ("P", (N, n, n))):
         if not isinstance(array := getattr(found, name), np.ndarray) or array.shape != shape:
-            return f"an {name} that is not an array of shape {shape}"
+            given = f"of shape {array.shape}" if hasattr(array, "shape") else describe(array)
+            part = "a row" if name == "x" else "a covariance matrix"
+            return (
+                f"an {name} that is not an array of shape {shape}, but {given}; each of the {N} "
+                f"samples needs {part} for the {n} states of the model returned with it"
+            )
         if not np.isfinite(array.sum()) and not np.isnan(z).all(axis=0).any():
             return f"an {name} with NaN or infinity"
     if any(not 0 <= detection.onset <= detection.index < N for detection in found.detections):

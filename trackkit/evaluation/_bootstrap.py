@@ -59,9 +59,12 @@ def bootstrap(
 
 
 def bootstrap_autoregression(
-    y: ArrayLike, order: int = 1, *, runs: int = 1000, seed: int = 0
+    y: ArrayLike, order: int = 1, *, intercept: bool = True, runs: int = 1000, seed: int = 0
 ) -> Bootstrap:
-    """For (c, a₁, ..., a_order) in y(k) = c + Σ aᵢ·y(k−i) + e(k), by resampling the residuals."""
+    """For (c, a₁, ..., a_order) in y(k) = c + Σ aᵢ·y(k−i) + e(k), by resampling the residuals.
+
+    Without an `intercept`, c is held at zero and left out.
+    """
     from scipy import signal
 
     y, rng = checks.finite(y, "y"), np.random.default_rng(seed)
@@ -72,9 +75,10 @@ def bootstrap_autoregression(
 
     def fitted(series: Array) -> tuple[Array, Array]:
         past = np.lib.stride_tricks.sliding_window_view(series[:-1], order)[:, ::-1]
-        centred, now = past - past.mean(axis=0), series[order:] - series[order:].mean()
-        a = np.linalg.lstsq(centred, now)[0]
-        return np.r_[series[order:].mean() - past.mean(axis=0) @ a, a], now - centred @ a
+        means, mean = past.mean(axis=0) * intercept, series[order:].mean() * intercept
+        a = np.linalg.lstsq(past - means, series[order:] - mean)[0]
+        errors = series[order:] - past @ a
+        return np.r_[mean - means @ a, a], errors - errors.mean()
 
     estimate, residuals = fitted(y)
     poles = np.r_[1, -estimate[1:]]
@@ -82,9 +86,10 @@ def bootstrap_autoregression(
 
     def draw() -> Array:
         drive = estimate[0] + rng.choice(residuals, len(residuals))
-        return fitted(np.r_[y[:order], signal.lfilter([1], poles, drive, zi=start)[0]])[0]
+        return fitted(np.r_[y[:order], signal.lfilter([1], poles, drive, zi=start)[0]])[0][told]
 
-    return _summary(estimate, draw, runs)
+    told = slice(0 if intercept else 1, None)
+    return _summary(estimate[told], draw, runs)
 
 
 def bootstrap_track(

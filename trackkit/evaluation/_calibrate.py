@@ -3,7 +3,7 @@
 import itertools
 import math
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -40,12 +40,15 @@ class Calibration:
     jumps, arl : array, tuple of Measure
         Sizes of a jump along the model's first direction, and the mean run length for each: the
         samples from its onset to the alarm, both included.
+    run_lengths : tuple of array
+        The single ones: with no jump, and then for each size.
     """
 
     threshold: float
     mtfa: Measure
     jumps: Array
     arl: tuple[Measure, ...]
+    run_lengths: tuple[Array, ...] = field(default=(), repr=False)
 
     def plot(self) -> "Figure":
         from trackkit._plots.curves import plot_calibration
@@ -75,25 +78,29 @@ def calibrate(
     measure = partial(
         _run_length, watcher, model, threshold, checks.whole(runs, "runs"), 2 * seed + 2
     )
-    mtfa, *arl = ordered_map(measure, [0.0, *jumps], executor)
-    return Calibration(threshold, mtfa, jumps, tuple(arl))
+    means, lengths = zip(*ordered_map(measure, [0.0, *jumps], executor), strict=True)
+    return Calibration(threshold, means[0], jumps, means[1:], lengths)
+
+
+def _false_alarms(null: ModelNull, threshold: float, runs: int) -> tuple[Measure, Array]:
+    """The runs are laid end to end, so that a long wait is not cut short."""
+    times, samples = [-1], 0
+    for found, watched in null.false_alarms(threshold):
+        times += [samples + detection.index for detection in found]
+        samples += watched
+        if len(times) > runs or samples >= _MOST_SAMPLES:
+            break
+    if not (alarms := len(times) - 1):
+        return Measure(math.inf, math.nan), np.diff(times)
+    return Measure(samples / alarms, samples / alarms**1.5), np.diff(times)
 
 
 def _run_length(
     monitor: Monitor, model: LinearModel, threshold: float, runs: int, seed: int, jump: float
-) -> Measure:
+) -> tuple[Measure, Array]:
     null = ModelNull(monitor, model, seed)
     if not jump:
-        alarms = samples = 0
-        for more, watched in null.alarms(threshold):
-            alarms, samples = alarms + more, samples + watched
-            if alarms >= runs or samples >= _MOST_SAMPLES:
-                break
-        return (
-            Measure(samples / alarms, samples / alarms**1.5)
-            if alarms
-            else Measure(math.inf, math.nan)
-        )
+        return _false_alarms(null, threshold, runs)
 
     step, effect = model.at(), np.zeros((_SETTLING + _WATCHED, model.m))
     x = jump * model.D[:, 0]
@@ -107,9 +114,8 @@ def _run_length(
         [k - _SETTLING + 1 for k in itertools.islice(firsts, runs) if k >= _SETTLING]
     )
     if not (alarms := int(np.sum(lengths <= _WATCHED))):
-        return Measure(math.inf if len(lengths) else math.nan, math.nan)
+        return Measure(math.inf if len(lengths) else math.nan, math.nan), lengths[:0]
     watched = np.minimum(lengths, _WATCHED)
     mean = watched.sum() / alarms
-    return Measure(
-        float(mean), float(np.linalg.norm(watched - mean * (lengths <= _WATCHED)) / alarms)
-    )
+    std = np.linalg.norm(watched - mean * (lengths <= _WATCHED)) / alarms
+    return Measure(float(mean), float(std)), lengths[lengths <= _WATCHED]

@@ -33,28 +33,24 @@ class Score:
     measures : dict of str to Measure
         By the names that the manual explains: rmse, bias, spread, peak, nees, and so on.
     curves : dict of str to (N,)
-        `rmse`, `bias`, `spread` and `peak` at each sample.
+        `rmse`, `bias`, `spread` and `peak` at each sample, and for a detector the share of runs
+        with `alarms` there.
     threshold : float or None
+    changes : tuple of dict
+        For a detector: `delay`, `missed` and `onset_error` at each of the true changes.
     """
 
     name: str
     measures: dict[str, Measure]
     curves: dict[str, Array] = field(default_factory=dict, repr=False)
     threshold: float | None = None
+    changes: tuple[dict[str, Measure], ...] = field(default=(), repr=False)
 
 
 def scores_frame(scores: Sequence[Score]) -> "pl.DataFrame":
     import polars as pl
 
-    rows = [
-        {"name": score.name}
-        | {
-            name + end: x
-            for name, m in score.measures.items()
-            for end, x in (("", m.value), ("_std", m.std))
-        }
-        for score in scores
-    ]
+    rows = [{"name": score.name} | _scores.flattened(score.measures) for score in scores]
     return pl.DataFrame(rows).fill_nan(None)
 
 
@@ -137,12 +133,18 @@ def _score(entrant: Entrant, ledger: Ledger, skip: int) -> Score:
     )
     if (mtfa := measures["mtfa"].value) > 0:  # Too few alarms can be false for the jackknife.
         measures["mtfa"] = Measure(mtfa, mtfa / float(ledger.total()["false"]) ** 0.5)
-    sums = _scores.error_curves(ledger.total())
+    sums = _scores.error_curves(total := ledger.total())
     curves = {
         "rmse": np.sqrt(sums["mse"]),
         "bias": np.sqrt(np.maximum(sums["mse"] - sums["variance"], 0.0)),
         "spread": np.sqrt(sums["variance"]),
         "peak": sums["peak"],
     }
-    threshold = entrant.options.get("threshold") if entrant.detects else None
-    return Score(entrant.spec.name, measures, curves, threshold)
+    if not entrant.detects:
+        return Score(entrant.spec.name, measures, curves)
+    curves["alarms"] = total["alarms"] / total["runs"]
+    changes = tuple(
+        ledger.measures(partial(_scores.change_measures, which=i))
+        for i in range(len(total["changes"]))
+    )
+    return Score(entrant.spec.name, measures, curves, entrant.options.get("threshold"), changes)

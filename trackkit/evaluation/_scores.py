@@ -6,6 +6,7 @@ F. Gustafsson, "Adaptive Filtering and Change Detection", 2000, chapter 12.
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,12 @@ class Measure:
 
     def __str__(self) -> str:
         return with_error(self.value, self.std)
+
+
+def flattened(measures: dict[str, Measure]) -> dict[str, float]:
+    return {
+        name + end: x for name, m in measures.items() for end, x in (("", m.value), ("_std", m.std))
+    }
 
 
 def combined(tallies: Iterable[Tally]) -> Tally:
@@ -95,20 +102,29 @@ def tally_alarms(alarms: Array, changes: Array, steady: Array, window: int) -> T
     The first alarm within `window` samples of a change detects it. An alarm outside every window
     is false if the target is steady then; in a maneuver it is neither.
     """
-    quiet, delays, misses = steady.copy(), [], []
-    for change, following in zip(changes, [*changes[1:], len(steady)], strict=False):
+    quiet, each = steady.copy(), np.zeros((len(changes), 3))
+    for i, (change, following) in enumerate(pairwise([*changes, len(steady)])):
         quiet[change : change + window] = False
         inside = alarms[(alarms[:, 0] >= change) & (alarms[:, 0] < min(change + window, following))]
         if len(inside):
-            delays.append(inside[0, 0] - change)
-            misses.append(abs(inside[0, 1] - change))
-    return {
-        "changes": len(changes),
-        "detected": len(delays),
-        "delay": sum(delays),
-        "onset_error": sum(misses),
+            each[i] = 1, inside[0, 0] - change, abs(inside[0, 1] - change)
+    return dict(zip(("detected", "delay", "onset_error"), each.T, strict=True)) | {
+        "changes": np.ones(len(changes)),
+        "alarms": np.bincount(alarms[:, 0], minlength=len(steady)),
         "quiet": int(quiet.sum()),
         "false": int(quiet[alarms[:, 0]].sum()),
+    }
+
+
+def change_measures(tally: Tally, which: int | slice) -> dict[str, float]:
+    """For one of the true changes, or pooled over several."""
+    changes, detected, delay, onset_error = (
+        np.sum(tally[name][which]) for name in ("changes", "detected", "delay", "onset_error")
+    )
+    return {
+        "delay": ratio(delay, detected),
+        "missed": 1 - ratio(detected, changes),
+        "onset_error": ratio(onset_error, detected),
     }
 
 
@@ -133,12 +149,9 @@ def accuracy(tally: Tally, skip: int) -> dict[str, float]:
 
 
 def tracking_measures(tally: Tally, skip: int, detects: bool) -> dict[str, float]:
-    detection = {
-        "mtfa": ratio(tally["quiet"], tally["false"]),
-        "delay": ratio(tally["delay"], tally["detected"]),
-        "missed": 1 - ratio(tally["detected"], tally["changes"]),
-        "onset_error": ratio(tally["onset_error"], tally["detected"]),
-    }
+    detection = {"mtfa": ratio(tally["quiet"], tally["false"])} | change_measures(
+        tally, slice(None)
+    )
     return (
         accuracy(tally, skip)
         | {"nees": tally["nees"] / tally["scored"]}

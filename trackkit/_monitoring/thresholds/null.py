@@ -66,12 +66,16 @@ class ModelNull:
             yield loop.advance(inputs._replace(z=inputs.z + effect))
 
     def alarms(self, threshold: float) -> Iterator[tuple[int, int]]:
+        return ((len(found), length) for found, length in self.false_alarms(threshold))
+
+    def false_alarms(self, threshold: float) -> Iterator[tuple[list[Detection], int]]:
+        """Those of run after run, with its length."""
         # An unstable model runs off to where rounding would drown its noise. Runs stop before.
         _, block = next(self._draws(_LONG_RUN, self._seed))
         drowned = ~(np.abs(block.z).max(axis=1) < 1e11 / (np.abs(block.W).max() or 1.0))
         length = max(int(drowned.argmax()), 2) if drowned.any() else _LONG_RUN
         runs = self.detections(threshold, np.zeros((length, self._model.m)))
-        return ((len(found), length) for found in runs)
+        return ((found, length) for found in runs)
 
 
 @kernel

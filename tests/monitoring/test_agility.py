@@ -1,0 +1,83 @@
+"""The loop in which an alarm starts an acceleration."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from oracles import turning_path
+
+import trackkit as tk
+from trackkit import evaluation
+
+T, TRUTH = turning_path()
+STATED = tk.constant_velocity(2, q=0.01, sigma=20.0)
+AGILE = STATED.with_agility(4.0)
+
+
+def noisy(seed):
+    return TRUTH + np.random.default_rng(seed).normal(0, 20, TRUTH.shape)
+
+
+def rmse(results):
+    return np.sqrt(np.mean([(result.position - TRUTH)[5:] ** 2 for result in results]))
+
+
+@dataclass(kw_only=True)
+class OnsetOnly(tk.SampleMonitor):
+    def reset(self):
+        self.mean = 0.0
+
+    def update(self, sample):
+        self.mean = 0.8 * self.mean + 0.6 * sample.white
+        return float(self.mean @ self.mean), max(sample.index - 3, 0)
+
+
+@pytest.mark.parametrize("monitor", ["willsky-jones", "cusum", OnsetOnly(threshold=18)], ids=str)
+def test_any_monitor_gains_by_it(monitor):
+    plain, agile = (
+        rmse([tk.track(noisy(seed), model=model, monitor=monitor) for seed in range(10)])
+        for model in (STATED, AGILE)
+    )
+    assert agile < 0.9 * plain
+
+
+def test_a_steady_turn_is_two_alarms_in_words_and_the_regions_are_honest():
+    results = [tk.track(noisy(seed)) for seed in range(10)]
+    assert np.mean([len(result.detections) for result in results]) == pytest.approx(2, abs=0.6)
+    assert all("left turn" in result.detections[0].description for result in results)
+    assert sum(result.detections[-1].description == "straight again" for result in results) >= 7
+    error = np.array([result.position - TRUTH for result in results])[:, 5:, :, None]
+    P = np.array([result.P[5:, ::2, ::2] for result in results])
+    assert 0.92 < np.mean((error * np.linalg.solve(P, error)).sum(axis=(2, 3)) < 5.991) < 0.98
+
+
+def test_before_any_suspicion_it_is_the_plain_filter():
+    result, plain = (tk.track(noisy(0)[:90], model=model) for model in (AGILE, STATED))
+    calm = result.statistic < 0.4 * result.threshold
+    assert calm.mean() > 0.8
+    assert_allclose(result.x[calm], plain.x[calm], atol=1e-7)
+
+
+def test_the_rate_of_false_alarms_is_the_one_asked():
+    found = evaluation.calibrate(tk.make_monitor(mtfa=300), AGILE, jumps=[4.0], seed=5)
+    assert found.mtfa.value == pytest.approx(300, rel=0.2)
+    quiet, after = found.run_lengths
+    assert quiet.mean() == pytest.approx(found.mtfa.value, rel=0.02)
+    assert after.mean() == pytest.approx(found.arl[0].value)
+
+
+@settings(max_examples=8)
+@given(st.integers(0, 1000))
+def test_a_stream_gives_the_records_numbers(seed):
+    z, tracker = noisy(seed), tk.Tracker(AGILE)
+    steps, whole = [tracker.step(row) for row in z], tk.track(z, model=AGILE)
+    assert_allclose([step.x for step in steps], whole.x, atol=1e-7)
+    assert_allclose([step.P for step in steps], whole.P, rtol=1e-7, atol=1e-7)
+
+
+def test_it_needs_constant_velocity():
+    with pytest.raises(tk.TrackkitError, match="constant velocity"):
+        tk.local_level().with_agility(1.0)
