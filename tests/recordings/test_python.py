@@ -72,8 +72,10 @@ def test_estimates_write_what_the_command_writes(cli, flights):
     estimates.write("b.gpx")
     estimates.write("b.csv", "events")
     estimates.report("b.html")
-    for ending in ("gpx", "csv", "html"):
+    for ending in ("gpx", "csv"):
         assert Path(f"a.{ending}").read_bytes() == Path(f"b.{ending}").read_bytes()
+    a, b = (Path(name).read_text("utf-8") for name in ("a.html", "b.html"))
+    assert a[a.index("<h2>Journeys") : a.index("<footer>")] in b
     assert printed.startswith(str(estimates))
     assert estimates.ids == ("a", "é")
     assert [len(result) for result in estimates.results] == [160, 160]

@@ -7,16 +7,19 @@ from trackkit._base.writing import MAPS, PAGES, TABLES
 from trackkit._cli import delivery, printing
 from trackkit._cli.groups import EstimateOutputs, FaultFlags, PositionFlags, Workers
 from trackkit._models.fitted import FittedModel
-from trackkit._recordings.estimates import Estimates, check_mappable
+from trackkit._recordings.estimates import NO_LEGS, NO_MAP, Estimates, check_mappable
 from trackkit._recordings.recording import Recording
 
 
 def check(file: str, fitting: FaultFlags, outputs: EstimateOutputs) -> None:
+    if outputs.street_map and not outputs.report:
+        raise TrackkitError("--street-map needs --report")
     delivery.check(
         [file, fitting.model],
         outputs,
         TABLES + MAPS,
         events=(outputs.events, TABLES + MAPS),
+        legs=(outputs.legs, TABLES + MAPS),
         report=(outputs.report, PAGES),
         save_model=(outputs.save_model, [".toml"]),
     )
@@ -34,8 +37,13 @@ def process(
     check(file, fitting, outputs)
     recording, model = delivery.read(file, reading), fitting.keywords()
     tracks = recording.provenance.tracks
-    for path in (outputs.out, outputs.events):
-        check_mappable(path, recording.tracks[0].terms.channels.on_globe)
+    channels = recording.tracks[0].terms.channels
+    for path in (outputs.out, outputs.events, outputs.legs):
+        check_mappable(path, channels.on_globe)
+    if outputs.legs and channels.space == "none":
+        raise TrackkitError(NO_LEGS)
+    if outputs.street_map and not channels.on_globe:
+        raise TrackkitError(NO_MAP)
     if outputs.save_model:
         _check_saveable(recording)
         model = {"model": recording.fit(**model)}
@@ -44,6 +52,7 @@ def process(
             recording,
             **model,
             forecast=outputs.forecast,
+            detail=outputs.detail,
             jobs=workers.jobs,
             scheduler=workers.scheduler,
             progress=advance,
@@ -68,11 +77,13 @@ def _deliver(estimates: Estimates, outputs: EstimateOutputs) -> None:
     delivery.write_plot(outputs.plot, estimates.plot)
     if outputs.events:
         estimates.write(outputs.events, "events")
+    if outputs.legs:
+        estimates.write(outputs.legs, "legs")
     if outputs.report:
-        estimates.report(outputs.report)
+        estimates.report(outputs.report, street_map=outputs.street_map)
     if outputs.json:
         return print(printing.as_json(estimates.summary()))
     print(estimates)
     printing.show_written(
-        outputs.out, outputs.events, outputs.plot, outputs.report, outputs.save_model
+        outputs.out, outputs.events, outputs.legs, outputs.plot, outputs.report, outputs.save_model
     )

@@ -28,6 +28,12 @@ Columns = Annotated[str | None, _in("Reading", "The columns to use.", metavar="A
 Id = Annotated[
     str | None, _in("Reading", "The column that tells targets apart, or none.", metavar="NAME")
 ]
+Ids = Annotated[str | None, _in("Reading", "Only these targets.", metavar="A,B")]
+Start = Annotated[str | None, _in("Reading", "Leave out what is earlier.", metavar="TIME")]
+End = Annotated[str | None, _in("Reading", "Leave out what is later.", metavar="TIME")]
+SampleRate = Annotated[
+    float | None, _in("Reading", "Samples a second, for a file with no times.", metavar="HZ")
+]
 TimeUnit = Annotated[
     str | None, _in("Reading", "Of numeric times: s, ms, us, ns, min, h, day, mjd.", metavar="UNIT")
 ]
@@ -102,6 +108,13 @@ Out = Annotated[
     _in("Output", "The result as a table; - for standard output.", "--out", "-o", metavar="FILE"),
 ]
 Events = Annotated[Path | None, _in("Output", "The detections as a table.", metavar="FILE")]
+Legs = Annotated[Path | None, _in("Output", "The stops, turns and straight legs.", metavar="FILE")]
+Detail = Annotated[
+    float, _in("Output", "Of the legs: 2 is finer than the usual 1, 0.5 coarser.", metavar="NUMBER")
+]
+StreetMap = Annotated[
+    bool, _in("Output", "Put a street map in the report; it needs a network.", "--street-map")
+]
 Plot = Annotated[Path | None, _in("Output", "A figure: PNG, SVG or PDF.", metavar="FILE")]
 Report = Annotated[Path | None, _in("Output", "A page that works offline.", metavar="FILE.html")]
 Json = Annotated[bool, _in("Output", "Print one JSON object, not the summary.", "--json")]

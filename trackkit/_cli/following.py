@@ -48,6 +48,7 @@ def follow(
 ) -> None:
     whole = {
         "--plot": outputs.plot,
+        "--legs": outputs.legs,
         "--report": outputs.report,
         "--save-model": outputs.save_model,
         "--forecast": outputs.forecast,

@@ -24,6 +24,9 @@ class TableFlags:
     date_order: flags.DateOrder = None
     decimal: flags.Decimal = None
     encoding: flags.Encoding = None
+    start: flags.Start = None
+    end: flags.End = None
+    sample_rate: flags.SampleRate = None
 
     def options(self) -> "ReadOptions":
         from trackkit._formats.options import ReadOptions
@@ -35,6 +38,9 @@ class TableFlags:
             date_order=self.date_order or None,
             decimal=self.decimal or None,
             encoding=self.encoding or None,
+            start=self.start or None,
+            end=self.end or None,
+            sample_rate=self.sample_rate,
         )
 
 
@@ -43,9 +49,11 @@ class TrackFlags(TableFlags):
     """How to read a table that may hold many targets."""
 
     id: flags.Id = None
+    ids: flags.Ids = None
 
     def options(self) -> "ReadOptions":
-        return dataclasses.replace(super().options(), id=self.id or None, reports=False)
+        ids = tuple(self.ids.split(",")) if self.ids else ()
+        return dataclasses.replace(super().options(), id=self.id or None, ids=ids, reports=False)
 
 
 @dataclass(frozen=True)
@@ -111,7 +119,10 @@ class Outputs:
 @dataclass(frozen=True)
 class EstimateOutputs(Outputs):
     events: flags.Events = None
+    legs: flags.Legs = None
+    detail: flags.Detail = 1.0
     report: flags.Report = None
+    street_map: flags.StreetMap = False
     save_model: flags.SaveModel = None
     forecast: flags.Forecast = None
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from trackkit._base import checks
 from trackkit._base.errors import TrackkitError, unknown
 
 SECONDS_PER = {
@@ -29,8 +30,14 @@ class ReadOptions:
     altitude: bool = False
     sensor: tuple[float, float] | None = None
     reports: bool = True
+    start: object = None
+    end: object = None
+    ids: tuple[str, ...] = ()
+    sample_rate: float | None = None
 
     def __post_init__(self) -> None:
+        if self.sample_rate is not None:
+            checks.positive(self.sample_rate, "the sample rate")
         if self.time_unit not in (None, *SECONDS_PER, "mjd"):
             raise unknown("time unit", self.time_unit, [*SECONDS_PER, "mjd"])
         if self.date_order not in (None, "dmy", "mdy", "ymd"):

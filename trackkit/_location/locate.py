@@ -1,7 +1,7 @@
 """`locate` and `locate_sound`, and what they return."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -124,13 +124,15 @@ def locate_sound(
     *,
     wave_speed: float | str = "air",
     band: tuple[float, float] | None = None,
+    window: tuple[float, float] = (0.0, math.inf),
     speed: float | None = None,
     carrier: float | None = None,
     model: str | None = None,
 ) -> Location:
     """`locate`, from the tones in a recording (N,) or (N, channels) of `rate` samples a second.
 
-    `band` limits the search to those frequencies. The carrier reported is the fundamental.
+    `band` limits the search to those frequencies, and `window` to those seconds. The
+    carrier reported is the fundamental.
     """
     from trackkit._location.curve import TIME
     from trackkit._location.sound import hear_pass
@@ -143,11 +145,15 @@ def locate_sound(
     low, high = (0.0, math.inf) if band is None else checks.vector(band, "band", 2)
     if not 0 <= low < min(high, checks.positive(rate, "rate") / 2):
         raise TrackkitError(f"band must be LOW, HIGH with LOW below both HIGH and {rate / 2:g} Hz")
-    wave = wave.reshape(len(wave), -1)
+    first, last = np.clip(np.multiply(window, rate), 0, len(wave)).astype(int).tolist()
+    if first >= last:
+        raise TrackkitError(f"no sound is in the window; it lasts {len(wave) / rate:.1f} s")
+    wave = wave.reshape(len(wave), -1)[first:last]
     wave = (wave - wave.mean(axis=0)) / (np.abs(wave).max() or 1)
     heard = hear_pass(wave, rate, physics, (low, high))
     heard.found.p[TIME] -= heard.t[0]
-    return _location(heard.found, physics, heard.t, heard.frequency, heard.spectrogram)
+    picture = replace(heard.spectrogram, t=heard.spectrogram.t + first / rate)
+    return _location(heard.found, physics, heard.t + first / rate, heard.frequency, picture)
 
 
 def locate_normalised(z: Array, t: Array, speed: float | None) -> Location | None:

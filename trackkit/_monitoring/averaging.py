@@ -11,7 +11,7 @@ statistic is high, it is only what is reported, with "no jump" among the hypothe
 """
 
 import math
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
@@ -68,7 +68,7 @@ class Averaging:
         Sigma[0, :, :, KICK] *= step**2
         self._sizes, self._kinds = (size(n), size(m)), (D, Sigma, rates, drive[None].copy())
         self._found = bank(LANES), bank(LANES, m, 1), bank(LANES, m, m)
-        self._run = for_sizes(_average, *self._sizes)
+        self._run: Callable[..., int] = for_sizes(_average, *self._sizes)
 
     def anticipate(self, tape: Tape, oldest: Array, rows: Array) -> tuple[Array, Array]:
         """What to add to x and P in these rows, for a jump that may have come since `oldest`."""
@@ -79,8 +79,8 @@ class Averaging:
     ) -> tuple[int, Array, Array]:
         n, history = tape.x.shape[1], (tape.F, tape.H, tape.K, tape.W, tape.white, tape.x, tape.P)
         added = np.empty((len(rows), n)), np.empty((len(rows), n, n))
-        asked: Any = oldest, rows, unchanged
-        return self._run(*self._sizes, self._kinds, history, *asked, *added, self._found), *added
+        given = self._kinds, history, oldest, rows, unchanged
+        return self._run(*self._sizes, *given, *added, self._found), *added
 
     def reinitialise(self, tape: Tape, oldest: int, row: int) -> tuple[int, int, Array, Array]:
         """Correct the row for a jump. Gives its likeliest onset, kind, size and covariance."""

@@ -17,7 +17,7 @@ from trackkit._monitoring.averaging import END, KICK, SUSPICION, UNWEIGHED, WIND
 from trackkit._monitoring.contract import Alarm, Block, Correction, Monitor
 from trackkit._monitoring.reinitialise import correction_for, reinitialise
 from trackkit._motion.motion import Prior
-from trackkit._motion.words import acceleration_words, jump_words
+from trackkit._motion.words import acceleration_words, end_words, jump_words
 from trackkit.kernels import kernel
 
 _SHORTEST_BLOCK, _LONGEST_BLOCK = 16, 1024
@@ -44,6 +44,7 @@ class Loop:
         self.watching = False  # The monitor starts once time has advanced.
         self._memory = 1 if monitor is None else max(int(monitor.memory), 1)
         self._compass = compass  # With one, alarms are put in words.
+        self._begun = ""  # Those of the latest.
         self._averaging: Averaging | None = None
         if model.motion.agility.carried:
             self._memory = max(self._memory, WINDOW)
@@ -191,9 +192,10 @@ class Loop:
             if kind == KICK:
                 words = jump_words(m > 1, self._compass, True, jump, before)
             elif kind == END:
-                words = "straight again"
+                words = end_words(self._begun)
             else:
                 words = acceleration_words(self._compass, a, v)
+            self._begun = words
         onset = best + index - row if alarm.onset is None else int(alarm.onset)
         what = "rate" if kind == KICK else "acceleration"
         return Detection(

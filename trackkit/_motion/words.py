@@ -28,6 +28,11 @@ def acceleration_words(compass: Array, a: Array, v: Array) -> str:
     return maneuver_words((east * ay - north * ax) / level, gain, speed)
 
 
+def end_words(begun: str) -> str:
+    """For the end of what began with these words."""
+    return "straight again" if "turn" in begun or "curving" in begun else "steady again"
+
+
 def _about(value: float) -> str:
     return f"{float(f'{abs(value):.2g}'):g}"
 

@@ -9,7 +9,7 @@ import numpy as np
 from trackkit._base.samples import Samples
 from trackkit._formats.names import axis_names
 from trackkit._plots import style
-from trackkit._plots.style import DATA, ESTIMATE, Figure
+from trackkit._plots.style import DATA, ESTIMATE, EVENT, Figure
 from trackkit._segmenting.polyline import Polyline
 
 
@@ -29,10 +29,9 @@ def plot_polyline(line: Polyline, samples: Samples, names: Sequence[str], title:
         style.line(
             axes, t, z[:, j], color=DATA, linewidth=2 if len(t) > 2000 else 1, label="measured"
         )
-        marker = "o" if len(line) <= 300 else ""
-        style.line(
-            axes, line.t, fitted[:, j], linewidth=0.9, marker=marker, markersize=3, label="polyline"
-        )
+        style.line(axes, line.t, fitted[:, j], linewidth=0.9, label="polyline")
+        size = float(np.clip(130 / len(line) ** 0.5, 2, 8))
+        style.dots(axes, line.t, fitted[:, j], color=EVENT, markersize=size, label="knots")
         style.line(
             errors, t, error[:, j], color=ESTIMATE, linewidth=0.5, alpha=1 / len(names) ** 0.5
         )

@@ -1,4 +1,4 @@
-"""A report as one HTML page that needs nothing else, and runs no script."""
+"""A report as one HTML page that needs nothing else."""
 
 import base64
 from collections.abc import Sequence
@@ -25,13 +25,22 @@ class Section:
     rows: Sequence[Sequence[str]] = ()
     facts: Sequence[tuple[str, str]] = ()
     listing: str = ""
+    markup: str = ""  # From the plotting library. Everything else is escaped.
 
     @property
     def image(self) -> str:
         return base64.b64encode(render(self.figure, "png")).decode() if self.figure else ""
 
 
-def write_report(path: Path, title: str, sections: Sequence[Section]) -> None:
+def write_report(
+    path: Path, title: str, sections: Sequence[Section], scripts: str = "", images: str = ""
+) -> None:
+    """The page may fetch nothing but `images` from that address."""
     source = (files("trackkit._plots") / "report.html.jinja").read_text(encoding="utf-8")
     page = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
-    write_text(path, page.render(title=title, sections=sections, version=__version__))
+    write_text(
+        path,
+        page.render(
+            title=title, sections=sections, scripts=scripts, images=images, version=__version__
+        ),
+    )

@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from trackkit._base.writing import write_whole
 
 DATA, ESTIMATE, EVENT, FAULT = "#a7adb4", "#1f6fb2", "#d9480f", "#222222"
 SERIES = [colormaps["tab20"](i) for i in [*range(0, 20, 2), *range(1, 20, 2)]]
+LEG_COLOURS = {"straight": ESTIMATE, "turn": "#e8a013", "stop": EVENT, "gap": DATA}
 _BINS = 3000
 
 
@@ -60,11 +62,16 @@ def legend(axes: Axes) -> None:
 
 
 def visible(*series: Array) -> Array:
-    """The rows that show in a drawing: all of a short record, else each stretch's extremes."""
+    """The rows that show in a drawing."""
+    return extremes(series, (1 + 2 * len(series)) * _BINS + _BINS)
+
+
+def extremes(series: Sequence[Array], most: int) -> Array:
+    """At most about `most` rows: all of a short record, else each stretch's extremes."""
     count = len(series[0])
-    if count <= 4 * _BINS:
+    if count <= most:
         return np.arange(count)
-    width = count // _BINS
+    width = -(-count * (1 + 2 * len(series)) // most)
     starts = np.arange(0, count - width + 1, width)
     rows = [starts, np.array([count - 1])]
     for values in series:
@@ -89,6 +96,16 @@ def dots(axes: Axes, t: Array, y: Array, **style: Any) -> None:
 def few(rows: Array, most: int = 2000) -> Array:
     """At most `most` of the rows, evenly spread."""
     return rows[:: -(-len(rows) // most) or 1]
+
+
+def mark_outliers(axes: Axes, x: Array, y: Array, wild: Array, label: str | None) -> None:
+    """Crosses that do not stretch the axes, since one wild fix can be a continent away."""
+    if wild.any():
+        limits, rows = axes.dataLim.frozen(), few(np.flatnonzero(wild))
+        axes.plot(
+            x[rows], y[rows], "x", color=FAULT, markersize=3.5, markeredgewidth=0.7, label=label
+        )
+        axes.dataLim.set(limits)
 
 
 def render(drawing: BareFigure, form: str) -> bytes:

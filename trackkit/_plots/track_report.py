@@ -4,17 +4,27 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import polars as pl
+from bokeh.embed import components
+from bokeh.resources import Resources
 
 from trackkit._formats.tables_out import records
-from trackkit._plots import style, tracks
+from trackkit._plots.explorer import TILES, Explorer
+from trackkit._plots.pages import MOST_LEGS, MOST_TARGETS, page_of
 from trackkit._plots.report import Section, write_report
-from trackkit._plots.style import ESTIMATE, EVENT, Figure
 from trackkit._recordings.estimated import Estimated
-from trackkit._recordings.provenance import Facts, Provenance
+from trackkit._recordings.provenance import Facts, Provenance, Skipped
+from trackkit._recordings.story import JOURNEY_HEADER
 
 _MOST_ROWS = 2000
+_HELP = (
+    "Drag to pan, scroll to zoom, and hover for the values. "
+    "The legend switches its marks on and off."
+)
+_LEGS_HELP = (
+    " Straight legs are blue, turns amber, stops red and gaps grey. Pick one in a figure or in the"
+    " table to see it in the others."
+)
 
 
 def write_track_report(
@@ -23,105 +33,53 @@ def write_track_report(
     items: Sequence[Estimated],
     events: pl.DataFrame,
     facts: Facts,
+    skipped: Skipped,
+    street_map: bool,
 ) -> None:
-    write_report(path, provenance.title, _sections(items, events, facts, provenance.notes))
-
-
-def _sections(
-    items: Sequence[Estimated],
-    events: pl.DataFrame,
-    facts: Sequence[tuple[str, str]],
-    notes: Sequence[str],
-) -> list[Section]:
-    longest = max(items, key=lambda item: len(item.track))
-    view, which = (
-        tracks.view_of(longest),
-        f"Of the longest track, {longest.track.id}. " * (len(items) > 1),
+    items = sorted(items, key=lambda i: -(i.story.journey["distance"] if i.story else len(i.track)))
+    page = page_of(items[:MOST_TARGETS])
+    script, element = components(Explorer(page, street_map).layout())
+    library = Resources(
+        "inline", components=["bokeh", "bokeh-widgets", "bokeh-tables"], log_level="warn"
     )
-    sections = [
-        Section(
-            "Path and events" if view.is_path else "Estimate and events",
-            figure=tracks.plot_estimates(items, ""),
-        )
+    stories = [item.story for item in items if item.story]
+    note = _HELP + _LEGS_HELP * bool(page.place)
+    if sum(len(story.kind) for story in stories[:MOST_TARGETS]) > MOST_LEGS:
+        note += f" Only the {MOST_LEGS:,} longest legs are drawn; --legs FILE lists them all."
+    if len(items) > MOST_TARGETS:
+        note += f" Only the first {MOST_TARGETS} targets are drawn; --ids chooses others."
+    alone = len(items) == 1 and stories
+    sections = [Section(str(stories[0]) if alone else "Estimates", note, markup=element)]
+    if stories and not alone:
+        rows = [story.cells() for story in stories[:_MOST_ROWS]]
+        sections.append(Section("Journeys", header=JOURNEY_HEADER, rows=rows))
+    if skipped:
+        rows = [[str(label), reason] for label, reason in skipped[:_MOST_ROWS]]
+        sections.append(Section("Skipped tracks", header=["id", "reason"], rows=rows))
+    settings = [fact for fact in facts if fact[0] not in ("", "Journey", "Journeys")]
+    sections += [
+        _events(events, items[0]),
+        Section("Settings", facts=settings + [("Note", note) for note in provenance.notes]),
     ]
-    if len(items) > 1:
-        counts = [
-            (i.track.id, len(i.track), len(i.result.detections), i.result.outlier.sum())
-            for i in items
-        ]
-        rows = [list(map(str, row)) for row in counts[:_MOST_ROWS]]
-        sections.append(
-            Section("Tracks", header=["id", "samples", "events", "outliers"], rows=rows)
-        )
-    shown = (
-        f"The first {_MOST_ROWS:,} of {len(events):,}."
-        if len(events) > _MOST_ROWS
-        else f"{len(events):,} in all."
-    )
-    return [
-        *sections,
-        Section("Speed and course" if view.is_path else "Rates", which, _motion(longest, view)),
-        Section(
-            "Residuals",
-            f"{which}Measured minus estimated, without the outliers.",
-            _residuals(longest, view),
-        ),
-        Section(
-            "Events",
-            shown,
-            header=events.columns,
-            rows=[_cells(row) for row in records(events.head(_MOST_ROWS))],
-        ),
-        Section(
-            "Settings",
-            facts=[*(fact for fact in facts if fact[0]), *(("Note", note) for note in notes)],
-        ),
-    ]
+    scripts = library.render_js() + script
+    write_report(path, provenance.title, sections, scripts, images=TILES * street_map)
 
 
-def _cells(row: dict[str, Any]) -> list[str]:
-    def text(name: str, value: Any) -> str:
-        if not isinstance(value, float) or name in ("onset", "alarm"):
+def _events(events: pl.DataFrame, item: Estimated) -> Section:
+    terms = item.track.terms
+    length, time = "m" if terms.channels.kind != "plain" else "units", terms.unit
+    powers = {"position": "", "rate": f"/{time}", "acceleration": f"/{time}²"}
+    powers["state"] = powers["rate" if item.result.model.n > item.result.model.m else "position"]
+
+    def text(name: str, row: dict[str, Any]) -> str:
+        if not isinstance(value := row[name], float) or name in ("onset", "alarm"):
             return "" if value is None else str(value)
-        return f"{value:.5f}" if name in ("latitude", "longitude") else f"{value:.4g}"
+        if name in ("latitude", "longitude"):
+            return f"{value:.5f}°"
+        own = "units" if row.get("axis") == "vertical" else length
+        unit = own + powers[row["kind"]] if "jump" in name else time * (name == "onset_std")
+        return f"{value:.3g} {unit}".strip()
 
-    return [text(name, value) for name, value in row.items()]
-
-
-def _stacked(view: tracks.View, series: dict[str, Any], dotted: Sequence[str]) -> Figure:
-    drawing = style.figure(11, 0.6 + 2.1 * len(series))
-    panels = drawing.subplots(len(series), sharex=True, squeeze=False)[:, 0]
-    for axes, (name, values) in zip(panels, series.items(), strict=True):
-        (style.dots if name in dotted else style.line)(axes, view.t, values, color=ESTIMATE)
-        axes.plot(view.t[view.onsets], values[view.onsets], "o", color=EVENT, markersize=3)
-        style.tidy(axes, view.time_label * (axes is panels[-1]), name)
-    return drawing
-
-
-def _motion(item: Estimated, view: tracks.View) -> Figure:
-    velocity = item.result.velocity
-    if item.geographic:
-        series = {"speed (m/s)": item.columns["speed"], "course (°)": item.columns["course"]}
-        series |= {"altitude": item.columns["altitude"]} if item.altitude else {}
-    elif view.is_path:
-        course = np.degrees(np.arctan2(velocity[:, 0], velocity[:, 1])) % 360
-        series = {"speed": np.linalg.norm(velocity, axis=1), "course (°)": course}
-    else:
-        series = {
-            f"{name} rate": rate for name, rate in zip(view.names[:6], velocity.T, strict=False)
-        }
-    return _stacked(view, series, ["course (°)"])
-
-
-def _residuals(item: Estimated, view: tracks.View) -> Figure:
-    result = item.result
-    error = np.where((result.outlier | result.stale)[:, None], np.nan, result.z - result.position)
-    if view.is_path:
-        turned = (error[:, 0] + 1j * error[:, 1]) * np.exp(
-            -1j * np.arctan2(*result.velocity.T[1::-1])
-        )
-        unit = " (m)" * item.geographic
-        series = {f"along the track{unit}": turned.real, f"across it{unit}": turned.imag}
-    else:
-        series = dict(zip(view.names[:6], error.T, strict=False))
-    return _stacked(view, series, list(series))
+    rows = [[text(name, row) for name in row] for row in records(events.head(_MOST_ROWS))]
+    note = f"The first {_MOST_ROWS:,} of " * (len(events) > _MOST_ROWS) + f"{len(events):,} in all."
+    return Section("Detections", note, header=events.columns, rows=rows)

@@ -1,7 +1,9 @@
 """Reading a stream as it arrives, in batches of whatever lines have come."""
 
 import itertools
+from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,19 +18,17 @@ from trackkit._formats.lines import Warn, chunks_of, lines_of
 from trackkit._formats.options import ReadOptions
 from trackkit._formats.reading import bounded, is_line_by_line, table_from
 from trackkit._formats.table import LINE, Table
-from trackkit._formats.times import read_times
+from trackkit._formats.times import Times, read_times
 from trackkit._recordings import columns
 from trackkit._recordings.plan import Plan, plan_for
 from trackkit._recordings.receiver import read_reports
+from trackkit._recordings.selection import at_sample_rate, check_ids, in_window
 
 _LONGEST_PREAMBLE = 1000
 
 
 class Batch(NamedTuple):
-    """Rows in the order that they came. `t` is seconds, from an origin of the stream's own.
-
-    If the plan has no time, `t` and `shown` mean nothing, and each target counts its own rows.
-    """
+    """Rows in the order that they came. `t` is seconds, from an origin of the stream's own."""
 
     plan: Plan
     ids: list[str | None]
@@ -36,9 +36,34 @@ class Batch(NamedTuple):
     shown: Array
     values: Array
     said: dict[str, Array]
+    unit: str = "s"
 
 
 def batches(file: Any, options: ReadOptions, warn: Warn) -> Iterator[Batch]:
+    """Those rows of the stream that the options ask for."""
+    first, counts = None, Counter[str | None]()
+    for batch in _every_batch(file, options, warn):
+        check_ids(options, batch.plan.id)
+        if not batch.ids:
+            continue
+        if not batch.plan.time:  # Each target counts its own rows.
+            counted = np.zeros(len(batch.ids), dtype=int)
+            for k, label in enumerate(batch.ids):
+                counted[k], counts[label] = counts[label], counts[label] + 1
+            batch = batch._replace(t=counted.astype(float), shown=counted, unit="sample")
+        times = at_sample_rate(Times(batch.t, batch.shown, batch.unit), options)
+        own = replace(times, t=times.shown) if times.shown.dtype.kind == "M" else times
+        first = own.t[0] if first is None else first
+        rows = np.flatnonzero(
+            in_window(own, first, options)
+            & [not options.ids or i in options.ids for i in batch.ids]
+        )
+        said = {role: column[rows] for role, column in batch.said.items()}
+        ids = [batch.ids[k] for k in rows]
+        yield Batch(batch.plan, ids, times.t[rows], times.shown[rows], batch.values[rows], said)
+
+
+def _every_batch(file: Any, options: ReadOptions, warn: Warn) -> Iterator[Batch]:
     chunks = chunks_of(file, warn)
     start = next(chunks, b"")
     chunks = itertools.chain([start], chunks)
@@ -80,7 +105,8 @@ def _batch_of(
         names, ids = columns.read_ids(table, plan.id)
         labels = [names[i] for i in ids[rows]]
     said = {role: column[rows] for role, column in read_reports(table, plan.reports).items()}
-    return Batch(plan, labels, clock.seconds(times, rows), times.shown[rows], values[rows], said)
+    seconds = clock.seconds(times, rows)
+    return Batch(plan, labels, seconds, times.shown[rows], values[rows], said, times.unit)
 
 
 def _layout(head: list[str]) -> Layout | None:

@@ -9,7 +9,9 @@ import polars as pl
 
 from trackkit._base.types import Array
 from trackkit._filter.result import Result
+from trackkit._formats.arrays import compass_for
 from trackkit._formats.building import Columns, frame_of
+from trackkit._recordings.story import Story
 from trackkit._recordings.tables import channel_columns, finding_columns
 from trackkit._recordings.track import Track
 
@@ -26,6 +28,7 @@ class Estimated:
     altitude: Result | None = None
     rows: "Estimated | None" = None
     reports: tuple[str, ...] = ()  # The receiver's own columns that were used.
+    detail: float = 1.0  # Of its story.
 
     @property
     def geographic(self) -> bool:
@@ -41,6 +44,16 @@ class Estimated:
         ground = track.terms.restore(result.position, result.velocity, near)._asdict()
         ground["position_std"] = np.sqrt(np.mean(result.position_std**2, axis=1))
         return ground | (channel_columns(self.altitude, ["altitude"]) if self.altitude else {})
+
+    @cached_property
+    def story(self) -> Story | None:
+        """None unless the track is a position with a velocity."""
+        channels, model = self.track.terms.channels, self.result.model
+        if channels.space == "none" or model.motion.rate is None or not model.motion.rate.any():
+            return None
+        compass = compass_for(channels.outputs, self.track.z) if channels.kind == "plain" else None
+        compass = np.eye(2) if compass is None else compass
+        return Story(self.track, self.result, self.altitude, self.columns, compass, self.detail)
 
     @property
     def _at_samples(self) -> bool:

@@ -1,7 +1,8 @@
 """The estimates of a recording's tracks, back in its own terms."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -11,7 +12,7 @@ import polars as pl
 from trackkit._base.errors import TrackkitError, unknown
 from trackkit._base.wording import labelled
 from trackkit._base.writing import MAPS, PAGES, TABLES
-from trackkit._formats.maps_out import write_map
+from trackkit._formats.maps_out import write_legs, write_map
 from trackkit._formats.tables_out import write_table
 from trackkit._monitoring.contract import Monitor
 from trackkit._recordings import summary
@@ -20,6 +21,9 @@ from trackkit._recordings.provenance import Facts, Provenance, Skipped
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+NO_LEGS = "legs need a moving position: latitude and longitude, x and y, or range and bearing"
+NO_MAP = "a street map needs latitude and longitude"
 
 
 class Estimates:
@@ -75,18 +79,36 @@ class Estimates:
         """What `--events` writes: a row per detection."""
         return self._events.clone()
 
+    def legs(self) -> pl.DataFrame:
+        """What `--legs` writes: a row per stop, straight leg, turn or gap."""
+        tables = [item.story.table for item in self._items if item.story]
+        if not tables:
+            raise TrackkitError(NO_LEGS)
+        return pl.concat(tables, how="vertical_relaxed")
+
     def write(
-        self, path: str | os.PathLike[str], table: Literal["estimates", "events"] = "estimates"
+        self,
+        path: str | os.PathLike[str],
+        table: Literal["estimates", "events", "legs"] = "estimates",
     ) -> None:
         """Write a table as CSV, TSV or Parquet; or, for a track on the globe, as GPX or GeoJSON."""
-        if table not in ("estimates", "events"):
-            raise unknown("table", table, ("estimates", "events"))
+        tables = {"estimates": self.to_frame, "events": self.events, "legs": self.legs}
+        if table not in tables:
+            raise unknown("table", table, tables)
         path = self._provenance.output(path, TABLES + MAPS)
         check_mappable(path, self._items[0].geographic)
-        if path.suffix.lower() in MAPS:
-            write_map(path, self.to_frame() if table == "estimates" else None, self._events)
+        if path.suffix.lower() not in MAPS:
+            write_table(path, tables[table]())
+        elif table == "legs":
+            write_legs(path, self.legs(), self._leg_points())
         else:
-            write_table(path, self.to_frame() if table == "estimates" else self._events)
+            write_map(path, self.to_frame() if table == "estimates" else None, self._events)
+
+    def _leg_points(self) -> Iterator[pl.DataFrame]:
+        for item in self._items:
+            if story := item.story:
+                points = replace(item, rows=None).frame()
+                yield from (points[a : b + 1] for a, b in zip(story.first, story.last, strict=True))
 
     def plot(self) -> "Figure":
         """A matplotlib figure of the path or the channels, with their detections."""
@@ -94,12 +116,15 @@ class Estimates:
 
         return plot_estimates(self._items, self._provenance.title)
 
-    def report(self, path: str | os.PathLike[str]) -> None:
-        """Write one HTML page that works offline."""
+    def report(self, path: str | os.PathLike[str], *, street_map: bool = False) -> None:
+        """Write one HTML page to explore. It works offline, but for a `street_map`."""
         from trackkit._plots.track_report import write_track_report
 
         path = self._provenance.output(path, PAGES)
-        write_track_report(path, self._provenance, self._items, self._events, self._facts())
+        if street_map and not self._items[0].geographic:
+            raise TrackkitError(NO_MAP)
+        found = self._items, self._events, self._facts(), self._skipped
+        write_track_report(path, self._provenance, *found, street_map)
 
 
 def check_mappable(path: Path | None, on_globe: bool) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -42,9 +42,10 @@ class Job:
     smoother: Smoother | None = None
     every: float | None = None  # Write estimates this many seconds apart,
     forecast: float | None = None  # and go on for this long after the last sample.
+    detail: float = 1.0
 
     def __post_init__(self) -> None:
-        for name in ("every", "forecast"):
+        for name in ("every", "forecast", "detail"):
             if getattr(self, name) is not None:
                 checks.positive(getattr(self, name), f"--{name}")
 
@@ -58,7 +59,11 @@ class Job:
             )
         used = tuple(track.terms.reporting[role] for role in receiver.used)
         written = Estimated(track, rows, heights) if rows else None
-        return Estimated(track, result, altitude, written, used)
+        found = Estimated(track, result, altitude, written, used, self.detail)
+        if not (self.smoother and (story := found.story)):
+            return found
+        written = written and replace(written, result=story.without_idle_changes(written.result))
+        return replace(found, result=story.without_idle_changes(result), rows=written)
 
     def _run(self, samples: Samples, source: Source) -> tuple[Result, Result | None]:
         """The result at the samples, and at the times to be written if those are others."""

@@ -134,14 +134,11 @@ class _Target:
         self.axes, self.polar = channels.axes, channels.kind == "polar"
         self.main = _Learner(job, source_for(channels, job.source), channels)
         self.height = _Learner(job, ALTITUDE, Channels("plain", ("altitude",)))
-        self.plane, self.latest, self.count = Plane(), -np.inf, 0
+        self.plane, self.latest = Plane(), -np.inf
         self.times: deque[Any] = deque(maxlen=_REMEMBERED)
 
     def take(self, label: str | None, batch: Batch, rows: Array) -> pl.DataFrame:
         t, shown = batch.t[rows], batch.shown[rows]
-        if not batch.plan.time:  # Each target counts its own rows.
-            shown = self.count + np.arange(len(rows))
-            t, self.count = shown.astype(float), self.count + len(rows)
         said = {role: column[rows] for role, column in batch.said.items()}
         terms = Terms(shown, batch.plan.channels, "s", batch.plan.reports, said, self.plane)
         track = Track(label, t, batch.values[rows], terms)
@@ -171,7 +168,7 @@ def follow(batches: Iterator[Batch], job: Job, warn: Warn) -> Iterator[pl.DataFr
         for row, label in enumerate(batch.ids):
             target = targets[label] = targets.get(label) or _Target(job, batch)
             targets.move_to_end(label)
-            if batch.plan.time and batch.t[row] < target.latest:
+            if batch.t[row] < target.latest:
                 warn([f"skipped the sample at {batch.shown[row]}, which goes back in time"])
                 continue
             target.latest = batch.t[row]

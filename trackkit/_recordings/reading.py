@@ -20,6 +20,7 @@ from trackkit._recordings import columns
 from trackkit._recordings.plan import Plan, plan_for
 from trackkit._recordings.receiver import read_reports
 from trackkit._recordings.recording import Recording
+from trackkit._recordings.selection import at_sample_rate, check_ids, in_window
 from trackkit._recordings.track import Terms, Track
 
 
@@ -36,6 +37,10 @@ def read(
     altitude: bool = False,
     sensor: tuple[float, float] | None = None,
     reports: bool = True,
+    start: object = None,
+    end: object = None,
+    ids: Sequence[str] | str = (),
+    sample_rate: float | None = None,
 ) -> Recording:
     """The tracks in a file or a data frame.
 
@@ -60,6 +65,13 @@ def read(
     reports : bool
         Use what the receiver says of its fixes: accuracy, HDOP, fix quality, confidence, speed
         and course.
+    start, end : number, str or datetime
+        Keep only this window. Where the times are dates, these may also be times of day, or
+        seconds from the first sample.
+    ids : str or sequence of str
+        Keep only these targets.
+    sample_rate : float
+        Samples a second, for a source with no times.
     """
     options = ReadOptions(
         time=time,
@@ -72,6 +84,10 @@ def read(
         altitude=altitude,
         sensor=sensor,
         reports=reports,
+        start=start,
+        end=end,
+        ids=(ids,) if isinstance(ids, str) else tuple(map(str, ids)),
+        sample_rate=sample_rate,
     )
     return read_with(source, options)
 
@@ -82,7 +98,7 @@ def read_with(source: Any, options: ReadOptions, as_curve: bool = False) -> Reco
     with about(name):
         content = load(source, options)
         if isinstance(content, Sound):
-            return Recording((), (), (), None, False, (), name, content)
+            return Recording((), (), (), None, False, (), name, content, _window=_heard(options))
         if as_curve:
             return _curve_of(content, options, name)
         recording = _recording_of(content, options, name)
@@ -90,6 +106,16 @@ def read_with(source: Any, options: ReadOptions, as_curve: bool = False) -> Reco
         # The frequency need not be among the columns that would be tracked.
         return replace(recording, _curve=partial(_curve_of, content, options, name))
     return recording
+
+
+def _heard(options: ReadOptions) -> tuple[float, float]:
+    """The seconds of a sound to use."""
+    if options.sample_rate:
+        raise TrackkitError("--sample-rate is for a table; a WAV has its own")
+    try:
+        return float(str(options.start or 0)), float(str(options.end or "inf"))
+    except ValueError:
+        raise TrackkitError("for sound, --start and --end must be seconds") from None
 
 
 def _curve_of(table: Table, options: ReadOptions, name: str) -> Recording:
@@ -137,32 +163,43 @@ def _recording_of(table: Table, options: ReadOptions, name: str) -> Recording:
     if options.id is None and not plan.id:
         _suggest_id(table, plan, times)
     _check_advancing(times, rows, plan)
+    times = at_sample_rate(times, options)
+    check_ids(options, plan.id)
 
     labels: list[str | None] = [None]
     groups = [rows]
     if plan.id:
         names, ids = columns.read_ids(table, plan.id)
         labels = list(names)
+        check_ids(options, plan.id, list(names))
         if len(names) > 1:
             rows = rows[np.argsort(ids[rows], kind="stable")]
             groups = np.split(rows, np.searchsorted(ids[rows], np.arange(1, len(names))))
 
     tracks, unsorted, said = [], 0, read_reports(table, plan.reports)
+    first = times.t[rows].min()
     for label, group in zip(labels, groups, strict=True):
+        if options.ids and label not in options.ids:
+            continue
         t, shown = times.t[group], times.shown[group]
         if not plan.time:
             t, shown = times.t[: len(group)], times.shown[: len(group)]
         elif backwards := int(np.count_nonzero(t[1:] < t[:-1])):
             order = np.argsort(t, kind="stable")
             group, t, shown, unsorted = group[order], t[order], shown[order], unsorted + backwards
+        if not (inside := in_window(Times(t, shown, times.unit), first, options)).all():
+            group, t, shown = group[inside], t[inside], shown[inside]
         if len(group):
             own = {role: column[group] for role, column in said.items()}
             terms = Terms(shown, plan.channels, times.unit, plan.reports, own)
             tracks.append(Track(label, t, values[group], terms))
+    if not tracks:
+        ends = (times.shown[rows[pick(times.t[rows])]] for pick in (np.argmin, np.argmax))
+        raise TrackkitError("no sample is in the window; the times run from {} to {}".format(*ends))
     if unsorted:
         table.notes.append(f"sorted by time, which went backwards {count(unsorted, 'time')}")
     geographic = plan.channels.kind == "geographic"
-    if geographic and not plan.time:
+    if geographic and not plan.time and not options.sample_rate:
         table.notes.append("there are no times, so speeds are in metres per sample")
     notes = tuple(table.notes)
     return Recording(

@@ -64,6 +64,7 @@ class Recording:
     _name: str = field(default="the recording", repr=False)
     _sound: Sound | None = field(default=None, repr=False)
     _curve: "Callable[[], Recording] | None" = field(default=None, repr=False)
+    _window: tuple[float, float] = field(default=(0.0, np.inf), repr=False)  # Of the sound.
 
     @property
     def t(self) -> Array:
@@ -133,6 +134,7 @@ class Recording:
         blend: bool = False,
         update: str = "joseph",
         forecast: float | None = None,
+        detail: float = 1.0,
         model: ModelChoice = None,
         sigma: ArrayLike = None,
         q: ArrayLike = None,
@@ -154,6 +156,8 @@ class Recording:
             As for `trackkit.track`. Further keywords, such as `mtfa`, are the monitor's options.
         forecast : float, optional
             Go on for so many seconds after the last sample.
+        detail : float
+            Of the legs: 2 tells turns and stops of half the size, and 0.5 only those of twice it.
         model : str, path or LinearModel, optional
             "level", "cv" or "ca" to fit that kind, or a saved model. By default each track gets
             its own fit.
@@ -179,6 +183,7 @@ class Recording:
             update=update,
             blend=blend,
             forecast=forecast,
+            detail=detail,
         )
         return self._estimate(job, jobs, scheduler, progress)
 
@@ -188,6 +193,7 @@ class Recording:
         method: Smoother | str = "jumps",
         every: float | None = None,
         forecast: float | None = None,
+        detail: float = 1.0,
         model: ModelChoice = None,
         sigma: ArrayLike = None,
         q: ArrayLike = None,
@@ -220,6 +226,7 @@ class Recording:
             smoother=chosen("smoother", Smoother, method, options),
             every=every,
             forecast=forecast,
+            detail=detail,
         )
         return self._estimate(job, jobs, scheduler, progress)
 
@@ -282,7 +289,11 @@ class Recording:
         with about(self._name):
             if self._sound:
                 return locate_sound(
-                    *self._sound, wave_speed=wave_speed or "air", band=band, **known
+                    *self._sound,
+                    wave_speed=wave_speed or "air",
+                    band=band,
+                    window=self._window,
+                    **known,
                 )
             if band:
                 raise TrackkitError("--band is for sound, and this is a curve")
@@ -291,7 +302,10 @@ class Recording:
                 return found
             if wave_speed is None:
                 raise TrackkitError("a curve needs --wave-speed: light, air, water or m/s")
-            if not curve.time_columns or curve.tracks[0].terms.channels.kind != "plain":
+            terms = curve.tracks[0].terms
+            if (
+                terms.unit == "sample" and not curve.time_columns
+            ) or terms.channels.kind != "plain":
                 raise TrackkitError(
                     "it needs a time and a frequency; name them with --time and --columns"
                 )

@@ -7,19 +7,20 @@ import numpy as np
 import polars as pl
 
 from trackkit._base.types import Array
-from trackkit._base.wording import count
+from trackkit._base.wording import aligned, count
 from trackkit._formats.tables_out import records
 from trackkit._models.fitted import FittedModel
 from trackkit._monitoring.contract import Monitor
 from trackkit._recordings.estimated import Estimated
 from trackkit._recordings.provenance import Facts, Provenance, Skipped
+from trackkit._recordings.story import JOURNEY_HEADER
 
 _KINDS = {
     "level": ("local level", ""),
     "cv": ("constant velocity", "³"),
     "ca": ("constant acceleration", "⁵"),
 }
-_LISTED = 5
+_LISTED, _MOST_JOURNEYS = 5, 200
 
 
 def _listed(values: Array, digits: int) -> str:
@@ -102,6 +103,17 @@ def _flagged(items: Sequence[Estimated]) -> tuple[int, ...]:
     )
 
 
+def _journey_facts(items: Sequence[Estimated]) -> Facts:
+    stories = [item.story for item in items if item.story]
+    if len(items) == 1 or not stories:
+        return [("Journey", str(story)) for story in stories]
+    stories.sort(key=lambda story: -story.journey["distance"])
+    lines = aligned([JOURNEY_HEADER, *(story.cells() for story in stories[:_MOST_JOURNEYS])])
+    if (more := len(stories) - _MOST_JOURNEYS) > 0:
+        lines.append(f"and {more:,} more; --json lists them all")
+    return [("Journeys" * (k == 0), line) for k, line in enumerate(lines)]
+
+
 def as_facts(
     provenance: Provenance,
     items: Sequence[Estimated],
@@ -109,7 +121,7 @@ def as_facts(
     monitor: Monitor | None,
     skipped: Skipped,
 ) -> Facts:
-    facts = provenance.facts() + _model_facts(items)
+    facts = _journey_facts(items) + provenance.facts() + _model_facts(items)
     if len(items) == 1 and (settings := items[0].result.settings):
         chosen = (f"{name} {_listed(np.atleast_1d(value), 6)}" for name, value in settings.items())
         facts.append(("Settings", ", ".join(chosen)))
@@ -179,4 +191,5 @@ def as_data(
         "stale": stale,
         "sensor_jumps": jumps,
         "detections": records(events),
+        "journeys": [item.story.journey for item in items if item.story],
     }

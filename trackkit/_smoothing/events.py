@@ -1,6 +1,8 @@
 """The changes that most histories agree on, with their sizes and in plain words."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import zip_longest
 
 import numpy as np
 
@@ -16,11 +18,12 @@ from trackkit._blending.modes import (
     Modes,
 )
 from trackkit._filter.result import Detection
-from trackkit._motion.words import jump_words, maneuver_words
+from trackkit._motion.words import end_words, jump_words, maneuver_words
 from trackkit._smoothing.histories import Histories
 
 VOTERS = 100  # The histories that decide on the events.
 _REACH = 6  # How many samples apart two histories may put the same change.
+_SOON = 40  # Samples.
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,31 @@ def without_sensor_jumps(
     jump[[d.onset for d in events if d.kind == "position"]] = True
     jump &= np.diff(t, prepend=t[0]) < gap
     return [d for d in events if not (d.kind == "position" and jump[d.onset])], jump
+
+
+def worth_telling(
+    events: Sequence[Detection], v: Array, v_std: Array, least: float
+) -> list[Detection]:
+    """Those of a position's events that soon change its velocity `v` (N, m) by a twentieth, by
+    more than its error, and by `least`. An end is told only after what it ends."""
+    told: list[Detection] = []
+    begun = ""
+    for event, following in zip_longest(events, events[1:]):
+        k, words = event.onset, event.description
+        end = min(following.onset + 1 if following else len(v), k + _SOON) + 1
+        change = np.linalg.norm(v[k:end] - v[max(k - 1, 0)], axis=1).max()
+        if words in ("straight again", "at rest"):
+            if begun:
+                told.append(
+                    replace(event, description=end_words(begun) if words != "at rest" else words)
+                )
+            begun = ""
+        elif event.kind == "position" or change > max(
+            np.linalg.norm(v[max(k - 1, 0)]) / 20, 3 * np.median(v_std[k:end]), least
+        ):
+            told.append(event)
+            begun = words if event.kind == "acceleration" else ""
+    return told
 
 
 def _votes(t: Array, changes: Array) -> list[_Vote]:

@@ -19,11 +19,13 @@ from trackkit._motion.between import between
 from trackkit._smoothing.averaging import smooth_by_histories
 from trackkit._smoothing.contract import Record, Smoothed, Smoother
 from trackkit._smoothing.drifting import can_drift, smooth_drifting
+from trackkit._smoothing.events import worth_telling
 from trackkit._smoothing.pieces import Findings, Piece
 from trackkit._smoothing.rts import Rts
 
 # A long record is smoothed in pieces with these margins, which bounds the working memory.
 _PIECE, _MARGIN = 10_000, 400
+_LEAST_CHANGE = 0.7  # In m/s.
 
 
 @dataclass(kw_only=True)
@@ -69,11 +71,16 @@ class Jumps(Smoother):
         found = Findings.joined(parts)
         if len(fixes) < N:
             found = _at_all_times(found, fixes, t, model)
+        events = found.events
+        if faults.jumps:
+            v_std = np.sqrt(np.abs(found.P[:, 1, 1]))
+            least = _LEAST_CHANGE * model.motion.limits.metres
+            events = worth_telling(events, found.x[:, 1::2], v_std, least)
         return Smoothed(
             found.x,
             found.P,
             model,
-            found.events,
+            events,
             found.outlier | record.reports.disowned(record.z),
             found.stale,
             found.maneuver,

@@ -1,0 +1,160 @@
+"""A path divided into stops, straight legs, turns and gaps.
+
+The heading is that of a chord a few position errors long, so what is smaller than the estimate's
+own uncertainty bends nothing. The path is reckoned from the velocity, which a jump of the sensor
+does not disturb.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from trackkit._base.samples import typical_step
+from trackkit._base.types import Array
+from trackkit._motion.rest import runs
+
+KINDS = "straight", "stop", "turn", "gap"
+STRAIGHT, STOP, TURN, GAP = range(4)
+
+# At a detail of 1. Times are in beats: seconds on the globe, and elsewhere usual steps.
+_LEAST_TURN, _SLOWEST_TURN = 20.0, 0.3  # In degrees, and degrees a beat.
+_SHORTEST_STOP, _SHORTEST_GAP = 8.0, 30.0
+_CLEAR = 2.0, 5.0  # In standard errors of the velocity and of the position.
+_CREEPING = 0.5  # In m/s.
+_LONGEST_RECKONED = 20.0  # Over a longer step, the fixes say more than the velocities.
+
+
+class Path(NamedTuple):
+    """Estimates at increasing times, as east + i·north, with their standard errors on one axis."""
+
+    t: Array
+    position: Array
+    velocity: Array
+    position_std: Array
+    velocity_std: Array
+    metres: bool
+
+
+@dataclass(frozen=True)
+class Legs:
+    """A row per leg. Each begins at the sample at which the one before ends."""
+
+    first: Array
+    last: Array
+    kind: Array
+    distance: Array
+    course_change: Array  # In degrees to the right.
+
+
+def divided(path: Path, detail: float = 1.0) -> Legs:
+    """A larger `detail` tells smaller turns and briefer stops."""
+    t, dt = path.t, np.diff(path.t)
+    if not len(dt):
+        return Legs(*np.zeros((3, 0), dtype=int), *np.zeros((2, 0)))
+    h, error = typical_step(t), float(np.median(path.position_std))
+    beat = max(1.0, h / 10) if path.metres else h
+    gap = dt > np.maximum(8 * _local_step(dt), _SHORTEST_GAP * beat)
+    steps = _steps(path, gap | (dt > _LONGEST_RECKONED * (1.0 if path.metres else h)))
+    stop = _stopped(path, steps, gap, error / detail, max(_SHORTEST_STOP * beat / detail, 2 * h))
+    kind = np.select([stop, gap], [STOP, GAP], STRAIGHT)
+    steps = np.where(stop, 0.0, steps)
+    bends = _bends(steps, kind == STRAIGHT, 2 * error / detail)
+
+    begins = np.r_[True, kind[1:] != kind[:-1]]
+    turns = _turns(t, bends, kind == STRAIGHT, beat, detail)
+    travelled, turned = (np.r_[0, np.cumsum(values)] for values in (abs(steps), bends))
+    for a, b in turns:
+        if _stands_clear(path, a, b, turned[b] - turned[a], travelled[b] - travelled[a], detail):
+            kind[a:b], begins[a], begins[b : b + 1] = TURN, True, True
+    first = np.flatnonzero(begins)
+    last = np.r_[first[1:], len(dt)]
+    # A mere hitch between a turn and what follows is part of the turn.
+    hitch = (kind[first] == STRAIGHT) & (np.roll(kind[first], 1) == TURN) & (first > 0)
+    hitch &= (travelled[last] - travelled[first] < 3 * error) | (t[last] - t[first] < 2.5 * beat)
+    first = first[~hitch]
+    last = np.r_[first[1:], len(dt)]
+    return Legs(
+        first, last, kind[first], travelled[last] - travelled[first], turned[last] - turned[first]
+    )
+
+
+def _stands_clear(path: Path, a: int, b: int, angle: float, length: float, detail: float) -> bool:
+    """Whether a turn changes the velocity and the place by more than their errors."""
+    rows = slice(a, b + 1)
+    swing = 2 * math.sin(math.radians(min(abs(angle), 180)) / 2) * math.sqrt(detail)
+    fast = swing * length / (path.t[b] - path.t[a]) > _CLEAR[0] * path.velocity_std[rows].mean()
+    return bool(fast and swing * length > _CLEAR[1] * path.position_std[rows].mean())
+
+
+def _local_step(dt: Array) -> Array:
+    from scipy.ndimage import median_filter
+
+    return np.maximum(median_filter(dt, 9, mode="mirror"), np.median(dt))
+
+
+def _steps(path: Path, long: Array) -> Array:
+    v, dt = path.velocity, np.diff(path.t)
+    mean, sure = (v[1:] + v[:-1]) / 2, path.velocity_std[:-1] * dt < 100 * path.position_std[1:]
+    arc = np.exp(1j * np.angle(mean)) * (abs(v[1:]) + abs(v[:-1])) / 2 * dt
+    return np.where(long | ~sure, np.diff(path.position), arc)
+
+
+def _stopped(path: Path, steps: Array, gap: Array, error: float, shortest: float) -> Array:
+    """The steps in which the target stands, or gets nowhere between two such stretches."""
+    t, dt = path.t, np.diff(path.t)
+    speed = abs(steps) / dt
+    brisk = float(np.quantile(speed, 0.9))
+    least = min(max(brisk / 4, _CREEPING / 2.5), _CREEPING) if path.metres else brisk / 20
+    doubt = min(2 * float(np.median(path.velocity_std)), 2 * least)
+    still = np.where(gap, abs(steps) < 10 * error, speed <= max(least, doubt))
+    slow = speed < (3 * _CREEPING if path.metres else np.inf)
+    for a, b in runs(~still):
+        extent = abs(np.cumsum(steps[a:b])).max()
+        if extent < 4 * error or (extent < 8 * error and slow[a:b].all() and b - a < len(dt)):
+            still[a:b] = True
+    for a, b in runs(still):
+        if t[b] - t[a] < shortest and b - a < len(dt):
+            still[a:b] = False
+    return still
+
+
+def _bends(steps: Array, moving: Array, reach: float) -> Array:
+    """The degrees to the right in each step, by chords that reach so far either way."""
+    s, points = (np.r_[0, np.cumsum(values)] for values in (abs(steps) * moving, steps * moving))
+    reach = reach + 1e-6 * s[-1] / len(s)
+    ends = np.r_[0, np.flatnonzero(~moving), len(steps)]
+    part = np.searchsorted(ends[1:-1], np.arange(len(steps)))
+    low, high = s[ends[part]], s[ends[part + 1]]  # No chord crosses a stop or a gap.
+
+    def chord(at: Array) -> Array:
+        ahead, behind = np.minimum(at + reach, high), np.maximum(at - reach, low)
+        return np.interp(ahead, s, points) - np.interp(behind, s, points)
+
+    return -np.degrees(np.angle(chord(s[1:]) * chord(s[:-1]).conj())) * moving
+
+
+def _turns(t: Array, bends: Array, moving: Array, beat: float, detail: float) -> list[list[int]]:
+    """The first step of each turn, and the one after its last."""
+    turned, middle = np.r_[0, np.cumsum(bends)], (t[1:] + t[:-1]) / 2
+    half, broken = np.maximum(2 * beat, np.diff(t) / 2), np.r_[0, np.cumsum(~moving)]
+    rate = (np.interp(middle + half, t, turned) - np.interp(middle - half, t, turned)) / (2 * half)
+    slowest, found = _SLOWEST_TURN / beat / math.sqrt(detail), []
+    for side in (1, -1):
+        joined: list[list[int]] = []
+        for a, b in runs((side * rate > slowest) & moving):
+            if joined and broken[a] == broken[(before := joined[-1])[1]]:
+                # A turn that eases for a moment is still one turn.
+                pause, spans = t[a] - t[before[1]], (t[b] - t[a], t[before[1]] - t[before[0]])
+                against = side * (turned[before[1]] - turned[a])
+                if pause < max(3 * beat, 0.3 * min(spans)) / detail and against < 3:
+                    before[1] = b
+                    continue
+            joined.append([a, b])
+        for a, b in joined:
+            if side * (turned[b] - turned[a]) >= _LEAST_TURN / detail:
+                pace = side * rate[a:b]
+                sharp = np.flatnonzero(pace > 0.15 * np.average(pace, weights=abs(bends[a:b])))
+                found.append([a + int(sharp[0]), a + int(sharp[-1]) + 1])
+    return sorted(found)

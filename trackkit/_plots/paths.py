@@ -1,0 +1,122 @@
+"""Paths as maps: coloured by speed or by target, with their stops and a scale bar."""
+
+from collections.abc import Sequence
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.offsetbox import AnchoredOffsetbox
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
+
+from trackkit._base.types import Array
+from trackkit._motion.legs import GAP, KINDS, STOP
+from trackkit._plots import style
+from trackkit._plots.style import DATA, ESTIMATE, EVENT, FAULT, LEG_COLOURS
+from trackkit._plots.view import View
+
+_METRES_A_DEGREE = 111_200.0
+_MOST_DOTS, _MOST_NAMES = 60, 25
+
+
+def draw_path(axes: Axes, view: View) -> None:
+    (x, y), (seen_x, seen_y) = view.estimated.T[:2], view.measured.T[:2]
+    rows, wild, story = style.visible(x, y), view.result.outlier, view.story
+    tame = rows[~wild[rows]]
+    axes.plot(seen_x[tame], seen_y[tame], ".", color=DATA, markersize=3, label="measured", zorder=1)
+    if story and len(story.kind):
+        rows = rows if len(rows) == len(x) else np.union1d(rows, style.few(story.first, 20_000))
+        points, kinds = view.estimated[rows, :2], story.kind[_legs_at(view, rows[:-1])]
+        steps, top = np.stack([points[:-1], points[1:]], axis=1), story.journey["top_speed"]
+        speeds = (story.speed[rows[1:]] + story.speed[rows[:-1]])[kinds != GAP] / 2
+        lines = LineCollection(
+            list(steps[kinds != GAP]), linewidth=2, capstyle="round", array=speeds
+        )
+        lines.set_clim(0, top or 1)
+        axes.add_collection(lines)
+        axes.add_collection(LineCollection(list(steps[kinds == GAP]), color=DATA, linestyle=":"))
+        bar = axes.figure.colorbar(lines, cax=axes.inset_axes((1.01, 0.15, 0.015, 0.7)))
+        bar.set_label(f"speed ({story.units.pace})")
+        _mark_stops(axes, view, EVENT, "stop")
+    else:
+        axes.plot(x[rows], y[rows], color=ESTIMATE, linewidth=1.1, label="estimate")
+    if not story or (view.result.statistic is not None and len(view.onsets) <= _MOST_DOTS):
+        axes.plot(
+            *view.estimated[view.onsets, :2].T, "v", color=EVENT, markersize=4, label="maneuver"
+        )
+    axes.plot(x[:1], y[:1], "s", color=FAULT, markerfacecolor="white", label="start")
+    style.mark_outliers(axes, seen_x, seen_y, wild, "outlier")
+    _frame(axes, view)
+
+
+def _legs_at(view: View, rows: Array) -> Array:
+    assert view.story
+    return np.maximum(np.searchsorted(view.story.first, rows, side="right") - 1, 0)
+
+
+def _mark_stops(axes: Axes, view: View, colour: Any, label: str | None) -> None:
+    """Rings that grow with the stop's share of the time."""
+    if (story := view.story) and len(stops := style.few(np.flatnonzero(story.kind == STOP))):
+        share = story.durations[stops] / story.durations.sum()
+        middle = view.estimated[(story.first[stops] + story.last[stops]) // 2, :2]
+        sizes = 14 + (200 if label else 20) * np.sqrt(share)
+        x, y = middle.T
+        axes.scatter(x, y, sizes, facecolor="none", edgecolor=colour, label=label, zorder=3)
+
+
+def draw_fleet(axes: Axes, views: Sequence[View], names: Sequence[str]) -> None:
+    """A colour for each target. Those that went furthest are named, where there is room."""
+    extents = [np.ptp(np.nan_to_num(v.estimated[:, :2], nan=0), axis=0).max() for v in views]
+    order, ends = np.argsort(extents)[::-1], []
+    for i, colour in zip(order, cycle(style.SERIES)):
+        x, y = views[i].estimated.T[:2]
+        rows = style.visible(x, y)
+        axes.plot(
+            x[rows], y[rows], color=colour, linewidth=1.3, marker="o", markersize=3, markevery=[-1]
+        )
+        _mark_stops(axes, views[i], colour, None)
+        ends.append((np.array([x[-1], y[-1]]), names[i], colour))
+    _frame(axes, views[0])
+    named: list[Array] = []
+    for end, name, colour in ends:
+        spot = axes.transLimits.transform(end)
+        if len(named) < _MOST_NAMES and all((abs(spot - o) > [0.09, 0.025]).any() for o in named):
+            named.append(spot)
+            box = {"facecolor": "white", "edgecolor": colour, "pad": 1.5, "alpha": 0.85}
+            place: Any = {"xytext": (6, 5), "textcoords": "offset points"}
+            axes.annotate(style.literal(name[:24]), tuple(end), fontsize=7.5, bbox=box, **place)
+
+
+def _frame(axes: Axes, view: View) -> None:
+    axes.autoscale_view()
+    axes.set_aspect(view.aspect, adjustable="datalim")
+    axes.ticklabel_format(useOffset=False)
+    if view.story:
+        axes.add_artist(_scale_bar(axes, view))
+
+
+def _scale_bar(axes: Axes, view: View) -> AnchoredOffsetbox:
+    assert view.story
+    unit = _METRES_A_DEGREE / view.aspect if view.on_globe else 1.0
+    wide = max(np.ptp(axes.get_xlim()), np.ptp(axes.get_ylim()) * view.aspect) * unit / 4
+    decade = 10 ** np.floor(np.log10(wide))
+    length = decade * max(step for step in (1, 2, 5) if step * decade <= wide * 1.001)
+    label = view.story.units.distance(length)
+    return AnchoredSizeBar(axes.transData, length / unit, label, "lower right", 0.5, frameon=False)
+
+
+def draw_speed(axes: Axes, view: View) -> None:
+    """The speed, over a band that shows the legs."""
+    story = view.story
+    assert story
+    style.line(axes, view.t, story.speed, linewidth=0.9)
+    top = 1.08 * float(story.journey["top_speed"] or np.nanmax(story.speed) or 1)
+    for kind, name in enumerate(KINDS):
+        if len(legs := style.few(np.flatnonzero(story.kind == kind), 5000)):
+            first, last = view.t[story.first[legs]], view.t[story.last[legs]]
+            band: Any = {"colors": LEG_COLOURS[name], "linewidth": 7, "label": name}
+            axes.hlines(np.full(len(legs), -0.08 * top), first, last, **band)
+    axes.set_ylim(-0.16 * top, top)
+    style.tidy(axes, view.time_label, f"speed ({story.units.pace})")
+    style.legend(axes)

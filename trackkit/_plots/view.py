@@ -1,0 +1,80 @@
+"""An estimate in the coordinates that it is drawn in."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from trackkit._base.types import Array
+from trackkit._filter.result import Result
+from trackkit._formats.names import axis_names, with_role
+from trackkit._plots import style
+from trackkit._recordings.estimated import Estimated
+from trackkit._recordings.story import Story
+
+
+@dataclass(frozen=True)
+class View:
+    result: Result
+    t: Array
+    time_label: str
+    measured: Array
+    estimated: Array
+    names: Sequence[str]
+    is_path: bool
+    aspect: float = 1.0
+    story: Story | None = None
+    on_globe: bool = False
+
+    @property
+    def onsets(self) -> Array:
+        return style.few(np.array([d.onset for d in self.result.detections], dtype=int))
+
+
+def view_of_result(result: Result) -> View:
+    known = result.model.motion.position is not None
+    estimated = result.position if known else np.einsum("kij,kj->ki", *_stacks(result))
+    names = axis_names(result.model.m)
+    return View(result, result.t, "time", result.z, estimated, names, result.model.m in (2, 3))
+
+
+def _stacks(result: Result) -> tuple[Array, Array]:
+    H = result.model.at().H if callable(result.model.H) else result.model.H
+    return np.broadcast_to(H, (len(result), *H.shape[-2:])), result.x
+
+
+def view_of(item: Estimated) -> View:
+    track, result = item.track, item.result
+    t = track.terms.shown if track.terms.shown.dtype.kind != "O" else track.t
+    label = (
+        "time (UTC)"
+        if t.dtype.kind == "M"
+        else {"s": "time"}.get(track.terms.unit, track.terms.unit)
+    )
+    if not item.geographic:
+        names = list(track.terms.channels.outputs)
+        is_path = len(names) > 1 and bool(with_role("x", names[:1]))
+        return View(
+            result,
+            t,
+            label,
+            result.z,
+            result.position,
+            names,
+            is_path or bool(item.story),
+            1.0,
+            item.story,
+        )
+    latitude, longitude = item.columns["latitude"], item.columns["longitude"].copy()
+    known = ~np.isnan(longitude)
+    longitude[known] = np.unwrap(longitude[known], period=360)  # No seam at the antimeridian.
+    fixes = (
+        track.values.T
+        if track.terms.channels.sensor is None
+        else track.terms.restore(track.z, 0 * track.z, None)
+    )
+    seen = longitude + (fixes[1] - longitude + 180) % 360 - 180
+    aspect = 1 / max(np.cos(np.radians(np.nanmedian(latitude))), 0.05)
+    measured, estimated = np.c_[seen, fixes[0]], np.c_[longitude, latitude]
+    names = ["longitude", "latitude"]
+    return View(result, t, label, measured, estimated, names, True, aspect, item.story, True)

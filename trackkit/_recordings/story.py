@@ -1,0 +1,234 @@
+"""A track's legs as a table in the file's own terms, in words, and summed up as a journey."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import compress
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from trackkit._base.types import Array
+from trackkit._base.wording import count, rounded, time_span
+from trackkit._filter.result import Result
+from trackkit._formats.building import Columns, frame_of
+from trackkit._motion.legs import GAP, KINDS, STOP, STRAIGHT, TURN, Legs, Path, divided
+from trackkit._recordings.track import Track
+
+_EDGE = 8  # The samples at either end of a stop that may belong to a real change.
+_POINTS = ["north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west"]
+_TIMES = ["one", "two", "three", "four", "five", "six", "seven", "eight", "nine"]
+
+
+@dataclass(frozen=True)
+class Units:
+    """How one track's quantities are written."""
+
+    metres: bool
+    time: str  # "s", "year" or "sample".
+
+    @property
+    def length(self) -> str:
+        return "m" if self.metres else "units"
+
+    @property
+    def pace(self) -> str:
+        return f"{self.length}/{self.time}"
+
+    def distance(self, value: float) -> str:
+        far = self.metres and value >= 1000
+        return f"{rounded(value / 1000)} km" if far else f"{rounded(value)} {self.length}"
+
+    def speed(self, value: float) -> str:
+        return f"{_two_digits(value)} {self.pace}"
+
+    def duration(self, value: float) -> str:
+        return time_span(value) if self.time == "s" else f"{rounded(value)} {self.time}s"
+
+
+class Story:
+    """The legs of a track that is a position.
+
+    `columns` are its estimates as they are written, and `compass` turns its axes to east and north.
+    """
+
+    def __init__(
+        self,
+        track: Track,
+        result: Result,
+        altitude: Result | None,
+        columns: Columns,
+        compass: Array,
+        detail: float,
+    ) -> None:
+        self._track, self._columns, channels = track, columns, track.terms.channels
+        self.units = Units(channels.kind != "plain", track.terms.unit)
+        t = result.t
+        t = (t - t[0]) / np.timedelta64(1, "s") if t.dtype.kind == "M" else t - t[0]
+        seen = np.flatnonzero(~np.isnan(result.z[:, :2]).any(axis=1))
+        self._rows = rows = seen[np.diff(t[seen], append=np.inf) > 0]
+        to_plane, rate = [1, 1j] @ compass, np.asarray(result.model.motion.rate)[:2]
+        position, velocity, spread = result.position, result.velocity, result.position_std
+        doubt = result.P.reshape(len(t), -1) @ (rate.T @ rate).ravel() / 2
+        self.velocity, self.position_std = (
+            velocity[:, :2] @ to_plane,
+            np.hypot(*spread.T[:2]) / 2**0.5,
+        )
+        self.position = position[:, :2] @ to_plane
+        self.speed = columns["speed"] if channels.on_globe else abs(self.velocity)
+        self.course = (
+            columns["course"]
+            if channels.on_globe
+            else (90 - np.degrees(np.angle(self.velocity))) % 360
+        )
+        each = t, self.position, self.velocity, self.position_std, np.sqrt(abs(doubt))
+        timed = self.units.metres and self.units.time == "s"
+        self._path = Path._make([*(values[rows] for values in each), timed])
+        self._legs: Legs = divided(self._path, detail)
+        self.first, self.last, self.kind = (
+            rows[self._legs.first],
+            rows[self._legs.last],
+            self._legs.kind,
+        )
+        self.height: tuple[Array, Array] | None = None  # With its standard error.
+        if altitude:
+            self.height = altitude.position[:, 0], altitude.position_std[:, 0]
+        elif position.shape[1] > 2:
+            self.height = position[:, 2], spread[:, 2]
+
+    @property
+    def durations(self) -> Array:
+        return self._measures["duration"]
+
+    def without_idle_changes(self, result: Result) -> Result:
+        """A result for this track, without the changes that lie well inside a stop."""
+        if not (result.detections and len(self.kind)):
+            return result
+        t, onsets = self._track.t, result.t[[found.onset for found in result.detections]]
+        at = np.searchsorted(t, onsets)
+        leg = np.maximum(np.searchsorted(self.first, at, side="right") - 1, 0)
+        inside = (at > self.first[leg] + _EDGE) & (at < self.last[leg] - _EDGE)
+        kept = compress(result.detections, ~(inside & (self.kind[leg] == STOP)))
+        return replace(result, detections=tuple(kept))
+
+    @cached_property
+    def _measures(self) -> Columns:
+        legs, path, speed = self._legs, self._path, self.speed[self._rows]
+        duration, turn = path.t[legs.last] - path.t[legs.first], legs.kind == TURN
+        # A filter's first speeds are guesses, and no record.
+        known = path.velocity_std <= 5 * np.median(path.velocity_std) if len(speed) else speed > 0
+        top = np.maximum.reduceat(np.where(known, speed, 0), legs.first) if len(turn) else duration
+        mean, angle = legs.distance / duration, np.where(turn, legs.course_change, np.nan)
+        under_way = turn | (legs.kind == STRAIGHT)
+        middle = (legs.first + legs.last) // 2
+        chord = path.position[legs.last] - path.position[legs.first]
+        course = self.course[self._rows[middle]] + np.degrees(
+            np.angle(path.velocity[middle]) - np.angle(chord)
+        )
+        ends = [np.where(known[k] & (under_way), speed[k], mean) for k in (legs.first, legs.last)]
+        found = {
+            "duration": duration,
+            "course": np.where(legs.kind == STRAIGHT, course % 360, np.nan),
+            "speed": mean,
+            "start_speed": ends[0],
+            "end_speed": ends[1],
+            "top_speed": np.where(under_way, np.maximum(top, mean), mean),
+            "radius": legs.distance / np.radians(abs(angle)),
+            "turn_rate": angle / duration,
+        }
+        if self.height:
+            found["climb"] = self.height[0][self.last] - self.height[0][self.first]
+        return found
+
+    @cached_property
+    def table(self) -> pl.DataFrame:
+        """A row per leg."""
+        legs, terms, label = self._legs, self._track.terms, self._track.id
+        names = ("latitude", "longitude") if terms.channels.on_globe else terms.channels.outputs[:2]
+        return frame_of(
+            {} if label is None else {"id": np.full(len(self.kind), label, dtype=object)},
+            {
+                "start": terms.shown[self.first],
+                "end": terms.shown[self.last],
+                "kind": np.array(KINDS)[self.kind],
+                "course_change": legs.course_change + 0.0,
+                "distance": legs.distance,
+                "description": np.array([self._words(i) for i in range(len(self.kind))], str),
+            },
+            self._measures,
+            {name: self._columns[name][self.first] for name in names},
+        )
+
+    def _words(self, i: int) -> str:
+        leg, units = {name: float(v[i]) for name, v in self._measures.items()}, self.units
+        kind, far, long = self.kind[i], self._legs.distance[i], units.duration(leg["duration"])
+        if kind == STOP:
+            return f"stopped for {long}"
+        if kind == GAP:
+            return f"no fixes for {long}, {units.distance(far)} on"
+        if kind == TURN:
+            words = [f"{_turn_words(self._legs.course_change[i])} in {long}"]
+            words.append(f"radius {units.distance(leg['radius'])}")
+        else:
+            point = _POINTS[round(leg["course"] / 45) % 8]
+            words = [f"{units.distance(far)} {point} at {units.speed(leg['speed'])}"]
+            doubt = self._path.velocity_std[[self._legs.first[i], self._legs.last[i]]].min()
+            gain = leg["end_speed"] - leg["start_speed"]
+            if abs(gain) > max(0.2 * leg["top_speed"], 4 * doubt):
+                verb, start = (
+                    "speeding up" if gain > 0 else "slowing",
+                    _two_digits(leg["start_speed"]),
+                )
+                words.append(f"{verb} from {start} to {units.speed(leg['end_speed'])}")
+        if self.height:
+            doubt = self.height[1][[self.first[i], self.last[i]]].sum()
+            if abs(climb := leg["climb"]) > max(3 * doubt, 0.02 * min(far, 2500)):
+                words.append(
+                    f"{'climbing' if climb > 0 else 'descending'} {rounded(abs(climb), 2)}"
+                )
+        return ", ".join(words)
+
+    @cached_property
+    def journey(self) -> dict[str, Any]:
+        """The whole of it. `distance` counts a gap as a straight line."""
+        duration, kind = self._measures["duration"], self.kind
+        return {
+            "id": self._track.id,
+            "distance": float(self._legs.distance.sum()),
+            "duration": float(duration.sum()),
+            "moving": float(duration[np.isin(kind, (STRAIGHT, TURN))].sum()),
+            "top_speed": float(self._measures["top_speed"][kind != GAP].max(initial=0)),
+        } | {f"{KINDS[k]}s": int(np.sum(kind == k)) for k in (STOP, TURN, GAP)}
+
+    def __str__(self) -> str:
+        all_, units = self.journey, self.units
+        if not all_["distance"]:
+            return f"at rest for {units.duration(all_['duration'])}"
+        text = f"{units.distance(all_['distance'])} in {units.duration(all_['duration'])}"
+        text += f", moving for {units.duration(all_['moving'])}"
+        counts = [count(all_[f"{name}s"], name) for name in ("stop", "turn", "gap")]
+        listed = ", ".join(counts[: 2 + bool(all_["gaps"])])
+        return f"{text}; top speed {units.speed(all_['top_speed'])}; {listed}"
+
+    def cells(self) -> list[str]:
+        """The journey as a row under `JOURNEY_HEADER`."""
+        all_, units = self.journey, self.units
+        spans = (units.duration(all_[name]) for name in ("duration", "moving"))
+        ends = units.speed(all_["top_speed"]), str(all_["stops"]), str(all_["turns"])
+        return [str(all_["id"]), units.distance(all_["distance"]), *spans, *ends]
+
+
+JOURNEY_HEADER = ["id", "distance", "duration", "moving", "top speed", "stops", "turns"]
+
+
+def _two_digits(speed: float) -> str:
+    return rounded(speed, 2 + (speed >= 100))
+
+
+def _turn_words(angle: float) -> str:
+    side, orbits = "right" if angle > 0 else "left", round(abs(angle) / 360)
+    if abs(angle) < 335:
+        return f"{side} {abs(angle):.0f}°"
+    whole = abs(abs(angle) / 360 - orbits) < 0.15 and orbits <= len(_TIMES)
+    number = _TIMES[orbits - 1] if whole else f"{abs(angle) / 360:.1f}"
+    return f"{number} {side} orbit{'s' * (number != 'one')} ({abs(angle):.0f}°)"
