@@ -83,6 +83,8 @@ def main():
             10,
             detail=f"{ours:.1f} s, {peer:.0f} s",
         )
+        run(*command, "--report", page := Path(folder, "page.html"))
+        report("a million rows, megabytes of the report", page.stat().st_size / 1e6, at_most=10)
         report("a million rows, gigabytes", memory, at_most=1)
         report(
             "a million rows, seconds more for a plot",

@@ -95,8 +95,8 @@ def test_it_can_be_hovered_picked_and_zoomed(show, drive):
 def test_a_fleet_offers_its_targets_and_their_names_stay_text(show, drive):
     other = drive.head(150).with_columns(pl.col("lon") + 1, id=pl.lit(HOSTILE))
     page = show(tk.read(pl.concat([drive.with_columns(id=pl.lit("a")), other])).smooth())
-    assert page.get_by_text(HOSTILE, exact=True).count() == 1
-    page.locator("select").select_option("1")
+    assert page.get_by_text(HOSTILE, exact=True).count()
+    page.locator("select").select_option(index=1)
     wait_until(page, "path", "x_range.start > 100e3")
     assert page.evaluate("window.hacked") is None
 

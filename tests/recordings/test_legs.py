@@ -43,11 +43,19 @@ def drive():
 def test_each_leg_is_told_once_with_its_measures(drive):
     legs = drive.legs()
     assert legs.columns[:6] == ["start", "end", "kind", "course_change", "distance", "description"]
-    assert legs["kind"].to_list() == "straight turn straight stop straight turn straight".split()
+    assert legs["kind"].to_list() == [
+        "straight",
+        "turn",
+        "straight",
+        "stop",
+        "straight",
+        "turn",
+        "straight",
+    ]
     turns = legs.filter(kind="turn")
     assert_allclose(turns["course_change"], [91, -720], atol=4)
-    assert_allclose(turns["radius"], 12 / np.radians([6.5, 8]), rtol=0.2)
-    assert_allclose(turns["turn_rate"], [6.5, -8], rtol=0.2)
+    assert_allclose(turns["radius"], 12 / np.radians([6.5, 8]), rtol=0.1)
+    assert_allclose(turns["turn_rate"], [6.5, -8], rtol=0.1)
     assert_allclose(legs["course"][[0, 2]], [90, 181], atol=1.5)
     assert legs["duration"][3] == pytest.approx(50, abs=4)
     words = legs["description"]

@@ -57,7 +57,7 @@ def test_a_sample_rate_gives_times_and_rates(cli, command):
     DATED.select("v").write_csv("f.csv")
     assert cli(*command.split(), "f.csv", "--sample-rate", 50, "--out", "o.csv").status == 0
     found = pl.read_csv("o.csv")
-    assert found.select("time", "v_rate").row(-1) == pytest.approx((1.98, 50), rel=0.02)
+    assert (found["time"][-1], found["v_rate"].median()) == pytest.approx((1.98, 50), rel=0.02)
     DATED.write_csv("f.csv")
     assert cli(*command.split(), "f.csv", "--sample-rate", 50).refused("no times")
 

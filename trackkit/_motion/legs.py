@@ -46,13 +46,15 @@ class Legs:
     kind: Array
     distance: Array
     course_change: Array  # In degrees to the right.
+    turn_rate: Array  # Of a turn's middle part, without its easing in and out.
+    radius: Array
 
 
 def divided(path: Path, detail: float = 1.0) -> Legs:
     """A larger `detail` tells smaller turns and briefer stops."""
     t, dt = path.t, np.diff(path.t)
     if not len(dt):
-        return Legs(*np.zeros((3, 0), dtype=int), *np.zeros((2, 0)))
+        return Legs(*np.zeros((3, 0), dtype=int), *np.zeros((4, 0)))
     h, error = typical_step(t), float(np.median(path.position_std))
     beat = max(1.0, h / 10) if path.metres else h
     gap = dt > np.maximum(8 * _local_step(dt), _SHORTEST_GAP * beat)
@@ -75,9 +77,17 @@ def divided(path: Path, detail: float = 1.0) -> Legs:
     hitch &= (travelled[last] - travelled[first] < 3 * error) | (t[last] - t[first] < 2.5 * beat)
     first = first[~hitch]
     last = np.r_[first[1:], len(dt)]
-    return Legs(
-        first, last, kind[first], travelled[last] - travelled[first], turned[last] - turned[first]
-    )
+    angle, (rate, radius) = turned[last] - turned[first], np.full((2, len(first)), np.nan)
+    for i in np.flatnonzero(kind[first] == TURN).tolist():
+        rows = slice(first[i], last[i] + 1)
+        done = np.maximum.accumulate((turned[rows] - turned[first[i]]) / angle[i])
+        start, end = np.interp([0.15, 0.85], done, t[rows])
+        near, far = np.interp([0.15, 0.85], done, travelled[rows])
+        rate[i], radius[i] = (
+            0.7 * angle[i] / (end - start),
+            (far - near) / math.radians(0.7 * abs(angle[i])),
+        )
+    return Legs(first, last, kind[first], travelled[last] - travelled[first], angle, rate, radius)
 
 
 def _stands_clear(path: Path, a: int, b: int, angle: float, length: float, detail: float) -> bool:
@@ -91,13 +101,13 @@ def _stands_clear(path: Path, a: int, b: int, angle: float, length: float, detai
 def _local_step(dt: Array) -> Array:
     from scipy.ndimage import median_filter
 
-    return np.maximum(median_filter(dt, 9, mode="mirror"), np.median(dt))
+    return np.maximum(median_filter(dt, 9, mode="mirror"), np.median(dt)) if np.ptp(dt) else dt
 
 
 def _steps(path: Path, long: Array) -> Array:
-    v, dt = path.velocity, np.diff(path.t)
+    v, speed, dt = path.velocity, abs(path.velocity), np.diff(path.t)
     mean, sure = (v[1:] + v[:-1]) / 2, path.velocity_std[:-1] * dt < 100 * path.position_std[1:]
-    arc = np.exp(1j * np.angle(mean)) * (abs(v[1:]) + abs(v[:-1])) / 2 * dt
+    arc = mean * ((speed[1:] + speed[:-1]) / (2 * abs(mean) + 1e-300) * dt)
     return np.where(long | ~sure, np.diff(path.position), arc)
 
 
@@ -155,6 +165,6 @@ def _turns(t: Array, bends: Array, moving: Array, beat: float, detail: float) ->
         for a, b in joined:
             if side * (turned[b] - turned[a]) >= _LEAST_TURN / detail:
                 pace = side * rate[a:b]
-                sharp = np.flatnonzero(pace > 0.15 * np.average(pace, weights=abs(bends[a:b])))
+                sharp = np.flatnonzero(pace > 0.25 * np.average(pace, weights=abs(bends[a:b])))
                 found.append([a + int(sharp[0]), a + int(sharp[-1]) + 1])
     return sorted(found)

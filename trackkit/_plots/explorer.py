@@ -58,6 +58,8 @@ class Explorer:
         figure.toolbar.logo, figure.toolbar_location = None, "above"
         figure.toolbar.active_scroll = figure.toolbar.tools[1]
         figure.axis.axis_label_text_font_style = "normal"
+        for numbers in figure.select(models.BasicTickFormatter):
+            numbers.power_limit_high = 9
         figure.grid.grid_line_color = "#eceef0"
         return figure
 
@@ -97,7 +99,7 @@ class Explorer:
         figure.add_tools(models.HoverTool(renderers=drawn[2:], tooltips="@words", visible=False))
         legend = figure.legend[0]
         legend.update(click_policy="hide", orientation="horizontal", location="left", padding=2)
-        legend.update(border_line_color=None, margin=2)
+        legend.update(border_line_color=None, margin=2, inactive_fill_alpha=0.4)
         figure.add_layout(legend, "below")
         return drawn
 
@@ -134,7 +136,7 @@ class Explorer:
         labels = {"x_axis_label": page.time_label, "y_axis_label": label}
         height = 190 if page.place else 300
         figure = self._figure(name, height, "x", x_range=self._time, x_axis_type=kind, **labels)
-        figure.min_border_left = 65
+        figure.min_border_left, figure.yaxis.ticker.desired_num_ticks = 65, 4
         if page.place and name in page.tables["legs"]:
             self._legs(figure, "times", name)[0].glyph.line_width = 1.8
         elif name in page.tables["lines"]:
@@ -157,6 +159,7 @@ class Explorer:
             columns=list(columns),
             index_position=None,
             autosize_mode="none",
+            reorderable=False,
             height=280,
             sizing_mode="stretch_width",
             **self._rows("legs"),

@@ -116,9 +116,10 @@ class Story:
         legs, path, speed = self._legs, self._path, self.speed[self._rows]
         duration, turn = path.t[legs.last] - path.t[legs.first], legs.kind == TURN
         # A filter's first speeds are guesses, and no record.
-        known = path.velocity_std <= 5 * np.median(path.velocity_std) if len(speed) else speed > 0
+        usual = np.median(path.velocity_std) if len(speed) else 0.0
+        known = path.velocity_std <= np.maximum(5 * usual, speed / 10)
         top = np.maximum.reduceat(np.where(known, speed, 0), legs.first) if len(turn) else duration
-        mean, angle = legs.distance / duration, np.where(turn, legs.course_change, np.nan)
+        mean = legs.distance / duration
         under_way = turn | (legs.kind == STRAIGHT)
         middle = (legs.first + legs.last) // 2
         chord = path.position[legs.last] - path.position[legs.first]
@@ -133,8 +134,8 @@ class Story:
             "start_speed": ends[0],
             "end_speed": ends[1],
             "top_speed": np.where(under_way, np.maximum(top, mean), mean),
-            "radius": legs.distance / np.radians(abs(angle)),
-            "turn_rate": angle / duration,
+            "radius": legs.radius,
+            "turn_rate": legs.turn_rate,
         }
         if self.height:
             found["climb"] = self.height[0][self.last] - self.height[0][self.first]
