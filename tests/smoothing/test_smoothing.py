@@ -82,7 +82,7 @@ def test_slowing_is_told_in_plain_words():
     t = np.arange(200.0)
     x = np.cumsum(100 - 3 * (np.clip(t, 80, 100) - 80))
     z = np.c_[x, x / 2] + np.random.default_rng(0).normal(0, 5, (200, 2))
-    assert [d.description for d in tk.smooth(z).detections] == ["slowing", "straight again"]
+    assert [d.description for d in tk.smooth(z).detections] == ["slowing", "steady again"]
 
 
 @pytest.mark.parametrize(

@@ -129,7 +129,10 @@ def jitter_of(parts: list[tuple[Array, Array]], share: float = 0.75, excess: flo
         found.append([length, along, across, along * (t[6:] - t[:-6]) / length])
     length, along, across, late = np.concatenate(found, axis=1)
     moving = length > 10 * spread(across)  # A target that stands still says nothing of the time.
-    rougher = spread(along[moving]) > excess * spread(across[moving])
+    # Stamps can be poor in spells, which only the tails show.
+    rougher = any(
+        spread(along[moving], s) > excess * spread(across[moving], s) for s in (0.75, 0.9)
+    )
     return spread(late[moving], share) if rougher else 0.0
 
 

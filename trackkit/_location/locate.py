@@ -124,10 +124,10 @@ def locate_sound(
     *,
     wave_speed: float | str = "air",
     band: tuple[float, float] | None = None,
-    window: tuple[float, float] = (0.0, math.inf),
     speed: float | None = None,
     carrier: float | None = None,
     model: str | None = None,
+    window: tuple[float, float] = (0.0, math.inf),
 ) -> Location:
     """`locate`, from the tones in a recording (N,) or (N, channels) of `rate` samples a second.
 

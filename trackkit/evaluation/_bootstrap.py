@@ -59,7 +59,7 @@ def bootstrap(
 
 
 def bootstrap_autoregression(
-    y: ArrayLike, order: int = 1, *, intercept: bool = True, runs: int = 1000, seed: int = 0
+    y: ArrayLike, order: int = 1, *, runs: int = 1000, seed: int = 0, intercept: bool = True
 ) -> Bootstrap:
     """For (c, a₁, ..., a_order) in y(k) = c + Σ aᵢ·y(k−i) + e(k), by resampling the residuals.
 
