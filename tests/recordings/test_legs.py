@@ -110,6 +110,17 @@ def test_legs_cover_the_record_end_to_end(seed, count, method):
     assert legs["top_speed"].max() < 25
 
 
+@pytest.mark.parametrize("piece", [230, 300])
+def test_a_long_track_in_pieces_has_the_same_legs(monkeypatch, piece):
+    recording = tk.read(log([{"duration": 400}, *DRIVE]))
+    whole = recording.smooth().legs()
+    monkeypatch.setattr("trackkit._motion.legs._PIECE", piece)
+    pieced = recording.smooth().legs()
+    assert pieced["kind"].to_list() == whole["kind"].to_list()
+    assert_allclose(pieced["duration"], whole["duration"], atol=3)
+    assert pieced["distance"].sum() == pytest.approx(whole["distance"].sum(), rel=0.002)
+
+
 def test_the_command_writes_legs_as_a_table_and_as_a_map(cli, drive):
     log().write_csv("f.csv")
     for ending in ("csv", "parquet", "geojson", "gpx"):

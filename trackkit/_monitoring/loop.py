@@ -21,7 +21,7 @@ from trackkit._motion.words import acceleration_words, end_words, jump_words
 from trackkit.kernels import kernel
 
 _SHORTEST_BLOCK, _LONGEST_BLOCK = 16, 1024
-_BLOCK_COST = 250.0  # Python's, in samples of one state.
+_BLOCK_COST = 400.0  # Python's, in samples of one state.
 
 
 class Loop:

@@ -6,7 +6,6 @@ does not disturb.
 """
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +21,7 @@ STRAIGHT, STOP, TURN, GAP = range(4)
 _LEAST_TURN, _SLOWEST_TURN = 20.0, 0.3  # In degrees, and degrees a beat.
 _SHORTEST_STOP, _SHORTEST_GAP = 8.0, 30.0
 _CLEAR = 2.0, 5.0  # In standard errors of the velocity and of the position.
+_PIECE = 100_000
 _CREEPING = 0.5  # In m/s.
 _LONGEST_RECKONED = 20.0  # Over a longer step, the fixes say more than the velocities.
 
@@ -37,8 +37,7 @@ class Path(NamedTuple):
     metres: bool
 
 
-@dataclass(frozen=True)
-class Legs:
+class Legs(NamedTuple):
     """A row per leg. Each begins at the sample at which the one before ends."""
 
     first: Array
@@ -51,7 +50,32 @@ class Legs:
 
 
 def divided(path: Path, detail: float = 1.0) -> Legs:
-    """A larger `detail` tells smaller turns and briefer stops."""
+    """A larger `detail` tells smaller turns and briefer stops.
+
+    A long path goes in pieces, which bounds the memory. Each begins at the last leg of the one
+    before, or if that is very long, continues it.
+    """
+    parts: list[Legs] = []
+    start, end = 0, 0
+    while end < len(path.t) or not parts:
+        end = start + _PIECE
+        legs = _divided(Path._make([*(a[start:end] for a in path[:-1]), path.metres]), detail)
+        legs = legs._replace(first=legs.first + start, last=legs.last + start)
+        redone = end < len(path.t) and legs.first[-1] > start + _PIECE // 2
+        start = int(legs.first[-1]) if redone else end - 1
+        parts.append(Legs._make(a[: len(a) - redone] for a in legs))
+    legs = Legs._make(np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+    if len(parts) == 1:
+        return legs
+    new = np.flatnonzero((np.diff(legs.kind, prepend=-1) != 0) | (legs.kind == TURN))
+    return Legs._make(a[new] for a in legs)._replace(
+        last=np.r_[legs.first[new[1:]], legs.last[-1]],
+        distance=np.add.reduceat(legs.distance, new),
+        course_change=np.add.reduceat(legs.course_change, new),
+    )
+
+
+def _divided(path: Path, detail: float) -> Legs:
     t, dt = path.t, np.diff(path.t)
     if not len(dt):
         return Legs(*np.zeros((3, 0), dtype=int), *np.zeros((4, 0)))

@@ -117,7 +117,7 @@ def _of_path(page: Page, item: Estimated, view: View) -> tuple[Table, Table]:
     units, error = story.units, np.hypot(*(result.z - result.position).T[:2])
     values = {
         "speed": (f"speed ({units.pace})", story.speed),
-        "course": ("course (°)", np.where(story.speed > 0, story.course, np.nan)),
+        "course": ("course (°)", np.where(story.speed > 0, story.course(), np.nan)),
         "std": (f"uncertainty ({units.length})", story.position_std),
         "residual": (
             f"off its fix ({units.length})",

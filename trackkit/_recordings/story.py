@@ -65,25 +65,21 @@ class Story:
         self.units = Units(channels.kind != "plain", track.terms.unit)
         t = result.t
         t = (t - t[0]) / np.timedelta64(1, "s") if t.dtype.kind == "M" else t - t[0]
-        seen = np.flatnonzero(~np.isnan(result.z[:, :2]).any(axis=1))
+        seen = np.flatnonzero(~np.isnan(result.z[:, 0] + result.z[:, 1]))
         self._rows = rows = seen[np.diff(t[seen], append=np.inf) > 0]
-        to_plane, rate = [1, 1j] @ compass, np.asarray(result.model.motion.rate)[:2]
-        position, velocity, spread = result.position, result.velocity, result.position_std
-        doubt = result.P.reshape(len(t), -1) @ (rate.T @ rate).ravel() / 2
-        self.velocity, self.position_std = (
-            velocity[:, :2] @ to_plane,
-            np.hypot(*spread.T[:2]) / 2**0.5,
+        maps = result.model.motion.position, result.model.motion.rate
+        place, rate = (compass @ np.asarray(A)[:2] for A in maps)
+        position, velocity = ((result.x @ A.T).view(complex)[:, 0] for A in (place, rate))
+        self.position_std, doubt = (
+            np.sqrt(abs(result.P.reshape(len(t), -1) @ (A.T @ A / 2).ravel()))
+            for A in (place, rate)
         )
-        self.position = position[:, :2] @ to_plane
-        self.speed = columns["speed"] if channels.on_globe else abs(self.velocity)
-        self.course = (
-            columns["course"]
-            if channels.on_globe
-            else (90 - np.degrees(np.angle(self.velocity))) % 360
-        )
-        each = t, self.position, self.velocity, self.position_std, np.sqrt(abs(doubt))
+        self._velocity = velocity
+        self.speed = columns["speed"] if channels.on_globe else abs(velocity)
+        self._used = slice(None) if len(rows) == len(t) else rows
+        each = t, position, velocity, self.position_std, doubt
         timed = self.units.metres and self.units.time == "s"
-        self._path = Path._make([*(values[rows] for values in each), timed])
+        self._path = Path._make([*(values[self._used] for values in each), timed])
         self._legs: Legs = divided(self._path, detail)
         self.first, self.last, self.kind = (
             rows[self._legs.first],
@@ -93,8 +89,13 @@ class Story:
         self.height: tuple[Array, Array] | None = None  # With its standard error.
         if altitude:
             self.height = altitude.position[:, 0], altitude.position_std[:, 0]
-        elif position.shape[1] > 2:
-            self.height = position[:, 2], spread[:, 2]
+        elif result.model.m > 2:
+            self.height = result.position[:, 2], result.position_std[:, 2]
+
+    def course(self, rows: Array | slice = slice(None)) -> Array:
+        if self._track.terms.channels.on_globe:
+            return self._columns["course"][rows]
+        return (90 - np.degrees(np.angle(self._velocity[rows]))) % 360
 
     @property
     def durations(self) -> Array:
@@ -113,7 +114,7 @@ class Story:
 
     @cached_property
     def _measures(self) -> Columns:
-        legs, path, speed = self._legs, self._path, self.speed[self._rows]
+        legs, path, speed = self._legs, self._path, self.speed[self._used]
         duration, turn = path.t[legs.last] - path.t[legs.first], legs.kind == TURN
         # A filter's first speeds are guesses, and no record.
         usual = np.median(path.velocity_std) if len(speed) else 0.0
@@ -123,7 +124,7 @@ class Story:
         under_way = turn | (legs.kind == STRAIGHT)
         middle = (legs.first + legs.last) // 2
         chord = path.position[legs.last] - path.position[legs.first]
-        course = self.course[self._rows[middle]] + np.degrees(
+        course = self.course(self._rows[middle]) + np.degrees(
             np.angle(path.velocity[middle]) - np.angle(chord)
         )
         ends = [np.where(known[k] & (under_way), speed[k], mean) for k in (legs.first, legs.last)]

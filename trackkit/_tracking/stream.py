@@ -23,6 +23,7 @@ from trackkit._tracking.record import new_loop
 _NUMBERS = float, int, np.integer
 
 _NUMBERED = np.zeros(())  # The origin of a stream whose times are not dates.
+_IGNORED = OUTLIER, DOUBTED
 
 
 class Tracker:
@@ -55,6 +56,7 @@ class Tracker:
         )
         self._blender = Blender(self._model) if blend else None
         self._finish = Finish.of(self._model)
+        self._agile = self._loop.model.motion.agility.carried
         self._origin: Array | None = None
         self._latest: Estimate | None = None
         # The inputs of the last step can serve again if only its time and measurement differ.
@@ -115,11 +117,11 @@ class Tracker:
             detection=detections[0] if detections else None,
             statistic=loop.statistic.item(row),
             nis=tape.score.item(row, 0),
-            outlier=verdict in (OUTLIER, DOUBTED),
+            outlier=verdict in _IGNORED,
             stale=verdict == STALE,
             sensor_jump=verdict == JUMPED,
         )
-        if diffuse or n < model.n:
+        if diffuse or self._agile:
             loop.report(slice(row, row + 1), estimate.x[None], estimate.P[None])
         if self._blender:
             trace = self._blender.advance(loop.tape, slice(row, row + 1), loop.count - 1, u, inputs)
