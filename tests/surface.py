@@ -16,7 +16,7 @@ PUBLIC = ["trackkit"] + [
 
 
 # Members that one package needs of another's objects. The manual says that they may change.
-INTERNAL = {"provenance", "terms"}
+INTERNAL = {"provenance", "reports", "terms"}
 
 
 def surface():

@@ -59,7 +59,7 @@ class Filter:
         self, inputs: Inputs, first: int, tape: Tape, start: int, stop: int, index: int
     ) -> None:
         """Fill rows `start` to `stop` from input `first` on, which is the record's `index`."""
-        reached = self._run(*self._settings, tuple(inputs), first, tuple(tape), start, stop)
+        reached = self._run(*self._settings, inputs[:], first, tape[:], start, stop)
         if reached < stop:
             raise TrackkitError(
                 f"the innovation covariance is singular at sample {index + reached - start}: "

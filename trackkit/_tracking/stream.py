@@ -12,7 +12,7 @@ from trackkit._base.types import Array, ArrayLike
 from trackkit._blending.blender import Blender
 from trackkit._filter.forecast import ahead
 from trackkit._filter.result import Estimate
-from trackkit._filter.tape import Inputs, inputs_for, reported
+from trackkit._filter.tape import DIFFUSE, VERDICT, Inputs, inputs_for, reported
 from trackkit._models.linear import LinearModel, noise_check, per_sample
 from trackkit._monitoring.choice import DEFAULT_MONITOR, resolve_monitor
 from trackkit._monitoring.contract import Monitor
@@ -56,6 +56,7 @@ class Tracker:
         )
         self._blender = Blender(self._model) if blend else None
         self._finish = Finish.of(self._model)
+        self._n, self._m = self._model.n, self._model.m
         self._agile = self._loop.model.motion.agility.carried
         self._origin: Array | None = None
         self._latest: Estimate | None = None
@@ -89,7 +90,7 @@ class Tracker:
         leaves the tracker as it was.
         """
         loop, model = self._loop, self._loop.model
-        z, before = _measurement(z, model.m), loop.time
+        z, before = _measurement(z, self._m), loop.time
         seconds, origin = self._seconds(t, before)
         if seconds - before == self._last_step and u is None:
             inputs = self._last_inputs
@@ -108,12 +109,18 @@ class Tracker:
 
         detections = loop.advance(inputs)
         row, tape, self._origin = loop.head - 1, loop.tape, origin
-        (verdict, diffuse, *_), n = tape.status[row].tolist(), self._model.n
+        verdict, diffuse = tape.status.item(row, VERDICT), tape.status.item(row, DIFFUSE)
+        n = self._n
+        x, P = (
+            (np.empty(n), np.empty((n, n)))
+            if self._agile
+            else (tape.x[row].copy(), tape.P[row].copy())
+        )
         # Filling a frozen dataclass field by field would take a tenth of the whole step.
         self._latest = estimate = object.__new__(Estimate)
         vars(estimate).update(
-            x=tape.x[row, :n].copy(),
-            P=tape.P[row, :n, :n].copy(),
+            x=x,
+            P=P,
             detection=detections[0] if detections else None,
             statistic=loop.statistic.item(row),
             nis=tape.score.item(row, 0),
