@@ -2,6 +2,7 @@
 
 import datetime
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -56,6 +57,18 @@ def seconds_since(t: Array, origin: Array) -> Array:
     if (t.dtype.kind == "M") != (origin.dtype.kind == "M"):
         raise TrackkitError("times must be all numbers or all datetimes, not a mixture")
     return (t - origin) / SECOND if t.dtype.kind == "M" else t
+
+
+def later(origin: Any, seconds: ArrayLike) -> Any:
+    """So many seconds after a number, or after a date to the microsecond."""
+    if isinstance(origin, np.datetime64):
+        return origin + np.round(np.multiply(seconds, 1e6)).astype("timedelta64[us]")
+    return origin + seconds
+
+
+def elapsed(t: Array) -> Array:
+    """The seconds since the first of these dates or numbers."""
+    return (t - t[0]) / SECOND if t.dtype.kind == "M" else t - t[0]
 
 
 def typical_step(seconds: Array) -> float:

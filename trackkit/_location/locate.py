@@ -8,6 +8,7 @@ import numpy as np
 
 from trackkit._base import checks
 from trackkit._base.errors import TrackkitError, unknown
+from trackkit._base.samples import elapsed, later
 from trackkit._base.types import Array, ArrayLike
 from trackkit._formats.arrays import as_samples
 
@@ -180,7 +181,7 @@ def locate_normalised(z: Array, t: Array, speed: float | None) -> Location | Non
     scale = 1.0 if speed is None else checks.positive(speed, "speed")
     note = "the curve is taken as normalised"
     return Location(
-        time=_moments(t, -fix.x[0] - spacing),
+        time=_moment(t, -fix.x[0] - spacing),
         time_std=float(fix.std[0]),
         range=float(fix.x[1] * scale),
         range_std=float(fix.std[1] * scale),
@@ -198,11 +199,10 @@ def locate_normalised(z: Array, t: Array, speed: float | None) -> Location | Non
     )
 
 
-def _moments(t: Array, offsets: ArrayLike) -> Any:
-    """So many seconds after `t[0]`, in the terms of `t`."""
-    if t.dtype.kind == "M":
-        return t[0] + np.round(np.multiply(offsets, 1e6)).astype("timedelta64[us]")
-    return t[0] + offsets if np.ndim(offsets) else float(t[0] + offsets)
+def _moment(t: Array, seconds: float) -> Any:
+    """So many seconds after `t[0]`: a date, or a plain float."""
+    moment = later(t[0], seconds)
+    return moment if t.dtype.kind == "M" else float(moment)
 
 
 def _physics(
@@ -229,14 +229,13 @@ def _location(
     found: "Pass", physics: "Physics", t: Array, f: Array, picture: "Spectrogram | None"
 ) -> Location:
     """The result, from a pass whose time is counted from `t[0]`."""
-    dated = t.dtype.kind == "M"
-    seconds = (t - t[0]) / np.timedelta64(1, "s") if dated else t - t[0]
+    seconds = elapsed(t)
     (time, distance, speed, carrier), std, notes = found.p.tolist(), found.std.tolist(), []
     if min(time, seconds[-1] - time) < distance / speed:
         notes.append("only part of the pass was recorded, so the range and speed are less certain")
     grid = np.linspace(0, seconds[-1], 500)
     return Location(
-        time=_moments(t, time),
+        time=_moment(t, time),
         time_std=std[0],
         range=distance,
         range_std=std[1],
@@ -249,6 +248,6 @@ def _location(
         frequency=f,
         fitted=physics.frequency(found.p, seconds),
         outlier=found.outlier,
-        _smooth=(_moments(t, grid), physics.frequency(found.p, grid)),
+        _smooth=(later(t[0], grid), physics.frequency(found.p, grid)),
         _spectrogram=picture,
     )

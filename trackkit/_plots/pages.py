@@ -44,9 +44,9 @@ def page_of(items: Sequence[Estimated]) -> Page:
     placed = all(view.story for view in views)
     parts: dict[str, list[Table]] = {}
     legs_in_all = sum(len(view.story.kind) for view in views if view.story)
-    for k, (item, view) in enumerate(zip(items, views, strict=True)):
+    for k, view in enumerate(views):
         share = len(view.t) / total
-        estimated, measured = (_of_path if placed else _of_channels)(page, item, view)
+        estimated, measured = (_of_path if placed else _of_channels)(page, view)
         time = {"time": _numbers(view.t)}
         estimated, measured = time | estimated, time | measured
         rows = style.extremes(list(estimated.values())[1:4], max(int(_MOST_SAMPLES * share), 30))
@@ -99,7 +99,7 @@ def _plain(label: str) -> str:
     return label[:60].replace("$", "＄").replace("\\", "＼")
 
 
-def _of_channels(page: Page, _: Estimated, view: View) -> tuple[Table, Table]:
+def _of_channels(page: Page, view: View) -> tuple[Table, Table]:
     estimated, measured, known = {}, {}, view.result.model.motion.position is not None
     for j, name in enumerate(map(_plain, view.names[:6])):
         key = f"level{j}"
@@ -111,7 +111,7 @@ def _of_channels(page: Page, _: Estimated, view: View) -> tuple[Table, Table]:
     return estimated, measured
 
 
-def _of_path(page: Page, item: Estimated, view: View) -> tuple[Table, Table]:
+def _of_path(page: Page, view: View) -> tuple[Table, Table]:
     story, result = view.story, view.result
     assert story
     units, error = story.units, np.hypot(*(result.z - result.position).T[:2])

@@ -27,7 +27,7 @@ def draw_path(axes: Axes, view: View) -> None:
     axes.plot(seen_x[tame], seen_y[tame], ".", color=DATA, markersize=3, label="measured", zorder=1)
     if story and len(story.kind):
         rows = rows if len(rows) == len(x) else np.union1d(rows, style.few(story.first, 20_000))
-        points, kinds = view.estimated[rows, :2], story.kind[_legs_at(view, rows[:-1])]
+        points, kinds = view.estimated[rows, :2], story.kind[story.leg_at(rows[:-1])]
         steps, top = np.stack([points[:-1], points[1:]], axis=1), story.journey["top_speed"]
         speeds = (story.speed[rows[1:]] + story.speed[rows[:-1]])[kinds != GAP] / 2
         lines = LineCollection(
@@ -48,11 +48,6 @@ def draw_path(axes: Axes, view: View) -> None:
     axes.plot(x[:1], y[:1], "s", color=FAULT, markerfacecolor="white", label="start")
     style.mark_outliers(axes, seen_x, seen_y, wild, "outlier")
     _frame(axes, view)
-
-
-def _legs_at(view: View, rows: Array) -> Array:
-    assert view.story
-    return np.maximum(np.searchsorted(view.story.first, rows, side="right") - 1, 0)
 
 
 def _mark_stops(axes: Axes, view: View, colour: Any, label: str | None) -> None:

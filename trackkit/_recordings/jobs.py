@@ -11,7 +11,7 @@ import numpy as np
 from trackkit._base import checks
 from trackkit._base.errors import PluginError, TrackkitError
 from trackkit._base.parallel import Progress, ordered_map
-from trackkit._base.samples import Samples, typical_step
+from trackkit._base.samples import Samples, later, typical_step
 from trackkit._base.types import Array
 from trackkit._filter.result import Result, with_forecast
 from trackkit._fitting.options import FitOptions
@@ -62,8 +62,15 @@ class Job:
         found = Estimated(track, result, altitude, written, used, self.detail)
         if not (self.smoother and (story := found.story)):
             return found
-        written = written and replace(written, result=story.without_idle_changes(written.result))
-        return replace(found, result=story.without_idle_changes(result), rows=written)
+        told, told_rows = (
+            story.without_idle_changes(result),
+            rows and story.without_idle_changes(rows),
+        )
+        if told is result and told_rows is rows:
+            return found  # A new one would work out its columns and its story again.
+        return replace(
+            found, result=told, rows=Estimated(track, told_rows, heights) if told_rows else None
+        )
 
     def _run(self, samples: Samples, source: Source) -> tuple[Result, Result | None]:
         """The result at the samples, and at the times to be written if those are others."""
@@ -114,5 +121,4 @@ def _times(origin: Any, first: float, last: float, step: float) -> Array:
     if (last - first) / step > _MOST_ROWS or last > 1e12:
         raise TrackkitError(f"--every or --forecast asks for more than {_MOST_ROWS:,} rows")
     offsets = first + step * np.arange(int((last - first) / step + 1e-9) + 1)
-    dated = isinstance(origin, np.datetime64)
-    return origin + (np.round(offsets * 1e6).astype("timedelta64[us]") if dated else offsets)
+    return later(origin, offsets)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from trackkit._base.errors import TrackkitError, unknown
+from trackkit._base.samples import SECOND, later
 from trackkit._base.types import Array
 from trackkit._formats.options import ReadOptions
 from trackkit._formats.times import Times
@@ -45,14 +46,14 @@ def _moment(given: Any, name: str, times: Times, first: Any) -> Any:
     if clock:
         seconds = 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3] or 0)
         origin = first.astype("datetime64[D]") if dated else 0.0
-        begun = (first - origin) / np.timedelta64(1, "s") if dated else first
+        begun = (first - origin) / SECOND if dated else first
         seconds += _DAY * (seconds < begun - _DAY / 2)  # It is after midnight.
-        return _after(origin, seconds)
+        return later(origin, seconds)
     with suppress(ValueError, OverflowError):
         if times.shown.dtype.kind in "iuf" and not np.isnan(number := float(text)):
             return number
         if times.shown.dtype.kind not in "iuf" and 0 <= float(text) < 3e8:
-            return _after(first, float(text))
+            return later(first, float(text))
     with suppress(ValueError):
         if dated:
             moment = datetime.fromisoformat(text)
@@ -65,11 +66,6 @@ def _moment(given: Any, name: str, times: Times, first: Any) -> Any:
     )
     wanted = "a number, as the file's times are" if times.shown.dtype.kind in "iuf" else forms
     raise TrackkitError(f"--{name} must be {wanted}; got {text!r}")
-
-
-def _after(origin: Any, seconds: float) -> Any:
-    dated = isinstance(origin, np.datetime64)
-    return origin + (np.timedelta64(round(seconds * 1e6), "us") if dated else seconds)
 
 
 def check_ids(options: ReadOptions, column: str | None, known: list[str] | None = None) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from trackkit._base.samples import elapsed
 from trackkit._base.types import Array
 from trackkit._base.wording import count, rounded, time_span
 from trackkit._filter.result import Result
@@ -63,8 +64,7 @@ class Story:
     ) -> None:
         self._track, self._columns, channels = track, columns, track.terms.channels
         self.units = Units(channels.kind != "plain", track.terms.unit)
-        t = result.t
-        t = (t - t[0]) / np.timedelta64(1, "s") if t.dtype.kind == "M" else t - t[0]
+        t = elapsed(result.t)
         seen = np.flatnonzero(~np.isnan(result.z[:, 0] + result.z[:, 1]))
         self._rows = rows = seen[np.diff(t[seen], append=np.inf) > 0]
         maps = result.model.motion.position, result.model.motion.rate
@@ -101,15 +101,20 @@ class Story:
     def durations(self) -> Array:
         return self._measures["duration"]
 
+    def leg_at(self, rows: Array) -> Array:
+        return np.maximum(np.searchsorted(self.first, rows, side="right") - 1, 0)
+
     def without_idle_changes(self, result: Result) -> Result:
         """A result for this track, without the changes that lie well inside a stop."""
         if not (result.detections and len(self.kind)):
             return result
         t, onsets = self._track.t, result.t[[found.onset for found in result.detections]]
         at = np.searchsorted(t, onsets)
-        leg = np.maximum(np.searchsorted(self.first, at, side="right") - 1, 0)
+        leg = self.leg_at(at)
         inside = (at > self.first[leg] + _EDGE) & (at < self.last[leg] - _EDGE)
-        kept = compress(result.detections, ~(inside & (self.kind[leg] == STOP)))
+        if not (idle := inside & (self.kind[leg] == STOP)).any():
+            return result
+        kept = compress(result.detections, ~idle)
         return replace(result, detections=tuple(kept))
 
     @cached_property
