@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from oracles import turning_path
 
@@ -173,8 +173,10 @@ def test_units_direction_and_origin_do_not_matter(scale, angle, origin):
 
 @settings(max_examples=12)
 @given(st.integers(0, 1000), st.sampled_from(list(WAYS)))
+@example(4, "blend")
+@example(2, "track")
 def test_a_fix_is_never_ignored_without_its_flag(seed, way):
     run = city(seed, outliers=0.02, dropouts=0.05)
     result = WAYS[way](run.z, run.t)
-    far = np.linalg.norm(result.position - run.z, axis=1) > 60
+    far = np.linalg.norm(result.position - run.z, axis=1) > 40
     assert (result.outlier | result.sensor_jump)[far].all()

@@ -9,7 +9,7 @@ from trackkit._base.types import Array
 from trackkit._blending.beam import Beam, Trace
 from trackkit._blending.modes import Modes, Noises
 from trackkit._filter.kalman import Filter
-from trackkit._filter.screening import as_judged, in_burst
+from trackkit._filter.screening import as_judged
 from trackkit._filter.tape import DIFFUSE, VERDICT, Inputs, Tape, inputs_for
 from trackkit._models.linear import LinearModel, with_matrices
 from trackkit._motion.motion import Prior
@@ -81,9 +81,6 @@ class Blender:
         if not faults.jumps:
             return inputs, noises
         judged, extra = as_judged(modes.model, inputs, tape, rows, _DRIFT_FOLLOWED)
-        if not faults.drift:  # The beam tells a lone outlier from a maneuver better by itself.
-            z = np.where(in_burst(tape, rows)[:, None], np.nan, z)
-            judged = judged._replace(z=z, R=given.R)
         return judged, noises._replace(extra=extra)
 
 

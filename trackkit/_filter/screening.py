@@ -13,7 +13,6 @@ import numpy as np
 from trackkit._base.types import Array, Matrix, Size
 from trackkit._filter.steps import blank_missing, update_joseph
 from trackkit._filter.tape import (
-    AGITATION,
     CALM,
     DIFFUSE,
     DRIFT,
@@ -44,7 +43,7 @@ from trackkit._sensors.outliers import (
     gated,
     is_stale,
 )
-from trackkit._sensors.timing import plausible_jitter, with_jitter
+from trackkit._sensors.timing import with_jitter
 from trackkit.kernels import (
     ONE,
     diagonal,
@@ -65,7 +64,6 @@ from trackkit.kernels import (
 _KNEE = 12.0
 _WILD = 200.0  # Past this one, what is made of the reading is flagged.
 _LASTING = 10.0  # No acceleration is carried over more usual steps than this without a fix.
-_MOST_AGITATION = 10.0  # The motion's own tail ends at this factor on Q.
 
 
 def maps_of(model: LinearModel) -> Array:
@@ -171,15 +169,10 @@ def widen(
         P = symmetric(P + place.mT @ load(given.R, i, m, m) @ place * drift)
         if len(given.velocity) and given.velocity_std[i, 0] > 0:
             reported, std = load(given.velocity, i, m, ONE), given.velocity_std[i, 0]
-            if limits.metres:  # What everyday motion can explain is no fault of the report's.
-                G, error = _pushed(n, m, maps, step), reported - pace @ x
-                usual = _KNEE * (peak(total(diagonal(pace @ P @ pace.mT))) + std * std)
-                leap = max(min(peak(error.mT @ error) - usual, (EVERYDAY * step) ** 2), 0.0)
-                P, kick = symmetric(P + G @ G.mT * leap), kick + leap
             x, P, F = _with_velocity(m, pace, reported, std, x, P, F)
     adapted = out.adapted
     adapted[k, SPELL], adapted[k, UNSEEN], adapted[k, LOST] = spell, unseen, lost
-    adapted[k, KICK], adapted[k, AGITATION], adapted[k, DRIFT] = kick, 1.0, drift
+    adapted[k, KICK], adapted[k, DRIFT] = kick, drift
     return x, P, F
 
 
@@ -207,8 +200,6 @@ def screen(
     if faults.jitter > 0 and settled:
         error, velocity = where(z == z, z - H @ x, 0.0), load(maps, 1, m, n) @ x
         late = step * (step < faults.gap)
-        if limits.metres and late > 0:
-            late = 2 * plausible_jitter(late)
         R = with_jitter(m, R, H @ P @ H.mT, error, velocity, faults.jitter, late)
     if faults.stale:
         J, held = load(maps, 1, m, n), load(out.held, k - 1, m, ONE)
@@ -290,8 +281,6 @@ def _explain(
         change = W @ (innovation - load(out.innovation, k - 1, m, ONE))
         adapted[k, SPELL] = next_spell(adapted[k, SPELL], change, peak(total(present)), share)
         if excess > 0:
-            agitation = min(excess, _MOST_AGITATION) if step > 0 else 0.0
-            P, adapted[k, AGITATION] = P + load(given.Q, i, n, n) * agitation, 1 + agitation
             R, drift = R * (1 + excess), adapted[k, DRIFT] * excess
     adapted[k, DRIFT] += drift
     return symmetric(P + place.mT @ noise @ place * drift), R
@@ -330,10 +319,3 @@ def as_judged(
         F[moved] -= adapted[moved, LOST, None, None] * (G @ pace @ F[moved])
     z = np.where(np.isin(verdict, (STALE, OUTLIER))[:, None], np.nan, inputs.z)
     return inputs._replace(F=F, z=z, R=tape.R[rows].copy()), extra
-
-
-def in_burst(tape: Tape, rows: slice) -> Array:
-    """Which of these samples were rejected, and agree with a rejected one just before."""
-    latest, earlier = tape.rejected[rows], tape.rejected[rows.start - 1 : rows.stop - 1]
-    agree = np.linalg.norm(latest - earlier, axis=1) < 0.3 * np.linalg.norm(latest, axis=1)
-    return agree & (tape.status[rows, VERDICT] == OUTLIER) & (tape.status[rows, MISSES] > 1)

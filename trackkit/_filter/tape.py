@@ -17,9 +17,9 @@ VERDICT, DIFFUSE, HITS, MISSES, SUSPECT, CALM = range(6)
 
 # The columns of `Tape.adapted`, for a model of a position. SPELL is the factor on the sensor's
 # noise from here on, and UNSEEN the seconds since a fix was used. The rest is how the step to this
-# sample departed from F and Q: the share of the velocity LOST, the variance of a KICK to it, the
-# factor on Q, and the DRIFT as a multiple of the given R.
-SPELL, UNSEEN, LOST, KICK, AGITATION, DRIFT = range(6)
+# sample departed from F and Q: the share of the velocity LOST, the variance of a KICK to it, and
+# the DRIFT as a multiple of the given R.
+SPELL, UNSEEN, LOST, KICK, DRIFT = range(5)
 
 _NOTHING = np.empty((0, 1))
 
@@ -92,7 +92,7 @@ class Tape(NamedTuple):
     @classmethod
     def blank(cls, rows: int, n: int, m: int) -> "Tape":
         shapes = [(), (m,), (n, n), (m, n), (m, m), (m,), (m, m), (n, m), (m, m), (m,)]
-        shapes += [(n,), (n, n), (n, n), (m,), (m,), (6,), (3,)]
+        shapes += [(n,), (n, n), (n, n), (m,), (m,), (5,), (3,)]
         arrays = [np.empty((rows, *shape)) for shape in shapes]
         return cls._make([*arrays, np.empty((rows, 6), dtype=np.int64)])
 
@@ -102,7 +102,7 @@ class Tape(NamedTuple):
         A track that is not `trusted` starts afresh if its first samples contradict each other.
         """
         self.t[0], self.held[0], self.innovation[0] = np.nan, np.nan, 0.0
-        self.rejected[0], self.adapted[0] = 0.0, (1, 0, 0, 0, 1, 0)
+        self.rejected[0], self.adapted[0] = 0.0, (1, 0, 0, 0, 0)
         self.x[0], self.P[0], self.B[0] = prior.x, prior.P, 0.0 if prior.B is None else prior.B
         self.status[0] = USED, prior.B is not None, HITS_TO_CONFIRM * trusted, 0, 0, 0
 

@@ -90,8 +90,7 @@ def _best(samples: Samples, options: FitOptions, maneuvers: bool) -> FittedModel
     )
     if placed and options.may_drift and _is_enough(parts):
         found = positions.analyse(samples, dt, stale, options)
-        wild, moves = found.t[found.screening.outlier], positions.moves(found)
-        parts = [(t[kept], z[kept]) for t, z in parts for kept in [~np.isin(t, wild)]]
+        moves = positions.moves(found)
         kinds = ["cv"] if moves and options.space else kinds
         white = not options.drift and samples.reports.velocity is None and positions.is_white(found)
         if white and not positions.is_mostly_noise(found):
@@ -175,23 +174,11 @@ def _model(
     axes = parts[0][1].shape[1]
     quiet, gates = [], [least_gate(axes)]
     for likelihood, noise in best.fits:
-        if (
-            options.is_metric and options.sigma is None
-        ):  # No position on the globe is better than this.
-            noise = replace(noise, sigma=max(noise.sigma, 0.01))
-        if placed and options.may_drift and options.sigma is None and not noise.jitter:
-            # A filter that must follow sharp turns takes some of the noise for motion.
-            noise = replace(
-                noise,
-                sigma=max(noise.sigma, 1.5 * survey.least_noise(likelihood.parts, True).mean()),
-            )
         quiet.append(replace(noise, q=quiet_q(likelihood, noise)) if options.q is None else noise)
         gates.append(fitting_gate(likelihood, noise, quiet[-1]))
-    # Time stamps are poor in spells, and a monitor must not take such a spell for a maneuver.
-    spell = min(survey.jitter_of(parts, share=0.95), best.fits[0][0].dt)
     dt = best.fits[0][0].dt
     plausible = plausible_jitter(dt) if options.space == "globe" else dt
-    jitter = min(quiet[0].jitter and max(quiet[0].jitter, spell), plausible)
+    jitter = min(quiet[0].jitter, plausible)
     return FittedModel(
         best.kind,
         axes,

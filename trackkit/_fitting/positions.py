@@ -221,8 +221,7 @@ def _withheld_errors(found: Variances) -> tuple[Array, Array]:
     lines = np.column_stack([np.interp(t[withheld], t[shown], axis) for axis in z[shown].T])
     found.smooth()
     ours, lines = (np.linalg.norm(guess - truth, axis=1) for guess in (ours, lines))
-    real = lines > 1e-3 * lines.mean()  # A repeat of its neighbours tests nothing.
-    return ours[real], lines[real] + found.floor
+    return ours, lines + found.floor
 
 
 def simplest(model: FittedModel, samples: Samples, options: FitOptions, why: str) -> FittedModel:

@@ -114,7 +114,7 @@ def repeats_are_stale(t: Array, z: Array) -> bool:
     return bool(len(held) and np.mean(lost < at_stake / 2) >= 0.5)
 
 
-def jitter_of(parts: list[tuple[Array, Array]], share: float = 0.75, excess: float = 1.25) -> float:
+def jitter_of(parts: list[tuple[Array, Array]], excess: float = 1.25) -> float:
     """A first estimate of the time stamps' error; zero unless the track is rougher along than
     across by the factor `excess`."""
     found = []
@@ -133,7 +133,7 @@ def jitter_of(parts: list[tuple[Array, Array]], share: float = 0.75, excess: flo
     rougher = any(
         spread(along[moving], s) > excess * spread(across[moving], s) for s in (0.75, 0.9)
     )
-    return spread(late[moving], share) if rougher else 0.0
+    return spread(late[moving]) if rougher else 0.0
 
 
 def _sixth_differences(t: Array, y: Array) -> Array:

@@ -32,7 +32,7 @@ from trackkit._filter.disturbances import (
     Pass,
 )
 from trackkit._fitting.survey import chord_residuals, jitter_of, least_noise, noise_of
-from trackkit._motion.limits import EVERYDAY, SHARP, reach, reach_before
+from trackkit._motion.limits import EVERYDAY, SHARP, reach_before
 from trackkit._motion.rest import Rest, stops
 from trackkit._sensors.bursts import filled_in, screened, usual_velocity
 from trackkit._sensors.drift import RECEIVER_OFFSET, SETTLING
@@ -47,14 +47,13 @@ class _Prior(NamedTuple):
     tail: float  # The degrees of freedom of its Student's t.
     spell: float  # Those with which a spell is held to the level.
     width: float  # Of a spell, in samples.
-    least: float = 0.0  # The degrees of freedom a sample that it keeps, so that it can wake.
     credit: float = 1.0  # The share of its size that counts.
 
 
-_SENSOR, _MOTION = _Prior(4.0, 4.0, 10.0, 0.02), _Prior(1e9, 30.0, 6.0)
+_SENSOR, _MOTION = _Prior(4.0, 4.0, 10.0), _Prior(1e9, 30.0, 6.0)
 _PRIORS = {
     SCATTER: _SENSOR,
-    TIMING: _SENSOR._replace(least=0.0),
+    TIMING: _SENSOR,
     REPORT: _SENSOR,
     # Real drift comes back where a random walk need not, so this one is apt to take slow motion.
     DRIFT: _SENSOR._replace(credit=0.95),
@@ -64,8 +63,6 @@ _PRIORS = {
 
 # In metres and seconds: the most that a record's level can be, whatever its spells.
 _MOST_DRIFT, _MOST_ACCELERATION = 3.0, 3.0
-_FIRST_JITTER = 0.3
-_FIRST_SCATTER = 10.0  # What a fix is first taken to err by, where motion can explain the rest.
 _LONGEST_STEP = 300  # In usual steps. Nothing carries over a longer one, so it is cut to this.
 _LONGEST_FILLED = 20.0  # Seconds. Fixes further apart may lie on a line because the target rests.
 _ROUNDNESS, _SHAPE_WIDTH = 0.25, 20  # The noise ellipse: its prior's weight, and its spell.
@@ -122,8 +119,6 @@ class Variances:
 
     def _start(self, noise: float, steps: Array) -> None:
         h, N, miss = self.setting.usual_step, len(steps), self.screening.miss
-        if self.setting.metres:
-            noise = min(noise, max(_FIRST_SCATTER, noise - reach(EVERYDAY, h)))
         self.velocity_variance, self._turn = np.full(N, (noise / h) ** 2 / 4), np.zeros(N)
         self._most = np.full(SOURCES, np.inf)
         self._most[TIMING] = (h / 2) ** 2
@@ -135,7 +130,7 @@ class Variances:
             self._most[TIMING] = plausible_jitter(h) ** 2
         first = [
             noise**2 / 2,
-            (min(h / 20, _FIRST_JITTER) if self.setting.metres else h / 20) ** 2,
+            (h / 20) ** 2,
             1,
             noise**2 / 11,
             noise**2 / h**3 / 10,
@@ -241,7 +236,7 @@ class Variances:
         for source, prior in _PRIORS.items():
             q, f = size[:, source] * prior.credit, freedom[:, source]
             if f.sum() > 1e-9:
-                (self._reweigh_level if even else self._reweigh_all)(source, prior, q, f)
+                (self._reweigh_level if even else self._reweigh_all)(source, q, f)
 
     def _move_level(self, source: int, ratio: float) -> float:
         """Returns the factor by which it has moved."""
@@ -249,21 +244,20 @@ class Variances:
             return 1.0
         old = self.levels[source]
         self.levels[source] = min(old * min(max(ratio, 0.1), 10.0), self._most[source])
-        if source == REPORT:  # Its errors last too, which makes it look better than it is.
-            self.levels[source] = max(self.levels[source], 0.25)
         return float(self.levels[source] / old)
 
-    def _reweigh_level(self, source: int, prior: _Prior, q: Array, f: Array) -> None:
+    def _reweigh_level(self, source: int, q: Array, f: Array) -> None:
         usual = max(float(np.quantile(q[f > 0] / f[f > 0], 0.8)), 0.05)
         ratio = np.minimum(q, 20 * usual * f).sum() / f.sum()
-        self._move_level(source, max(ratio, prior.least / f.mean()))
+        self._move_level(source, ratio)
 
-    def _reweigh_all(self, source: int, prior: _Prior, q: Array, f: Array) -> None:
+    def _reweigh_all(self, source: int, q: Array, f: Array) -> None:
+        prior = _PRIORS[source]
         spell, tail = self.spells[:, source].copy(), self.tails[:, source]
         sizes, freedoms = 2.5 * prior.width * gaussian_filter1d([q * spell, f], prior.width)
         local = (0.5 + sizes) / (0.5 + freedoms)
         ratio = np.average(np.sqrt(local), weights=freedoms + 1e-12) ** 2
-        moved = self._move_level(source, max(ratio, prior.least / np.mean(f / (spell * tail))))
+        moved = self._move_level(source, ratio)
         new = (prior.spell + sizes / moved) / (prior.spell + freedoms)
         self.tails[:, source] = (prior.tail + q * tail * spell / (moved * new)) / (prior.tail + f)
         self.spells[:, source] = new

@@ -14,7 +14,6 @@ _LARGEST_NIS, _LARGEST_JITTER = 4.0, 10.0
 _HEADING_STD = 0.14
 
 
-@inline
 def plausible_jitter(step: float) -> float:
     """In seconds, the most that a feed's stamps can usually be off, for fixes so far apart.
 

@@ -13,7 +13,7 @@ from trackkit._base.types import Array, Size
 from trackkit._filter.kalman import Filter
 from trackkit._filter.screening import as_judged, maps_of
 from trackkit._filter.steps import update_sequential
-from trackkit._filter.tape import AGITATION, DIFFUSE, VERDICT, Inputs, Tape, inputs_for
+from trackkit._filter.tape import DIFFUSE, VERDICT, Inputs, Tape, inputs_for
 from trackkit._fitting.survey import initial_outliers
 from trackkit._models.fitted import unwatched
 from trackkit._models.linear import LinearModel, trusting
@@ -83,7 +83,7 @@ def _smoothed_as_judged(model: LinearModel, inputs: Inputs, prior: Prior, truste
 def linear_inputs(model: LinearModel, inputs: Inputs, tape: Tape) -> Inputs:
     """The inputs with which a filter that trusts every sample does what this tape's did."""
     judged, extra = as_judged(model, inputs, tape, slice(1, len(tape.t)))
-    return judged._replace(Q=inputs.Q * tape.adapted[1:, AGITATION, None, None] + extra)
+    return judged._replace(Q=inputs.Q + extra)
 
 
 @kernel

@@ -8,9 +8,9 @@ from trackkit._filter.screening import maps_of
 from trackkit._filter.tape import DRIFT, SPELL, VERDICT, Tape
 from trackkit._models.linear import LinearModel
 from trackkit._motion.rest import Rest, is_at_rest
-from trackkit._sensors.outliers import OUTLIER
+from trackkit._sensors.outliers import JUMPED, OUTLIER, STALE
 
-_SURELY_MOVING = 16.0  # The squared speed, in its own variances.
+_FAR = 12.0  # In the sensor's usual errors.
 
 
 class Finish:
@@ -26,9 +26,13 @@ class Finish:
 
     def apply(
         self, tape: Tape, rows: slice, R: Array, reports: Reports, x: Array, P: Array
-    ) -> None:
-        """Change the estimates `x` and `P` of these rows in place. The filter was given `R`."""
+    ) -> Array:
+        """Change the estimates `x` and `P` of these rows in place. The filter was given `R`.
+
+        Returns which fixes the estimate has left far behind, whatever it made of them.
+        """
         (place, pace, _), spell = self._maps, np.ones(len(x))
+        ignored = np.zeros(len(x), dtype=bool)
         if self._faults.jumps:
             adapted, m = tape.adapted[rows], len(place)
             used = tape.status[rows, VERDICT, None] != OUTLIER
@@ -37,13 +41,15 @@ class Finish:
             z = np.where(used, tape.z[rows], np.nan)
             evidence, still = self._rest.advance(z, scatter, drift, tape.score[rows])
             if (resting := is_at_rest(evidence)).any():
-                # After a jump of the sensor, any place seems as good as the predicted one.
-                doubt = (pace @ P @ pace.T).trace(axis1=1, axis2=2)
-                resting &= ((x @ pace.T) ** 2).sum(axis=1) < _SURELY_MOVING * doubt
                 x[resting] -= x[resting] @ pace.T @ pace
                 if not self._faults.drift:
                     x[resting] += (still[resting] - x[resting] @ place.T) @ place
             spell = adapted[:, SPELL]
+            usual = spell * np.einsum("kii->k", R) / m * (1 + self._faults.drift)
+            usual += self._faults.jitter**2 * np.square(x @ pace.T).sum(axis=1)
+            ignored = np.square(tape.z[rows] - x @ place.T).sum(axis=1) > _FAR**2 * usual
+            ignored &= ~np.isin(tape.status[rows, VERDICT], (STALE, JUMPED))
         if self._faults.offset or reports.offset is not None:
             offset = reports.offset_variance(self._faults.offset, spell)
             P += offset[:, None, None] * (place.T @ place)
+        return ignored

@@ -90,7 +90,7 @@ def run_tracker(
     blender = Blender(model) if blend else None
     maneuver, doubt = np.empty((2, N if blend else 0))
     x, P, score, statistic = _together(N, (model.n,), (model.n, model.n), (3,), ())
-    verdict = np.empty(N, dtype=np.int8)
+    verdict, ignored = np.empty(N, dtype=np.int8), np.zeros(N, dtype=bool)
     detections, tape, finish = [], loop.tape, Finish.of(model)
 
     for first in range(0, N, _CHUNK):
@@ -107,12 +107,12 @@ def run_tracker(
             trace = blender.advance(tape, rows, first, controls, inputs)
             x[part], P[part], maneuver[part], doubt[part] = trace.own(model.n)
         if finish:
-            finish.apply(tape, rows, inputs.R, reports, x[part], P[part])
+            ignored[part] = finish.apply(tape, rows, inputs.R, reports, x[part], P[part])
 
     # A sensor that can jump keeps its flags: what the filter ignored is always said.
     claimed = [] if model.sensor.faults.jumps else detections
     outlier = doubt > 0.5 if blend else _outliers(verdict, claimed)
-    outlier |= samples.reports.disowned(samples.z) | (verdict == DOUBTED)
+    outlier |= samples.reports.disowned(samples.z) | (verdict == DOUBTED) | ignored
 
     return Result(
         t=samples.t,

@@ -141,7 +141,10 @@ class Tracker:
             )
         if self._finish:
             rows = slice(row, row + 1)
-            self._finish.apply(tape, rows, inputs.R, reports, estimate.x[None], estimate.P[None])
+            if self._finish.apply(
+                tape, rows, inputs.R, reports, estimate.x[None], estimate.P[None]
+            ):
+                vars(estimate)["outlier"] = True
         return estimate
 
     def forecast(self, t: ArrayLike) -> Estimate:
