@@ -28,10 +28,12 @@ from ._recordings.estimates import Estimates
 from ._recordings.polylines import Polylines
 from ._recordings.reading import read
 from ._recordings.recording import Recording
+from ._recordings.sources import Sources
 from ._recordings.track import Track
 from ._segmenting.contract import Knots, Segmenter
 from ._segmenting.polyline import Polyline
 from ._segmenting.segment import make_segmenter, segment
+from ._sensors.kinds import SensorKind
 from ._smoothing.contract import Record, Smoothed, Smoother
 from ._smoothing.smooth import make_smoother, smooth
 from ._tracking.bias import separate_bias
@@ -66,8 +68,10 @@ __all__ = [
     "Sample",
     "SampleMonitor",
     "Segmenter",
+    "SensorKind",
     "Smoothed",
     "Smoother",
+    "Sources",
     "Track",
     "Tracker",
     "TrackkitError",

@@ -31,3 +31,9 @@ def trackkit_segmenters() -> Factories:
 def trackkit_smoothers() -> Factories:
     """Factories of `trackkit.Smoother` objects."""
     raise NotImplementedError
+
+
+@hookspec
+def trackkit_sensors() -> Factories:
+    """Factories of `trackkit.SensorKind` objects, by the names of their columns."""
+    raise NotImplementedError

@@ -7,6 +7,7 @@ To run one with pytest, subclass it and name what it is to test:
         options = {"window": 30}
 """
 
+import warnings
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any
@@ -14,12 +15,14 @@ from typing import Any
 import numpy as np
 
 import trackkit as tk
+from trackkit._base.registry import registry
 from trackkit._base.types import Array
 from trackkit._models.linear import altered
 from trackkit._monitoring import supervision
 from trackkit._monitoring.thresholds.null import ModelNull
+from trackkit._sensors.kinds import differenced, measured, wrapped
 
-__all__ = ["MonitorConformance", "SegmenterConformance", "SmootherConformance"]
+__all__ = ["MonitorConformance", "SegmenterConformance", "SensorConformance", "SmootherConformance"]
 
 
 def _require(condition: Any, complaint: str) -> None:
@@ -155,8 +158,77 @@ class SmootherConformance(_Conformance):
         _require(error < 0.8, f"it left {error:.2f} of the noise on a gentle curve")
 
 
+class SensorConformance(_Conformance):
+    """What the estimators rely on in a kind of sensor, tried within some hundred metres of it."""
+
+    def _kind(self) -> tk.SensorKind:
+        return registry().make("sensor", self.name, tk.SensorKind, dict(self.options))
+
+    def _motions(self) -> Array:
+        return np.random.default_rng(0).normal(0, [10, 10, 2, 200, 200, 50], (200, 6))
+
+    def test_a_finite_value_for_each_row(self) -> None:
+        values = measured(self._kind(), motions := self._motions())
+        _require(np.isfinite(values).all(), "it gave NaN or infinity for an ordinary target")
+        _require((motions == self._motions()).all(), "it changed its arguments")
+
+    def test_rows_are_independent(self) -> None:
+        kind, motions = self._kind(), self._motions()
+        alone = [measured(kind, motion[None])[0] for motion in motions[:10]]
+        _require(
+            np.allclose(alone, measured(kind, motions)[:10]), "a row's value depends on the others"
+        )
+
+    def test_smoothness(self) -> None:
+        kind, motions = self._kind(), self._motions()
+        # Across north, south, east and west too, where an angle may wrap.
+        motions[:20, 3], motions[20:40, 4] = 0.0, 0.0
+        slopes, step = differenced(kind, motions)[1], self._motions()[::-1] * 1e-3
+        _require(slopes.any(), "it does not change with the target's place or velocity")
+        change = wrapped(
+            measured(kind, motions + step) - measured(kind, motions - step), kind.period
+        )
+        allowed = 0.1 * np.abs(slopes * step).sum(axis=1) + 1e-9 * np.abs(change).max()
+        rough = np.abs(change / 2 - (slopes * step).sum(axis=1)) > allowed
+        _require(rough.mean() < 0.03, "it has steps or kinks; if it is an angle, give its period")
+
+    def test_it_helps_a_poor_fix(self) -> None:
+        import polars as pl
+
+        kind, rng, t = self._kind(), np.random.default_rng(1), np.arange(40.0).repeat(5)
+        truth, place = (
+            np.c_[8 * t - 150, 3 * t - 40, 0 * t],
+            np.tile(rng.normal(0, 150, (5, 3)) * [1, 1, 0], (40, 1)),
+        )
+        exact = measured(kind, np.c_[np.tile([8.0, 3.0, 0.0], (len(t), 1)), truth - place])
+        if not (noise := 0.002 * np.ptp(exact)):
+            return  # It sees nothing of a target in its own plane.
+        c = 343.0
+        exact = {"arrival_time": t + exact / c, "frequency": 1000 * (1 - exact / c)}.get(
+            self.name, exact
+        )
+        noise *= {"arrival_time": 1 / c, "frequency": 1000 / c}.get(self.name, 1)
+        sensors = pl.DataFrame({"sensor": list("abcde"), "x": place[:5, 0], "y": place[:5, 1]})
+        own = pl.DataFrame(
+            {"time": t, "sensor": list("abcde") * 40, self.name: rng.normal(exact, noise)}
+        )
+        x, y = rng.normal(truth[::5, :2], 30).T
+        poor = pl.DataFrame({"time": t[::5], "sensor": "fix", "x": x, "y": y})
+        both = tk.read(
+            pl.concat([own, poor], how="diagonal"), sensors=sensors, height=0, wave_speed=c
+        )
+        alone = tk.smooth(np.c_[x, y], model=tk.constant_velocity(2, 0.0, 30.0), method="rts")
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            found = both.smooth(method="rts").results[0]
+        ours, other = (np.sqrt(np.mean((r.position - truth[::5, :2]) ** 2)) for r in (found, alone))
+        _require(
+            ours < 1.05 * other, f"with it, a track's error went from {other:.1f} to {ours:.1f} m"
+        )
+
+
 SUITES: dict[str, type[_Conformance]] = {
     "monitor": MonitorConformance,
     "segmenter": SegmenterConformance,
     "smoother": SmootherConformance,
+    "sensor": SensorConformance,
 }

@@ -24,7 +24,7 @@ from trackkit._base.options import parse_options
 _NAME = "_registered_as"  # The registry's own mark on what it makes.
 Made = TypeVar("Made")
 
-KINDS = ("monitor", "segmenter", "smoother")
+KINDS = ("monitor", "segmenter", "smoother", "sensor")
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class PluginFile:
 
 
 class Registry:
-    """The monitors, segmenters and smoothers that can be asked for by name.
+    """The monitors, smoothers and so on that can be asked for by name.
 
     The built-in ones are always there. `autoload` adds those of other installed packages. One of
     these that fails to load is logged and kept in `failures`, and the rest still load.

@@ -16,6 +16,7 @@ class Reports:
     offset: Array | None = None  # That error's standard deviation, if its unit is known.
     velocity: Array | None = None  # (N, m)
     velocity_std: Array | None = None
+    H: Array | None = None  # (N, m, n), for fixes that stand for readings.
 
     def __getitem__(self, rows: Array | slice) -> "Reports":
         return Reports(*(a if a is None else a[rows] for a in self._arrays()))

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trackkit._base.reports import NO_REPORTS, Reports
 from trackkit._base.types import Array
 from trackkit._blending.beam import Beam, Trace
 from trackkit._blending.modes import Modes, Noises
 from trackkit._filter.kalman import Filter
-from trackkit._filter.screening import as_judged
-from trackkit._filter.tape import DIFFUSE, VERDICT, Inputs, Tape, inputs_for
+from trackkit._filter.screening import as_judged, in_burst
+from trackkit._filter.tape import DIFFUSE, VERDICT, Inputs, Tape, inputs_for, reported, resized
 from trackkit._models.linear import LinearModel, with_matrices
 from trackkit._motion.motion import Prior
 from trackkit._sensors.outliers import OUTLIER, STALE
@@ -27,8 +28,9 @@ def without_stale(z: Array, status: Array) -> Array:
 class Blender:
     """The blended estimate of one track. It passes the tracker's on until that has settled."""
 
-    def __init__(self, model: LinearModel) -> None:
-        self._model = model
+    def __init__(self, model: LinearModel, linearised: bool = False) -> None:
+        """If the samples are `linearised` readings, the inputs have their H and z, not the tape."""
+        self._model, self._linearised = model, linearised
         self._beam: Beam | None = None
         self._seed: tuple[float, Array, Array] | None = None
         self._time, self._unsettled = np.nan, True
@@ -78,9 +80,14 @@ class Blender:
         inputs = inputs._replace(
             R=given.R, velocity=given.velocity, velocity_std=given.velocity_std
         )
+        if self._linearised:
+            return inputs._replace(z=given.z, H=resized(given.H, modes.model.n)), noises
         if not faults.jumps:
             return inputs, noises
         judged, extra = as_judged(modes.model, inputs, tape, rows, _DRIFT_FOLLOWED)
+        if not faults.drift:  # The beam tells a lone outlier from a maneuver better by itself.
+            z = np.where(in_burst(tape, rows)[:, None], np.nan, z)
+            judged = judged._replace(z=z, R=given.R)
         return judged, noises._replace(extra=extra)
 
 
@@ -94,14 +101,25 @@ class Stretch(NamedTuple):
     P: Array
 
     @staticmethod
-    def of(modes: Modes, t: Array, z: Array, prior: Prior, u: Array | None = None) -> "Stretch":
-        model = modes.base
-        tape = Filter(model).through(inputs_for(model, t, z, u), prior, trusted=True)
+    def of(
+        modes: Modes,
+        t: Array,
+        z: Array,
+        prior: Prior,
+        u: Array | None = None,
+        reports: Reports = NO_REPORTS,
+    ) -> "Stretch":
+        model, reports = modes.base, Reports(H=reports.H)
+        tape = Filter(model).through(
+            inputs_for(model, t, z, u, reports=reports), prior, trusted=True
+        )
         # Every kind of model starts at the same sample, so that their likelihoods compare.
         settled = np.flatnonzero(tape.status[2:, DIFFUSE] == 0)
         k = int(settled[0]) + 1 if len(settled) else len(t) - 1
         inputs, noises = modes.inputs(t, without_stale(z, tape.status[1:]), np.nan, 0, u)
-        return Stretch(inputs, noises, k, tape.x[k + 1].copy(), tape.P[k + 1].copy())
+        return Stretch(
+            reported(inputs, reports), noises, k, tape.x[k + 1].copy(), tape.P[k + 1].copy()
+        )
 
     def run(self, beam: Beam, trace: Trace) -> float:
         beam.seed(self.inputs.t[self.first], self.x, self.P)

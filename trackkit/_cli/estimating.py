@@ -11,11 +11,11 @@ from trackkit._recordings.estimates import NO_LEGS, NO_MAP, Estimates, check_map
 from trackkit._recordings.recording import Recording
 
 
-def check(file: str, fitting: FaultFlags, outputs: EstimateOutputs) -> None:
+def check(file: str, reading: PositionFlags, fitting: FaultFlags, outputs: EstimateOutputs) -> None:
     if outputs.street_map and not outputs.report:
         raise TrackkitError("--street-map needs --report")
     delivery.check(
-        [file, fitting.model],
+        [file, reading.sensors, fitting.model],
         outputs,
         TABLES + MAPS,
         events=(outputs.events, TABLES + MAPS),
@@ -34,7 +34,7 @@ def process(
     outputs: EstimateOutputs,
 ) -> None:
     """`estimate` is `Recording.track` or `Recording.smooth`, with its own options given."""
-    check(file, fitting, outputs)
+    check(file, reading, fitting, outputs)
     recording, model = delivery.read(file, reading), fitting.keywords()
     tracks = recording.provenance.tracks
     channels = recording.tracks[0].terms.channels
@@ -63,8 +63,10 @@ def process(
 
 
 def _check_saveable(recording: Recording) -> None:
-    if recording.tracks[0].terms.channels.kind == "polar":
-        raise TrackkitError("--save-model cannot hold the noise of range and bearing")
+    if recording.tracks[0].terms.channels.kind in ("polar", "readings"):
+        raise TrackkitError(
+            "--save-model cannot hold the noise of range and bearing, or of other readings"
+        )
     if len(recording.tracks) > 1:
         raise TrackkitError(f"--save-model takes one track, and there are {len(recording.tracks)}")
 

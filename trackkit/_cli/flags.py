@@ -51,13 +51,25 @@ Sensor = Annotated[
     _in("Reading", "Where on the globe range and bearing were taken from.", metavar="LAT,LON"),
 ]
 
+Sensors = Annotated[
+    Path | None, _in("Sensors", "A table of each sensor and its place.", metavar="FILE")
+]
+Height = Annotated[float | None, _in("Sensors", "The target's z, if known.", metavar="METRES")]
+WaveSpeed = Annotated[
+    str | None,
+    _in("Sensors", "light, air, water or m/s. For a WAV, air by default.", metavar="SPEED"),
+]
+Carrier = Annotated[
+    float | None, _in("Sensors", "The source's own frequency, if known.", metavar="HZ")
+]
+
 Model = Annotated[
     str | None,
     _in("Model", "level, cv, ca, or a saved model. Default: fitted.", metavar="KIND|FILE"),
 ]
 Sigma = Annotated[
     str | None,
-    _in("Model", "Measurement noise, one or per axis; metres on the globe.", metavar="NUMBER"),
+    _in("Model", "Measurement noise, one or per column; metres on the globe.", metavar="NUMBER"),
 ]
 Q = Annotated[
     str | None, _in("Model", "Process noise density; units²/s³ for cv.", "--q", metavar="NUMBER")

@@ -57,17 +57,37 @@ class TrackFlags(TableFlags):
 
 
 @dataclass(frozen=True)
-class PositionFlags(TrackFlags):
-    """How to read targets that may be on the globe."""
+class SensorFlags(TrackFlags):
+    """How to read what sensors measured of the targets."""
 
-    altitude: flags.Altitude = False
+    sensors: flags.Sensors = None
+    height: flags.Height = None
+    wave_speed: flags.WaveSpeed = None
+    carrier: flags.Carrier = None
     sensor: flags.Sensor = None
-    no_reports: flags.NoReports = False
 
     def options(self) -> "ReadOptions":
         place: Any = tuple(flags.numbers(self.sensor, "--sensor") or ()) if self.sensor else None
         return dataclasses.replace(
-            super().options(), altitude=self.altitude, sensor=place, reports=not self.no_reports
+            super().options(),
+            sensors=self.sensors,
+            height=self.height,
+            wave_speed=self.wave_speed,
+            carrier=self.carrier,
+            sensor=place,
+        )
+
+
+@dataclass(frozen=True)
+class PositionFlags(SensorFlags):
+    """How to read targets that may be on the globe."""
+
+    altitude: flags.Altitude = False
+    no_reports: flags.NoReports = False
+
+    def options(self) -> "ReadOptions":
+        return dataclasses.replace(
+            super().options(), altitude=self.altitude, reports=not self.no_reports
         )
 
 

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from trackkit._base.wording import with_error
 from trackkit._cli import flags, printing
-from trackkit._cli.groups import Outputs, TableFlags
+from trackkit._cli.groups import Outputs, SensorFlags
 
 if TYPE_CHECKING:
     from trackkit._location.locate import Location
@@ -17,17 +17,13 @@ if TYPE_CHECKING:
 def locate(
     file: Annotated[
         str,
-        Argument(help="A table of frequency against time, an STRF file or a WAV.", metavar="FILE"),
+        Argument(
+            help="Readings of several sensors, a Doppler curve, an STRF file or a WAV.",
+            metavar="FILE",
+        ),
     ],
-    wave_speed: Annotated[
-        str | None,
-        Option(help="light, air, water or m/s. For a WAV, air by default.", metavar="SPEED"),
-    ] = None,
     speed: Annotated[
         float | None, Option(help="The source's speed, if known.", metavar="M/S")
-    ] = None,
-    carrier: Annotated[
-        float | None, Option(help="Its own frequency, if known.", metavar="HZ")
     ] = None,
     model: Annotated[
         str | None,
@@ -36,18 +32,27 @@ def locate(
     band: Annotated[
         str | None, Option(help="Where in a WAV to look, in Hz.", metavar="LOW,HIGH")
     ] = None,
+    sigma: flags.Sigma = None,
+    plugin: flags.Plugin = None,
     *,
     outputs: Outputs,
-    reading: TableFlags,
+    reading: SensorFlags,
 ) -> None:
-    """Find when a source passed, how close and how fast, from its Doppler shift."""
+    """Find a source from several sensors, or its pass from one Doppler curve."""
     from trackkit._cli import delivery
+    from trackkit._recordings.sources import Sources
 
     limits: Any = flags.numbers(band, "--band")
-    delivery.check([file], outputs)
+    delivery.check([file, reading.sensors], outputs)
+    flags.load_plugins(plugin)
     recording = delivery.read(file, reading, as_curve=True)
-    known: dict[str, Any] = {"speed": speed, "carrier": carrier, "model": model}
-    found = recording.locate(wave_speed=wave_speed, band=limits, **known)
+    known: dict[str, Any] = {"speed": speed, "carrier": reading.carrier, "model": model}
+    noise = flags.numbers(sigma, "--sigma")
+    found = recording.locate(wave_speed=reading.wave_speed, band=limits, sigma=noise, **known)
+    if isinstance(found, Sources):
+        delivery.write(outputs, found.to_frame, found.plot)
+        print(printing.as_json(found.summary()) if outputs.json else found)
+        return printing.show_written(*() if outputs.json else (outputs.out, outputs.plot))
     printing.warn(found.notes)
     delivery.write(outputs, found.to_frame, lambda: found.plot(Path(file).name))
 

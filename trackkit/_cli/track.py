@@ -39,7 +39,7 @@ def track(
     watcher = resolve_monitor(monitor, flags.settings(settings, mtfa=mtfa, threshold=threshold))
     if follow:
         job = Job(source=fitting.source(), monitor=watcher, update=update, blend=blend)
-        estimating.check(file, fitting, outputs)
+        estimating.check(file, reading, fitting, outputs)
         return following.follow(job, file, reading, workers, outputs)
     estimate = partial(Recording.track, monitor=watcher, update=update, blend=blend)
     estimating.process(estimate, file, reading, fitting, workers, outputs)

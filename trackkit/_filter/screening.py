@@ -319,3 +319,10 @@ def as_judged(
         F[moved] -= adapted[moved, LOST, None, None] * (G @ pace @ F[moved])
     z = np.where(np.isin(verdict, (STALE, OUTLIER))[:, None], np.nan, inputs.z)
     return inputs._replace(F=F, z=z, R=tape.R[rows].copy()), extra
+
+
+def in_burst(tape: Tape, rows: slice) -> Array:
+    """Which of these samples were rejected, and agree with a rejected one just before."""
+    latest, earlier = tape.rejected[rows], tape.rejected[rows.start - 1 : rows.stop - 1]
+    agree = np.linalg.norm(latest - earlier, axis=1) < 0.3 * np.linalg.norm(latest, axis=1)
+    return agree & (tape.status[rows, VERDICT] == OUTLIER) & (tape.status[rows, MISSES] > 1)

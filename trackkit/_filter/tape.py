@@ -60,11 +60,20 @@ def inputs_for(
 
 def reported(inputs: Inputs, reports: Reports) -> Inputs:
     """The inputs, with what the receiver said of these samples."""
+    if reports.H is not None:
+        inputs = inputs._replace(H=resized(reports.H, inputs.H.shape[2]))
     if reports.scatter is not None:
         inputs = inputs._replace(R=reports.scaled(inputs.R))
     if reports.velocity is None or reports.velocity_std is None:
         return inputs
     return inputs._replace(velocity=reports.velocity, velocity_std=reports.velocity_std[:, None])
+
+
+def resized(H: Array, n: int) -> Array:
+    """A new stack of H for `n` states, of which the first are the same."""
+    other = np.zeros((*H.shape[:2], n))
+    other[:, :, : H.shape[2]] = H[:, :, :n]
+    return other
 
 
 class Tape(NamedTuple):

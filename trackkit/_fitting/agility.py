@@ -16,14 +16,15 @@ from trackkit._monitoring.loop import Loop
 _THRESHOLD = 21.0  # About that of the default rate of false alarms, and it needs no calibration.
 
 
-def with_fitted_agility(model: FittedModel, samples: Samples) -> FittedModel:
+def with_fitted_agility(model: FittedModel, samples: Samples, quietest: int = 2) -> FittedModel:
     """With the size of acceleration, and then the process noise, for which the whole loop predicts
-    best. The first size tried is one that would account for the record's process noise."""
+    best. The first size tried is one that would account for the record's process noise, and q falls
+    by at most `quietest` powers of ten."""
     h = model.dt or 1.0
     size = float(max(0.8 * math.sqrt(model.q_overall[0] / h), 0.1 * model.sigma[0] / h**2))
     best = revised(model, agility=size)
     least = _prediction_error(best, samples)
-    for change, most in ((_larger, 3), (_quieter, 2)):
+    for change, most in ((_larger, 3), (_quieter, quietest)):
         for _ in range(most):
             if (error := _prediction_error(trial := change(best), samples)) > least:
                 break
@@ -48,12 +49,10 @@ def _prediction_error(model: FittedModel, samples: Samples) -> float:
         t, z = samples.seconds[rows], samples.z[rows]
         loop = Loop(run, monitor, "joseph", run.motion.prior(), len(t), lambda *_: _THRESHOLD)
         loop.advance(inputs := inputs_for(run, t, z, reports=samples.reports[rows]))
-        F = inputs.F if len(inputs.F) == 1 else inputs.F[3:]
+        F, H = (A if len(A) == 1 else A[3:] for A in (inputs.F, inputs.H))
         x, P = np.empty((len(t), run.n)), np.empty((len(t), run.n, run.n))
         loop.report(slice(1, len(t) + 1), x, P)
-        predicted = (run.H @ F @ x[2:-1, :, None])[:, :, 0]
-        squares = (((z[3:] - predicted) / model.sigma) ** 2).sum(axis=1)
-        total += float(
-            np.nansum(np.log1p(squares / (20 + 10 * (model.drift / model.sigma[0]) ** 2)))
-        )
+        predicted = (H @ (F @ x[2:-1, :, None]))[:, :, 0]
+        squares = np.nansum(((z[3:] - predicted) / model.sigma) ** 2, axis=1)
+        total += float(np.log1p(squares / (20 + 10 * (model.drift / model.sigma[0]) ** 2)).sum())
     return total

@@ -90,7 +90,8 @@ def _best(samples: Samples, options: FitOptions, maneuvers: bool) -> FittedModel
     )
     if placed and options.may_drift and _is_enough(parts):
         found = positions.analyse(samples, dt, stale, options)
-        moves = positions.moves(found)
+        wild, moves = found.t[found.screening.outlier], positions.moves(found)
+        parts = [(t[kept], z[kept]) for t, z in parts for kept in [~np.isin(t, wild)]]
         kinds = ["cv"] if moves and options.space else kinds
         white = not options.drift and samples.reports.velocity is None and positions.is_white(found)
         if white and not positions.is_mostly_noise(found):

@@ -4,12 +4,14 @@ A short track shows only a few maneuvers, too few to fix a dozen numbers. So eac
 log-normal prior about a first guess that scales with the record, and the fit is their mode.
 """
 
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
 
+from trackkit._base.reports import NO_REPORTS, Reports
 from trackkit._base.types import Array
 from trackkit._blending.beam import Beam, Trace
 from trackkit._blending.blender import Stretch
@@ -82,11 +84,15 @@ def fit_maneuvers(
     overall: float,
     held: set[str],
     jitter: float,
+    reports: Iterable[Reports] = itertools.repeat(NO_REPORTS),
 ) -> tuple[Maneuvers, float]:
     """The likeliest parameters but for those `held`, and their negative log posterior."""
     modes, trace = Modes(model, dt), Trace.blank(1)
     parts = [(t, np.where(initial_outliers(model, t, z)[:, None], np.nan, z)) for t, z in parts]
-    stretches = [Stretch.of(modes, t, z, model.motion.prior()) for t, z in parts]
+    stretches = [
+        Stretch.of(modes, t, z, model.motion.prior(), None, said)
+        for (t, z), said in zip(parts, reports, strict=False)
+    ]
     guess = replace(first_guess(modes, parts, overall), jitter=jitter)
     if "quiet" not in held:
         guess = replace(guess, quiet=0.03, busy=0.3)

@@ -1,5 +1,6 @@
 """The usual names of columns."""
 
+import math
 import re
 from collections.abc import Sequence
 
@@ -23,6 +24,13 @@ _ROLES = {
     "z": "z up posz zpos positionz",
     "range": "range rng distance",
     "bearing": "bearing azimuth az brg",
+    "elevation_angle": "elevation elevationangle elev el",
+    "range_rate": "rangerate radialvelocity radialspeed rdot",
+    "arrival_time": "arrivaltime timeofarrival toa arrival",
+    "tone": "frequency freq doppler dopplershift frequencyshift",
+    "sensor": "sensor sensorid sensorname receiver receiverid anchor anchorid station beacon",
+    "label": "name id label",
+    "event": "event eventid",
     "accuracy": "horizontalaccuracy accuracy hacc eph haccuracy gpsaccuracy",
     "east_std": "stdeast sde sdeast sigmaeast eaststd stdx sigmax",
     "north_std": "stdnorth sdn sdnorth sigmanorth northstd stdy sigmay",
@@ -56,6 +64,8 @@ _UNITS = {
     "e7": "e7",
     "": "utc gmt wgs84 n e",
 }
+_SCALES = {"km": 1e3, "nmi": 1852.0, "ft": 0.3048, "rad": 180 / math.pi, "e7": 1e-7}
+_SCALES |= {"khz": 1e3, "mhz": 1e6, "ghz": 1e9, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _UNIT_OF = {word: unit for unit, words in _UNITS.items() for word in words.split()}
 
 
@@ -70,6 +80,11 @@ def parse_name(name: str) -> tuple[str, str]:
         unit = unit or _UNIT_OF.get(word, "")
     stem = "".join(words)
     return stem, unit or (_UNIT_OF.get(stem, "") if len(stem) > 1 else "")
+
+
+def scale_of(name: str) -> float:
+    """The unit that a name gives, in metres, seconds, degrees or hertz."""
+    return _SCALES.get(parse_name(name)[1], 1.0)
 
 
 def with_role(role: str, names: Sequence[str]) -> list[str]:

@@ -34,10 +34,18 @@ class ReadOptions:
     end: object = None
     ids: tuple[str, ...] = ()
     sample_rate: float | None = None
+    sensors: object = None
+    height: float | None = None
+    wave_speed: float | str | None = None
+    carrier: float | None = None
 
     def __post_init__(self) -> None:
         if self.sample_rate is not None:
             checks.positive(self.sample_rate, "the sample rate")
+        if self.height is not None:
+            checks.vector(self.height, "the height", 1)
+        if self.carrier is not None:
+            checks.positive(self.carrier, "carrier")
         if self.time_unit not in (None, *SECONDS_PER, "mjd"):
             raise unknown("time unit", self.time_unit, [*SECONDS_PER, "mjd"])
         if self.date_order not in (None, "dmy", "mdy", "ymd"):

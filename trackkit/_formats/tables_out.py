@@ -6,7 +6,9 @@ from typing import Any
 
 import polars as pl
 
+from trackkit._base.types import Array
 from trackkit._base.writing import write_whole
+from trackkit._formats.building import frame_of
 
 # A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
@@ -51,3 +53,8 @@ def write_table(path: Path, frame: pl.DataFrame) -> None:
 def records(frame: pl.DataFrame) -> list[dict[str, Any]]:
     """The rows, ready for JSON."""
     return with_text_times(frame).to_dicts()
+
+
+def time_text(shown: Array) -> Any:
+    """One time, as a table would have it."""
+    return records(frame_of({"time": shown}))[0]["time"]

@@ -10,6 +10,7 @@ from trackkit._base import checks
 from trackkit._base.errors import TrackkitError, unknown
 from trackkit._base.samples import elapsed, later
 from trackkit._base.types import Array, ArrayLike
+from trackkit._base.waves import wave_speed_of
 from trackkit._formats.arrays import as_samples
 
 if TYPE_CHECKING:
@@ -18,8 +19,6 @@ if TYPE_CHECKING:
 
     from trackkit._location.curve import Pass, Physics
     from trackkit._location.sound import Spectrogram
-
-WAVE_SPEEDS = {"light": 299_792_458.0, "air": 343.0, "water": 1500.0}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -210,12 +209,7 @@ def _physics(
 ) -> "Physics":
     from trackkit._location.curve import Physics
 
-    try:
-        c = checks.positive(WAVE_SPEEDS.get(str(wave).lower()) or float(wave), "wave_speed")
-    except (TypeError, ValueError):
-        raise TrackkitError(
-            f"the wave speed must be light, air, water or m/s, got {wave!r}"
-        ) from None
+    c = wave_speed_of(wave)
     if model not in (None, "radio", "acoustic"):
         raise unknown("model", model, ("radio", "acoustic"))
     if speed is not None and checks.positive(speed, "speed") >= c:

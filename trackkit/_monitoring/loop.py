@@ -20,6 +20,8 @@ from trackkit._motion.motion import Prior
 from trackkit._motion.words import acceleration_words, end_words, jump_words
 from trackkit.kernels import kernel
 
+FilterFor = Callable[[LinearModel, bool], Callable[..., None]]  # Given a model, and if sequential.
+
 _SHORTEST_BLOCK, _LONGEST_BLOCK = 16, 1024
 _BLOCK_COST = 400.0  # Python's, in samples of one state.
 
@@ -36,6 +38,7 @@ class Loop:
         capacity: int,
         calibrate: Callable[[Monitor, LinearModel], float],
         compass: Array | None = None,
+        filter_for: FilterFor = Filter,
     ) -> None:
         if update not in ("joseph", "sequential"):
             raise unknown("update", update, ("joseph", "sequential"))
@@ -54,7 +57,8 @@ class Loop:
         self.statistic = np.zeros(len(self.tape.t))
         self._oldest = np.zeros(len(self.tape.t), dtype=int)  # The first row that a jump can be in.
         self.head = 1  # The tape's first free row.
-        self.filter: Callable[..., None] = Filter(model, self._sequential)
+        self._filter_for = filter_for
+        self.filter = filter_for(model, self._sequential)
         self._since = 0  # The first sample that the monitor has seen since its reset.
         self._singles: dict[int, Block] = {}
         self._pace = 100.0  # The samples between alarms, of late.
@@ -141,7 +145,7 @@ class Loop:
             if (agility := self.model.motion.agility).carried:
                 motion = replace(self.model.motion, agility=agility._replace(usual_step=dt))
                 self.model = altered(self.model, motion=motion)
-                self.filter = Filter(self.model, self._sequential)
+                self.filter = self._filter_for(self.model, self._sequential)
             model = trusting(altered(with_matrices(self.model, R=R.copy()), dt=dt))
             self._averaging = Averaging(model) if agility.carried else None
             threshold = self._calibrate(self.monitor, model)

@@ -140,7 +140,8 @@ def _stopped(path: Path, steps: Array, gap: Array, error: float, shortest: float
     t, dt = path.t, np.diff(path.t)
     speed = abs(steps) / dt
     brisk = float(np.quantile(speed, 0.9))
-    least = min(max(brisk / 4, _CREEPING / 2.5), _CREEPING) if path.metres else brisk / 20
+    wander = min(_CREEPING / 2.5, error / 2)  # What a sensor at rest can seem to do in a second.
+    least = min(max(brisk / 4, wander), _CREEPING) if path.metres else brisk / 20
     doubt = min(2 * float(np.median(path.velocity_std)), 2 * least)
     still = np.where(gap, abs(steps) < 10 * error, speed <= max(least, doubt))
     slow = speed < (3 * _CREEPING if path.metres else np.inf)

@@ -1,6 +1,6 @@
 """Paths as maps: coloured by speed or by target, with their stops and a scale bar."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import cycle
 from typing import Any
 
@@ -13,7 +13,7 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from trackkit._base.types import Array
 from trackkit._motion.legs import GAP, KINDS, STOP
 from trackkit._plots import style
-from trackkit._plots.style import DATA, ESTIMATE, EVENT, FAULT, LEG_COLOURS
+from trackkit._plots.style import DATA, ESTIMATE, EVENT, FAULT, LEG_COLOURS, SENSOR
 from trackkit._plots.view import View
 
 _METRES_A_DEGREE = 111_200.0
@@ -46,8 +46,21 @@ def draw_path(axes: Axes, view: View) -> None:
             *view.estimated[view.onsets, :2].T, "v", color=EVENT, markersize=4, label="maneuver"
         )
     axes.plot(x[:1], y[:1], "s", color=FAULT, markerfacecolor="white", label="start")
+    draw_sensors(axes, view.sensors)
     style.mark_outliers(axes, seen_x, seen_y, wild, "outlier")
     _frame(axes, view)
+
+
+def draw_sensors(axes: Axes, sensors: Mapping[str, Array]) -> None:
+    """Each at its last place, after the way that it came."""
+    for k, (name, path) in enumerate(sensors.items()):
+        axes.plot(*path.T, "--", color=SENSOR, linewidth=0.7)
+        axes.plot(*path[-1], "^", color=SENSOR, markersize=6, label="sensor" if not k else None)
+        if len(sensors) <= _MOST_NAMES:
+            place: Any = {"xytext": (5, 4), "textcoords": "offset points"}
+            axes.annotate(
+                style.literal(name[:24]), tuple(path[-1]), fontsize=7, color=SENSOR, **place
+            )
 
 
 def _mark_stops(axes: Axes, view: View, colour: Any, label: str | None) -> None:
@@ -72,6 +85,7 @@ def draw_fleet(axes: Axes, views: Sequence[View], names: Sequence[str]) -> None:
         )
         _mark_stops(axes, views[i], colour, None)
         ends.append((np.array([x[-1], y[-1]]), names[i], colour))
+    draw_sensors(axes, views[0].sensors)
     _frame(axes, views[0])
     named: list[Array] = []
     for end, name, colour in ends:

@@ -16,6 +16,7 @@ from trackkit._base.types import Array
 from trackkit._base.writing import write_whole
 
 DATA, ESTIMATE, EVENT, FAULT = "#a7adb4", "#1f6fb2", "#d9480f", "#222222"
+SENSOR = "#2b8a3e"
 SERIES = [colormaps["tab20"](i) for i in [*range(0, 20, 2), *range(1, 20, 2)]]
 LEG_COLOURS = {"straight": ESTIMATE, "turn": "#e8a013", "stop": EVENT, "gap": DATA}
 _BINS = 3000

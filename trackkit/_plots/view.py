@@ -1,7 +1,7 @@
 """An estimate in the coordinates that it is drawn in."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -25,6 +25,7 @@ class View:
     aspect: float = 1.0
     story: Story | None = None
     on_globe: bool = False
+    sensors: dict[str, Array] = field(default_factory=dict)  # The places of each.
 
     @property
     def onsets(self) -> Array:
@@ -51,6 +52,7 @@ def view_of(item: Estimated) -> View:
         if t.dtype.kind == "M"
         else {"s": "time"}.get(track.terms.unit, track.terms.unit)
     )
+    sensors = item.sensing.findings.paths if item.sensing and item.sensing.findings else {}
     if not item.geographic:
         names = list(track.terms.channels.outputs)
         is_path = len(names) > 1 and bool(with_role("x", names[:1]))
@@ -64,17 +66,26 @@ def view_of(item: Estimated) -> View:
             is_path or bool(item.story),
             1.0,
             item.story,
+            sensors={name: path[:, :2] for name, path in sensors.items()},
         )
     latitude, longitude = item.columns["latitude"], item.columns["longitude"].copy()
     known = ~np.isnan(longitude)
     longitude[known] = np.unwrap(longitude[known], period=360)  # No seam at the antimeridian.
     fixes = (
         track.values.T
-        if track.terms.channels.sensor is None
+        if track.terms.channels.kind == "geographic"
         else track.terms.restore(track.z, 0 * track.z, None)
     )
     seen = longitude + (fixes[1] - longitude + 180) % 360 - 180
     aspect = 1 / max(np.cos(np.radians(np.nanmedian(latitude))), 0.05)
     measured, estimated = np.c_[seen, fixes[0]], np.c_[longitude, latitude]
     names = ["longitude", "latitude"]
-    return View(result, t, label, measured, estimated, names, True, aspect, item.story, True)
+    middle, grounds = (
+        np.nanmedian(longitude),
+        (track.terms.restore(p, 0 * p, None) for p in sensors.values()),
+    )
+    places = [np.c_[middle + (g.longitude - middle + 180) % 360 - 180, g.latitude] for g in grounds]
+    sensors = dict(zip(sensors, places, strict=True))
+    return View(
+        result, t, label, measured, estimated, names, True, aspect, item.story, True, sensors
+    )

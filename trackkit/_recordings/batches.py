@@ -20,8 +20,7 @@ from trackkit._formats.reading import bounded, is_line_by_line, table_from
 from trackkit._formats.table import LINE, Table
 from trackkit._formats.times import Times, read_times
 from trackkit._recordings import columns
-from trackkit._recordings.plan import Plan, plan_for
-from trackkit._recordings.receiver import read_reports
+from trackkit._recordings.plan import Plan, plan_for, values_of
 from trackkit._recordings.selection import at_sample_rate, check_ids, in_window
 
 _LONGEST_PREAMBLE = 1000
@@ -97,14 +96,14 @@ def _batch_of(
 ) -> Batch:
     """The rows that are `fresh` and have a time."""
     times = read_times(table, plan.time, options)
-    values, timed = columns.read_channels(table, plan.channels), ~np.isnan(times.t)
+    (values, said), timed = values_of(table, plan), ~np.isnan(times.t)
     rows, untimed = np.flatnonzero(fresh & timed), np.flatnonzero(fresh & ~timed).tolist()
     warn([*table.notes, *(f"skipped {table.where(k)}, which has no time" for k in untimed)])
     labels: list[str | None] = [None] * len(rows)
     if plan.id:
         names, ids = columns.read_ids(table, plan.id)
         labels = [names[i] for i in ids[rows]]
-    said = {role: column[rows] for role, column in read_reports(table, plan.reports).items()}
+    said = {role: column[rows] for role, column in said.items()}
     seconds = clock.seconds(times, rows)
     return Batch(plan, labels, seconds, times.shown[rows], values[rows], said, times.unit)
 
@@ -125,9 +124,9 @@ def _from_nmea(reads: Iterator[list[str]], options: ReadOptions, warn: Warn) -> 
         table = reader.table(fixes, [])
         plan = plan or plan_for(table, options)
         shown = read_times(table, ["time"], options).shown
-        values = columns.read_channels(table, plan.channels)
+        values, said = values_of(table, plan)
         warn(table.notes)
-        seconds, said = np.array([fix.seconds for fix in fixes]), read_reports(table, plan.reports)
+        seconds = np.array([fix.seconds for fix in fixes])
         yield Batch(plan, [None] * len(fixes), seconds, shown, values, said)
     warn(reader.summary())
 
@@ -144,7 +143,7 @@ class _Rows:
     def read(self, reads: Iterator[list[str]]) -> Iterator[Batch]:
         for lines in filter(any, reads):
             if self._plan is None:
-                self._plan = plan_for(self._table(lines), self._options)
+                self._plan = plan_for(self._table(lines), self._options, whole=False)
                 head = [line for line in lines[:3] if line]
                 values = self._trial(head, self._plan)  # A fault here is in every row.
                 # A row without a value would be warned of again with each batch.

@@ -8,25 +8,28 @@ import polars as pl
 from trackkit._base.errors import TrackkitError
 from trackkit._base.types import Array
 from trackkit._base.wording import count
-from trackkit._formats.names import named, parse_name, with_role
+from trackkit._formats.names import named, scale_of, with_role
 from trackkit._formats.options import ReadOptions
 from trackkit._formats.table import Table
+from trackkit._recordings.deployment import Deployment
 
 # Unrelated channels are tracked together, at a cost that grows with the cube of their number.
 _MOST_UNASKED = 4
-_SCALES = {"km": 1e3, "nmi": 1852.0, "ft": 0.3048, "rad": 180 / np.pi, "e7": 1e-7}
 
 
 @dataclass(frozen=True)
 class Channels:
-    """The columns to track. `kind` is "plain", "geographic" or "polar"."""
+    """The columns to track. `kind` is "plain", "geographic", "polar" or "readings"."""
 
     kind: str
     names: tuple[str, ...]
     sensor: tuple[float, float] | None = None  # Where on the globe polar ones were taken from.
+    deployment: Deployment | None = None  # Of readings.
 
     @property
     def on_globe(self) -> bool:
+        if self.deployment:
+            return self.deployment.tangent is not None
         return self.kind == "geographic" or self.sensor is not None
 
     @property
@@ -35,16 +38,20 @@ class Channels:
         if self.kind == "geographic":
             return "globe"
         placed = len(self.names) in (2, 3) and _is_pair_of_axes(list(self.names[:2]))
-        return "plane" if self.kind == "polar" or placed else "none"
+        return "plane" if self.kind != "plain" or placed else "none"
 
     @property
     def axes(self) -> int:
         """How many are estimated together. An altitude is on its own."""
+        if self.deployment:
+            return self.deployment.axes
         return len(self.names) if self.kind == "plain" else 2
 
     @property
     def outputs(self) -> tuple[str, ...]:
         """What the estimates are called."""
+        if self.deployment:
+            return self.deployment.outputs[: self.axes]
         return ("east", "north") if self.kind == "polar" else self.names
 
 
@@ -133,7 +140,7 @@ def read_channels(table: Table, channels: Channels) -> Array:
     """The values (N, m), with angles in degrees and ranges in metres."""
     values = np.column_stack([table.numbers(name) for name in channels.names])
     if channels.kind != "plain":
-        values[:, :2] *= [_SCALES.get(parse_name(name)[1], 1.0) for name in channels.names[:2]]
+        values[:, :2] *= [scale_of(name) for name in channels.names[:2]]
         values[np.isnan(values[:, 0]) | np.isnan(values[:, 1]), :2] = np.nan
     if channels.kind == "geographic":
         _sign_by_hemisphere(values, table, channels)

@@ -11,6 +11,7 @@ from trackkit._base.types import Array
 from trackkit._filter.result import Result
 from trackkit._formats.arrays import compass_for
 from trackkit._formats.building import Columns, frame_of
+from trackkit._recordings.sensing import Sensing
 from trackkit._recordings.story import Story
 from trackkit._recordings.tables import channel_columns, finding_columns
 from trackkit._recordings.track import Track
@@ -29,6 +30,7 @@ class Estimated:
     rows: "Estimated | None" = None
     reports: tuple[str, ...] = ()  # The receiver's own columns that were used.
     detail: float = 1.0  # Of its story.
+    sensing: Sensing | None = None
 
     @property
     def geographic(self) -> bool:
@@ -38,6 +40,8 @@ class Estimated:
     def columns(self) -> Columns:
         """The estimates: one value of each per row."""
         result, track = self.result, self.track
+        if self.sensing:
+            return self.sensing.columns(result)
         if not self.geographic:
             return channel_columns(result, track.terms.channels.outputs)
         near = None if self._at_samples else np.searchsorted(track.t, result.t, side="right") - 1
@@ -69,6 +73,7 @@ class Estimated:
         )
         first = {"time": time} | id_column(self.track, len(self.result))
         last = {"altitude_outlier": self.altitude.outlier} if self.altitude else {}
+        last |= self.sensing.last_columns(self.result) if self.sensing else {}
         return frame_of(first, self.columns, finding_columns(self.result), last)
 
     def events(self) -> pl.DataFrame:

@@ -11,18 +11,23 @@ import numpy as np
 from trackkit._base import checks
 from trackkit._base.errors import PluginError, TrackkitError
 from trackkit._base.parallel import Progress, ordered_map
-from trackkit._base.samples import Samples, later, typical_step
-from trackkit._base.types import Array
+from trackkit._base.samples import Samples, elapsed, later, typical_step
+from trackkit._base.types import Array, ArrayLike
 from trackkit._filter.result import Result, with_forecast
 from trackkit._fitting.options import FitOptions
+from trackkit._fitting.readings import fit_readings
 from trackkit._fitting.source import Source
 from trackkit._monitoring.contract import Monitor
 from trackkit._recordings.estimated import Estimated
 from trackkit._recordings.models import prepared
 from trackkit._recordings.provenance import Skipped, report_skipped
+from trackkit._recordings.sensing import at_times, readings_in, resampled
 from trackkit._recordings.track import Track
 from trackkit._smoothing.contract import Smoother
+from trackkit._smoothing.jumps import Jumps
+from trackkit._smoothing.readings import smooth_readings
 from trackkit._smoothing.smooth import run_smoother, smooth_at
+from trackkit._tracking.readings import ReadingsTracker
 from trackkit._tracking.record import run_tracker
 
 _MOST_ROWS = 20_000_000
@@ -43,6 +48,7 @@ class Job:
     every: float | None = None  # Write estimates this many seconds apart,
     forecast: float | None = None  # and go on for this long after the last sample.
     detail: float = 1.0
+    start: tuple[ArrayLike, ArrayLike] = None, None  # x0 and P0
 
     def __post_init__(self) -> None:
         for name in ("every", "forecast", "detail"):
@@ -50,8 +56,38 @@ class Job:
                 checks.positive(getattr(self, name), f"--{name}")
 
     def estimate(self, track: Track) -> Estimated:
+        found = (
+            self._of_readings(track) if track.terms.channels.deployment else self._of_fixes(track)
+        )
+        if not (self.smoother and (story := found.story)):
+            return found
+        told = story.without_idle_changes(found.result)
+        rows = found.rows and story.without_idle_changes(found.rows.result)
+        if told is found.result and rows is (found.rows and found.rows.result):
+            return found  # A new one would work out its columns and its story again.
+        return replace(found, result=told, rows=found.rows and replace(found.rows, result=rows))
+
+    def _of_readings(self, track: Track) -> Estimated:
+        beam = self.blend or isinstance(self.smoother, Jumps)
+        readings, hindsight = readings_in(track, self.source), self.smoother is not None
+        fit = fit_readings(readings, self.source, *self.start, hindsight=hindsight, maneuvers=beam)
+        if self.smoother:
+            result, wild = smooth_readings(fit, self.smoother)
+        else:
+            result, wild = ReadingsTracker(fit, self.monitor, self.update, self.blend).take(
+                readings
+            )
+        track, result, sensing = at_times(track, fit, result, wild)
+        seconds, rows, told = elapsed(result.t), self._ahead(result), sensing
+        if self.every:
+            at = _times(result.t[0], 0.0, seconds[-1] + (self.forecast or 0.0), self.every)
+            rows, told = resampled(result, at), replace(sensing, wild=None)
+        written = Estimated(track, rows, sensing=told) if rows else None
+        return Estimated(track, result, None, written, (), self.detail, sensing)
+
+    def _of_fixes(self, track: Track) -> Estimated:
         samples, source, receiver = prepared(track, self.source)
-        result, rows = self._run(samples, source)
+        result, rows = self._run(samples, source, *self.start)
         altitude = heights = None
         if track.z.shape[1] > samples.z.shape[1]:
             altitude, heights = self._run(
@@ -59,33 +95,27 @@ class Job:
             )
         used = tuple(track.terms.reporting[role] for role in receiver.used)
         written = Estimated(track, rows, heights) if rows else None
-        found = Estimated(track, result, altitude, written, used, self.detail)
-        if not (self.smoother and (story := found.story)):
-            return found
-        told, told_rows = (
-            story.without_idle_changes(result),
-            rows and story.without_idle_changes(rows),
-        )
-        if told is result and told_rows is rows:
-            return found  # A new one would work out its columns and its story again.
-        return replace(
-            found, result=told, rows=Estimated(track, told_rows, heights) if told_rows else None
-        )
+        return Estimated(track, result, altitude, written, used, self.detail)
 
-    def _run(self, samples: Samples, source: Source) -> tuple[Result, Result | None]:
+    def _run(
+        self, samples: Samples, source: Source, *start: ArrayLike
+    ) -> tuple[Result, Result | None]:
         """The result at the samples, and at the times to be written if those are others."""
         seconds = samples.seconds - samples.seconds[0]
         if self.smoother and self.every:
             at = _times(samples.t[0], 0.0, seconds[-1] + (self.forecast or 0.0), self.every)
-            return smooth_at(samples, source, self.smoother, at)
+            return smooth_at(samples, source, self.smoother, at, *start)
         if self.smoother:
-            result = run_smoother(samples, source, self.smoother)
+            result = run_smoother(samples, source, self.smoother, *start)
         else:
-            result = run_tracker(samples, source, self.monitor, self.update, self.blend)
+            result = run_tracker(samples, source, self.monitor, self.update, self.blend, *start)
+        return result, self._ahead(result)
+
+    def _ahead(self, result: Result) -> Result | None:
         if not self.forecast:
-            return result, None
-        step = min(typical_step(seconds), self.forecast)
-        return result, with_forecast(result, _times(samples.t[-1], step, self.forecast, step))
+            return None
+        step = min(typical_step(elapsed(result.t)), self.forecast)
+        return with_forecast(result, _times(result.t[-1], step, self.forecast, step))
 
 
 def for_each(

@@ -1,5 +1,6 @@
 """Tracking the batches of a stream, each estimate at once and in bounded memory."""
 
+import itertools
 from collections import OrderedDict, deque
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -24,6 +25,7 @@ from trackkit._recordings.columns import Channels
 from trackkit._recordings.estimated import Estimated
 from trackkit._recordings.geodesy import Plane
 from trackkit._recordings.jobs import ALTITUDE, Job
+from trackkit._recordings.live_readings import ReadingsTarget
 from trackkit._recordings.models import judged, source_for, takes_reports
 from trackkit._recordings.receiver import Receiver, Said
 from trackkit._recordings.track import Terms, Track, said_on_plane
@@ -162,6 +164,36 @@ class _Target:
 
 def follow(batches: Iterator[Batch], job: Job, warn: Warn) -> Iterator[pl.DataFrame]:
     """A table for each batch, in its order. `onset` has a time in the rows that raise an alarm."""
+    if (first := next(batches, None)) is not None:
+        way = _follow_readings if first.plan.channels.deployment else _follow_fixes
+        yield from way(itertools.chain([first], batches), job, warn)
+
+
+def _follow_readings(batches: Iterator[Batch], job: Job, warn: Warn) -> Iterator[pl.DataFrame]:
+    """A row for each time of each target."""
+    targets: OrderedDict[str | None, ReadingsTarget] = OrderedDict()
+    for batch in batches:
+        for label in dict.fromkeys(batch.ids):
+            target = targets[label] = targets.get(label) or ReadingsTarget(job, batch, label, warn)
+            targets.move_to_end(label)
+            rows = np.flatnonzero([own == label for own in batch.ids])
+            if "event" not in batch.said:
+                late = batch.t[rows] < np.maximum.accumulate(np.fmax(batch.t[rows], target.latest))
+                warn(
+                    [
+                        f"skipped the reading at {at}, which goes back in time"
+                        for at in batch.shown[rows[late]]
+                    ]
+                )
+                rows = rows[~late]
+            yield from target.take(batch, rows)
+        while len(targets) > _MOST_TRACKS:
+            yield from targets.popitem(last=False)[1].finish()
+    for target in targets.values():
+        yield from target.finish()
+
+
+def _follow_fixes(batches: Iterator[Batch], job: Job, warn: Warn) -> Iterator[pl.DataFrame]:
     targets: OrderedDict[str | None, _Target] = OrderedDict()
     for batch in batches:
         groups: dict[str | None, list[int]] = {}

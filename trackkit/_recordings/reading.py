@@ -17,8 +17,8 @@ from trackkit._formats.table import Table
 from trackkit._formats.times import Times, read_times, without_colons
 from trackkit._formats.wav import Sound
 from trackkit._recordings import columns
-from trackkit._recordings.plan import Plan, plan_for
-from trackkit._recordings.receiver import read_reports
+from trackkit._recordings.deployment import deployment_of
+from trackkit._recordings.plan import Plan, plain_plan, plan_for, values_of
 from trackkit._recordings.recording import Recording
 from trackkit._recordings.selection import at_sample_rate, check_ids, in_window
 from trackkit._recordings.track import Terms, Track
@@ -41,6 +41,10 @@ def read(
     end: object = None,
     ids: Sequence[str] | str = (),
     sample_rate: float | None = None,
+    sensors: Any = None,
+    height: float | None = None,
+    wave_speed: float | str | None = None,
+    carrier: float | None = None,
 ) -> Recording:
     """The tracks in a file or a data frame.
 
@@ -72,6 +76,13 @@ def read(
         Keep only these targets.
     sample_rate : float
         Samples a second, for a source with no times.
+    sensors : path, open file or data frame
+        A table of `sensor` and its place. The source then holds their readings, such as ranges.
+    height : float
+        For readings: the target's z, if that is known.
+    wave_speed, carrier : float
+        For arrivals and frequencies: the speed in m/s, or "light", "air" or "water"; and the
+        target's own frequency, if that is known.
     """
     options = ReadOptions(
         time=time,
@@ -88,6 +99,10 @@ def read(
         end=end,
         ids=(ids,) if isinstance(ids, str) else tuple(map(str, ids)),
         sample_rate=sample_rate,
+        sensors=sensors,
+        height=height,
+        wave_speed=wave_speed,
+        carrier=carrier,
     )
     return read_with(source, options)
 
@@ -99,13 +114,23 @@ def read_with(source: Any, options: ReadOptions, as_curve: bool = False) -> Reco
         content = load(source, options)
         if isinstance(content, Sound):
             return Recording((), (), (), None, False, (), name, content, _window=_heard(options))
-        if as_curve:
+        if as_curve and not _has_sources(content, options):
             return _curve_of(content, options, name)
         recording = _recording_of(content, options, name)
-    if with_role("frequency", content.names) and not options.columns:
+    if with_role("frequency", content.names) and not (
+        options.columns or _has_sources(content, options)
+    ):
         # The frequency need not be among the columns that would be tracked.
         return replace(recording, _curve=partial(_curve_of, content, options, name))
     return recording
+
+
+def _has_sources(table: Table, options: ReadOptions) -> bool:
+    """One receiver's frequencies are a curve, unless `--sensors` is given."""
+    found = options.sensors is None and deployment_of(replace(table, notes=[]), options, True)
+    return options.sensors is not None or bool(
+        found and (found.sensor or set(found.kinds) != {"frequency"})
+    )
 
 
 def _heard(options: ReadOptions) -> tuple[float, float]:
@@ -124,7 +149,7 @@ def _curve_of(table: Table, options: ReadOptions, name: str) -> Recording:
         raise TrackkitError("--columns must name one column, the frequency")
     wanted = options.columns or tuple(with_role("frequency", table.names)[:1])
     options = replace(options, id="none", columns=wanted)
-    plan = plan_for(replace(table, notes=[]), options)
+    plan = plain_plan(replace(table, notes=[]), options)
     kept = 1 if plan.time else 2  # With no time, the first may be a distance along the path.
     options = replace(
         options, columns=plan.channels.names[:kept], time=",".join(plan.time) or "none"
@@ -152,17 +177,15 @@ def _timed_rows(table: Table, plan: Plan, times: Times) -> Array:
 
 def _recording_of(table: Table, options: ReadOptions, name: str) -> Recording:
     plan = plan_for(table, options)
-    times, values = (
-        read_times(table, plan.time, options),
-        columns.read_channels(table, plan.channels),
-    )
+    times, (values, said) = read_times(table, plan.time, options), values_of(table, plan)
     rows = _timed_rows(table, plan, times)
-    plan, values = _without_empty(plan, values, options, table.notes)
-    if not options.time_unit:
-        times = without_colons(times, table.notes)
-    if options.id is None and not plan.id:
-        _suggest_id(table, plan, times)
-    _check_advancing(times, rows, plan)
+    if not plan.channels.deployment:
+        plan, values = _without_empty(plan, values, options, table.notes)
+        if not options.time_unit:
+            times = without_colons(times, table.notes)
+        if options.id is None and not plan.id:
+            _suggest_id(table, plan, times)
+        _check_advancing(times, rows, plan)
     times = at_sample_rate(times, options)
     check_ids(options, plan.id)
 
@@ -176,7 +199,7 @@ def _recording_of(table: Table, options: ReadOptions, name: str) -> Recording:
             rows = rows[np.argsort(ids[rows], kind="stable")]
             groups = np.split(rows, np.searchsorted(ids[rows], np.arange(1, len(names))))
 
-    tracks, unsorted, said = [], 0, read_reports(table, plan.reports)
+    tracks, unsorted = [], 0
     first = times.t[rows].min()
     for label, group in zip(labels, groups, strict=True):
         if options.ids and label not in options.ids:
@@ -196,7 +219,7 @@ def _recording_of(table: Table, options: ReadOptions, name: str) -> Recording:
     if not tracks:
         ends = (times.shown[rows[pick(times.t[rows])]] for pick in (np.argmin, np.argmax))
         raise TrackkitError("no sample is in the window; the times run from {} to {}".format(*ends))
-    if unsorted:
+    if unsorted and not plan.channels.deployment:  # Sensors may well be listed one by one.
         table.notes.append(f"sorted by time, which went backwards {count(unsorted, 'time')}")
     geographic = plan.channels.kind == "geographic"
     if geographic and not plan.time and not options.sample_rate:

@@ -13,7 +13,7 @@ from trackkit._base.parallel import Progress, executor_for
 from trackkit._base.registry import chosen, name_of
 from trackkit._base.types import Array, ArrayLike
 from trackkit._base.wording import labelled
-from trackkit._formats.names import parse_name, with_role
+from trackkit._formats.names import scale_of, with_role
 from trackkit._formats.reading import about
 from trackkit._formats.wav import Sound
 from trackkit._location.locate import Location, locate, locate_normalised, locate_sound
@@ -25,14 +25,13 @@ from trackkit._recordings.jobs import Job, for_each
 from trackkit._recordings.models import model_for, source_from
 from trackkit._recordings.polylines import Polylines
 from trackkit._recordings.provenance import Provenance
+from trackkit._recordings.sources import Sources
 from trackkit._recordings.summary import notes_of
 from trackkit._recordings.track import Track
 from trackkit._segmenting.contract import Segmenter
 from trackkit._segmenting.polyline import Polyline
 from trackkit._segmenting.segment import segment
 from trackkit._smoothing.contract import Smoother
-
-_HERTZ = {"khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 
 ModelChoice = LinearModel | str | os.PathLike[str] | None
 
@@ -146,6 +145,8 @@ class Recording:
         jobs: int = 1,
         scheduler: str | None = None,
         progress: Progress | None = None,
+        x0: ArrayLike = None,
+        P0: ArrayLike = None,
         **options: Any,
     ) -> Estimates:
         """Estimate each track sample by sample, and detect its maneuvers.
@@ -162,11 +163,14 @@ class Recording:
             "level", "cv" or "ca" to fit that kind, or a saved model. By default each track gets
             its own fit.
         sigma, q, jitter, gate, drift, accuracy, agility : optional
-            The parameters of `FittedModel` to hold. On the globe they are in metres.
+            The parameters of `FittedModel` to hold. On the globe they are in metres. For
+            readings, `sigma` has a value for each of the `columns`, or one for all lengths.
         jobs, scheduler : int, str
             Spread the tracks over so many processes, or over the Dask cluster at that address.
         progress : callable, optional
             Called with the number of tracks just finished.
+        x0, P0 : optional
+            The start of each track, as for `trackkit.track`. Readings need both or neither.
         """
         job = Job(
             source=source_from(
@@ -184,6 +188,7 @@ class Recording:
             blend=blend,
             forecast=forecast,
             detail=detail,
+            start=(x0, P0),
         )
         return self._estimate(job, jobs, scheduler, progress)
 
@@ -205,6 +210,8 @@ class Recording:
         jobs: int = 1,
         scheduler: str | None = None,
         progress: Progress | None = None,
+        x0: ArrayLike = None,
+        P0: ArrayLike = None,
         **options: Any,
     ) -> Estimates:
         """Estimate each track with hindsight, and find where its motion changed.
@@ -227,6 +234,7 @@ class Recording:
             every=every,
             forecast=forecast,
             detail=detail,
+            start=(x0, P0),
         )
         return self._estimate(job, jobs, scheduler, progress)
 
@@ -278,15 +286,29 @@ class Recording:
         carrier: float | None = None,
         model: str | None = None,
         band: tuple[float, float] | None = None,
-    ) -> Location:
+        sigma: ArrayLike = None,
+    ) -> Location | Sources:
         """When a source passed, how close and how fast, from a Doppler curve or from its sound.
 
         The parameters are those of `trackkit.locate` and `locate_sound`. The frequency is the
         column that is named like one, or else the first. A curve that is normalised, going
         between −1 and 1, needs no wave speed.
+
+        Readings of several sensors give `Sources` instead: where each event or each id is.
+        `sigma` holds their noise, as for `track`.
         """
         known: dict[str, Any] = {"speed": speed, "carrier": carrier, "model": model}
         with about(self._name):
+            if self.tracks and self.tracks[0].terms.channels.deployment and not self._curve:
+                if speed or model or band:
+                    raise TrackkitError(
+                        "--speed, --model and --band are for a single curve or a WAV"
+                    )
+                return Sources(
+                    self.provenance, self.tracks, sigma, wave_speed=wave_speed, carrier=carrier
+                )
+            if sigma is not None:
+                raise TrackkitError("--sigma is for readings; it needs --sensors")
             if self._sound:
                 return locate_sound(
                     *self._sound,
@@ -310,7 +332,7 @@ class Recording:
                     "it needs a time and a frequency; name them with --time and --columns"
                 )
             column = (with_role("frequency", curve.columns) or curve.columns)[0]
-            hertz = _HERTZ.get(parse_name(column)[1], 1.0)
+            hertz = scale_of(column)
             frequency = curve.z[:, curve.columns.index(column)] * hertz
             return locate(frequency, curve.t, wave_speed=wave_speed, **known)
 

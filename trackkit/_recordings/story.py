@@ -89,6 +89,8 @@ class Story:
         self.height: tuple[Array, Array] | None = None  # With its standard error.
         if altitude:
             self.height = altitude.position[:, 0], altitude.position_std[:, 0]
+        elif channels.on_globe and "altitude" in columns:
+            self.height = columns["altitude"], columns["altitude_std"]
         elif result.model.m > 2:
             self.height = result.position[:, 2], result.position_std[:, 2]
 

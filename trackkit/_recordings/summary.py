@@ -12,6 +12,7 @@ from trackkit._formats.tables_out import records
 from trackkit._models.fitted import FittedModel
 from trackkit._monitoring.contract import Monitor
 from trackkit._recordings.estimated import Estimated
+from trackkit._recordings.findings import SensorFindings, pooled_facts
 from trackkit._recordings.provenance import Facts, Provenance, Skipped
 from trackkit._recordings.story import JOURNEY_HEADER
 
@@ -44,7 +45,7 @@ def notes_of(items: Sequence[Estimated]) -> list[str]:
     """What the fits have to say of themselves, each thing once."""
     ids: dict[str, list[str]] = {}
     for item in items:
-        for note in getattr(item.result.model, "notes", ()):
+        for note in item.sensing.notes if item.sensing else getattr(item.result.model, "notes", ()):
             ids.setdefault(note, []).append(str(item.track.id))
     if len(items) == 1:
         return list(ids)
@@ -71,7 +72,21 @@ def _sensor_line(models: Sequence[FittedModel], length: str, time: str) -> str:
     return "typically " * (len(models) > 1) + ", ".join(parts)
 
 
+def _findings(items: Sequence[Estimated]) -> list[SensorFindings]:
+    return [item.sensing.findings for item in items if item.sensing and item.sensing.findings]
+
+
+def _sensing_facts(items: Sequence[Estimated]) -> Facts:
+    facts = pooled_facts(_findings(items))
+    if len(items) == 1 and (models := _fitted(items)):
+        (name, power), unit = _KINDS[models[0].kind], items[0].track.terms.unit
+        facts.append(("Model", f"{name}; process noise {_listed(models[0].q, 3)} m²/{unit}{power}"))
+    return facts
+
+
 def _model_facts(items: Sequence[Estimated]) -> Facts:
+    if items[0].sensing:
+        return _sensing_facts(items)
     models = _fitted(items)
     if not models:
         return []
@@ -97,6 +112,8 @@ def _model_facts(items: Sequence[Estimated]) -> Facts:
 
 
 def _flagged(items: Sequence[Estimated]) -> tuple[int, ...]:
+    if findings := _findings(items):
+        return sum(found.outliers for found in findings), 0, 0
     return tuple(
         sum(int(getattr(i.result, flag).sum()) for i in items)
         for flag in ("outlier", "stale", "sensor_jump")
@@ -136,7 +153,8 @@ def as_facts(
     facts.append(
         (
             "Flagged",
-            f"{count(outliers, 'outlier')}, {count(stale, 'stale fix')}"
+            count(outliers, "outlier")
+            + (" among the readings" if items[0].sensing else f", {count(stale, 'stale fix')}")
             + f", {count(jumps, 'jump')} of the sensor" * bool(jumps),
         )
     )
@@ -156,7 +174,11 @@ def _model_data(item: Estimated) -> dict[str, Any]:
     model = item.result.model
     data: dict[str, Any] = {"id": item.track.id, "threshold": item.result.threshold}
     data |= item.result.settings
-    if isinstance(model, FittedModel):
+    if findings := _findings([item]):
+        assert item.sensing
+        motion = {"kind": model.kind, "q": model.q} if isinstance(model, FittedModel) else {}
+        data |= motion | {"sensors": findings[0].channels, "notes": item.sensing.notes}
+    elif isinstance(model, FittedModel):
         data |= {
             name: getattr(model, name)
             for name in (

@@ -10,7 +10,9 @@ from trackkit._base.types import Array
 from trackkit._fitting.survey import polar_noise
 from trackkit._recordings.columns import Channels
 from trackkit._recordings.geodesy import Geographic, Plane, around_sensor
+from trackkit._recordings.observed import radar_positions
 from trackkit._sensors.polar import from_polar
+from trackkit._sensors.readings import lifted
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,10 @@ class Terms:
 
     def restore(self, xy: Array, velocity: Array, near: Array | None) -> Geographic:
         """Points and velocities back on the globe; `near` names a sample close to each."""
+        if (deployment := self.channels.deployment) and deployment.tangent:
+            more = (0, 0), (0, 3 - xy.shape[1])
+            motions = np.hstack([np.pad(velocity, more), np.pad(xy, more)])
+            return deployment.tangent.restore(lifted(deployment.space, motions))[0]
         if self.channels.sensor:
             return around_sensor(self.channels.sensor, xy, velocity)
         return self.plane.restore(xy, velocity, near)
@@ -50,6 +56,7 @@ class Track:
         The columns as read, such as latitude and longitude in degrees.
     z : (N, m)
         The same, ready for `track` and `smooth`: positions on the globe are in metres on a plane.
+        Of readings, only a radar's are positions.
     """
 
     id: str | None
@@ -62,6 +69,8 @@ class Track:
 
     @cached_property
     def z(self) -> Array:
+        if self.terms.channels.deployment and self.terms.said:
+            return radar_positions(self.terms.channels.deployment, self.values, self.terms.said)
         if self.terms.channels.kind == "polar":
             return placed(self.t, self.values)[0]
         if self.terms.channels.kind == "geographic":

@@ -14,7 +14,7 @@ from trackkit._blending.beam import Beam, Trace
 from trackkit._blending.blender import Stretch
 from trackkit._blending.modes import Modes
 from trackkit._filter.screening import maps_of
-from trackkit._filter.tape import inputs_for
+from trackkit._filter.tape import inputs_for, resized
 from trackkit._fitting.survey import initial_outliers
 from trackkit._models.fitted import unwatched
 from trackkit._motion.limits import SHARP, reach_before
@@ -44,14 +44,16 @@ class _Averaging:
         self.maneuvers = model.motion.maneuvers or modes.usual()
         self.abandoned = initial_outliers(model, t, piece.z) | _bursts(piece)
         self.z = np.where(self.abandoned[:, None], np.nan, piece.z)
-        self.stretch = Stretch.of(modes, t, self.z, prior, u)
+        self.stretch = Stretch.of(modes, t, self.z, prior, u, piece.reports)
         R = piece.reports.scaled(self.stretch.inputs.R)
         self.stretch = self.stretch._replace(inputs=self.stretch.inputs._replace(R=R))
         more = 0, modes.model.n - model.n
         B = None if prior.B is None else np.pad(prior.B, more)
         self.prior = Prior(np.pad(prior.x, more), np.pad(prior.P, more), B)
         plain = unwatched(model)
-        inputs = inputs_for(plain, t, self.z, u)._replace(R=R)
+        inputs = inputs_for(plain, t, self.z, u)._replace(
+            R=R, H=resized(self.stretch.inputs.H, model.n)
+        )
         self.plain = smoothed_tape(plain, inputs, prior, trusted=True)
         self.path = self.plain.x[1:]
 

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -13,7 +13,7 @@ from trackkit._base.errors import TrackkitError
 from trackkit._base.parallel import Progress, ordered_map
 from trackkit._base.types import Array
 from trackkit.evaluation import _scores
-from trackkit.evaluation._contenders import Entrant, entrant_for
+from trackkit.evaluation._contenders import Entrant, bound_of, entrant_for
 from trackkit.evaluation._scenario import Scenario
 from trackkit.evaluation._scores import Ledger, Measure, Tally
 from trackkit.evaluation._simulation import Realisation, World
@@ -81,11 +81,14 @@ def batches(runs: int, samples: int) -> list[range]:
 def compare_tracking(
     scenario: Scenario, executor: Executor | None = None, progress: Progress | None = None
 ) -> Comparison:
-    world = World(scenario.truth, scenario.sensor)
+    world = World.of(scenario)
     if scenario.scoring.skip >= len(world.t):
         raise TrackkitError(f"scoring.skip leaves none of the {len(world.t)} samples to score")
     prepare = partial(entrant_for, scenario=scenario, world=world)
-    entrants = list(ordered_map(prepare, scenario.contenders, executor))
+    running = [contender for contender in scenario.contenders if contender.method != "bound"]
+    if not running:
+        raise TrackkitError("contenders: there must be one beside the bound")
+    entrants = list(ordered_map(prepare, running, executor))
 
     ledgers, done = [Ledger() for _ in entrants], 0
     work = partial(_run_batch, scenario, world, entrants)
@@ -96,8 +99,14 @@ def compare_tracking(
             done += 1
         if progress:
             progress(len(batch))
-    scores = (_score(*pair, scenario.scoring.skip) for pair in zip(entrants, ledgers, strict=True))
-    return Comparison(scenario, tuple(scores), world.realise(scenario.seed, 0))
+    skip, example = scenario.scoring.skip, world.realise(scenario.seed, 0)
+    scores = [_score(*pair, skip) for pair in zip(entrants, ledgers, strict=True)]
+    for bound in (contender for contender in scenario.contenders if contender not in running):
+        curve = bound_of(bound, world, example)
+        measures = dict.fromkeys(scores[0].measures, Measure(np.nan, np.nan))
+        measures["rmse"] = Measure(float(np.sqrt(np.mean(curve[skip:] ** 2))), 0.0)
+        scores.append(Score(bound.name, measures, {"rmse": curve}))
+    return Comparison(scenario, tuple(scores), example)
 
 
 _warm: set[str] = set()
@@ -111,7 +120,9 @@ def _run_batch(
         run, row = world.realise(scenario.seed, number), []
         for entrant, estimate in zip(entrants, estimators, strict=True):
             try:
-                if (key := repr(entrant)) not in _warm:  # Compiling is no part of its speed.
+                if (
+                    key := repr(replace(entrant, world=None))
+                ) not in _warm:  # Compiling is no part of its speed.
                     estimate(run)
                     _warm.add(key)
                 began = time.perf_counter()

@@ -1,6 +1,7 @@
 """Turning a scenario's contenders into estimators."""
 
 import itertools
+import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,13 +13,20 @@ from trackkit._base.options import parse_options
 from trackkit._base.samples import typical_step
 from trackkit._base.types import Array
 from trackkit._filter.result import Result
+from trackkit._fitting.options import FitOptions
 from trackkit._models import kinematic
 from trackkit._models.linear import LinearModel, altered
 from trackkit._monitoring.choice import make_monitor, resolve_monitor
 from trackkit._monitoring.thresholds.search import find_threshold
+from trackkit._recordings.jobs import Job
+from trackkit._recordings.sensing import readings_in
+from trackkit._recordings.track import Track
+from trackkit._sensors.readings import Readings
 from trackkit._smoothing.smooth import make_smoother, smooth
 from trackkit._tracking.record import track
+from trackkit.evaluation._extended import Bound, Extended
 from trackkit.evaluation._imm import Imm
+from trackkit.evaluation._legs import motions_of
 from trackkit.evaluation._scenario import Contender, Model, Scenario
 from trackkit.evaluation._simulation import Realisation, World
 
@@ -29,7 +37,7 @@ def model_for(spec: Model, world: World) -> LinearModel | None:
     """The model that `spec` describes; None if it is to be fitted to each run."""
     if spec.kind == "fitted":
         return None
-    common = world.axes, spec.q, spec.sigma or world.sensor.sigma or world.sensor.range_sigma
+    common = world.axes, spec.q, spec.sigma or world.sensor.sigma or world.sensor.range_sigma or 1.0
     makers: dict[str, Callable[[], LinearModel]] = {
         "level": lambda: kinematic.local_level(*common),
         "cv": lambda: kinematic.constant_velocity(*common),
@@ -48,12 +56,15 @@ class Entrant:
     spec: Contender
     model: LinearModel | None
     options: dict[str, Any]
+    world: World | None = None  # If it has several sensors.
 
     @property
     def detects(self) -> bool:
         return self.spec.method == "track" and self.spec.monitor != "none"
 
     def estimator(self) -> Estimator:
+        if self.world:
+            return self._of_readings(self.world)
         if self.spec.method == "imm":
             imm = Imm(**parse_options(Imm, self.options))
             return lambda run: imm.run(run.z, run.t, run.R)
@@ -68,21 +79,61 @@ class Entrant:
         monitor = resolve_monitor(self.spec.monitor, self.options)
         return lambda run: track(**arguments(run), monitor=monitor, blend=self.spec.blend)
 
+    def _of_readings(self, world: World) -> Estimator:
+        """One that states its model is given the true noise too."""
+        if self.spec.method == "bound":
+            raise TrackkitError("the bound is no estimator")
+        if self.spec.method == "ekf":
+            ekf = Extended(**parse_options(Extended, self.options))
+
+            def informed(run: Realisation) -> Result:
+                readings, truth = _informed(world, run)
+                luck = np.random.default_rng(zlib.crc32(readings.value.tobytes()))
+                return ekf.run(readings, truth[0], luck)
+
+            return informed
+        smoothing = self.spec.method == "smooth"
+        job = Job(
+            source=self.model or FitOptions(),
+            smoother=make_smoother(self.spec.smoother, **self.options) if smoothing else None,
+            monitor=None if smoothing else resolve_monitor(self.spec.monitor, self.options),
+            blend=self.spec.blend,
+        )
+        return lambda run: job.estimate(_track_of(world, run, bool(self.model))).result
+
     def with_options(self, **options: object) -> "Entrant":
-        return Entrant(self.spec, self.model, self.options | options)
+        return replace(self, options=self.options | options)
+
+
+def _track_of(world: World, run: Realisation, stated: bool) -> Track:
+    assert world.stations
+    return world.stations.recording(run.to_frame(), stated).tracks[0]
+
+
+def _informed(world: World, run: Realisation) -> tuple[Readings, Array]:
+    """The readings with their true noise, and the true motions."""
+    return readings_in(_track_of(world, run, True), FitOptions()), motions_of(world.truth, run.t)
+
+
+def bound_of(contender: Contender, world: World, run: Realisation) -> Array:
+    """The least RMS error at each sample."""
+    return Bound(**parse_options(Bound, contender.options)).errors(*_informed(world, run))
 
 
 def entrant_for(contender: Contender, scenario: Scenario, world: World) -> Entrant:
     """The contender, checked, and with its threshold set for the scenario's false-alarm rate."""
     try:
         entrant = Entrant(
-            contender, model_for(contender.model or scenario.model, world), contender.options
+            contender,
+            model_for(contender.model or scenario.model, world),
+            contender.options,
+            world if world.stations else None,
         )
         entrant.estimator()
         if not entrant.detects or "threshold" in entrant.options:
             return entrant
         entrant = entrant.with_options(mtfa=entrant.options.get("mtfa", scenario.scoring.mtfa))
-        if entrant.model is None:
+        if entrant.model is None or world.stations:
             return entrant
         return entrant.with_options(threshold=_equalised(entrant, world))
     except TrackkitError as error:

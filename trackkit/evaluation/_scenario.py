@@ -94,10 +94,29 @@ class Sensor(Section):
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
         polar = [self.range_sigma, self.bearing_sigma]
-        if (any(polar) and self.sigma) or not (all(polar) or self.sigma):
+        if any(polar) and (self.sigma or not all(polar)):
             raise ValueError("give either sigma, or both range_sigma and bearing_sigma")
         if self.sigma and not all(self.sigma):
             raise ValueError("sigma must be above zero")
+        return self
+
+
+class Station(Section):
+    """One of several sensors. `noise` and `bias` are by the names of its readings."""
+
+    name: str
+    noise: Annotated[dict[str, Positive], Field(min_length=1)]
+    bias: dict[str, float] = {}
+    position: Vector | None = None
+    velocity: Vector | None = None
+    legs: list[Leg] = []
+    every: Annotated[int, Field(ge=1)] = 1
+    first: Annotated[int, Field(ge=0)] = 0
+
+    @model_validator(mode="after")
+    def _nothing_ignored(self) -> Self:
+        if extra := self.bias.keys() - self.noise.keys():
+            raise ValueError(f"bias.{min(extra)} is for a reading that has no noise")
         return self
 
 
@@ -119,7 +138,7 @@ class Model(Section):
 
 class Contender(Section):
     name: str
-    method: Literal["track", "smooth", "imm"] = "track"
+    method: Literal["track", "smooth", "imm", "ekf", "bound"] = "track"
     monitor: str = "willsky-jones"
     smoother: str = "jumps"
     blend: bool = False
@@ -131,9 +150,12 @@ class Contender(Section):
         keys = {
             "track": {"monitor", "blend", "model"},
             "smooth": {"smoother", "model"},
-            "imm": set(),
         }
-        if extra := self.model_fields_set - keys[self.method] - {"name", "method", "options"}:
+        if (
+            extra := self.model_fields_set
+            - keys.get(self.method, set())
+            - {"name", "method", "options"}
+        ):
             raise ValueError(f"{min(extra)} has no meaning with method = {self.method!r}")
         return self
 
@@ -158,10 +180,30 @@ class Scenario(Experiment):
 
     kind: Literal["tracking"] = "tracking"
     truth: Truth
-    sensor: Sensor
+    sensor: Sensor = Sensor()
     model: Model = Model()
     scoring: Scoring = Scoring()
     contenders: Annotated[list[Contender], Field(min_length=1)]
+    sensors: list[Station] = []
+    wave_speed: Positive | Literal["light", "air", "water"] | None = None
+    carrier: Positive = 1000.0
+
+    @model_validator(mode="after")
+    def _one_way_to_sense(self) -> Self:
+        if not (self.sensors or self.sensor.sigma or self.sensor.range_sigma):
+            raise ValueError("sensor: give either sigma, or both range_sigma and bearing_sigma")
+        shared = {"dropouts", "outliers", "outlier_size", "uneven"}
+        if self.sensors and (extra := self.sensor.model_fields_set - shared):
+            raise ValueError(f"sensor.{min(extra)} has no meaning beside sensors")
+        if self.sensors and not (self.truth.legs and self.truth.axes in (2, 3)):
+            raise ValueError("sensors need a truth with legs, and two or three axes")
+        if len({station.name for station in self.sensors}) < len(self.sensors):
+            raise ValueError("sensors: two have the same name")
+        for contender in self.contenders:
+            if contender.method in (("imm",) if self.sensors else ("ekf", "bound")):
+                rule = "one sensor of positions" if self.sensors else "sensors"
+                raise ValueError(f"contenders: method = {contender.method!r} needs {rule}")
+        return self
 
     @model_validator(mode="after")
     def _distinct_names(self) -> Self:

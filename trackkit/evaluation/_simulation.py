@@ -12,7 +12,9 @@ from trackkit._formats.building import frame_of
 from trackkit._formats.names import axis_names
 from trackkit._recordings.reading import read
 from trackkit._sensors.polar import from_polar
+from trackkit.evaluation._legs import follow_legs
 from trackkit.evaluation._scenario import Leg, Scenario, Sensor, Truth
+from trackkit.evaluation._stations import Stations
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,6 +34,8 @@ class Realisation:
     steady : (N,) of bool
         Where the truth is known to move straight and steadily.
     names : list of str
+    readings : polars table or None
+        What several sensors read, in the place of `z` and `R`.
     """
 
     t: Array
@@ -42,9 +46,12 @@ class Realisation:
     changes: Array
     steady: Array
     names: list[str]
+    readings: pl.DataFrame | None = None
 
     def to_frame(self) -> pl.DataFrame:
         """The times and measurements, as a table that `trackkit track` reads."""
+        if self.readings is not None:
+            return self.readings
         return frame_of(
             {"time": self.t}, *({name: z} for name, z in zip(self.names, self.z.T, strict=True))
         )
@@ -53,7 +60,14 @@ class Realisation:
 class World:
     """A scenario's truth and sensor. A recorded truth is read once, and travels with it."""
 
-    def __init__(self, truth: Truth, sensor: Sensor) -> None:
+    @staticmethod
+    def of(scenario: Scenario) -> "World":
+        return World(
+            scenario.truth, scenario.sensor, Stations(scenario) if scenario.sensors else None
+        )
+
+    def __init__(self, truth: Truth, sensor: Sensor, stations: Stations | None = None) -> None:
+        self.stations = stations
         self.truth, self.sensor, self._recorded = truth, sensor, None
         if truth.file:
             recording = read(truth.file)
@@ -66,7 +80,7 @@ class World:
             self.t, self.axes = np.arange(steps + 1) * truth.dt, truth.axes
         if sensor.sigma and len(sensor.sigma) not in (1, self.axes):
             raise TrackkitError(f"sensor.sigma must hold one value, or {self.axes}: one per axis")
-        if not sensor.sigma and (self.axes != 2 or len(sensor.position or [0, 0]) != 2):
+        if sensor.range_sigma and (self.axes != 2 or len(sensor.position or [0, 0]) != 2):
             raise TrackkitError("sensor.range_sigma needs a truth and a position with two axes")
         if truth.file and sensor.uneven:
             raise TrackkitError("sensor.uneven needs legs: a recorded truth has its own times")
@@ -76,27 +90,24 @@ class World:
         rng, t = np.random.default_rng([seed, run]), self.t.copy()
         if self._recorded is None:
             t[1:] += self.sensor.uneven * self.truth.dt * rng.uniform(-0.5, 0.5, len(t) - 1)
-            truth, bias, leg = _follow_legs(self.truth, t)
+            truth, bias, leg = follow_legs(self.truth, t)
             changes = np.flatnonzero(np.diff(leg)) + 1
             steady = np.array([each.is_steady for each in self.truth.legs])[leg]
         else:
             truth, bias = self._recorded, np.zeros_like(self._recorded)
             changes, steady = np.empty(0, dtype=int), np.zeros(len(t), dtype=bool)
+        names = self.truth.names or axis_names(self.axes)
+        if self.stations:
+            z, R = np.full(truth.shape, np.nan), np.full((*truth.shape, self.axes), np.nan)
+            return Realisation(
+                t, z, R, False, truth, changes, steady, names, self.stations.sense(t, rng)
+            )
         # These have a generator of their own, so that to add them leaves the other noise as it was.
         bias = bias + _lasting_errors(
             self.sensor, t, self.axes, np.random.default_rng([seed, run, 1])
         )
         z, R = _sense(self.sensor, truth + bias, rng)
-        return Realisation(
-            t,
-            z,
-            R,
-            not self.sensor.sigma,
-            truth,
-            changes,
-            steady,
-            self.truth.names or axis_names(self.axes),
-        )
+        return Realisation(t, z, R, not self.sensor.sigma, truth, changes, steady, names)
 
     def without_changes(self, samples: int) -> "World":
         """The same sensor on a target that keeps its first velocity for so many samples."""
@@ -112,44 +123,7 @@ class World:
 
 def simulate(scenario: Scenario, run: int = 0) -> Realisation:
     """One realisation of a scenario, the same that `compare` uses as that run."""
-    return World(scenario.truth, scenario.sensor).realise(scenario.seed, run)
-
-
-def _follow_legs(truth: Truth, t: Array) -> tuple[Array, Array, Array]:
-    """The position and the sensor's bias at each time, and the leg that it falls in."""
-
-    def vector(values: list[float] | None) -> Array:
-        return np.array(values or [0.0] * truth.axes)
-
-    starts = np.cumsum([0.0] + [leg.duration for leg in truth.legs[:-1]])
-    which = np.searchsorted(starts, t + 1e-9 * truth.dt, side="right") - 1
-    positions, biases = np.empty((2, len(t), truth.axes))
-    x, v, bias = vector(truth.position), vector(truth.velocity), vector(None)
-    course = np.eye(truth.axes)[0]
-    for i, leg in enumerate(truth.legs):
-        x, v = x + vector(leg.position_step), v + vector(leg.velocity_step)
-        course = v / np.linalg.norm(v) if v.any() else course
-        a = (
-            vector(leg.acceleration)
-            if leg.speed is None
-            else (leg.speed * course - v) / leg.duration
-        )
-        biases[which == i] = bias = bias + vector(leg.bias_step)
-        s = np.append(t[which == i] - starts[i], leg.duration)[:, None]
-        path = x + v * s + a * s**2 / 2
-        v = v + a * leg.duration if leg.speed is None else leg.speed * course
-        if leg.turn_rate:
-            spin, heading = 1j * np.radians(leg.turn_rate), complex(*v[:2])
-            arc, heading = (
-                heading * np.expm1(spin * s) / spin,
-                heading * np.exp(spin * leg.duration),
-            )
-            path[:, :2], v[:2] = (
-                x[:2] + np.hstack([arc.real, arc.imag]),
-                (heading.real, heading.imag),
-            )
-        positions[which == i], x = path[:-1], path[-1]
-    return positions, biases, which
+    return World.of(scenario).realise(scenario.seed, run)
 
 
 def _lasting_errors(sensor: Sensor, t: Array, axes: int, rng: np.random.Generator) -> Array:

@@ -1,0 +1,51 @@
+"""The backward pass of Rauch, Tung and Striebel.
+
+Each step treats the next smoothed state as a measurement of this one, with F for H and Q for R. So
+it is the filter's own update, and inherits its exact diffuse start, its tolerance of a singular Q,
+and a covariance that stays positive semidefinite.
+"""
+
+from trackkit._base.types import Array, Size
+from trackkit._filter.steps import update_sequential
+from trackkit._filter.tape import DIFFUSE, VERDICT, Inputs, Tape
+from trackkit._sensors.outliers import RESTARTED
+from trackkit.kernels import ONE, for_sizes, invert, joseph, kernel, load, size, store, symmetric
+
+
+def smooth_backward(inputs: Inputs, tape: Tape) -> None:
+    """Replace the tape's x and P by the smoothed ones."""
+    n = size(tape.x.shape[1])
+    for_sizes(_backward, n)(
+        n, inputs.Q, inputs.push, tape.t, tape.F, tape.x, tape.P, tape.B, tape.status
+    )
+
+
+@kernel
+def _backward(
+    n: Size,
+    Qs: Array,
+    pushes: Array,
+    t: Array,
+    Fs: Array,
+    xs: Array,
+    Ps: Array,
+    Bs: Array,
+    status: Array,
+) -> None:
+    for k in range(len(t) - 2, 0, -1):
+        later, later_P = load(xs, k + 1, n, ONE), load(Ps, k + 1, n, n)
+        if status[k + 1, VERDICT] == RESTARTED:  # The track began afresh, so nothing carries back.
+            continue
+        x, P, F = load(xs, k, n, ONE), load(Ps, k, n, n), load(Fs, k + 1, n, n)
+        moved = 1.0 if t[k + 1] > t[k] else 0.0
+        Q, push = load(Qs, k, n, n) * moved, load(pushes, k, n, ONE) * moved
+        if status[k, DIFFUSE]:
+            P, _, J, _, _ = update_sequential(n, n, P, load(Bs, k, n, n), F, Q)
+            status[k, DIFFUSE] = status[k + 1, DIFFUSE]
+            if status[k, DIFFUSE]:
+                store(Bs, k, J @ load(Bs, k + 1, n, n))
+        else:
+            J = P @ F.mT @ invert(symmetric(F @ P @ F.mT + Q))
+            P = joseph(P, J, F, Q)
+        store(xs, k, x + J @ (later - F @ x - push))
+        store(Ps, k, symmetric(P + J @ later_P @ J.mT))

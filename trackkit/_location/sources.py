@@ -1,0 +1,189 @@
+"""Sources that stand still, from the readings of several sensors.
+
+All the sources share the sensors' noise and biases, which are fitted to their residuals together.
+Doppler readings from fixed sensors say nothing of a source that stands still, so theirs is one
+that passes, straight and steadily.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import fdtri
+
+from trackkit._base.errors import TrackkitError
+from trackkit._base.types import Array
+from trackkit._fitting.biases import MOST_READINGS, with_biases
+from trackkit._fitting.scatter import errors_of, guessed_noise, with_lasting, with_noise
+from trackkit._sensors.calibration import Calibration
+from trackkit._sensors.geometry import FREQUENCY, PACE, PLACE, RANGE_RATE, RESIDUAL
+from trackkit._sensors.observability import WIDE, blind_spots, shortfall
+from trackkit._sensors.readings import Readings
+from trackkit._sensors.search import Groups, Solutions, by_ties, planes_of, search
+from trackkit._sensors.weighing import KNEE, WILD, weighed
+
+ELLIPSE = 5.991  # The squared radius that holds 95 %.
+_ROUNDS = 8
+_AS_LIKELY = 9.0  # In −2 log L: a second solution is given until it is a hundred times less likely.
+_WATER = 1 / 1600, 1 / 1400
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """A row per source, with NaN for one that has a fault; `wild` has one per reading."""
+
+    motion: Array
+    covariance: Array
+    mirror: Array  # The other motion that suits its readings, or NaN.
+    time: Array  # At which a passing source has that motion.
+    carrier: Array  # (G, 2): the value of its own frequency, and the error of that.
+    faults: list[str]
+    no_range: Array
+    no_height: Array
+    wild: Array
+    calibration: Calibration
+    passing: bool
+    guessed: bool  # Whether no reading was to spare for finding some noise.
+
+
+def is_passing(readings: Readings) -> bool:
+    return bool(np.isin(readings.code, (RANGE_RATE, FREQUENCY)).all() and not readings.pace.any())
+
+
+def locate_sources(readings: Readings, source: Array, robust: bool = True) -> Found:
+    """`source` numbers each reading's, from 0 and with none left out."""
+    order, first = by_ties(readings, source)
+    every = Groups(readings[order], first, np.ones(len(order)))
+    time, passing = every.mean(every.readings.t), is_passing(readings)
+    if passing:
+        every = Groups(every.readings, first, every.variance, every.readings.t - time[every.at])
+    every.knee, faults = KNEE if robust else 1e100, shortfall(every)
+    if not len(sound := np.flatnonzero([not fault for fault in faults])):
+        raise TrackkitError(faults[0])
+    groups = every.only(sound)
+    calibration, freedom = _calibrated(groups)
+    groups = _corrected(groups, calibration)
+    solutions = _preferred(groups, search(groups))
+    motion, covariance = solutions.motion[:, 0], solutions.covariance[:, 0]
+    wild = np.zeros(len(readings), dtype=bool)
+    wild[order[every.rows_of(sound)[0]]] = robust & (
+        errors_of(groups, motion, covariance)[0] > WILD
+    )
+    covariance, carrier = _widened(groups, calibration, motion, covariance, freedom)
+    covariance, no_range, no_height = _with_blind_spots(groups, motion, covariance)
+    close = solutions.cost[:, 1] - solutions.cost[:, 0] < _AS_LIKELY * calibration.lasting.max()
+    mirror = np.where((close & ~no_range)[:, None], solutions.motion[:, 1], np.nan)
+    if passing:
+        motion, covariance, mirror, wait = _at_closest(groups, motion, covariance, mirror)
+        time[sound] += wait
+
+    def in_full(values: Array) -> Array:
+        full = np.full((every.count, *values.shape[1:]), values.dtype != bool and np.nan)
+        full[sound] = values
+        return full
+
+    return Found(
+        *map(in_full, (motion, covariance, mirror)),
+        time,
+        in_full(carrier),
+        faults,
+        in_full(no_range),
+        in_full(no_height),
+        wild,
+        calibration,
+        passing,
+        not freedom,
+    )
+
+
+def _corrected(groups: Groups, calibration: Calibration) -> Groups:
+    readings = groups.readings
+    other = Groups(
+        calibration.corrected(readings), groups.first, calibration.variance(readings), groups.lag
+    )
+    other.knee = groups.knee
+    return other
+
+
+def _calibrated(groups: Groups) -> tuple[Calibration, float]:
+    """From a bounded part of the sources. Also gives the noise's degrees of freedom."""
+    every = -(-len(groups.readings) // MOST_READINGS)
+    part = groups.only(np.arange(0, groups.count, every), MOST_READINGS)
+    guess = guessed_noise(groups.readings, float(np.median(part.scene()[1])))
+    found, freedom = Calibration.of(guess), np.inf
+    for turn in range(_ROUNDS):
+        now, before = _corrected(part, found), found
+        if turn < 2:  # At first the noise is unknown, and so is what is wild.
+            now.knee = now.knee if turn else 1e100
+            motion = _preferred(now, search(now)).motion[:, 0]
+        motion, sums, _ = now.refined(motion, 15)
+        errors = errors_of(now, motion, now.covariance(sums, now.vague()))
+        found, freedom = with_noise(found, now.readings, *errors, 1e-6 * guess)
+        lines = now.lines(motion)
+        weight, _ = weighed(centred := lines.copy(), now.variance, now.tie, now.first, now.knee)
+        if turn:
+            found = with_lasting(found, now.readings, centred[:, RESIDUAL], now.at)
+            weight /= found.lasting[now.readings.channel]
+            found = with_biases(found, now.readings, lines, weight, now.tie, now.first, now.free)
+        changes = np.r_[found.noise - before.noise, found.offset - before.offset]
+        if turn > 1 and (np.abs(changes) < 0.01 * np.tile(found.noise, 2)).all():
+            break
+    return found, freedom
+
+
+def _preferred(groups: Groups, found: Solutions) -> Solutions:
+    """Of two that are about as likely, the upper comes first; in water, the lower."""
+    space, normal = groups.readings.space, planes_of(groups)[1]
+    gain, ahead = found.cost[:, 1] - found.cost[:, 0], found.motion[:, 1] - found.motion[:, 0]
+    side = (ahead[:, PLACE] * normal).sum(axis=1)
+    level = normal[:, 2] > 0.9
+    side[level] *= -1 if _WATER[0] < space.slowness < _WATER[1] else 1
+    swap = (side > 0) & (gain < np.where(level, _AS_LIKELY, 0.01))
+    pair = np.c_[swap, ~swap].astype(int)
+    return Solutions._make(array[np.arange(groups.count)[:, None], pair] for array in found)
+
+
+def _widened(
+    groups: Groups, calibration: Calibration, motion: Array, covariance: Array, freedom: float
+) -> tuple[Array, Array]:
+    """The covariance, allowing for errors that last, for biases, and for a noise that is itself
+    an estimate. Also gives each source's carrier."""
+    readings, starts = groups.readings, groups.first[:-1]
+    raw = groups.lines(motion)
+    weight, _ = weighed(lines := raw.copy(), groups.variance, groups.tie, groups.first, groups.knee)
+    factor = groups.mean(calibration.lasting[readings.channel])
+    factor *= 2 * fdtri(2, freedom, 0.95) / ELLIPSE if 0 < freedom < 1e6 else 1.0
+    wide = covariance * factor[:, None, None]
+    for shift in calibration.shifts(readings, 12):
+        change = (
+            covariance
+            @ np.add.reduceat(lines[:, :6] * (weight * shift)[:, None], starts)[..., None]
+        )
+        wide += change * change.mT
+    tones = weight * (readings.code == FREQUENCY)
+    mass = np.add.reduceat(tones, starts) + 1e-300
+    mean = np.add.reduceat(raw * tones[:, None], starts) / mass[:, None]
+    doubt = (mean[:, None, :6] @ wide @ mean[:, :6, None])[:, 0, 0] + factor / mass
+    return wide, np.c_[mean[:, RESIDUAL], np.sqrt(np.abs(doubt))]
+
+
+def _with_blind_spots(
+    groups: Groups, motion: Array, covariance: Array
+) -> tuple[Array, Array, Array]:
+    """A range that is open is far less sure than its line says, since that bends."""
+    d, offset = groups.readings.space.axes, motion[:, PLACE] - groups.scene()[0]
+    no_range, no_height = blind_spots(offset[:, :d], covariance[:, 3 : 3 + d, 3 : 3 + d])
+    away = np.c_[0 * offset, offset * (np.arange(3) < d)] * no_range[:, None]
+    return covariance + WIDE**2 * away[:, :, None] * away[:, None, :], no_range, no_height
+
+
+def _at_closest(
+    groups: Groups, motion: Array, covariance: Array, mirror: Array
+) -> tuple[Array, Array, Array, Array]:
+    """At the time when each source is nearest to the middle of its sensors, within its record."""
+    assert groups.lag is not None
+    v, offset = motion[:, PACE], groups.scene()[0] - motion[:, PLACE]
+    limits = (ends.reduceat(groups.lag, groups.first[:-1]) for ends in (np.minimum, np.maximum))
+    wait = np.clip((offset * v).sum(axis=1) / ((v**2).sum(axis=1) + 1e-300), *limits)
+    F = np.eye(6) + wait[:, None, None] * np.eye(6, k=-3)
+    moved = ((F @ motions[:, :, None])[:, :, 0] for motions in (motion, mirror))
+    return next(moved), F @ covariance @ F.mT, next(moved), wait

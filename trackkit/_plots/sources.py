@@ -1,0 +1,101 @@
+"""The geometry of a location: the sensors, what they read, and the sources with their ellipses."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+
+from trackkit._base.types import Array
+from trackkit._location.sources import ELLIPSE, Found
+from trackkit._plots import style
+from trackkit._plots.paths import draw_sensors
+from trackkit._plots.style import DATA, ESTIMATE, EVENT, Figure
+from trackkit._sensors.geometry import BEARING, PACE, RESIDUAL
+from trackkit._sensors.readings import Readings
+from trackkit._sensors.search import ties_of
+
+_MOST_LOCI, _MOST_ELLIPSES, _GRID = 16, 300, 160
+
+
+def plot_sources(
+    found: Found,
+    readings: Readings,
+    source: Array,
+    sensors: Mapping[str, Array],
+    names: Sequence[str],
+    title: str,
+) -> Figure:
+    """The whole scene, and beside it a close view. Lines show where one source's readings put it."""
+    drawing, located = style.figure(12, 6.4), np.flatnonzero(np.isfinite(found.motion[:, 0]))
+    drawing.suptitle(style.literal(title), x=0.01, ha="left")
+    scene, close = drawing.subplots(1, 2)
+    points, rings = found.motion[located, 3:5], _rings(found, style.few(located, _MOST_ELLIPSES))
+    first = located[0]
+    draw_sensors(scene, {name: path[:, :2] for name, path in sensors.items()})
+    scene.plot(*found.mirror[:, 3:5].T, "o", color=EVENT, markerfacecolor="none", markersize=5,
+               label="mirror solution" if np.isfinite(found.mirror).any() else None)  # fmt: skip
+    if found.passing:
+        lags = readings.t[source == first][[0, -1]] - found.time[first]
+        for motion, dashes in ((found.motion[first], "-"), (found.mirror[first], "--")):
+            start, end = motion[3:5] + lags[:, None] * motion[PACE][:2]
+            scene.plot(
+                *np.c_[start, end], dashes, color=EVENT, linewidth=1, markevery=[0], marker="s"
+            )
+    for axes in (scene, close):
+        axes.plot(*style.few(points, 5000).T, ".", color=EVENT, markersize=6, label="source")
+        axes.add_collection(
+            LineCollection(list(rings), color=ESTIMATE, linewidth=0.8, label="95 % ellipse"),
+            autolim=False,
+        )
+    reach = 1.5 * np.ptp(rings, axis=1).max(axis=1)
+    near = np.ptp(points, axis=0).max() < 10 * np.median(reach)
+    shown = np.vstack([points, *rings[reach <= 3 * np.median(reach)]]) if near else rings[0]
+    _frame(scene, scene.dataLim.get_points())
+    _frame(close, shown)
+    if not found.passing:
+        for axes in (scene, close):
+            _draw_loci(axes, readings[source == first], found.motion[first])
+    style.tidy(scene, *names)
+    style.tidy(close, *names, "Close up" if near else "The first source")
+    style.legend(scene)
+    return drawing
+
+
+def _rings(found: Found, sources: Array) -> Array:
+    sizes, ways = np.linalg.eigh(found.covariance[sources, 3:5, 3:5])
+    angles = np.linspace(0, 2 * np.pi, 73)
+    circle = np.c_[np.cos(angles), np.sin(angles)] * np.sqrt(ELLIPSE * np.abs(sizes))[:, None]
+    return found.motion[sources, None, 3:5] + circle @ ways.mT
+
+
+def _frame(axes: Axes, points: Array) -> None:
+    middle, half = (points.min(axis=0) + points.max(axis=0)) / 2, 0.6 * np.ptp(points, axis=0).max()
+    axes.set(xlim=middle[0] + [-half, half], ylim=middle[1] + [-half, half], aspect="equal")
+    axes.ticklabel_format(useOffset=False)
+    axes.locator_params(nbins=6)
+
+
+def _draw_loci(axes: Axes, readings: Readings, motion: Array) -> None:
+    """Where each reading alone would put the source, at its height. One that shares an unknown
+    constant is taken against the source's own value of that."""
+    x, y = np.meshgrid(*(np.linspace(*ends, _GRID) for ends in (axes.get_xlim(), axes.get_ylim())))
+    motions = np.tile(motion, (x.size, 1))
+    motions[:, 3:5], at = np.c_[x.ravel(), y.ravel()], np.arange(x.size)
+
+    def residuals(j: int) -> Array:
+        return readings[np.full(x.size, j)].lines(motions, at)[:, RESIDUAL].reshape(x.shape)
+
+    ties, label = ties_of(readings), "a reading"
+    for j in style.few(np.arange(len(readings)), _MOST_LOCI).tolist():
+        off = residuals(j)
+        if ties[j] >= 0:
+            if j == (reference := int(np.argmax(ties == ties[j]))):
+                continue
+            off -= residuals(reference)
+        if readings.code[j] == BEARING:
+            off[np.abs(off) > 90] = np.nan
+        if np.nanmin(off, initial=0) < 0 < np.nanmax(off, initial=0):
+            axes.contour(x, y, off, [0], colors=DATA, linewidths=0.6, zorder=1)
+            axes.plot([], [], color=DATA, linewidth=0.6, label=label)
+            label = "_"

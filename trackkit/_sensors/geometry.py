@@ -1,0 +1,158 @@
+"""What a sensor reads of a target, and the gradient of that.
+
+With d = target − sensor, u = d/|d|, and v their relative velocity:
+
+    range, arrival   |d|                  u
+    bearing          atan2(east, north)   (north, −east)/(east² + north²)
+    elevation        asin(up/|d|)         across u, in its vertical plane, over |d|
+    range rate       u·v                  (v − (u·v)·u)/|d|, and u in the velocity
+    frequency        −c·log(f/f₀), with f/f₀ = (c + u·v_sensor)/(c + u·v_target)
+
+For a frequency, u points to where the target was when the wave left it. That is exact for sound,
+and of first order for light. A target's *motion* here is six numbers: its velocity, then its place.
+A reading's *line* is seven: the gradient in those, and then the residual.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from trackkit._base.types import Array, Matrix
+from trackkit.kernels import ONE, eye, inline, kernel, load, peak, row, size
+
+# LINEAR is a reading whose gradient is given: a coordinate, or a plugin's about some point.
+RANGE, ARRIVAL, BEARING, ELEVATION, RANGE_RATE, FREQUENCY, LINEAR = range(7)
+PACE, PLACE, RESIDUAL = slice(0, 3), slice(3, 6), 6
+TWO, THREE, SIX = size(2), size(3), size(6)
+_DEGREES = 180 / math.pi
+_TINY = 1e-9
+
+
+class Space(NamedTuple):
+    """Where the target can be. With two `axes` it stays at `height` over the ground."""
+
+    axes: int = 3
+    height: float = 0.0
+    curvature_east: float = 0.0  # Of that surface, in the plane that touches the globe.
+    curvature_north: float = 0.0
+    slowness: float = 0.0  # Of the waves.
+
+
+class Rays(NamedTuple):
+    """Readings as kernels take them. `pace`, `axes` and `slope` may have one item for all."""
+
+    code: Array
+    value: Array
+    place: Array  # (R, 3): the sensor's.
+    pace: Array
+    axes: Array  # (R, 3, 3): its east, north and up, as rows.
+    slope: Array  # (R, 6): the gradient of a LINEAR reading.
+
+
+@inline
+def surface(space: Space, x: Any, y: Any) -> tuple[Any, Any, Any]:
+    """The z of a target whose height is held, and its slopes in x and y."""
+    east, north = x * space.curvature_east, y * space.curvature_north
+    fall = x * east + y * north
+    root = np.sqrt(np.maximum(1 - fall * space.curvature_north, 0.01))
+    return space.height - fall / (1 + root), -east / root, -north / root
+
+
+@inline
+def dot(a: Matrix, b: Matrix) -> float:
+    return peak(a.mT @ b)
+
+
+@inline
+def _doppler(d: Matrix, v: Matrix, own: Matrix, slowness: float) -> tuple[float, Matrix, Matrix]:
+    """The range rate, or with a `slowness` the shift of a wave that takes time to arrive."""
+    squeeze, along = 1 - dot(v, v) * slowness**2, dot(d, v) * slowness
+    delay = 0.0
+    if squeeze > 0.01:
+        delay = slowness * (math.sqrt(along * along + squeeze * dot(d, d)) - along) / squeeze
+    then = d - v * delay
+    distance = math.sqrt(dot(then, then)) + _TINY
+    u = then / distance
+    leaving, nearing = (max(dot(u, v) * slowness, -0.9), max(dot(u, own) * slowness, -0.9))
+    w = v / (1 + leaving) - own / (1 + nearing)
+    across = (w - u * dot(u, w)) / distance
+    by_place = across - u * (dot(v, across) * slowness / (1 + leaving))
+    value = (math.log1p(leaving) - math.log1p(nearing)) / slowness if slowness else dot(u, w)
+    return value, by_place, u / (1 + leaving) - by_place * delay
+
+
+@inline
+def _angle(code: int, d: Matrix, axes: Matrix) -> tuple[float, Matrix]:
+    east, north, up = row(axes, 0).mT, row(axes, 1).mT, row(axes, 2).mT
+    x, y, z = dot(east, d), dot(north, d), dot(up, d)
+    level = x * x + y * y + _TINY**2
+    if code == BEARING:
+        return math.atan2(x, y) * _DEGREES, (east * y - north * x) * (_DEGREES / level)
+    ground = math.sqrt(level)
+    rising = up * ground - (east * x + north * y) * (z / ground)
+    return math.atan2(z, ground) * _DEGREES, rising * (_DEGREES / (level + z * z))
+
+
+@inline
+def write_line(rays: Rays, space: Space, j: int, v: Matrix, p: Matrix, lines: Array) -> None:
+    """The line of reading `j`, for a target with the velocity `v` at the place `p`."""
+    code, lift = rays.code[j], eye(THREE)
+    if space.axes == 2:
+        x, y, up = row(lift, 0), row(lift, 1), row(lift, 2).mT
+        z, east, north = surface(space, peak(x @ p), peak(y @ p))
+        lift = lift - up @ up.mT + up @ (x * east + y * north)
+        v, p = lift @ v, p + up * (z - dot(up, p))
+    d, by_pace = p - load(rays.place, j, THREE, ONE), v * 0.0
+    if code <= ARRIVAL:
+        value = math.sqrt(dot(d, d))
+        by_place = d / (value + _TINY)
+    elif code <= ELEVATION:
+        value, by_place = _angle(code, d, load(rays.axes, j, THREE, THREE))
+    elif code <= FREQUENCY:
+        slowness = space.slowness if code == FREQUENCY else 0.0
+        value, by_place, by_pace = _doppler(d, v, load(rays.pace, j, THREE, ONE), slowness)
+    else:
+        both = load(rays.slope, j, TWO, THREE)
+        by_pace, by_place = row(both, 0).mT, row(both, 1).mT
+        value = dot(by_place, p) + dot(by_pace, v)
+    residual = rays.value[j] - value
+    if code == BEARING:
+        residual -= 360.0 * math.floor(residual / 360.0 + 0.5)
+    by_pace, by_place = lift.mT @ by_pace, lift.mT @ by_place
+    for i in range(3):
+        lines[j, i], lines[j, 3 + i] = peak(row(by_pace, i)), peak(row(by_place, i))
+    lines[j, RESIDUAL] = residual
+
+
+@kernel
+def write_lines(
+    given: tuple[Array, ...], where: tuple[Any, ...], motions: Array, at: Array, lines: Array
+) -> None:
+    """The line of each reading j, for the motion in row `at[j]`."""
+    rays, space = Rays(*given), Space(*where)
+    for j in range(len(at)):
+        motion = load(motions, at[j], TWO, THREE)
+        write_line(rays, space, j, row(motion, 0).mT, row(motion, 1).mT, lines)
+
+
+@inline
+def bend_variance(rays: Rays, j: int, p: Matrix, spread: Matrix, slope: float) -> float:
+    """What the curvature of reading `j` adds to its variance, if the motion has this `spread`.
+
+    `slope` is its squared gradient in the place.
+    """
+    code, d = rays.code[j], p - load(rays.place, j, THREE, ONE)
+    squared, pace, place = dot(d, d) + _TINY**2, 0.0, 0.0
+    padded = row(eye(SIX), 0).mT * 0.0
+    for i in range(3):
+        pace += peak(row(row(spread, i).mT, i))
+        place += peak(row(row(spread, 3 + i).mT, 3 + i))
+        padded = padded + row(eye(SIX), 3 + i).mT * row(d, i)
+    along = dot(padded, spread @ padded) / squared
+    across = min(max(place - along, 0.0) / squared, 0.1)  # Beyond that, the series is no guide.
+    if code <= ARRIVAL:
+        return across * across * squared / 2
+    if code <= ELEVATION:
+        return slope * across * along
+    return across * pace if code <= FREQUENCY else 0.0

@@ -1,0 +1,152 @@
+"""The kinds of reading: those that are built in, and the contract for a plugin's."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from trackkit._base.blame import blamed_on, describe
+from trackkit._base.errors import PluginError
+from trackkit._base.registry import name_of
+from trackkit._base.types import Array
+from trackkit._sensors import geometry
+from trackkit._sensors.geometry import RESIDUAL, Rays, Space, write_lines
+from trackkit.hookspecs import hookimpl
+
+
+@dataclass(kw_only=True)
+class SensorKind:
+    """What one kind of sensor measures. Its name is that of its column in a file.
+
+    A subclass implements `measure`. Its gradient is found by differences.
+
+    Attributes
+    ----------
+    unit : str
+        Of a reading, for the summary.
+    period : float
+        For an angle, the value at which it wraps; otherwise zero.
+    relative : bool
+        Whether all of a target's readings share an unknown constant, such as its power.
+    """
+
+    unit: ClassVar[str] = ""
+    period: ClassVar[float] = 0.0
+    relative: ClassVar[bool] = False
+
+    def measure(self, offset: Array, velocity: Array) -> Array:
+        """(N,): the readings without noise, for targets at `offset` from the sensor and with this
+        `velocity` relative to it. Each is (N, 3): east, north and up, in metres and seconds."""
+        raise NotImplementedError("a sensor kind must implement measure")
+
+
+class Compiled(SensorKind):
+    """A kind that the kernels know by its `code`."""
+
+    code: ClassVar[int]
+
+    def measure(self, offset: Array, velocity: Array) -> Array:
+        N = len(offset)
+        code, lines = np.full(N, self.code), np.empty((N, 7))
+        rays = Rays(code, np.zeros(N), *np.zeros((2, 1, 3)), np.eye(3)[None], np.zeros((1, 6)))
+        write_lines(tuple(rays), tuple(Space()), np.hstack([velocity, offset]), np.arange(N), lines)
+        return -lines[:, RESIDUAL]
+
+
+class Range(Compiled):
+    """The distance to the target."""
+
+    code, unit = geometry.RANGE, "m"
+
+
+class Bearing(Compiled):
+    """Its direction, in degrees clockwise from north."""
+
+    code, unit, period = geometry.BEARING, "°", 360.0
+
+
+class Elevation(Compiled):
+    """Its angle above the horizon, in degrees."""
+
+    code, unit = geometry.ELEVATION, "°"
+
+
+class RangeRate(Compiled):
+    """How fast the distance grows."""
+
+    code, unit = geometry.RANGE_RATE, "m/s"
+
+
+class Frequency(Compiled):
+    """The frequency that is received of a steady tone."""
+
+    code, unit, relative = geometry.FREQUENCY, "Hz", True
+
+
+class ArrivalTime(Compiled):
+    """When an event's wave arrived; when it left is unknown."""
+
+    code, unit = geometry.ARRIVAL, "s"
+
+
+@dataclass(kw_only=True)
+class Coordinate(SensorKind):
+    """One axis of a position. The sensor's own place does not matter."""
+
+    axis: int
+    unit: ClassVar[str] = "m"
+
+    def measure(self, offset: Array, velocity: Array) -> Array:
+        return offset[:, self.axis]
+
+
+BUILT_IN: dict[str, type] = {
+    "range": Range,
+    "bearing": Bearing,
+    "elevation": Elevation,
+    "range_rate": RangeRate,
+    "frequency": Frequency,
+    "arrival_time": ArrivalTime,
+}
+
+
+@hookimpl
+def trackkit_sensors() -> dict[str, type]:
+    return BUILT_IN
+
+
+def code_of(kind: SensorKind) -> int:
+    return kind.code if isinstance(kind, Compiled) else geometry.LINEAR
+
+
+def wrapped(difference: Array, period: float) -> Array:
+    return difference - period * np.round(difference / period) if period else difference
+
+
+def measured(kind: SensorKind, motions: Array) -> Array:
+    """What it reads of these relative motions (N, 6). A plugin's faults are put down to it."""
+    culprit = f"sensor {name_of(kind)!r}"
+    with blamed_on(culprit), np.errstate(all="ignore"):
+        values = kind.measure(motions[:, geometry.PLACE], motions[:, geometry.PACE])
+    if not isinstance(values, np.ndarray) or values.shape != (len(motions),):
+        given = f"shape {values.shape}" if isinstance(values, np.ndarray) else describe(values)
+        raise PluginError(f"{culprit} must return one value for each row, but gave {given}")
+    return values
+
+
+def differenced(kind: SensorKind, motions: Array) -> tuple[Array, Array]:
+    """Its values and gradients (N, 6). Where it has none, a reading says nothing."""
+    sizes = np.linalg.norm(motions.reshape(-1, 2, 3), axis=2).repeat(3, axis=1)
+    steps = 1e-5 * sizes + 1e-7
+    tried = motions + np.vstack([np.zeros(6), np.eye(6), -np.eye(6)])[:, None] * steps
+    values = measured(kind, tried.reshape(-1, 6)).reshape(13, -1)
+    sound = np.isfinite(values).all(axis=0)
+    values = np.where(sound, values, 0.0)
+    return values[0], wrapped(values[1:7] - values[7:], kind.period).T / (2 * steps)
+
+
+def sees_velocity(kind: SensorKind) -> bool:
+    if isinstance(kind, Compiled):
+        return kind.code >= geometry.RANGE_RATE
+    motions = np.random.default_rng(0).normal(0, 100, (8, 6))
+    return bool(differenced(kind, motions)[1][:, geometry.PACE].any())

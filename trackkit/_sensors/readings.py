@@ -1,0 +1,173 @@
+"""One target's readings from any sensors, and their lines about a motion."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from trackkit._base.types import Array
+from trackkit._sensors.geometry import (
+    ARRIVAL,
+    BEARING,
+    ELEVATION,
+    LINEAR,
+    PACE,
+    PLACE,
+    Rays,
+    Space,
+    surface,
+    write_lines,
+)
+from trackkit._sensors.kinds import (
+    Coordinate,
+    SensorKind,
+    code_of,
+    differenced,
+    sees_velocity,
+    wrapped,
+)
+
+_PER_READING = "t", "channel", "value", "std", "event", "place"
+_PERHAPS_SHARED = "pace", "axes"
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One kind of reading from one sensor. `unit` is a file's unit in that of the values."""
+
+    sensor: str
+    name: str
+    kind: SensorKind
+    unit: float = 1.0
+
+    def __str__(self) -> str:
+        return f"{self.sensor} {self.name}".strip()
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """A row per reading, by time and then by event. Arrivals and frequencies are in m and m/s."""
+
+    channels: tuple[Channel, ...]
+    space: Space
+    t: Array  # In seconds.
+    channel: Array
+    value: Array
+    std: Array  # As stated, or NaN.
+    event: Array  # That of an arrival, or else −1.
+    place: Array  # The sensor's, as in `Rays`.
+    pace: Array = field(default_factory=lambda: np.zeros((1, 3)))
+    axes: Array = field(default_factory=lambda: np.eye(3)[None])
+    carrier: float = 0.0  # The frequency whose value is zero,
+    known_carrier: bool = False  # and whether that is the target's own.
+
+    def __len__(self) -> int:
+        return len(self.t)
+
+    def __getitem__(self, rows: Array | slice) -> "Readings":
+        names = _PER_READING + tuple(n for n in _PERHAPS_SHARED if len(getattr(self, n)) > 1)
+        return replace(self, **{name: getattr(self, name)[rows] for name in names})
+
+    def each(self, values: list) -> Array:
+        """For each reading, the value of its channel."""
+        return np.array(values)[self.channel]
+
+    @cached_property
+    def code(self) -> Array:
+        return self.each([code_of(channel.kind) for channel in self.channels])
+
+    @cached_property
+    def family(self) -> Array:
+        """For each channel, a number that those of one kind share. Coordinates are one kind."""
+        names = ["x" if c.name == "y" else c.name for c in self.channels]
+        return np.unique(names, return_inverse=True)[1]
+
+    @cached_property
+    def floating(self) -> Array:
+        """For each channel, whether its kind's readings share an unknown constant."""
+        held = "frequency" if self.known_carrier else ""
+        return np.array([c.kind.relative and c.name != held for c in self.channels])
+
+    @cached_property
+    def has_doppler(self) -> bool:
+        kinds = {channel.name: channel.kind for channel in self.channels}
+        return any(map(sees_velocity, kinds.values()))
+
+    @cached_property
+    def only_angles(self) -> bool:
+        return bool(np.isin(self.code, (BEARING, ELEVATION)).all())
+
+    @cached_property
+    def plugged(self) -> dict[str, SensorKind]:
+        """The kinds that the kernels do not know."""
+        linear = (c for c in self.channels if code_of(c.kind) == LINEAR)
+        return {c.name: c.kind for c in linear if not isinstance(c.kind, Coordinate)}
+
+    @cached_property
+    def placed(self) -> Array:
+        """Which readings depend on where their sensor is."""
+        return self.each([not isinstance(c.kind, Coordinate) for c in self.channels])
+
+    @cached_property
+    def first(self) -> Array:
+        """Where each *step* begins, and the last ends. Its readings share a time and an event."""
+        new = (self.t[1:] != self.t[:-1]) | (self.event[1:] != self.event[:-1])
+        return np.r_[0, np.flatnonzero(new) + 1, len(self)]
+
+    @cached_property
+    def step(self) -> Array:
+        return groups_of(self.first)
+
+    @cached_property
+    def tie(self) -> Array:
+        """Neighbours with the same number from 0 up share an unknown constant."""
+        return np.where(self.code == ARRIVAL, self.event, -1)
+
+    def rays(self) -> Rays:
+        """Those of a plugin's kind say nothing until `refresh` has been given a motion."""
+        slope = np.zeros((len(self) if (self.code == LINEAR).any() else 1, 6))
+        for number, channel in enumerate(self.channels):
+            if isinstance(channel.kind, Coordinate) and (own := self.channel == number).any():
+                slope[own, 3 + channel.kind.axis] = 1.0
+        value = self.value.copy() if self.plugged else self.value
+        return Rays(self.code, value, self.place, self.pace, self.axes, slope)
+
+    def refresh(self, rays: Rays, rows: Array, motions: Array) -> None:
+        """Linearise the plugins' readings among these `rows`, each about its own motion."""
+        motions = lifted(self.space, motions)
+        for name, kind in self.plugged.items():
+            own = np.array([c.name == name for c in self.channels])[self.channel[rows]]
+            if not own.any():
+                continue
+            j, about = rows[own], motions[own]
+            pace, axes = (a[j] if len(a) > 1 else a for a in (self.pace, self.axes))
+            relative = np.stack([about[:, PACE] - pace, about[:, PLACE] - self.place[j]], axis=1)
+            values, slope = differenced(kind, (relative @ axes.mT).reshape(-1, 6))
+            rays.slope[j] = (slope.reshape(-1, 2, 3) @ axes).reshape(-1, 6)
+            residual = wrapped(self.value[j] - values, kind.period)
+            rays.value[j] = residual + (rays.slope[j] * about).sum(axis=1)
+
+    @cached_property
+    def _rays(self) -> Rays:
+        return self.rays()
+
+    def lines(self, motions: Array, at: Array) -> Array:
+        """(R, 7): that of each reading j, about the motion in row `at[j]`."""
+        lines, motions = np.empty((len(self), 7)), np.ascontiguousarray(motions)
+        if self.plugged:
+            self.refresh(self._rays, np.arange(len(self)), motions[at])
+        write_lines(tuple(self._rays), tuple(self.space), motions, at, lines)
+        return lines
+
+
+def groups_of(first: Array) -> Array:
+    """For each row, the number of the group that it is in."""
+    return np.arange(len(first) - 1).repeat(np.diff(first))
+
+
+def lifted(space: Space, motions: Array) -> Array:
+    """The motions with their z, where that is held."""
+    if space.axes == 3:
+        return motions
+    z, east, north = surface(space, motions[:, 3], motions[:, 4])
+    return np.c_[motions[:, :2], east * motions[:, 0] + north * motions[:, 1], motions[:, 3:5], z]

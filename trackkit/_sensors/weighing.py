@@ -1,0 +1,119 @@
+"""From the lines of some readings to what they say together.
+
+A reading counts in full up to a knee, and beyond it as if its noise were as large as makes it
+ordinary. An unknown constant, such as the time at which an event's wave left, is removed by taking
+the weighted mean from the lines that share it, which keeps the correlation that this gives.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from trackkit._base.types import Array, Matrix
+from trackkit._sensors.geometry import RESIDUAL, SIX
+from trackkit.kernels import ONE, eye, inline, kernel, load, row, size, store, symmetric, zeros
+
+KNEE = 5.0  # In squared standard deviations, with hindsight.
+WILD = 20.0  # Past this one, a reading is flagged.
+SEVEN = size(7)
+
+
+@inline
+def trust(nis: Any, knee: float) -> Any:
+    return knee / np.maximum(nis, knee)
+
+
+@inline
+def misfit(nis: Any, knee: float) -> Any:
+    """The −2 log likelihood that those weights minimise."""
+    return np.minimum(nis, knee) - knee * np.log(trust(nis, knee))
+
+
+@inline
+def centre(columns: Array, weight: Array, tie: Array, first: int, stop: int) -> None:
+    """Take the weighted mean from each run of tied rows."""
+    while first < stop:
+        end, mass = first + 1, weight[first] + 1e-300
+        while end < stop and tie[end] == tie[first] >= 0:
+            end, mass = end + 1, mass + weight[end]
+        for i in range(columns.shape[1] if tie[first] >= 0 else 0):
+            # Counted from the first, so that a lone reading leaves exactly nothing.
+            origin, mean = columns[first, i], 0.0
+            for j in range(first, end):
+                mean += (columns[j, i] - origin) * weight[j] / mass
+            for j in range(first, end):
+                columns[j, i] = columns[j, i] - origin - mean
+        first = end
+
+
+@kernel
+def centre_groups(columns: Array, weight: Array, tie: Array, first: Array) -> None:
+    for group in range(len(first) - 1):
+        centre(columns, weight, tie, first[group], first[group + 1])
+
+
+@inline
+def summed(lines: Array, weight: Array, first: int, stop: int) -> Matrix:
+    """Σ w·lᵀl, which holds the information J, the score b and the sum of squares."""
+    sums = zeros(SEVEN, SEVEN)
+    for j in range(first, stop):
+        line = load(lines, j, ONE, SEVEN)
+        sums = sums + (line.mT * weight[j]) @ line
+    return symmetric(sums)
+
+
+@inline
+def parts_of(sums: Matrix) -> tuple[Matrix, Matrix]:
+    """J and b."""
+    cut = zeros(SIX, SEVEN)
+    for i in range(6):
+        cut = cut + row(eye(SIX), i).mT @ row(eye(SEVEN), i)
+    return cut @ sums @ cut.mT, cut @ row(sums, RESIDUAL).mT
+
+
+@kernel
+def _sum_groups(lines: Array, weight: Array, first: Array, out: Array) -> None:
+    for group in range(len(first) - 1):
+        store(out, group, summed(lines, weight, first[group], first[group + 1]))
+
+
+def sums_of(lines: Array, weight: Array, first: Array) -> Array:
+    """(groups, 7, 7)"""
+    _sum_groups(lines, weight, first, sums := np.empty((len(first) - 1, 7, 7)))
+    return sums
+
+
+def weighed(
+    lines: Array, variance: Array, tie: Array, first: Array, knee: float, convex: bool = False
+) -> tuple[Array, Array]:
+    """Each reading's weight and misfit. Tied lines are centred in place.
+
+    A `convex` misfit grows with the size of a residual, and so draws a search from afar.
+    """
+    weight, tied = 1 / variance, tie.max(initial=-1) >= 0
+    for _ in range(4 if tied else 1):
+        if tied:
+            centre_groups(lines, weight, tie, first)
+        nis = lines[:, RESIDUAL] ** 2 / variance
+        weight = (np.sqrt(trust(nis, knee)) if convex else trust(nis, knee)) / variance
+    if tied:
+        centre_groups(lines, weight, tie, first)
+    if convex:
+        return weight, np.where(nis < knee, nis, 2 * np.sqrt(knee * nis) - knee)
+    return weight, misfit(nis, knee)
+
+
+@kernel
+def _quadratic(h: Array, P: Array, at: Array, out: Array) -> None:
+    for j in range(len(h)):
+        out[j] = 0.0
+        for a in range(h.shape[1]):
+            for b in range(h.shape[1]):
+                out[j] += h[j, a] * P[at[j], a, b] * h[j, b]
+
+
+def fitted_variance(h: Array, P: Array, at: Array, weight: Array, tie: Array) -> Array:
+    """The variance of each reading's fitted value, for the estimate's covariance `P[at]`."""
+    _quadratic(np.ascontiguousarray(h), np.ascontiguousarray(P), at, variance := np.empty(len(h)))
+    run = np.r_[0, np.cumsum((tie[1:] != tie[:-1]) | (at[1:] != at[:-1]))]
+    return np.abs(variance) + (tie >= 0) / (np.bincount(run, weight)[run] + 1e-300)

@@ -1,0 +1,60 @@
+"""Smoothing readings: any smoother, on their fixes about the likeliest path."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from trackkit._base.samples import Samples
+from trackkit._base.types import Array
+from trackkit._filter.fixes import at_distinct_times, motion_map
+from trackkit._filter.result import Result
+from trackkit._fitting.readings import ReadingsFit
+from trackkit._models.linear import with_matrices
+from trackkit._sensors.geometry import PLACE
+from trackkit._sensors.weighing import WILD
+from trackkit._smoothing.contract import Smoother
+from trackkit._smoothing.events import worth_telling
+from trackkit._smoothing.jumps import Jumps
+from trackkit._smoothing.rts import Rts
+from trackkit._smoothing.smooth import run_smoother
+
+
+def smooth_readings(fit: ReadingsFit, smoother: Smoother) -> tuple[Result, Array]:
+    """A row for each distinct time, and which readings were wild."""
+    path, readings, samples = fit.path, fit.readings, fit.fixes()
+    assert path
+    per, model = 1 + readings.has_doppler, fit.model
+    z, R = _as_positions(fit, samples, per)
+    if isinstance(smoother, Jumps | Rts):
+        # In a few readings, or where the geometry is blind, no change of motion can be told either.
+        result = run_smoother(
+            samples, model, smoother if model.motion.maneuvers else Rts(), path.x[0], path.prior.P
+        )
+    else:
+        plain = Samples(z, samples.t, samples.seconds)
+        result = run_smoother(plain, with_matrices(model, R=R), smoother)
+    wild = (path.errors()[0] > WILD) & (path.knee < 1e50)
+    result = at_distinct_times(
+        replace(result, z=z), readings, wild, fit.widening, motion_map(model)
+    )
+    if isinstance(smoother, Jumps) and model.n == 2 * model.m:
+        v_std = np.sqrt(np.abs(result.P[:, 1, 1]))
+        told = worth_telling(result.detections, result.velocity, v_std, 0.0)
+        result = replace(result, detections=tuple(told))
+    return result, wild
+
+
+def _as_positions(fit: ReadingsFit, samples: Samples, per: int) -> tuple[Array, Array]:
+    """The fixes of the place as positions and their noise. What one does not see is the path's."""
+    assert fit.path
+    assert samples.reports.H is not None
+    x, H, m = fit.path.x, samples.reports.H[per - 1 :: per], fit.model.m
+    place = motion_map(fit.model)[PLACE][:m]
+    L, off = H @ place.T, np.nan_to_num(samples.z[per - 1 :: per] - (H @ x[:, :, None])[:, :, 0])
+    blank = np.isnan(samples.z[per - 1 :: per])[:, :, None] * np.eye(m)
+    back = np.linalg.solve(L @ L.mT * (1 + 1e-12 * np.eye(m)) + blank, L).mT
+    z, R = np.full(samples.z.shape, np.nan), np.tile(fit.model.R, (len(samples.z), 1, 1))
+    z[per - 1 :: per] = x @ place.T + (back @ off[:, :, None])[:, :, 0]
+    unseen = np.eye(m) - back @ L
+    R[per - 1 :: per] = back @ fit.model.R @ back.mT + unseen @ unseen.mT * fit.model.R.trace()
+    return z, R
