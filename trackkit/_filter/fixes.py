@@ -34,7 +34,7 @@ from trackkit.kernels import (
 
 def motion_map(model: LinearModel) -> Array:
     """(6, n): from the state to the velocity and the place."""
-    if model.motion.rate is None:
+    if model.motion.rate is None or model.motion.position is None:
         raise TrackkitError("readings need a ready or continuous-time model, which has a velocity")
     both = np.stack([model.motion.rate, model.motion.position])
     return np.pad(both, ((0, 0), (0, 3 - model.m), (0, 0))).reshape(6, -1)

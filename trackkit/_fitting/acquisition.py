@@ -12,8 +12,9 @@ import numpy as np
 
 from trackkit._base.errors import TrackkitError
 from trackkit._base.types import Array
-from trackkit._filter.extended import ExtendedFilter, Judgement, Noise
+from trackkit._filter.extended import ExtendedFilter, Judgement
 from trackkit._filter.fixes import motion_map, sample_times
+from trackkit._filter.relinearising import Noise
 from trackkit._filter.tape import Tape, inputs_for
 from trackkit._fitting.scatter import errors_of, guessed_noise, rough_noise, with_noise
 from trackkit._models.linear import LinearModel
@@ -108,7 +109,8 @@ def acquire(
 
 def _candidates(readings: Readings, calibration: Calibration) -> list[tuple[Array, Array, float]]:
     """Motions at the first time, each with its constants and the error of a place."""
-    found, count, observer = [], 12, steady_observer(readings)
+    found: list[tuple[Array, Array, float]] = []
+    count, observer = 12, steady_observer(readings)
     while True:
         part, count = head(readings, count), 4 * count
         groups = straight(part, calibration.variance(part), part.t.mean())

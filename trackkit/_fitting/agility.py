@@ -8,6 +8,7 @@ import numpy as np
 from trackkit._base.samples import Samples
 from trackkit._filter.tape import inputs_for
 from trackkit._fitting import survey
+from trackkit._fitting.survey import DIFFUSE_STARTS, Starts
 from trackkit._models.fitted import FittedModel, revised
 from trackkit._models.linear import carrying
 from trackkit._monitoring.choice import make_monitor
@@ -16,17 +17,20 @@ from trackkit._monitoring.loop import Loop
 _THRESHOLD = 21.0  # About that of the default rate of false alarms, and it needs no calibration.
 
 
-def with_fitted_agility(model: FittedModel, samples: Samples, quietest: int = 2) -> FittedModel:
+def with_fitted_agility(
+    model: FittedModel, samples: Samples, quietest: int = 2, starts: Starts = DIFFUSE_STARTS
+) -> FittedModel:
     """With the size of acceleration, and then the process noise, for which the whole loop predicts
     best. The first size tried is one that would account for the record's process noise, and q falls
     by at most `quietest` powers of ten."""
     h = model.dt or 1.0
     size = float(max(0.8 * math.sqrt(model.q_overall[0] / h), 0.1 * model.sigma[0] / h**2))
     best = revised(model, agility=size)
-    least = _prediction_error(best, samples)
+    least = _prediction_error(best, samples, starts)
     for change, most in ((_larger, 3), (_quieter, quietest)):
         for _ in range(most):
-            if (error := _prediction_error(trial := change(best), samples)) > least:
+            error = _prediction_error(trial := change(best), samples, starts)
+            if error > least or (error == least and change is _larger):
                 break
             best, least = trial, error
     return best
@@ -42,12 +46,12 @@ def _quieter(model: FittedModel) -> FittedModel:
     return revised(model, q=model.q / 10, q_overall=model.q_overall, maneuvers=found)
 
 
-def _prediction_error(model: FittedModel, samples: Samples) -> float:
+def _prediction_error(model: FittedModel, samples: Samples, starts: Starts) -> float:
     """Of each sample from what was reported at the one before, in a measure with long tails."""
     run, monitor, total = carrying(model), make_monitor(threshold=_THRESHOLD), 0.0
-    for rows in survey.stretch_rows(samples):
+    for rows, start in zip(survey.stretch_rows(samples), starts, strict=False):
         t, z = samples.seconds[rows], samples.z[rows]
-        loop = Loop(run, monitor, "joseph", run.motion.prior(), len(t), lambda *_: _THRESHOLD)
+        loop = Loop(run, monitor, "joseph", run.motion.prior(*start), len(t), lambda *_: _THRESHOLD)
         loop.advance(inputs := inputs_for(run, t, z, reports=samples.reports[rows]))
         F, H = (A if len(A) == 1 else A[3:] for A in (inputs.F, inputs.H))
         x, P = np.empty((len(t), run.n)), np.empty((len(t), run.n, run.n))

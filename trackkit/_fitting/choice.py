@@ -175,6 +175,10 @@ def _model(
     axes = parts[0][1].shape[1]
     quiet, gates = [], [least_gate(axes)]
     for likelihood, noise in best.fits:
+        if placed and options.may_drift and options.sigma is None and not noise.jitter:
+            # A filter that must follow sharp turns takes some of the noise for motion.
+            least = 1.5 * survey.least_noise(likelihood.parts, True).mean()
+            noise = replace(noise, sigma=max(noise.sigma, least))
         quiet.append(replace(noise, q=quiet_q(likelihood, noise)) if options.q is None else noise)
         gates.append(fitting_gate(likelihood, noise, quiet[-1]))
     dt = best.fits[0][0].dt

@@ -16,7 +16,7 @@ from trackkit._base.types import Array
 from trackkit._blending.beam import Beam, Trace
 from trackkit._blending.blender import Stretch
 from trackkit._blending.modes import Modes
-from trackkit._fitting.survey import initial_outliers, least_noise
+from trackkit._fitting.survey import DIFFUSE_STARTS, Starts, initial_outliers, least_noise
 from trackkit._models.linear import LinearModel
 from trackkit._motion.maneuvers import Maneuvers
 from trackkit.kernels._compile import LARGEST_COMPILED
@@ -85,13 +85,14 @@ def fit_maneuvers(
     held: set[str],
     jitter: float,
     reports: Iterable[Reports] = itertools.repeat(NO_REPORTS),
+    starts: Starts = DIFFUSE_STARTS,
 ) -> tuple[Maneuvers, float]:
     """The likeliest parameters but for those `held`, and their negative log posterior."""
     modes, trace = Modes(model, dt), Trace.blank(1)
     parts = [(t, np.where(initial_outliers(model, t, z)[:, None], np.nan, z)) for t, z in parts]
     stretches = [
-        Stretch.of(modes, t, z, model.motion.prior(), None, said)
-        for (t, z), said in zip(parts, reports, strict=False)
+        Stretch.of(modes, t, z, model.motion.prior(*start), None, said)
+        for (t, z), said, start in zip(parts, reports, starts, strict=False)
     ]
     guess = replace(first_guess(modes, parts, overall), jitter=jitter)
     if "quiet" not in held:

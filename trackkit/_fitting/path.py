@@ -4,6 +4,7 @@ The readings are linearised about the path so far and condensed to fixes, and th
 gives the next path. A step is shortened until the readings bear out what their lines promised.
 """
 
+import copy
 import math
 from dataclasses import replace
 
@@ -66,7 +67,7 @@ class Path:
         )
         self._lasting = self.calibration.lasting[readings.channel]
         self.weight /= self._lasting
-        self._misfit = float((misfits / self._lasting).sum())
+        self.misfit = float((misfits / self._lasting).sum())
 
     def _fixes(self, lines: Array, about: Array) -> Inputs:
         H, z = condensed(self.readings, lines, self.weight, self.model, about)
@@ -95,7 +96,7 @@ class Path:
         fixes = self._fixes(self.lines, self.x)
         self._filtered(fixes, self.q, self._start())
         explained = fixes.z - (fixes.H @ self.x.repeat(self._per, axis=0)[:, :, None])[:, :, 0]
-        return self._fix_cost() + self._misfit - float(np.nansum(explained**2))
+        return self._fix_cost() + self.misfit - float(np.nansum(explained**2))
 
     def _along(self, change: Array) -> Array:
         """What a change of the path adds to each reading."""
@@ -105,17 +106,27 @@ class Path:
 
     def improve(self) -> float:
         """Take one step. Returns its mean square, in the readings' variances."""
-        before, residual, misfit_before = self.x, self.lines[:, RESIDUAL], self._misfit
+        before, residual, misfit_before = self.x, self.lines[:, RESIDUAL], self.misfit
+        # Angles suit a path that shrinks onto their sensor. Only the whole likelihood objects.
+        most = self.cost() + 0.1 if self.readings.only_angles else math.inf
         change = self._smoothed(self._fixes(self.lines, before), self._start()) - before
         self.P, moved = self._tape.P[self._per :: self._per].copy(), self._along(change)
-        for share in 0.4 ** np.arange(6):
+        for share in (*0.4 ** np.arange(6), 0.0):
             promised = misfit((residual - share * moved) ** 2 / self.variance, self.knee)
             self.x = before + share * change
             self.weigh()
             allowed = max(float((promised / self._lasting).sum()), misfit_before)
-            if self._misfit <= allowed + 1 + 0.02 * len(moved):
+            borne_out = self.misfit <= allowed + 1 + 0.02 * len(moved)
+            if borne_out and (most == math.inf or self.cost() <= most):
                 break
-        return float(np.mean(moved**2 / self.variance))
+        return float(np.mean(moved**2 / self.variance)) * bool(share)
+
+    def bears_out(self, x: Array) -> bool:
+        """Whether the readings suit these states, which their lines gave, nearly as well."""
+        other = copy.copy(self)
+        other.x = x
+        other.weigh()
+        return other.misfit <= 1.5 * self.misfit + 0.2 * len(self.readings) + 10
 
     def settle(self, most: int) -> None:
         for _ in range(most):
@@ -123,7 +134,7 @@ class Path:
                 break
 
     def response(self, shift: Array) -> tuple[Array, Array]:
-        """How the path would move if the readings had this `shift`, and what would be left of it."""
+        """How the path would move if the readings had this `shift`, and what would be left."""
         readings, lines, zero = self.readings, self.lines.copy(), np.zeros((1, self.model.n))
         lines[:, RESIDUAL] = shift
         centre_groups(lines, self.weight, readings.tie, readings.first)
@@ -145,7 +156,7 @@ class Path:
         self.weigh()
 
     def fit_q(self, least: float) -> None:
-        """The two level axes share theirs. A height has its own, if the readings ask for it."""
+        """The level axes share theirs. A height has its own, if the readings ask for it."""
         fixes = self._fixes(self.lines, self.x)
 
         def best(axes: Array) -> tuple[Array, float]:

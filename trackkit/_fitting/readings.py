@@ -311,16 +311,19 @@ def _with_maneuvers(
     model, free = found.model, options.q is None
     if len(found.readings.first) <= 10:
         return found
-    samples = found.fixes()
+    assert found.path
+    samples, per = found.fixes(), 1 + found.readings.has_doppler
+    rows = survey.stretch_rows(samples)
+    # Lines that hardly turn would leave a diffuse start unknown for long, and then ill conditioned.
+    starts = [(found.path.x[each[0] // per], found.start.P) for each in rows]
     if beam and not model.motion.maneuvers:
-        rows = survey.stretch_rows(samples)
         parts, reports = survey.stretches(samples), [samples.reports[each] for each in rows]
         held = {"noise", "jitter"} | (set() if free else {"quiet", "busy"})
         overall = float(model.q[0]) if free and isinstance(model, FittedModel) else 0.0
-        sizes = fit_maneuvers(model, parts, model.dt or 1.0, overall, held, 0.0, reports)[0]
+        sizes = fit_maneuvers(model, parts, model.dt or 1.0, overall, held, 0.0, reports, starts)[0]
         model = altered(model, motion=replace(model.motion, maneuvers=sizes))
     cv = isinstance(model, FittedModel) and model.kind == "cv"
-    if agile and cv and free and options.agility is None and not found.blind:
+    if agile and cv and free and options.agility is None:
         assert isinstance(model, FittedModel)
-        model = with_fitted_agility(model, samples, quietest=5)
+        model = with_fitted_agility(model, samples, 5, starts)
     return replace(found, model=model)

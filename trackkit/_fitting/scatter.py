@@ -124,7 +124,7 @@ def with_lasting(
         pairs = np.flatnonzero((np.diff(series[order]) == 0) & (kinds[1:] == family))
         if len(pairs) > _ENOUGH:
             a, b = z[pairs], z[pairs + 1]
-            alike = 2 * a @ b / (a @ a + b @ b + 1e-300)
+            alike = float(2 * a @ b / (a @ a + b @ b + 1e-300))
             if alike > 3 / np.sqrt(len(pairs)):
                 alike = min(alike, _MOST_ALIKE)
                 lasting[readings.family == family] = (1 + alike) / (1 - alike)

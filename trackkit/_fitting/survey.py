@@ -1,11 +1,12 @@
 """A first look at a record, with no model: which part to fit on, how rough it is, its faults."""
 
+from collections.abc import Sequence
 from statistics import NormalDist
 
 import numpy as np
 
 from trackkit._base.samples import Samples, seconds_since
-from trackkit._base.types import Array
+from trackkit._base.types import Array, ArrayLike
 from trackkit._filter.kalman import Filter
 from trackkit._filter.tape import VERDICT, inputs_for
 from trackkit._models.linear import LinearModel, with_matrices
@@ -14,6 +15,9 @@ from trackkit._sensors.outliers import RESTARTED
 # A long record is fitted on this many stretches of this many samples, spread evenly through it.
 _STRETCHES, _LENGTH = 4, 600
 _START = 9
+
+Starts = Sequence[tuple[ArrayLike, ArrayLike]]  # The x0 and P0 of each stretch.
+DIFFUSE_STARTS: Starts = ((None, None),) * _STRETCHES
 
 
 def stretch_rows(samples: Samples, count: int = _STRETCHES, length: int = _LENGTH) -> list[Array]:

@@ -82,7 +82,9 @@ def locate_sources(readings: Readings, source: Array, robust: bool = True) -> Fo
         return full
 
     return Found(
-        *map(in_full, (motion, covariance, mirror)),
+        in_full(motion),
+        in_full(covariance),
+        in_full(mirror),
         time,
         in_full(carrier),
         faults,

@@ -26,7 +26,7 @@ def plot_sources(
     names: Sequence[str],
     title: str,
 ) -> Figure:
-    """The whole scene, and beside it a close view. Lines show where one source's readings put it."""
+    """The whole scene, and a close view. Lines show where one source's readings put it."""
     drawing, located = style.figure(12, 6.4), np.flatnonzero(np.isfinite(found.motion[:, 0]))
     drawing.suptitle(style.literal(title), x=0.01, ha="left")
     scene, close = drawing.subplots(1, 2)
@@ -57,7 +57,7 @@ def plot_sources(
         for axes in (scene, close):
             _draw_loci(axes, readings[source == first], found.motion[first])
     style.tidy(scene, *names)
-    style.tidy(close, *names, "Close up" if near else "The first source")
+    style.tidy(close, names[0], names[1], "Close up" if near else "The first source")
     style.legend(scene)
     return drawing
 

@@ -160,8 +160,8 @@ def deployment_of(table: Table, options: ReadOptions, whole: bool) -> Deployment
     kinds = {name: registry().make("sensor", name, SensorKind, {}) for name in columns}
     kinds |= {axis: Coordinate(axis=j) for j, axis in enumerate(_PLANE[: len(position)])}
     places = None if options.sensors is None else places_from(options.sensors, options, list(kinds))
-    high = {"z", "altitude"} & {*moving, *position} or "elevation" in columns
-    high = high or (places and np.isfinite(places.values[:, 2]).any())
+    high = bool({"z", "altitude"} & {*moving, *position}) or "elevation" in columns
+    high = high or bool(places and np.isfinite(places.values[:, 2]).any())
     alone = not sensor or table.frame[sensor].n_unique() == 1
     deployment = Deployment(
         columns | position,

@@ -101,7 +101,8 @@ class SensorFindings:
             if c["reading"] == "range":
                 words = f"ranges read {excess} % {'long' if c['scale'] > 1 else 'short'}"
             else:
-                words = f"the waves are {excess} % {'slower' if c['scale'] > 1 else 'faster'} than given"
+                way = "slower" if c["scale"] > 1 else "faster"
+                words = f"the waves are {excess} % {way} than given"
             facts.append(("Scale", f"{words}; corrected"))
         return facts + [("Bias jump", note) for note in self.notes() if "jumps by" in note]
 

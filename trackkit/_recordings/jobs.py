@@ -62,17 +62,19 @@ class Job:
         if not (self.smoother and (story := found.story)):
             return found
         told = story.without_idle_changes(found.result)
-        rows = found.rows and story.without_idle_changes(found.rows.result)
-        if told is found.result and rows is (found.rows and found.rows.result):
+        rows = found.rows
+        if rows and (kept := story.without_idle_changes(rows.result)) is not rows.result:
+            rows = replace(rows, result=kept)
+        if told is found.result and rows is found.rows:
             return found  # A new one would work out its columns and its story again.
-        return replace(found, result=told, rows=found.rows and replace(found.rows, result=rows))
+        return replace(found, result=told, rows=rows)
 
     def _of_readings(self, track: Track) -> Estimated:
         beam = self.blend or isinstance(self.smoother, Jumps)
         readings, hindsight = readings_in(track, self.source), self.smoother is not None
         fit = fit_readings(readings, self.source, *self.start, hindsight=hindsight, maneuvers=beam)
         if self.smoother:
-            result, wild = smooth_readings(fit, self.smoother)
+            fit, result, wild = smooth_readings(fit, self.smoother)
         else:
             result, wild = ReadingsTracker(fit, self.monitor, self.update, self.blend).take(
                 readings

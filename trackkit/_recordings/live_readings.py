@@ -96,7 +96,8 @@ class ReadingsTarget:
         return readings_of(self._deployment, t, values, said, sigma, like)[0]
 
     def _frames(self, moments: list[_Moment]) -> list[pl.DataFrame]:
-        frames, run = [], []
+        frames: list[pl.DataFrame] = []
+        run: list[_Moment] = []
         for moment in moments:
             self._count += 1
             heard = {
@@ -112,7 +113,7 @@ class ReadingsTarget:
     def _refit(self, moments: list[_Moment]) -> None:
         """Fit to these, and track all but the last again."""
         job, watched = self._job, self._count >= _FIRST_WATCHED
-        readings = self._readings(moments, self._fit and self._fit.readings)
+        readings = self._readings(moments, self._fit.readings if self._fit else None)
         self._next_fit = self._count + min(self._count, _WINDOW)
         try:
             fit = fit_readings(readings, job.source, maneuvers=job.blend and watched)

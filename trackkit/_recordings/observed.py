@@ -79,8 +79,8 @@ def _arrivals(table: Table, name: str, options: ReadOptions) -> tuple[Array, Arr
         t = read_times(table, [name], options).t
         if t.dtype.kind != "M":
             return np.zeros(len(t)), t
-        whole = t.astype("datetime64[s]")
-        return whole.astype(np.int64).astype(float), (t - whole) / np.timedelta64(1, "s")
+        floor = t.astype("datetime64[s]")
+        return floor.astype(np.int64).astype(float), (t - floor) / np.timedelta64(1, "s")
     numbers, unit = table.numbers(name), scale_of(name)
     if not (column.dtype == pl.String or column.dtype.is_integer()):
         return np.zeros(len(numbers)), numbers * unit
@@ -227,7 +227,7 @@ def _pace(deployment: Deployment, t: Array, rows: Rows, sensor: Array, row: Arra
         own = np.flatnonzero(sensor == number)
         times, firsts, at = np.unique(t[own], return_index=True, return_inverse=True)
         if len(times) > 1 and np.ptp(path := rows["place"][own[firsts]], axis=0).any():
-            slopes = np.gradient(path, times, axis=0, edge_order=1 + (len(times) > 2))[at]
+            slopes = np.gradient(path, times, axis=0, edge_order=2 if len(times) > 2 else 1)[at]
             pace[own] = np.where(np.isnan(pace[own, :1]), slopes, pace[own])
     return np.nan_to_num(pace[row])
 

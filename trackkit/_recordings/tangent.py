@@ -58,4 +58,8 @@ class Tangent:
         axes = self.axes(places)
         east, north, _ = (axes @ motions[:, :3, None])[:, :, 0].T
         course = np.degrees(np.arctan2(east, north)) % 360
-        return Geographic(*places.T[:2], np.hypot(east, north), course), places[:, 2], axes
+        return (
+            Geographic(places[:, 0], places[:, 1], np.hypot(east, north), course),
+            places[:, 2],
+            axes,
+        )

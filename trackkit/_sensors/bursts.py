@@ -88,6 +88,10 @@ def _bursts(misses: Array, jumps: Array) -> Array:
         back = np.flatnonzero((away[1:] < 0.3 * np.minimum.accumulate(away[:-1])) & jumps[rows][1:])
         if len(back):
             wild[first : first + back[0] + 1], free = True, first + back[0] + 2
+        elif first <= 2:
+            wild[:first] = True
+        elif first >= len(jumps) - 2:
+            wild[first:] = True
     return wild
 
 

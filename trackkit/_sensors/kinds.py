@@ -48,7 +48,8 @@ class Compiled(SensorKind):
     def measure(self, offset: Array, velocity: Array) -> Array:
         N = len(offset)
         code, lines = np.full(N, self.code), np.empty((N, 7))
-        rays = Rays(code, np.zeros(N), *np.zeros((2, 1, 3)), np.eye(3)[None], np.zeros((1, 6)))
+        origin = np.zeros((1, 3))
+        rays = Rays(code, np.zeros(N), origin, origin, np.eye(3)[None], np.zeros((1, 6)))
         write_lines(tuple(rays), tuple(Space()), np.hstack([velocity, offset]), np.arange(N), lines)
         return -lines[:, RESIDUAL]
 

@@ -56,6 +56,8 @@ def steady_observer(readings: Readings) -> Array | None:
     """
     if not readings.only_angles:
         return None
+    if readings.space.axes == 2 and (readings.code == ELEVATION).any():
+        return None  # A height that is held gives the range.
     times = np.c_[readings.t - readings.t[0], np.ones(len(readings))]
     place = readings.place - readings.place[0]
     motion = np.linalg.lstsq(times, place)[0]

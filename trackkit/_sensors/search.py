@@ -56,7 +56,7 @@ class Groups:
         rows = self.first[groups][at] + within
         if most is None or sizes.max() <= most:
             return rows, first
-        # Whole events are kept or dropped, by a sequence that does not beat with the sensors' turns.
+        # Whole events are kept or dropped, by a sequence that cannot beat with the sensors' turns.
         event = self.readings.event[rows]
         luck = np.where(event >= 0, event, within) * 0.6180339887 % 1
         kept = (luck * sizes[at] < most) | (within == 0)
@@ -209,7 +209,7 @@ def _distance(change: Array, J: Array) -> Array:
 
 
 def _oddness(motions: Array, middle: Array, size: Array) -> Array:
-    """A slight preference, where the readings have none, for a source as far as the scene is wide."""
+    """A slight preference, for want of any other, for a source as far as the scene is wide."""
     far = np.linalg.norm(motions[:, :, 3:5] - middle[:, None, :2], axis=2) / size[:, None]
     high = (motions[:, :, 5] - middle[:, None, 2]) / size[:, None]
     return 0.02 * (np.log(far + 1e-3) ** 2 + np.log1p(high**2) * motions[:, :, 5].any())

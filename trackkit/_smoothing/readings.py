@@ -11,6 +11,7 @@ from trackkit._filter.result import Result
 from trackkit._fitting.readings import ReadingsFit
 from trackkit._models.linear import with_matrices
 from trackkit._sensors.geometry import PLACE
+from trackkit._sensors.observability import NO_RANGE
 from trackkit._sensors.weighing import WILD
 from trackkit._smoothing.contract import Smoother
 from trackkit._smoothing.events import worth_telling
@@ -19,8 +20,8 @@ from trackkit._smoothing.rts import Rts
 from trackkit._smoothing.smooth import run_smoother
 
 
-def smooth_readings(fit: ReadingsFit, smoother: Smoother) -> tuple[Result, Array]:
-    """A row for each distinct time, and which readings were wild."""
+def smooth_readings(fit: ReadingsFit, smoother: Smoother) -> tuple[ReadingsFit, Result, Array]:
+    """The fit with any further note, a row for each distinct time, and the wild readings."""
     path, readings, samples = fit.path, fit.readings, fit.fixes()
     assert path
     per, model = 1 + readings.has_doppler, fit.model
@@ -30,6 +31,8 @@ def smooth_readings(fit: ReadingsFit, smoother: Smoother) -> tuple[Result, Array
         result = run_smoother(
             samples, model, smoother if model.motion.maneuvers else Rts(), path.x[0], path.prior.P
         )
+        if not path.bears_out(result.x[per - 1 :: per]):  # It has left the reach of the lines.
+            fit, result = _along_the_path(fit, result, per)
     else:
         plain = Samples(z, samples.t, samples.seconds)
         result = run_smoother(plain, with_matrices(model, R=R), smoother)
@@ -41,7 +44,17 @@ def smooth_readings(fit: ReadingsFit, smoother: Smoother) -> tuple[Result, Array
         v_std = np.sqrt(np.abs(result.P[:, 1, 1]))
         told = worth_telling(result.detections, result.velocity, v_std, 0.0)
         result = replace(result, detections=tuple(told))
-    return result, wild
+    return fit, result, wild
+
+
+def _along_the_path(fit: ReadingsFit, result: Result, per: int) -> tuple[ReadingsFit, Result]:
+    """The path itself, whose distance from the sensors may well be half as much again."""
+    assert fit.path
+    path, readings, place = fit.path, fit.readings, motion_map(fit.model)[PLACE]
+    away = (path.motions[:, PLACE] - readings.place[readings.first[:-1]]) @ place / 2
+    x, P = (a.repeat(per, axis=0) for a in (path.x, path.P + away[:, :, None] * away[:, None]))
+    notes = (*fit.notes, *[f"{NO_RANGE}, and its error is wide"] * (not fit.blind))
+    return replace(fit, notes=notes), replace(result, x=x, P=P, detections=())
 
 
 def _as_positions(fit: ReadingsFit, samples: Samples, per: int) -> tuple[Array, Array]:
