@@ -151,8 +151,8 @@ def _read(file: str, reading: TrackFlags, outputs: Outputs) -> "tuple[Recording,
     delivery.check([file], outputs)
     recording = delivery.read(file, reading)
     track = delivery.longest_track(recording)
-    plain = track.terms.channels.kind == "plain"
-    return recording, track, list(recording.columns) if plain else ["east", "north"]
+    names = ("east", "north") if recording.geographic else track.terms.channels.outputs
+    return recording, track, list(names)
 
 
 def _show(

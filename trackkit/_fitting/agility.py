@@ -15,6 +15,7 @@ from trackkit._monitoring.choice import make_monitor
 from trackkit._monitoring.loop import Loop
 
 _THRESHOLD = 21.0  # About that of the default rate of false alarms, and it needs no calibration.
+_PRICE = 0.5  # A larger size must earn this much, since it makes a false alarm cost more.
 
 
 def with_fitted_agility(
@@ -30,7 +31,7 @@ def with_fitted_agility(
     for change, most in ((_larger, 3), (_quieter, quietest)):
         for _ in range(most):
             error = _prediction_error(trial := change(best), samples, starts)
-            if error > least or (error == least and change is _larger):
+            if error > least - _PRICE * (change is _larger):
                 break
             best, least = trial, error
     return best

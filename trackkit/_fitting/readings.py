@@ -109,7 +109,7 @@ def fit_readings(
 
 def _sweep(readings: Readings) -> float:
     """The usual time from one reading of a sensor to its next."""
-    order = np.argsort(readings.channel[:MOST_READINGS], kind="stable")
+    order = np.argsort(readings.channel[:MOST_READINGS].astype(np.int16), kind="stable")
     return typical_step(readings.t[order])
 
 

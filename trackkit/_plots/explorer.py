@@ -12,7 +12,7 @@ from bokeh.models.widgets.inputs import Select
 from bokeh.models.widgets.tables import DataTable, TableColumn
 
 from trackkit._plots.pages import Page
-from trackkit._plots.style import DATA, ESTIMATE, EVENT, FAULT
+from trackkit._plots.style import DATA, ESTIMATE, EVENT, FAULT, SENSOR
 
 TILES = "https://tile.openstreetmap.org"
 _CHOSEN = {"line_width": 3, "selection_line_width": 6, "nonselection_line_alpha": 0.3}
@@ -124,6 +124,10 @@ class Explorer:
         look = {"size": "ring", "fill_alpha": 0.15, "color": EVENT, "selection_fill_alpha": 1}
         drawn.append(figure.scatter("stop_x", "stop_y", **look, **self._rows("legs")))
         figure.select_one(models.TapTool).renderers = drawn
+        if "sensors" in self._sources:
+            look = {"size": 10, "color": SENSOR, "marker": "triangle", "legend_label": "sensors"}
+            masts = figure.scatter("x", "y", **look, **self._rows("sensors"))
+            figure.add_tools(models.HoverTool(renderers=[masts], tooltips="@words", visible=False))
         self._switches(figure, "x", "y", fixes_shown=False)
         fitted = [self._hover(figure, "x", "y")]  # One wild fix can be a continent away.
         for extent in (figure.x_range, figure.y_range):

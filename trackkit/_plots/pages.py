@@ -68,6 +68,9 @@ def page_of(items: Sequence[Estimated]) -> Page:
         if placed and view.story:
             most = -(-len(view.story.kind) * MOST_LEGS // max(legs_in_all, 1))
             tables["legs"] = _legs(page, view, estimated, rows, most)
+        if placed and view.sensors:
+            places = np.array([path[0] for path in view.sensors.values()])
+            tables["sensors"] = _drawn(view, places) | {"words": list(map(_plain, view.sensors))}
         for name, table in tables.items():
             count = len(next(iter(table.values())))
             parts.setdefault(name, []).append(table | {"target": [str(k)] * count})

@@ -46,6 +46,7 @@ class Deployment:
     axes: int
     outputs: tuple[str, ...]
     options: ReadOptions = field(repr=False)
+    heard: dict[str, int] = field(default_factory=dict)  # The number of each sensor so far.
 
     @property
     def space(self) -> Space:
@@ -207,7 +208,7 @@ def _tangent(table: Table, deployment: Deployment) -> Tangent | None:
 
 
 def sensor_places(table: Table, deployment: Deployment, needed: Array) -> tuple[Array, Array]:
-    """Each row's sensor, and its coordinates as they are given. Some rows have no need of them."""
+    """The number of each row's sensor, and its coordinates as given, where they are `needed`."""
     places, roles = deployment.places, _GLOBE if deployment.tangent else _PLANE
     if deployment.sensor:
         labels = labels_of(table, deployment.sensor)
@@ -228,4 +229,7 @@ def sensor_places(table: Table, deployment: Deployment, needed: Array) -> tuple[
             near = difflib.get_close_matches(labels[row], places.names, 12, cutoff=0)
             raise TrackkitError(f"{table.where(row)}: {unknown('sensor', labels[row], near)}")
         raise TrackkitError(f"the sensor {labels[row]!r} has no place on {table.where(row)}")
-    return labels.to_numpy(), np.nan_to_num(values)
+    for name in labels.unique(maintain_order=True):
+        deployment.heard.setdefault(name, len(deployment.heard))
+    numbers = labels.replace_strict(deployment.heard, return_dtype=pl.Int64)
+    return numbers.to_numpy(), np.nan_to_num(values)

@@ -64,7 +64,7 @@ def _stated(table: Table, deployment: Deployment, rows: Rows, kind: str) -> Arra
     std, places = np.full(len(table.frame), np.nan), deployment.places
     if places and kind in places.stds:
         known = dict(zip(places.names, places.stds[kind].tolist(), strict=True))
-        std = np.array([known.get(name, np.nan) for name in rows["sensor"]])
+        std = np.array([known.get(name, np.nan) for name in deployment.heard])[rows["sensor"]]
     if kind in deployment.stds:
         std = np.where(np.isnan(own := scaled(table, deployment.stds[kind])), std, own)
     if (std <= 0).any():
@@ -120,7 +120,7 @@ def readings_of(
     if not len(row):
         raise TrackkitError("it has no values")
     value, when, event = values[row, column], t[row], np.full(len(row), -1)
-    (sensors, sensor), units = numbered(rows["sensor"]), np.ones(len(names))
+    sensors, sensor, units = list(deployment.heard), rows["sensor"], np.ones(len(names))
     waves = [name for name in ("arrival_time", "frequency") if name in names]
     if waves and options.wave_speed is None:
         raise TrackkitError(f"{waves[0]} needs --wave-speed: light, air, water or m/s")
@@ -145,7 +145,9 @@ def readings_of(
     std = rows["std"][row, column] if "std" in rows else np.full(len(row), np.nan)
     if sigma is not None:
         std = np.where(np.isnan(held := _held(deployment, sigma)[column]), std, held)
-    pairs, channel = np.unique(sensor[row] * len(names) + column, return_inverse=True)
+    pair = sensor[row] * len(names) + column
+    pairs = np.flatnonzero(heard := np.bincount(pair) > 0)
+    channel = (np.cumsum(heard) - 1)[pair]
     found = [
         (sensors[p // len(names)], names[p % len(names)], units[p % len(names)]) for p in pairs
     ]
@@ -161,12 +163,14 @@ def readings_of(
         value,
         std * np.abs(units[column]),
         event,
-        rows["place"][row],
+        rows["place"].take(row, axis=0),
         _pace(deployment, t, rows, sensor, row),
         rows["axes"][row] if "axes" in rows else np.eye(3)[None],
         carrier,
         options.carrier is not None,
     )
+    if "arrival_time" not in names and (when[1:] >= when[:-1]).all():
+        return readings, row
     order = np.lexsort([event, when])
     return readings[order], row[order]
 

@@ -94,7 +94,8 @@ def at_times(
     assert deployment
     seconds = seconds_since(track.t, track.t[:1])
     rows = np.searchsorted(seconds, result.t)
-    names = wild_names(readings, wild, np.searchsorted(result.t, readings.t), len(rows))
+    at = np.searchsorted(result.t, readings.t[readings.first[:-1]])[readings.step]
+    names = wild_names(readings, wild, at, len(rows))
 
     def show(time: float) -> Any:
         return time_text(track.terms.shown[np.searchsorted(seconds, [time])])

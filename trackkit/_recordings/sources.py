@@ -15,6 +15,7 @@ from trackkit._base.samples import later, seconds_since
 from trackkit._base.types import Array, ArrayLike
 from trackkit._base.wording import count, labelled, rounded, with_error
 from trackkit._base.writing import TABLES
+from trackkit._fitting.scatter import rough_noise
 from trackkit._formats.building import Columns, frame_of
 from trackkit._formats.tables_out import records, write_table
 from trackkit._location.sources import ELLIPSE, locate_sources
@@ -94,6 +95,11 @@ class Sources:
             for words, number in counts.most_common(2 * _LISTED)
         ]
         guess = "no reading is to spare, so the noise and the errors are a guess; give --sigma"
+        rough = rough_noise(self._readings)
+        moves = (
+            len(self) == 1 and ((self._found.calibration.noise > 20 * rough) & (rough > 0)).any()
+        )
+        notes += ["the readings change as if the source moved; try trackkit smooth"] * bool(moves)
         return notes + [guess] * self._found.guessed + self._sensors.notes()
 
     @cached_property

@@ -70,7 +70,7 @@ class Readings:
 
     def each(self, values: list) -> Array:
         """For each reading, the value of its channel."""
-        return np.array(values)[self.channel]
+        return np.array(values).take(self.channel)
 
     @cached_property
     def code(self) -> Array:
