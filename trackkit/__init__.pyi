@@ -11,6 +11,7 @@ from ._base.errors import PluginError, TrackkitError
 from ._base.registry import add_plugin
 from ._filter.result import Detection, Estimate, Result
 from ._fitting.source import fit
+from ._formats.content import Content, Reader
 from ._location.locate import Location, locate, locate_sound
 from ._models.fitted import FittedModel
 from ._models.kinematic import (
@@ -48,6 +49,7 @@ __version__: str
 __all__ = [
     "Alarm",
     "Block",
+    "Content",
     "Correction",
     "Detection",
     "Estimate",
@@ -62,6 +64,7 @@ __all__ = [
     "PluginError",
     "Polyline",
     "Polylines",
+    "Reader",
     "Record",
     "Recording",
     "Result",

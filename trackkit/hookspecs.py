@@ -37,3 +37,9 @@ def trackkit_smoothers() -> Factories:
 def trackkit_sensors() -> Factories:
     """Factories of `trackkit.SensorKind` objects, by the names of their columns."""
     raise NotImplementedError
+
+
+@hookspec
+def trackkit_readers() -> Factories:
+    """Factories of `trackkit.Reader` objects, one for each file format."""
+    raise NotImplementedError

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 import trackkit as tk
+from trackkit._base.blame import blamed_on
 from trackkit._base.registry import registry
 from trackkit._base.types import Array
 from trackkit._models.linear import altered
@@ -22,7 +23,13 @@ from trackkit._monitoring import supervision
 from trackkit._monitoring.thresholds.null import ModelNull
 from trackkit._sensors.kinds import differenced, measured, wrapped
 
-__all__ = ["MonitorConformance", "SegmenterConformance", "SensorConformance", "SmootherConformance"]
+__all__ = [
+    "MonitorConformance",
+    "ReaderConformance",
+    "SegmenterConformance",
+    "SensorConformance",
+    "SmootherConformance",
+]
 
 
 def _require(condition: Any, complaint: str) -> None:
@@ -226,9 +233,28 @@ class SensorConformance(_Conformance):
         )
 
 
+class ReaderConformance(_Conformance):
+    """That a reader leaves other files alone, since a plugin's is asked about every one."""
+
+    def _claims(self, data: bytes) -> bool:
+        reader = registry().make("reader", self.name, tk.Reader, dict(self.options))
+        with blamed_on(f"reader {self.name!r}"):
+            return reader.recognises(tk.Content(data))
+
+    def test_other_formats(self) -> None:
+        samples = {"csv": b"time,x\n0,1\n1,2\n", "gpx": b"<gpx></gpx>", "json": b'[{"x": 1}]'}
+        for name, data in samples.items():
+            _require(name == self.name or not self._claims(data), f"it claims a file of {name}")
+
+    def test_empty_and_binary_files(self) -> None:
+        for data in (b"", b"\n", np.random.default_rng(0).bytes(1000)):
+            _require(not self._claims(data) or self.name == "csv", f"it claims {data[:8]!r}")
+
+
 SUITES: dict[str, type[_Conformance]] = {
     "monitor": MonitorConformance,
     "segmenter": SegmenterConformance,
     "smoother": SmootherConformance,
     "sensor": SensorConformance,
+    "reader": ReaderConformance,
 }

@@ -181,7 +181,7 @@ def test_angles_in_degrees_and_minutes_and_fixes_that_are_none(read):
         ("t;v\n0;1.120\n1;963\n", "--decimal"),
         ("t,lat,lon\n" + "0,5000,100\n" * 4, "not degrees"),
         (bytes(range(256)) * 9 + bytes(99), "binary|no rows"),
-        (b"PK\x03\x04", "save it as CSV"),
+        (b"PK\x03\x04", "damaged zip"),
         (b"PAR1 and no more", "damaged Parquet"),
         (b"1," * (2 << 20), "longer than the limit"),
         (gzip.compress(bytes(1 << 24), mtime=0) * 20, "unpacks to more than"),

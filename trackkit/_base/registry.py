@@ -24,7 +24,7 @@ from trackkit._base.options import parse_options
 _NAME = "_registered_as"  # The registry's own mark on what it makes.
 Made = TypeVar("Made")
 
-KINDS = ("monitor", "segmenter", "smoother", "sensor")
+KINDS = ("monitor", "segmenter", "smoother", "sensor", "reader")
 
 
 @dataclass(frozen=True)

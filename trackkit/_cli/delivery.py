@@ -12,6 +12,8 @@ from trackkit._base.errors import TrackkitError
 from trackkit._cli import printing
 from trackkit._cli.groups import Outputs, TableFlags
 from trackkit._formats.tables_out import for_spreadsheets, write_table
+from trackkit._recordings.estimates import Estimates
+from trackkit._recordings.polylines import Polylines
 from trackkit._recordings.reading import read_with
 from trackkit._recordings.recording import Recording
 from trackkit._recordings.track import Track
@@ -35,8 +37,8 @@ def check(
     writing.check_outputs(inputs, {f"--{n.replace('_', '-')}": path for n, path in paths.items()})
 
 
-def read(file: str, reading: TableFlags, as_curve: bool = False) -> Recording:
-    recording = read_with(file, reading.options(), as_curve)
+def read(files: list[str], reading: TableFlags, as_curve: bool = False) -> Recording:
+    recording = read_with(files, reading.options(), as_curve)
     printing.warn(recording.notes)
     return recording
 
@@ -54,6 +56,13 @@ def show_table(table: pl.DataFrame) -> None:
     for first in range(0, max(len(text), 1), 100_000):
         printing.show_data(text[first : first + 100_000].write_csv(include_header=not first))
     sys.stdout = sys.stderr
+
+
+def write_result(path: Path | None, result: Estimates | Polylines) -> None:
+    if is_standard_output(path):
+        show_table(result.to_frame())
+    elif path:
+        result.write(path)
 
 
 def write_plot(path: Path | None, figure: Callable[[], Any]) -> None:

@@ -7,15 +7,18 @@ from trackkit._base.writing import MAPS, PAGES, TABLES
 from trackkit._cli import delivery, printing
 from trackkit._cli.groups import EstimateOutputs, FaultFlags, PositionFlags, Workers
 from trackkit._models.fitted import FittedModel
-from trackkit._recordings.estimates import NO_LEGS, NO_MAP, Estimates, check_mappable
+from trackkit._recordings.estimates import NO_LEGS, NO_MAP, Estimates
+from trackkit._recordings.provenance import check_mappable
 from trackkit._recordings.recording import Recording
 
 
-def check(file: str, reading: PositionFlags, fitting: FaultFlags, outputs: EstimateOutputs) -> None:
+def check(
+    files: list[str], reading: PositionFlags, fitting: FaultFlags, outputs: EstimateOutputs
+) -> None:
     if outputs.street_map and not outputs.report:
         raise TrackkitError("--street-map needs --report")
     delivery.check(
-        [file, reading.sensors, fitting.model],
+        [*files, reading.sensors, fitting.model],
         outputs,
         TABLES + MAPS,
         events=(outputs.events, TABLES + MAPS),
@@ -27,15 +30,15 @@ def check(file: str, reading: PositionFlags, fitting: FaultFlags, outputs: Estim
 
 def process(
     estimate: Callable[..., Estimates],
-    file: str,
+    files: list[str],
     reading: PositionFlags,
     fitting: FaultFlags,
     workers: Workers,
     outputs: EstimateOutputs,
 ) -> None:
     """`estimate` is `Recording.track` or `Recording.smooth`, with its own options given."""
-    check(file, reading, fitting, outputs)
-    recording, model = delivery.read(file, reading), fitting.keywords()
+    check(files, reading, fitting, outputs)
+    recording, model = delivery.read(files, reading), fitting.keywords()
     tracks = recording.provenance.tracks
     channels = recording.tracks[0].terms.channels
     for path in (outputs.out, outputs.events, outputs.legs):
@@ -72,10 +75,7 @@ def _check_saveable(recording: Recording) -> None:
 
 
 def _deliver(estimates: Estimates, outputs: EstimateOutputs) -> None:
-    if delivery.is_standard_output(outputs.out):
-        delivery.show_table(estimates.to_frame())
-    elif outputs.out:
-        estimates.write(outputs.out)
+    delivery.write_result(outputs.out, estimates)
     delivery.write_plot(outputs.plot, estimates.plot)
     if outputs.events:
         estimates.write(outputs.events, "events")

@@ -12,11 +12,11 @@ def _in(panel: str, text: str, *names: str, metavar: str | None = None) -> Any:
     return Option(*names, help=text, rich_help_panel=panel, metavar=metavar, show_default=False)
 
 
-File = Annotated[
-    str,
+Files = Annotated[
+    list[str],
     Argument(
-        help="A CSV, TSV, Parquet, GPX or NMEA file, gzipped or not; - for standard input.",
-        metavar="FILE",
+        help="Tables or GPS logs, in any usual format; - for standard input.",
+        metavar="FILE...",
         show_default=False,
     ),
 ]
@@ -42,6 +42,33 @@ DateOrder = Annotated[
 ]
 Decimal = Annotated[str | None, _in("Reading", "The decimal mark, . or ,", metavar="MARK")]
 Encoding = Annotated[str | None, _in("Reading", "Of text that is not Unicode.", metavar="NAME")]
+Format = Annotated[
+    str | None, _in("Reading", "A reader, if the content does not tell.", metavar="NAME")
+]
+Sheet = Annotated[str | None, _in("Reading", "That of a workbook.", metavar="NAME")]
+Position = Annotated[
+    str | None,
+    _in("Reading", "The columns that are degrees, or one that has both.", metavar="LAT,LON"),
+]
+Unit = Annotated[
+    list[str] | None,
+    _in(
+        "Reading",
+        "Such as alt=ft; or e7, semicircles or ddmm for the position.",
+        metavar="NAME=UNIT",
+    ),
+]
+Angles = Annotated[str | None, _in("Reading", "Further columns that wrap, or none.", metavar="A,B")]
+Missing = Annotated[
+    str | None, _in("Reading", "Codes for no value, as --missing=-127.", metavar="A,B")
+]
+TimeZone = Annotated[
+    str | None, _in("Reading", "Of dates that name none: Europe/Berlin, +02:00.", metavar="ZONE")
+]
+Epoch = Annotated[
+    str | None, _in("Reading", "Of numeric times: unix, gps or a date.", metavar="EPOCH")
+]
+Keep = Annotated[bool, _in("Output", "Carry the input's other columns into --out.", "--keep")]
 Altitude = Annotated[bool, _in("Reading", "Follow the altitude too.", "--altitude")]
 NoReports = Annotated[
     bool, _in("Reading", "Ignore the receiver's own accuracy, speed and course.", "--no-reports")
@@ -152,6 +179,10 @@ def numbers(text: str | None, flag: str) -> list[float] | None:
         return None if text is None else [float(part) for part in text.split(",")]
     except ValueError:
         raise TrackkitError(f"{flag} takes numbers such as 2.5 or 2.5,10, got {text!r}") from None
+
+
+def names(text: str | None) -> tuple[str, ...]:
+    return tuple(text.split(",")) if text else ()
 
 
 def settings(pairs: list[str] | None, **flags: Any) -> dict[str, Any]:

@@ -44,7 +44,7 @@ class _Sink:
 
 
 def follow(
-    job: Job, file: str, reading: PositionFlags, workers: Workers, outputs: EstimateOutputs
+    job: Job, files: list[str], reading: PositionFlags, workers: Workers, outputs: EstimateOutputs
 ) -> None:
     whole = {
         "--plot": outputs.plot,
@@ -56,6 +56,9 @@ def follow(
     }
     if flag := next((flag for flag, value in whole.items() if value is not None), None):
         raise TrackkitError(f"{flag} needs the whole record, so not --follow")
+    file, *others = files
+    if others:
+        raise TrackkitError("--follow takes one file")
     out = None if delivery.is_standard_output(outputs.out) else outputs.out
     if any(path and path.suffix.lower() != ".csv" for path in (out, outputs.events)):
         raise TrackkitError("with --follow, --out and --events must be CSV files")

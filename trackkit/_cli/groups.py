@@ -27,13 +27,20 @@ class TableFlags:
     start: flags.Start = None
     end: flags.End = None
     sample_rate: flags.SampleRate = None
+    time_zone: flags.TimeZone = None
+    epoch: flags.Epoch = None
+    unit: flags.Unit = None
+    missing: flags.Missing = None
+    format: flags.Format = None
+    sheet: flags.Sheet = None
 
     def options(self) -> "ReadOptions":
         from trackkit._formats.options import ReadOptions
 
+        pairs = (pair.rpartition("=") for each in self.unit or () for pair in flags.names(each))
         return ReadOptions(
             time=self.time or None,
-            columns=tuple(self.columns.split(",")) if self.columns else (),
+            columns=flags.names(self.columns),
             time_unit=self.time_unit or None,
             date_order=self.date_order or None,
             decimal=self.decimal or None,
@@ -41,6 +48,12 @@ class TableFlags:
             start=self.start or None,
             end=self.end or None,
             sample_rate=self.sample_rate,
+            time_zone=self.time_zone or None,
+            epoch=self.epoch or None,
+            units=tuple((name, unit) for name, _, unit in pairs),
+            missing=flags.names(self.missing),
+            format=self.format or None,
+            sheet=self.sheet or None,
         )
 
 
@@ -50,10 +63,28 @@ class TrackFlags(TableFlags):
 
     id: flags.Id = None
     ids: flags.Ids = None
+    position: flags.Position = None
+    angles: flags.Angles = None
 
     def options(self) -> "ReadOptions":
-        ids = tuple(self.ids.split(",")) if self.ids else ()
-        return dataclasses.replace(super().options(), id=self.id or None, ids=ids, reports=False)
+        return dataclasses.replace(
+            super().options(),
+            id=self.id or None,
+            ids=flags.names(self.ids),
+            position=flags.names(self.position),
+            angles=flags.names(self.angles),
+            reports=False,
+        )
+
+
+@dataclass(frozen=True)
+class KeepFlags(TrackFlags):
+    """The same, for a command whose rows are the input's."""
+
+    keep: flags.Keep = False
+
+    def options(self) -> "ReadOptions":
+        return dataclasses.replace(super().options(), keep=self.keep)
 
 
 @dataclass(frozen=True)
@@ -79,7 +110,7 @@ class SensorFlags(TrackFlags):
 
 
 @dataclass(frozen=True)
-class PositionFlags(SensorFlags):
+class PositionFlags(SensorFlags, KeepFlags):
     """How to read targets that may be on the globe."""
 
     altitude: flags.Altitude = False

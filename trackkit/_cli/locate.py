@@ -16,10 +16,10 @@ if TYPE_CHECKING:
 
 def locate(
     file: Annotated[
-        str,
+        list[str],
         Argument(
             help="Readings of several sensors, a Doppler curve, an STRF file or a WAV.",
-            metavar="FILE",
+            metavar="FILE...",
         ),
     ],
     speed: Annotated[
@@ -43,7 +43,7 @@ def locate(
     from trackkit._recordings.sources import Sources
 
     limits: Any = flags.numbers(band, "--band")
-    delivery.check([file, reading.sensors], outputs)
+    delivery.check([*file, reading.sensors], outputs)
     flags.load_plugins(plugin)
     recording = delivery.read(file, reading, as_curve=True)
     known: dict[str, Any] = {"speed": speed, "carrier": reading.carrier, "model": model}
@@ -54,7 +54,7 @@ def locate(
         print(printing.as_json(found.summary()) if outputs.json else found)
         return printing.show_written(*() if outputs.json else (outputs.out, outputs.plot))
     printing.warn(found.notes)
-    delivery.write(outputs, found.to_frame, lambda: found.plot(Path(file).name))
+    delivery.write(outputs, found.to_frame, lambda: found.plot(Path(file[0]).name))
 
     figures = _figures(found)
     if outputs.json:

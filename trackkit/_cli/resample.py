@@ -1,7 +1,7 @@
 """`trackkit bootstrap` and `trackkit changes`: uncertainty from a single record."""
 
+from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
@@ -19,7 +19,7 @@ _FORMS = ("track", "independent", "autoregressive")
 
 
 def bootstrap(
-    file: flags.File,
+    file: flags.Files,
     form: Annotated[
         str, Option(help="track, independent or autoregressive.", metavar="NAME")
     ] = "track",
@@ -68,7 +68,7 @@ def bootstrap(
             track.z, track.t, model=system, monitor=watcher, process_noise=process_noise, **effort
         )
         pairs = [
-            {name: found.estimate[:, j], f"{name}_std": found.std[:, j]}
+            {name: track.rewound(found.estimate)[:, j], f"{name}_std": found.std[:, j]}
             for j, name in enumerate(names)
         ]
         table = frame_of({"time": track.terms.shown}, *pairs)
@@ -78,6 +78,10 @@ def bootstrap(
     else:
         if form == "independent":
             found = evaluation.bootstrap(track.z, partial(statistics[statistic], axis=0), **effort)
+            if statistic != "std" and any(track.terms.channels.periods):
+                turns = track.rewound(found.estimate[None])[0] - found.estimate
+                ends = {"low": found.low + turns, "high": found.high + turns}
+                found = replace(found, estimate=found.estimate + turns, **ends)
             labels = [f"{statistic} of {name}" for name in names]
         elif len(names) > 1:
             raise TrackkitError("--form autoregressive takes one column; name it with --columns")
@@ -92,7 +96,7 @@ def bootstrap(
             (name, f"{with_error(x, std)}; 95 % from {low:.5g} to {high:.5g}")
             for name, x, std, low, high in table.rows()
         ]
-    title = Path(file).name
+    title = recording.provenance.title
     delivery.write(
         outputs, lambda: table, lambda: _curves().plot_band(track.t, found, names, title)
     )
@@ -100,7 +104,7 @@ def bootstrap(
 
 
 def changes(
-    file: flags.File,
+    file: flags.Files,
     rate: Annotated[
         float | None,
         Option(help="The chance of a change at a sample, beforehand.", metavar="NUMBER"),
@@ -110,6 +114,7 @@ def changes(
     ] = None,
     sweeps: Annotated[int, Option(min=1, help="How long to sample.", metavar="N")] = 500,
     seed: flags.Seed = 0,
+    plugin: flags.Plugin = None,
     *,
     outputs: Outputs,
     fitting: ModelFlags,
@@ -122,6 +127,7 @@ def changes(
     from trackkit._formats.building import frame_of
     from trackkit._recordings.models import model_for
 
+    flags.load_plugins(plugin)
     recording, track, names = _read(file, reading, outputs)
     system, size = model_for(track, fitting.source()), flags.numbers(jump, "--jump")
     chance = evaluation.change_probability(
@@ -133,7 +139,7 @@ def changes(
     )
     facts = [("Changes", f"{chance.sum():.1f} expected; the likeliest times are")]
     facts += [("", f"{row['time']}  {row['probability']:.3f}") for row in likeliest]
-    drawn = track.t, track.z, chance, names, Path(file).name
+    drawn = track.t, track.z, chance, names, recording.provenance.title
     delivery.write(outputs, lambda: table, lambda: _curves().plot_changes(*drawn))
     _show(recording, outputs, {"expected_changes": chance.sum(), "likeliest": likeliest}, facts)
 
@@ -145,10 +151,12 @@ def _curves() -> Any:
     return curves
 
 
-def _read(file: str, reading: TrackFlags, outputs: Outputs) -> "tuple[Recording, Track, list[str]]":
+def _read(
+    file: list[str], reading: TrackFlags, outputs: Outputs
+) -> "tuple[Recording, Track, list[str]]":
     from trackkit._cli import delivery
 
-    delivery.check([file], outputs)
+    delivery.check(file, outputs)
     recording = delivery.read(file, reading)
     track = delivery.longest_track(recording)
     names = ("east", "north") if recording.geographic else track.terms.channels.outputs

@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from trackkit._base.errors import TrackkitError
+from trackkit._base.writing import MAPS, TABLES
 from trackkit._cli import flags, printing
-from trackkit._cli.groups import Outputs, TrackFlags
+from trackkit._cli.groups import KeepFlags, Outputs
 
 if TYPE_CHECKING:
     from trackkit._recordings.track import Track
 
 
 def segment(
-    file: flags.File,
+    file: flags.Files,
     method: Annotated[str, Option(help="See `trackkit plugins list`.", metavar="NAME")] = "refined",
     knots: Annotated[int | None, Option(help="How many knots, ends included.", metavar="N")] = None,
     tolerance: Annotated[float | None, Option(help="The largest error.", metavar="NUMBER")] = None,
@@ -28,20 +29,25 @@ def segment(
             help="Also try every segmenter, with as many knots; --plot adds more counts.",
         ),
     ] = False,
+    shape: Annotated[
+        bool, Option("--shape", help="Simplify a path by its shape alone, whatever its timing.")
+    ] = False,
     plugin: flags.Plugin = None,
     *,
     outputs: Outputs,
-    reading: TrackFlags,
+    reading: KeepFlags,
 ) -> None:
     """Approximate a waveform or a path by a polyline. Left to itself, it chooses the knots."""
     from trackkit._cli import delivery
     from trackkit._recordings.polylines import ERRORS
+    from trackkit._recordings.provenance import check_mappable
     from trackkit._segmenting.segment import make_segmenter
 
-    delivery.check([file], outputs)
+    delivery.check(file, outputs, TABLES + MAPS)
     flags.load_plugins(plugin)
     segmenter = make_segmenter(method, **flags.settings(settings))
     recording = delivery.read(file, reading)
+    check_mappable(outputs.out, recording.geographic)
     if len(recording.columns) > 1 and (compare or not segmenter.multichannel):
         if recording.geographic or reading.columns:
             raise TrackkitError(
@@ -52,7 +58,7 @@ def segment(
         )
         recording = replace(recording, columns=recording.columns[:1])
     lines = recording.segment(
-        method=segmenter, knots=knots, tolerance=tolerance, threshold=threshold
+        method=segmenter, knots=knots, tolerance=tolerance, threshold=threshold, shape=shape
     )
     data = lines.summary()
     if compare:
@@ -67,7 +73,8 @@ def segment(
         drawing: Any = lines.plot()
         return with_error_curves(drawing, data["curves"]) if compare else drawing
 
-    delivery.write(outputs, lines.to_frame, figure)
+    delivery.write_result(outputs.out, lines)
+    delivery.write_plot(outputs.plot, figure)
 
     if outputs.json:
         return print(printing.as_json(data))

@@ -10,7 +10,7 @@ from trackkit._cli.groups import EstimateOutputs, FaultFlags, PositionFlags, Wor
 
 
 def smooth(
-    file: flags.File,
+    file: flags.Files,
     method: Annotated[
         str, Option(help="jumps, rts, polynomial, or a plugin's.", metavar="NAME")
     ] = "jumps",

@@ -10,7 +10,7 @@ from trackkit._cli.groups import EstimateOutputs, FaultFlags, PositionFlags, Wor
 
 
 def track(
-    file: flags.File,
+    file: flags.Files,
     monitor: flags.Monitor = "willsky-jones",
     mtfa: flags.Mtfa = None,
     threshold: flags.Threshold = None,

@@ -67,7 +67,7 @@ def tune(
                 source, ranges, contender=contender, runs=runs or 1, seed=seed, executor=executor
             )
         else:
-            track = delivery.longest_track(delivery.read(source, reading))
+            track = delivery.longest_track(delivery.read([source], reading))
             fitted: Any = model_for(track, source_from(model))
             q = float(fitted.q.mean())
             ranges = ranges or {"q": (q / 1e3, q * 1e3)}

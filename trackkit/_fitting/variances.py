@@ -63,6 +63,7 @@ _PRIORS = {
 
 # In metres and seconds: the most that a record's level can be, whatever its spells.
 _MOST_DRIFT, _MOST_ACCELERATION = 3.0, 3.0
+_FINEST = 1e-3  # No position on the globe is better.
 _LONGEST_STEP = 300  # In usual steps. Nothing carries over a longer one, so it is cut to this.
 _LONGEST_FILLED = 20.0  # Seconds. Fixes further apart may lie on a line because the target rests.
 _ROUNDNESS, _SHAPE_WIDTH = 0.25, 20  # The noise ellipse: its prior's weight, and its spell.
@@ -87,7 +88,10 @@ class Variances:
     def __init__(self, t: Array, z: Array, reports: Reports, setting: Setting) -> None:
         self.t, self.z, self.setting, self.reports = t, z, setting, reports
         h = setting.usual_step
-        self.floor = float(least_noise([(t, z / setting.scales)], smooth=False).min())
+        floors = least_noise([(t, z / setting.scales)], smooth=False)
+        # An axis that never changes has only the rounding of the arithmetic.
+        rounding = 1e-8 * np.nanmax(np.abs(z - np.nanmedian(z, axis=0)) / setting.scales)
+        self.floor = float(max(floors.min(), rounding, _FINEST * setting.metres))
         self._reach, sharp = (
             reach_before(t, z, setting.metres, h, limit) for limit in (EVERYDAY, SHARP)
         )

@@ -62,7 +62,8 @@ def decimal_mark(cells: list[str]) -> str | None:
         last = (cell for cell in numbers if re.search(rf"[{mark}][^.,]*$", cell))
         if any(cell.count(mark) == 1 and not grouped.fullmatch(cell) for cell in last):
             return mark
-    return "." if any(cell.count(",") > 1 for cell in numbers) else None
+    others = (other for mark, other in (",.", ".,") if any(c.count(mark) > 1 for c in numbers))
+    return next(others, None)
 
 
 def to_numbers(column: pl.Series, decimal: str | None) -> pl.Series:

@@ -15,6 +15,9 @@ _FULL = rf"^{_WEEKDAY}{_DATE}(?:[-/., ]+(?P<c>\d{{1,4}}))?\.?(?:[t_, ]+{_CLOCK})
 _COMPACT = r"^(\d{4})(\d\d)(\d\d)[t ]?(\d\d):?(\d\d):?(\d\d)"
 
 
+ZONED = r"(?i)\d:?\d\d(?:[.,]\d+)?\s*(?:[ap]m)?\s*(?:z|utc|gmt)|:\d\d(?:[.,]\d+)?\s*[+-]\d"
+
+
 def is_clock(cell: str) -> bool:
     """Whether a cell is a time of day without a date."""
     return (
@@ -59,7 +62,8 @@ def parse_dates(text: pl.Series, order: str | None, notes: list[str]) -> pl.Seri
         if quick.null_count() == text.null_count():
             return quick
 
-    spelled = text.str.to_lowercase().str.replace(_COMPACT, "$1-$2-$3 $4:$5:$6")
+    spelled = text.str.to_lowercase().str.replace(r"z(\.\d+)$", "${1}z")  # As Flightradar24 has it.
+    spelled = spelled.str.replace(_COMPACT, "$1-$2-$3 $4:$5:$6")
     spelled = spelled.str.replace(r"^(\d{4})(\d\d)(\d\d)\b", "$1-$2-$3").str.replace_all(
         r"\s+", " "
     )

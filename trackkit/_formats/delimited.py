@@ -22,7 +22,7 @@ def read_delimited(data: bytes, options: ReadOptions, notes: list[str]) -> Table
     if len(head) > _HEAD_LINES or len(data) > _HEAD_BYTES:
         head.pop()
     if sum(line.count(0) for line in head[:20]) > 4:
-        raise TrackkitError("it is binary; save it as CSV, Parquet, GPX or NMEA")
+        raise TrackkitError("it is binary, in no format that is read; save it as CSV or Parquet")
     layout = find_layout([line.decode(errors="replace") for line in head])
     start = sum(len(line) + 1 for line in head[: layout.first_line])
     stop = _without_footer(data, start, _without_cut_line(data, layout, notes), layout, notes)

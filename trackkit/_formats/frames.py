@@ -104,7 +104,8 @@ def _from_pandas(name: str, column: Any) -> pl.Series:
         column = getattr(column, "dt", column).to_timestamp()
     kind, missing = getattr(column.dtype, "kind", "O"), np.asarray(column.isna())
     if kind == "M":
-        return series_of(name, as_times(column)).dt.replace_time_zone(None)
+        moments = series_of(name, as_times(column))
+        return moments if getattr(column.dtype, "tz", None) else moments.dt.replace_time_zone(None)
     if kind == "m":
         return pl.Series(name, np.asarray(column, dtype="timedelta64[ns]"))
     if kind == "f":
@@ -141,6 +142,8 @@ def split_times(frame: Any, t: ArrayLike, m: int | None) -> tuple[ArrayLike, Arr
             table, choose_time(table, ReadOptions(), None, []) or table.names[:1], ReadOptions()
         ).t
     names = [column.name for column, is_time in zip(own, timed, strict=True) if not is_time]
+    if hasattr(frame, "iloc") and frame.ndim == 1:
+        names = [str(frame.name)]
     if any(timed):
         kept = np.flatnonzero(~np.array(timed))
         frame = frame.iloc[:, kept] if hasattr(frame, "iloc") else _joined([own[j] for j in kept])

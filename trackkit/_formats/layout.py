@@ -47,7 +47,7 @@ def find_layout(lines: list[str]) -> Layout:
     rows = {i: row for i, line in live.items() if any(row := split(line, delimiter))}
     data = [row for row in rows.values() if any(map(cells.is_value, row))]
     if not data:
-        raise TrackkitError("it holds no rows of numbers; is it a table, GPX or NMEA?")
+        raise TrackkitError("it holds no rows of numbers; is it a table?")
     width = Counter(map(len, reversed(data))).most_common(1)[0][0]
     if width > MOST_COLUMNS:
         raise TrackkitError(f"it has {width} columns, and the limit is {MOST_COLUMNS}")
@@ -56,7 +56,7 @@ def find_layout(lines: list[str]) -> Layout:
     valued = [j for j in range(width) if _mostly_values([row[j] for row in late if j < len(row)])]
     first = next((i for i, row in rows.items() if _is_data(row, valued, width)), None)
     if first is None:
-        raise TrackkitError("no column holds mostly numbers; is it a table, GPX or NMEA?")
+        raise TrackkitError("no column holds mostly numbers; is it a table?")
     above = {i: row for i, row in rows.items() if i < first}
     at, names = _header(above, valued, width)
     # Rows between the header and the first clean one are data if they hold any, or mark its lack.

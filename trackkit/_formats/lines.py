@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from trackkit._base.errors import TrackkitError
-from trackkit._formats.reading import GZIP, reading_errors
+from trackkit._formats.archives import GZIP
+from trackkit._formats.reading import reading_errors
 from trackkit._formats.text import marked_encoding, to_utf8
 
 Warn = Callable[[list[str]], None]

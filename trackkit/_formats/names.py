@@ -3,6 +3,8 @@
 import math
 import re
 from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
 
 from trackkit._base.errors import unknown
 
@@ -11,16 +13,29 @@ _ROLES = {
     "time": "time timestamp datetime t utc timeutc epoch unixtime basedatetime date year mjd jd "
     "seconds second secs sec ms millis milliseconds us micros ns elapsed timer ts tow zeit datum "
     "temps tiempo fecha tijd day days month hour hours minute minutes",
-    "counter": "index idx sample samples frame step k n i row no nr seq unnamed0 unnamed",
+    "counter": "index idx sample samples frame step k n i row no nr seq unnamed0 unnamed frameidx "
+    "frameid frameindex framenumber frameno",
+    "frame": "frame frameidx frameid frameindex framenumber frameno step",
     "id": "icao24 icao mmsi trackid trajectoryid trajid targetid flightid vesselid shipid "
     "vehicleid deviceid objectid tripid tagid individuallocalidentifier id imo hex callsign "
-    "target vehicle vessel device",
-    "latitude": "latitude lat gpslatitude gpslat positionlat locationlat breite latitud",
+    "target vehicle vessel device individual particle",
+    "latitude": "latitude lat gpslatitude gpslat positionlat locationlat breite latitud "
+    "breitengrad latitudine breedtegraad широта 纬度 緯度 위도",
     "longitude": "longitude lon lng long gpslongitude gpslon gpslng positionlong locationlong "
-    "länge longitud",
-    "altitude": "altitude alt geoaltitude baroaltitude elevation ele height",
-    "x": "x east easting posx xpos positionx",
-    "y": "y north northing posy ypos positiony",
+    "länge longitud längengrad laengengrad longitudine lengtegraad долгота 经度 経度 경도",
+    "altitude": "altitude alt geoaltitude baroaltitude elevation ele height gpsaltitude "
+    "altitudemsl altmsl höhe",
+    "place": "position location latlon latlng latlong lonlat lnglat longlat coordinates coords "
+    "coordinate point geometry geom wkt gps pos loc",
+    "heart_rate": "heartrate hr heartratebpm",
+    "cadence": "cadence cad",
+    "temperature": "temperature atemp",
+    "power": "power watts",
+    "angle": "heading hdg course cog courseoverground bearing azimuth yaw direction dir "
+    "winddirection winddir wdir wd truetrack trueheading magneticheading compass phase roll angle "
+    "longitude lon",
+    "x": "x east easting posx xpos positionx utmx utmeasting",
+    "y": "y north northing posy ypos positiony utmy utmnorthing",
     "z": "z up posz zpos positionz",
     "range": "range rng distance",
     "bearing": "bearing azimuth az brg",
@@ -53,6 +68,8 @@ _UNITS = {
     "rad": "rad radians",
     "m": "m metres meters",
     "km": "km",
+    "cm": "cm",
+    "mm": "mm",
     "nmi": "nm nmi",
     "ft": "ft feet",
     "speed": "knots kn kt kts kmh kph mph mps",
@@ -61,30 +78,50 @@ _UNITS = {
     "mhz": "mhz",
     "ghz": "ghz",
     "mjd": "mjd",
-    "e7": "e7",
+    "e5": "e5",
+    "e6": "e6",
+    "e7": "e7 dege7 1e7",
+    "semicircles": "semicircles semicircle",
+    "ddmm": "ddmm",
     "": "utc gmt wgs84 n e",
 }
 _SCALES = {"km": 1e3, "nmi": 1852.0, "ft": 0.3048, "rad": 180 / math.pi, "e7": 1e-7}
 _SCALES |= {"khz": 1e3, "mhz": 1e6, "ghz": 1e9, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
-_UNIT_OF = {word: unit for unit, words in _UNITS.items() for word in words.split()}
+_SCALES |= {"cm": 0.01, "mm": 1e-3, "e5": 1e-5, "e6": 1e-6, "semicircles": 180 / 2**31}
+_NO_PLACE = re.compile("acc|vel|speed|err|std|sigma|force|delta|rate|^g$")
+UNIT_OF = {word: unit for unit, words in _UNITS.items() for word in words.split()}
 
 
+def _spaced(name: str) -> str:
+    name = re.sub(r"([kMG])Hz", r" \1hz", name)
+    return re.sub(r"(?<=[a-z])(?=[A-Z](?:[a-z]|[5-7])|[UMN]S$)", " ", name)
+
+
+def words_of(name: str) -> list[str]:
+    return re.findall(r"[^\W_]+", _spaced(name).lower())
+
+
+@lru_cache(10_000)
 def parse_name(name: str) -> tuple[str, str]:
     """A name's plain stem and its unit: 'Latitude_degrees' gives ('latitude', 'deg')."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z](?:[a-z]|7))", " ", re.sub(r"([kMG])Hz", r" \1hz", name))
+    spaced = _spaced(name)
     outside, *inside = re.split(r"[\[(]", spaced.lower(), maxsplit=1)
     words, unit = re.findall(r"[^\W_]+", outside), ""
-    while len(words) > 1 and words[-1] in _UNIT_OF:
-        unit = _UNIT_OF[words.pop()] or unit
+    while len(words) > 1 and words[-1] in UNIT_OF:
+        unit = UNIT_OF[words.pop()] or unit
     for word in re.findall(r"[^\W_]+", "".join(inside)):
-        unit = unit or _UNIT_OF.get(word, "")
+        unit = unit or UNIT_OF.get(word, "")
     stem = "".join(words)
-    return stem, unit or (_UNIT_OF.get(stem, "") if len(stem) > 1 else "")
+    return stem, unit or (UNIT_OF.get(stem, "") if len(stem) > 1 else "")
 
 
-def scale_of(name: str) -> float:
-    """The unit that a name gives, in metres, seconds, degrees or hertz."""
-    return _SCALES.get(parse_name(name)[1], 1.0)
+def in_plain_units(values: Any, unit: str) -> Any:
+    """In metres, seconds, degrees or hertz."""
+    if unit == "ddmm":  # Degrees and minutes run together, as in NMEA.
+        return (degrees := (abs(values) // 100) * (1 - 2 * (values < 0))) + (
+            values - 100 * degrees
+        ) / 60
+    return values * _SCALES[unit] if unit in _SCALES else values
 
 
 def with_role(role: str, names: Sequence[str]) -> list[str]:
@@ -93,8 +130,13 @@ def with_role(role: str, names: Sequence[str]) -> list[str]:
     stems = {name: parse_name(name)[0] for name in names}
     found = sorted((n for n in names if stems[n] in known), key=lambda n: known.index(stems[n]))
     if role in ("time", "latitude", "longitude", "frequency"):
-        inside = {"time": "time|date|epoch", "frequency": "freq|doppler"}.get(role, role)
+        inside = {"time": "time|date|epoch|since", "frequency": "freq|doppler"}.get(role, role)
         found += [name for name in names if name not in found and re.search(inside, stems[name])]
+    if role in ("latitude", "longitude", "angle"):  # Such as gps.lat, but not accel_lat.
+        for name in names:
+            words = [word for word in words_of(name) if word not in UNIT_OF] or [""]
+            if name not in found and words[-1] in known and not any(map(_NO_PLACE.search, words)):
+                found.append(name)
     return found
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from trackkit._base import checks
 from trackkit._base.errors import TrackkitError, unknown
+from trackkit._formats.names import UNIT_OF
 
 SECONDS_PER = {
     "ns": 1e-9,
@@ -38,6 +39,15 @@ class ReadOptions:
     height: float | None = None
     wave_speed: float | str | None = None
     carrier: float | None = None
+    format: str | None = None
+    sheet: str | None = None
+    position: tuple[str, ...] = ()
+    units: tuple[tuple[str, str], ...] = ()  # Each column with its unit.
+    angles: tuple[str, ...] = ()
+    missing: tuple[str, ...] = ()
+    time_zone: str | None = None
+    epoch: str | None = None
+    keep: bool = False
 
     def __post_init__(self) -> None:
         if self.sample_rate is not None:
@@ -56,5 +66,10 @@ class ReadOptions:
             raise TrackkitError(
                 f"the sensor's position must be LAT,LON in degrees, got {self.sensor}"
             )
+        if len(self.position) > 2:
+            raise TrackkitError("--position takes LAT,LON, or the one column that holds both")
+        for _, unit in self.units:
+            if not UNIT_OF.get(unit.lower()):
+                raise unknown("unit", unit, {*UNIT_OF.values(), "knots"} - {"", "speed"})
         if self.decimal not in (None, ".", ","):
             raise TrackkitError(f"the decimal mark must be '.' or ',', got {self.decimal!r}")

@@ -1,34 +1,27 @@
 """The one way in for every source. Its content tells its format, whatever its name."""
 
-import gzip
 import io
 import os
 import sys
-import zlib
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import replace
 from typing import Any
 
 import polars as pl
 
-from trackkit._base.errors import TrackkitError
-from trackkit._formats import gpx, nmea
-from trackkit._formats.delimited import read_delimited
+from trackkit._base.blame import blamed_on, describe
+from trackkit._base.errors import PluginError, TrackkitError
+from trackkit._base.registry import name_of, registry
+from trackkit._formats.archives import LARGEST, unpacked
+from trackkit._formats.content import Content, Reader
+from trackkit._formats.foreign import foreign
 from trackkit._formats.frames import is_frame, table_of
-from trackkit._formats.layout import MOST_COLUMNS
 from trackkit._formats.options import ReadOptions
+from trackkit._formats.readers import BUILT_IN
+from trackkit._formats.readers.wav import Sound
 from trackkit._formats.table import Table
-from trackkit._formats.text import marked_encoding, to_utf8
-from trackkit._formats.wav import Sound, is_wav, read_wav
-
-_LARGEST, _MOST_CELLS = 2 << 30, 500_000_000
-GZIP = b"\x1f\x8b"
-_OTHER_FORMATS = {
-    b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save it as CSV",
-    b"\xd0\xcf\x11\xe0": "a workbook; save it as CSV",
-    b"RIFF": "a RIFF container, but no WAV",
-}
+from trackkit._formats.tidying import tidied
 
 
 def name_of_source(source: Any) -> str:
@@ -80,15 +73,15 @@ def reading_errors() -> Iterator[None]:
 def load(source: Any, options: ReadOptions) -> Table | Sound:
     """What a path, an open file or a data frame holds."""
     if is_frame(source):
-        return table_of(source)
+        return tidied(table_of(source), options)
     with opened(source) as file, reading_errors():
         data = load_bytes(file)
-    return read_wav(data) if is_wav(data) else table_from(data, options)
+    return read_bytes(data, options)
 
 
 def _too_large() -> TrackkitError:
     return TrackkitError(
-        f"it is larger than the limit of {_LARGEST >> 30} GiB; split it, or use --follow"
+        f"it is larger than the limit of {LARGEST >> 30} GiB; split it, or use --follow"
     )
 
 
@@ -98,7 +91,7 @@ def load_bytes(file: Any) -> bytes:
         size = os.fstat(file.fileno()).st_size
     except (OSError, AttributeError):  # It is in memory, or in an archive.
         size = 0
-    while max(size, sum(map(len, chunks))) <= _LARGEST:
+    while max(size, sum(map(len, chunks))) <= LARGEST:
         if chunk := file.read(1 << 24 if chunks or not size else size):
             chunks.append(chunk)
         elif isinstance(chunk, str):  # The mark keeps it from being decoded in any other way.
@@ -108,68 +101,48 @@ def load_bytes(file: Any) -> bytes:
     raise _too_large()
 
 
-def _unzipped(data: bytes, notes: list[str]) -> bytes:
-    # No recording shrinks by a factor of hundreds, so one that does is refused early.
-    limit, out = min(_LARGEST, max(300 * len(data), 256 << 20)), io.BytesIO()
-    try:
-        with gzip.open(io.BytesIO(data)) as file:
-            while out.write(file.read1(1 << 22)):
-                if out.tell() > limit:
-                    raise TrackkitError(f"it unpacks to more than the limit of {limit >> 20:,} MiB")
-    except EOFError:
-        notes.append("the gzip is cut off, and was read up to its last whole line")
-        return out.getvalue().rpartition(b"\n")[0] + b"\n"
-    except (gzip.BadGzipFile, zlib.error) as error:
-        raise TrackkitError(f"it is a damaged gzip: {error}") from None
-    return out.getvalue()
-
-
 def bounded(chunks: Iterable[bytes]) -> bytes:
     """All of a stream, which must be no larger than a file may be."""
     whole = io.BytesIO()
     with suppress(EOFError):
         for chunk in chunks:
-            if whole.write(chunk) and whole.tell() > _LARGEST:
+            if whole.write(chunk) and whole.tell() > LARGEST:
                 raise _too_large()
     return whole.getvalue()
 
 
-def _head_of(data: bytes) -> bytes:
-    head = data[: 1 << 16]
-    text = head.decode(marked_encoding(head) or "latin-1", errors="ignore")
-    return text.lstrip("\ufeff").encode()
+def reader_for(content: Content) -> Reader:
+    """The one that was asked for, or the first that recognises it."""
+    if content.options.format:
+        return registry().make("reader", content.options.format, Reader, {})
+    for entry in sorted(registry().entries("reader"), key=lambda entry: entry.name in BUILT_IN):
+        reader = registry().make("reader", entry.name, Reader, {})
+        with _answerable(reader):
+            if reader.recognises(content):
+                return reader
+    raise TrackkitError(foreign(content) or "trackkit's readers are missing; install it again")
 
 
-def is_line_by_line(start: bytes) -> bool:
-    """Whether a source that starts so can be read before it has ended."""
-    return not (start.startswith((b"PAR1", *_OTHER_FORMATS)) or gpx.is_xml(_head_of(start)))
+def _answerable(reader: Reader) -> AbstractContextManager[None]:
+    name = name_of(reader)
+    return nullcontext() if name in BUILT_IN else blamed_on(f"reader {name!r}")
 
 
-def table_from(data: bytes, options: ReadOptions) -> Table:
+def read_bytes(data: bytes, options: ReadOptions) -> Table | Sound:
     notes: list[str] = []
-    if data.startswith(GZIP):
-        data = _unzipped(data, notes)
-    if data.startswith(b"PAR1"):
-        return _read_parquet(data, notes)
-    if other := _OTHER_FORMATS.get(data[:4]):
-        raise TrackkitError(f"it is {other}")
-    head = _head_of(data)
-    if gpx.is_xml(head):
-        return gpx.read_gpx(data, options.encoding, notes)
-    if nmea.is_nmea(head):  # It is ASCII, with perhaps a receiver's binary messages between.
-        return nmea.read_nmea(to_utf8(data, "latin-1", notes), notes)
-    return read_delimited(to_utf8(data, options.encoding, notes), options, notes)
-
-
-def _read_parquet(data: bytes, notes: list[str]) -> Table:
-    try:
-        scan = pl.scan_parquet(io.BytesIO(data))
-        width, rows = len(scan.collect_schema()), scan.select(pl.len()).collect().item()
-        if width > MOST_COLUMNS or width * rows > _MOST_CELLS:
-            raise TrackkitError(
-                f"it has more than the limit of {_MOST_CELLS:,} cells or {MOST_COLUMNS:,} columns"
-            )
-        frame = scan.collect()
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-        raise TrackkitError(f"it is a damaged Parquet file: {str(error)[:200]}") from None
-    return replace(table_of(frame), notes=notes)
+    reader = reader_for(content := Content(unpacked(data, notes), notes, options))
+    if options.sheet and name_of(reader) != "xlsx":
+        raise TrackkitError("--sheet is for an xlsx workbook")
+    with _answerable(reader):
+        found = reader.read(content)
+        if isinstance(found, Sound):
+            return found
+        if isinstance(found, Mapping):
+            found = pl.DataFrame(dict(found), strict=False)
+        if is_frame(found):
+            found = replace(table_of(found), notes=notes)
+    if not isinstance(found, Table):
+        raise PluginError(
+            f"reader {name_of(reader)!r} returned {describe(found)}, not a data frame or a dict"
+        )
+    return tidied(found, options)

@@ -1,6 +1,8 @@
 """A table of named columns."""
 
+from collections import Counter
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -9,8 +11,19 @@ from trackkit._base.errors import TrackkitError
 from trackkit._base.types import Array
 from trackkit._base.wording import count
 from trackkit._formats import cells
+from trackkit._formats.names import in_plain_units, parse_name
 
 LINE = "\0line"  # The column that says where in the file each row was.
+SEGMENT = "\0segment"  # That which changes where the recording was paused.
+
+
+class Document(NamedTuple):
+    """The GPX that a table's rows are the points of."""
+
+    body: bytes
+    spans: Array  # (rows, 2): where each point starts and ends.
+    first_path: int  # Where a waypoint can be put.
+    untimed: Array  # Which points belong to a track with no times, beside others that have them.
 
 
 @dataclass
@@ -23,19 +36,46 @@ class Table:
     decimal: str | None = "."
     place: str = "line"
     id: str | None = None  # The column that the format itself gives to the track.
+    described: bool = False  # Whether the format has said so too of the time, as "time".
+    title: str | None = None  # The name of its only track.
+    document: Document | None = None
+    units: dict[str, str] = field(default_factory=dict)  # Those that names do not give.
+    missing: tuple[str, ...] = ()  # Codes for a missing value.
 
     @property
     def names(self) -> list[str]:
-        return [name for name in self.frame.columns if name != LINE]
+        return [name for name in self.frame.columns if not name.startswith("\0")]
 
     def where(self, row: int) -> str:
         return f"{self.place} {self.frame[LINE][row] if LINE in self.frame else row + 1}"
 
+    def unit(self, name: str) -> str:
+        return self.units.get(name) or parse_name(name)[1]
+
+    def scaled(self, name: str) -> Array:
+        """A column in metres, seconds, degrees or hertz."""
+        return in_plain_units(self.numbers(name), self.unit(name))
+
+    def labels(self, name: str) -> pl.Series:
+        """A column as names, each in one spelling."""
+        column = self.frame[name]
+        if column.dtype.is_nested():
+            raise TrackkitError(f"column {name!r} holds lists, not names")
+        if column.dtype == pl.Binary:
+            texts = {cell: _text_of(cell) for cell in column.drop_nulls().unique()}
+            column = column.replace_strict(texts, return_dtype=pl.String)
+        text = column.cast(pl.String).str.strip_chars().fill_null("").str.normalize("NFC")
+        return text.str.replace(
+            r"^'([=+\-@])", "$1"
+        )  # As it was before it was written for a sheet.
+
     def head(self, name: str) -> list[str]:
         """The first cells of a column that are not missing, as text."""
         column = self.frame[name].drop_nulls().head(200)
-        if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Duration, pl.Object):
+        if column.dtype.is_nested() or column.dtype in (pl.Duration, pl.Object):
             return []
+        if column.dtype == pl.Binary:
+            return list(map(_text_of, column))
         return [c for cell in column.cast(pl.String) if not cells.is_missing(c := cell.strip())]
 
     def holds_numbers(self, name: str) -> bool:
@@ -57,7 +97,7 @@ class Table:
             return np.empty(0, dtype=int)
         rows = (parsed.is_null() & column.is_not_null()).arg_true()
         words = column.gather(rows).str.strip_chars().str.to_lowercase()
-        return rows.filter(~words.is_in(list(cells.MISSING))).to_numpy()
+        return rows.filter(~words.is_in([*cells.MISSING, *map(str.lower, self.missing)])).to_numpy()
 
     def numbers(self, name: str) -> Array:
         """A column as floats. A few cells that are not numbers count as missing, with a note."""
@@ -74,4 +114,32 @@ class Table:
             self.notes.append(
                 f"took {count(len(bad), 'cell')} of {name!r} as missing, the first {example}"
             )
-        return parsed.to_numpy()
+        return self.without_codes(parsed).to_numpy()
+
+    def without_codes(self, numbers: pl.Series) -> pl.Series:
+        if not self.missing:
+            return numbers
+        codes = pl.Series(self.missing).cast(pl.Float64, strict=False).drop_nulls()
+        both = [*codes, *codes.cast(pl.Float32).cast(pl.Float64)]
+        return pl.select(pl.when(~numbers.is_in(both)).then(numbers)).to_series()
+
+
+def _text_of(cell: bytes) -> str:
+    text = cell.decode(errors="replace").rstrip("\0")
+    return text if text.isprintable() and "\ufffd" not in text else cell.hex()
+
+
+def table_of_paths(
+    frame: pl.DataFrame, paths: list[tuple[str | None, int]], notes: list[str]
+) -> Table:
+    """Of the points of some tracks, each with its name and its count of them."""
+    names, counts = [name for name, _ in paths], [count for _, count in paths]
+    if len(paths) < 2:
+        return Table(frame, notes, place="point", described=True, title=next(iter(names), None))
+    seen = Counter(names)
+    labels = [
+        name if name and seen[name] == 1 else f"{name or 'track'} {i}"
+        for i, name in enumerate(names, 1)
+    ]
+    ids = pl.Series(labels).gather(np.repeat(np.arange(len(paths)), counts))
+    return Table(frame.with_columns(id=ids), notes, place="point", id="id", described=True)

@@ -8,7 +8,7 @@ import polars as pl
 
 from trackkit._base.types import Array
 from trackkit._base.writing import write_whole
-from trackkit._formats.building import frame_of
+from trackkit._formats.building import column_of, frame_of
 
 # A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
@@ -30,13 +30,24 @@ def with_text_times(frame: pl.DataFrame) -> pl.DataFrame:
 
 def for_spreadsheets(frame: pl.DataFrame) -> pl.DataFrame:
     """The table with users' text made safe to open, and its times as text."""
+    frame = frame.with_columns(_as_text(c) for c in frame if not _fits_a_cell(c))
     text = pl.col(pl.String)
-    harmless = text.str.contains(r"^[+-]?\d+(\.\d+)?$")
+    harmless = text.str.contains(r"^[+-]?\d+(\.\d+)?([eE][+-]?\d+)?$")
     frame = frame.with_columns(
         pl.when(harmless).then(text).otherwise(text.str.replace(_FORMULA, "'$1"))
     )
     frame.columns = [re.sub(_FORMULA, r"'\1", name) for name in frame.columns]
     return with_text_times(frame)
+
+
+def _fits_a_cell(column: pl.Series) -> bool:
+    return not (column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Duration))
+
+
+def _as_text(column: pl.Series) -> pl.Series:
+    return column_of(
+        column.name, [cell if cell is None else str(cell) for cell in column.to_list()]
+    )
 
 
 def write_table(path: Path, frame: pl.DataFrame) -> None:

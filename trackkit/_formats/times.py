@@ -10,7 +10,8 @@ import polars as pl
 from trackkit._base.errors import TrackkitError
 from trackkit._base.types import Array
 from trackkit._formats import cells, dates
-from trackkit._formats.names import named, parse_name, with_role
+from trackkit._formats.epochs import GPS_EPOCH, UNIX_EPOCH, epoch_of, from_zone, gps_to_utc
+from trackkit._formats.names import UNIT_OF, named, parse_name, with_role, words_of
 from trackkit._formats.options import SECONDS_PER, ReadOptions
 from trackkit._formats.table import Table
 
@@ -42,6 +43,8 @@ def choose_time(
         wanted = [options.time] if options.time in table.names else options.time.split(",")
         return [named(name, table.names) for name in wanted]
 
+    if table.described:
+        return ["time"] * ("time" in table.names)
     names = [name for name in table.names if name not in taken and len(table.frame)]
     moments = [name for name in names if table.holds_moments(name)]
     numeric = [name for name in names if name not in moments and table.holds_numbers(name)]
@@ -58,7 +61,7 @@ def choose_time(
     if not choices:
         choices = [[name] for name in numeric if _unnamed_time(table, name, numeric, ids)]
     if not choices and (len(numeric) > 1 or len(taken) > (ids is not None)):
-        frames = [name for name in numeric if parse_name(name)[0] in ("frame", "step")]
+        frames = with_role("frame", numeric)
         choices = [[name] for name in frames if _advance(table, name, ids) > 0.9]
     if not choices and (unread := with_role("time", [n for n in names if n not in numeric])):
         table.notes.append(f"counted the rows, since {unread[0]!r} holds no times in a known form")
@@ -140,7 +143,10 @@ def read_times(table: Table, columns: list[str], options: ReadOptions) -> Times:
         seconds = column.dt.total_nanoseconds().to_numpy() / 1e9
         return Times(seconds, seconds, "s")
     if column.dtype in (pl.Datetime, pl.Date):
-        return _dated(column.cast(pl.Datetime("us")) if column.dtype == pl.Date else column)
+        moments = column.cast(pl.Datetime("us")) if column.dtype == pl.Date else column
+        if options.time_zone and not getattr(moments.dtype, "time_zone", None):
+            moments = from_zone(moments, options.time_zone)
+        return _dated(moments)
     if len(columns) == 1 and table.holds_numbers(columns[0]):
         return _numbered(table, columns[0], options)
     if column.dtype.is_nested() or column.dtype == pl.Binary:
@@ -152,7 +158,23 @@ def read_times(table: Table, columns: list[str], options: ReadOptions) -> Times:
             table.notes.append(f"read {head[0]!r} as hours:minutes; --time-unit s says otherwise")
         seconds = past_midnight(dates.parse_clocks(column, options.time_unit == "s").to_numpy())
         return Times(seconds, column.str.strip_chars().fill_null("").to_numpy(), "s")
-    return _dated(dates.parse_dates(column, options.date_order, table.notes))
+    moments = dates.parse_dates(column, options.date_order, table.notes)
+    if options.time_zone:
+        zoned = column.str.contains(dates.ZONED).fill_null(False)
+        moments = moments.zip_with(zoned, from_zone(moments, options.time_zone))
+    return _dated(moments)
+
+
+def unit_of_time(table: Table, name: str) -> str:
+    """That which a flag or any word of the name gives; else nothing."""
+    units = [
+        table.unit(name),
+        *(UNIT_OF.get(word) for word in words_of(name) if len(word) > 2 or word == "ms"),
+    ]
+    units += re.findall(r"^time(?:stamp)?([umn]s)$", name.lower())
+    if "of" in (words := words_of(name)) and name not in table.units:  # Such as seconds_of_day.
+        units = [UNIT_OF.get(words[0]), UNIT_OF.get(words[-1]) if words[-2] != "of" else ""]
+    return next((unit for unit in units if unit and unit in (*SECONDS_PER, "mjd")), "")
 
 
 def without_colons(times: Times, notes: list[str]) -> Times:
@@ -203,19 +225,31 @@ def _dated(column: pl.Series) -> Times:
 
 
 def _numbered(table: Table, name: str, options: ReadOptions) -> Times:
-    column, (stem, unit) = table.frame[name], parse_name(name)
-    numbers = cells.to_numbers(column, table.decimal)
+    column, stem = table.frame[name], parse_name(name)[0]
+    numbers = table.without_codes(cells.to_numbers(column, table.decimal))
     values = numbers.to_numpy()
     seen = values[~np.isnan(values)]
-    unit = options.time_unit or (unit if unit in (*SECONDS_PER, "mjd") else "")
+    unit = options.time_unit or unit_of_time(table, name)
     if not len(seen):
         return Times(values, values, "s")
+    origin = epoch_of(name, options.epoch)
+    # A week's seconds are named after GPS too, and have no date.
+    if (
+        origin
+        and (options.epoch or origin != GPS_EPOCH or _epoch_unit(seen, unit))
+        and unit != "mjd"
+    ):
+        each = SECONDS_PER[unit or _epoch_unit(seen, None) or "s"] * 1e6
+        times = _from_microseconds(numbers * each + (origin - UNIX_EPOCH).total_seconds() * 1e6)
+        return _dated(gps_to_utc(pl.Series(times.t))) if origin == GPS_EPOCH else times
+    if "gps" in stem and not re.search("utc|unix", name.lower()) and _epoch_unit(seen, unit):
+        table.notes.append(f"read {name!r} as Unix time; --epoch gps counts it from 1980")
     whole = bool((seen == np.round(seen)).all() and np.abs(seen).max() < 2**63)
 
     if not unit and whole and any(19e6 * k < seen.min() <= seen.max() < 21e6 * k for k in (1, 1e6)):
         spelled = dates.parse_dates(numbers.cast(pl.Int64).cast(pl.String), None, table.notes)
         if spelled.null_count() == numbers.null_count() and ("date" in stem or seen.min() > 1e9):
-            return _dated(spelled)
+            return _dated(from_zone(spelled, options.time_zone) if options.time_zone else spelled)
     if unit == "mjd" or (
         not unit and not table.has_header and len(seen) > 1 and _looks_like_mjd(seen)
     ):
@@ -223,7 +257,10 @@ def _numbered(table: Table, name: str, options: ReadOptions) -> Times:
     if not unit and stem == "jd":
         return _from_days(numbers, "jd")
     if not unit and "date" in stem and 20000 < seen.min() <= seen.max() < 80000:
-        return _from_days(numbers, "serial")
+        times = _from_days(numbers, "serial")
+        return (
+            _dated(from_zone(pl.Series(times.t), options.time_zone)) if options.time_zone else times
+        )
     if epoch := _epoch_unit(seen, unit):
         exact = column.cast(pl.Int64, strict=False)
         if epoch == "ns" and exact.null_count() == numbers.null_count():

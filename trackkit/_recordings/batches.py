@@ -1,29 +1,39 @@
 """Reading a stream as it arrives, in batches of whatever lines have come."""
 
 import itertools
+import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from trackkit._base.errors import TrackkitError
+from trackkit._base.registry import name_of
 from trackkit._base.types import Array
-from trackkit._formats import cells, nmea
+from trackkit._formats import cells
+from trackkit._formats.archives import ZIP
 from trackkit._formats.clock import Clock
+from trackkit._formats.content import Content
 from trackkit._formats.delimited import parse_rows
 from trackkit._formats.layout import Layout, find_layout, split
 from trackkit._formats.lines import Warn, chunks_of, lines_of
 from trackkit._formats.options import ReadOptions
-from trackkit._formats.reading import bounded, is_line_by_line, table_from
+from trackkit._formats.readers.json import table_of_lines
+from trackkit._formats.readers.nmea import Sentences
+from trackkit._formats.reading import bounded, read_bytes, reader_for
 from trackkit._formats.table import LINE, Table
+from trackkit._formats.tidying import tidied
 from trackkit._formats.times import Times, read_times
 from trackkit._recordings import columns
-from trackkit._recordings.plan import Plan, plan_for, values_of
+from trackkit._recordings.doubts import doubts
+from trackkit._recordings.plan import Plan, plan_for, times_of, values_of
 from trackkit._recordings.selection import at_sample_rate, check_ids, in_window
 
 _LONGEST_PREAMBLE = 1000
+_LINE_BY_LINE = ("csv", "nmea", "json")
 
 
 class Batch(NamedTuple):
@@ -63,16 +73,27 @@ def batches(file: Any, options: ReadOptions, warn: Warn) -> Iterator[Batch]:
 
 
 def _every_batch(file: Any, options: ReadOptions, warn: Warn) -> Iterator[Batch]:
+    if options.keep:
+        raise TrackkitError("--keep needs the whole record, so not --follow")
     chunks = chunks_of(file, warn)
     start = next(chunks, b"")
     chunks = itertools.chain([start], chunks)
-    if not is_line_by_line(start):
-        return (yield _whole(table_from(bounded(chunks), options), options, warn))
+    if (
+        start.lstrip().startswith((ZIP, b"<?xml"))
+        or _format_of(start, options) not in _LINE_BY_LINE
+    ):
+        return (yield _whole(bounded(chunks), options, warn))
     reads, head = lines_of(chunks, options.encoding, warn), []
     for lines in reads:
         head += lines
-        if nmea.is_nmea("\n".join(head).encode()):
+        form = _format_of("\n".join(head).encode("utf-8-sig"), options)
+        if form == "nmea":
             return (yield from _from_nmea(itertools.chain([head], reads), options, warn))
+        if form == "json" and all(re.fullmatch(r"\s*(\{.*\})?\s*", line) for line in head[:2]):
+            return (yield from _Rows(None, options, warn).read(itertools.chain([head], reads)))
+        if form != "csv":
+            whole = ("\n".join([*lines, ""]).encode() for lines in itertools.chain([head], reads))
+            return (yield _whole(bounded(whole), replace(options, encoding=None), warn))
         if layout := _layout(head):
             break
         if len(head) > _LONGEST_PREAMBLE:
@@ -83,19 +104,23 @@ def _every_batch(file: Any, options: ReadOptions, warn: Warn) -> Iterator[Batch]
     yield from _Rows(layout, options, warn).read(rows)
 
 
-def _whole(table: Table, options: ReadOptions, warn: Warn) -> Batch:
+def _format_of(start: bytes, options: ReadOptions) -> str:
+    return name_of(reader_for(Content(start, [], options)))
+
+
+def _whole(data: bytes, options: ReadOptions, warn: Warn) -> Batch:
     """A format that says nothing until its end, such as GPX, is one batch."""
-    plan = plan_for(table, options)
-    return _batch_of(
-        table, plan, options, Clock(options, warn), np.ones(len(table.frame), bool), warn
-    )
+    if not isinstance(table := read_bytes(data, options), Table):
+        raise TrackkitError("it is sound, which serves only to locate a source")
+    plan, every_row = plan_for(table, options), np.ones(len(table.frame), bool)
+    return _batch_of(table, plan, options, Clock(options, warn), every_row, warn)
 
 
 def _batch_of(
     table: Table, plan: Plan, options: ReadOptions, clock: Clock, fresh: Array, warn: Warn
 ) -> Batch:
     """The rows that are `fresh` and have a time."""
-    times = read_times(table, plan.time, options)
+    times = times_of(table, plan, options)
     (values, said), timed = values_of(table, plan), ~np.isnan(times.t)
     rows, untimed = np.flatnonzero(fresh & timed), np.flatnonzero(fresh & ~timed).tolist()
     warn([*table.notes, *(f"skipped {table.where(k)}, which has no time" for k in untimed)])
@@ -119,31 +144,41 @@ def _layout(head: list[str]) -> Layout | None:
 
 
 def _from_nmea(reads: Iterator[list[str]], options: ReadOptions, warn: Warn) -> Iterator[Batch]:
-    reader, plan = nmea.NmeaReader(), None
-    for fixes in filter(None, map(reader.read, reads)):
-        table = reader.table(fixes, [])
-        plan = plan or plan_for(table, options)
-        shown = read_times(table, ["time"], options).shown
-        values, said = values_of(table, plan)
-        warn(table.notes)
-        seconds = np.array([fix.seconds for fix in fixes])
-        yield Batch(plan, [None] * len(fixes), seconds, shown, values, said)
-    warn(reader.summary())
+    sentences, plan = Sentences(every_talker=options.id is not None), None
+    for table, seconds in map(sentences.read, reads):
+        if len(seconds):
+            plan = plan or plan_for(table, options)
+            ids = table.labels(plan.id).to_list() if plan.id else [None] * len(seconds)
+            shown, found = read_times(table, ["time"], options).shown, values_of(table, plan)
+            warn(table.notes)
+            yield Batch(plan, ids, seconds, shown, *found)
+    warn(sentences.summary())
 
 
 class _Rows:
-    """Delimited rows. Each batch is read behind the first rows, so that all are read alike."""
+    """Delimited rows, or with no layout JSON Lines.
 
-    def __init__(self, layout: Layout, options: ReadOptions, warn: Warn) -> None:
+    Each batch is read behind the first rows, so that all are read alike.
+    """
+
+    def __init__(self, layout: Layout | None, options: ReadOptions, warn: Warn) -> None:
         self._layout, self._options, self._warn = layout, options, warn
         self._context: list[str] = []
         self._plan: Plan | None = None
-        self._line, self._clock = layout.first_line + 1, Clock(options, warn)
+        self._line, self._clock = layout.first_line + 1 if layout else 1, Clock(options, warn)
 
     def read(self, reads: Iterator[list[str]]) -> Iterator[Batch]:
         for lines in filter(any, reads):
             if self._plan is None:
-                self._plan = plan_for(self._table(lines), self._options, whole=False)
+                table = self._table(lines)
+                self._plan = plan_for(table, self._options, whole=False)
+                self._warn(table.notes)
+                with suppress(TrackkitError):  # The rows' own faults are told as they come.
+                    read = (
+                        times_of(table, self._plan, self._options),
+                        values_of(table, self._plan)[0],
+                    )
+                    self._warn(doubts(table, self._plan, *read, self._options))
                 head = [line for line in lines[:3] if line]
                 values = self._trial(head, self._plan)  # A fault here is in every row.
                 # A row without a value would be warned of again with each batch.
@@ -164,17 +199,22 @@ class _Rows:
             self._line += 1
 
     def _table(self, lines: list[str]) -> Table:
-        text = "\n".join([*self._context, *lines]).encode()
+        lines = [*self._context, *lines]
         # Line numbers are unsigned, so they are counted from the context and corrected after.
-        table = parse_rows(text, self._layout, 0, self._options, [])
+        if self._layout:
+            table = parse_rows("\n".join(lines).encode(), self._layout, 0, self._options, [])
+        else:
+            table = table_of_lines(lines)
         numbers = table.frame[LINE].cast(int) + self._line - len(self._context)
         table.frame = table.frame.with_columns(numbers)
-        return table
+        table = tidied(table, self._options)
+        return replace(table, notes=[]) if self._plan else table
 
     def _batch(self, lines: list[str], plan: Plan) -> Batch:
-        table, width = self._table(lines), len(self._layout.names)
+        table, layout = self._table(lines), self._layout
         fresh = table.frame[LINE].to_numpy() >= self._line
-        if len(lines) == 1 and fresh.any() and len(split(lines[0], self._layout.delimiter)) < width:
+        alone = len(lines) == 1 and fresh.any()
+        if alone and layout and len(split(lines[0], layout.delimiter)) < len(layout.names):
             raise TrackkitError("it is cut off")
         return _batch_of(table, plan, self._options, self._clock, fresh, self._warn)
 

@@ -1,6 +1,6 @@
 """Which columns tell the targets apart, and which are to be tracked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -8,7 +8,8 @@ import polars as pl
 from trackkit._base.errors import TrackkitError
 from trackkit._base.types import Array
 from trackkit._base.wording import count
-from trackkit._formats.names import named, scale_of, with_role
+from trackkit._formats.angles import period_of
+from trackkit._formats.names import in_plain_units, named, with_role
 from trackkit._formats.options import ReadOptions
 from trackkit._formats.table import Table
 from trackkit._recordings.deployment import Deployment
@@ -25,6 +26,7 @@ class Channels:
     names: tuple[str, ...]
     sensor: tuple[float, float] | None = None  # Where on the globe polar ones were taken from.
     deployment: Deployment | None = None  # Of readings.
+    periods: tuple[float, ...] = ()  # For each plain one that is an angle; else zero.
 
     @property
     def on_globe(self) -> bool:
@@ -60,7 +62,9 @@ def choose_id(table: Table, options: ReadOptions) -> str | None:
         return None if options.id.lower() == "none" else named(options.id, table.names)
     if table.id:
         return table.id
-    for name in with_role("id", table.names):
+    # A column named "track" is an aircraft's course if it holds numbers.
+    tracks = [n for n in table.names if n.lower() == "track" and not table.holds_numbers(n)]
+    for name in [] if table.described else with_role("id", table.names) + tracks:
         column = table.frame[name]
         if name in options.columns or column.dtype.is_nested() or not table.head(name):
             continue
@@ -72,9 +76,7 @@ def choose_id(table: Table, options: ReadOptions) -> str | None:
 
 def read_ids(table: Table, name: str) -> tuple[list[str], Array]:
     """The distinct ids, as text and in order of appearance, and each row's place among them."""
-    if table.frame[name].dtype.is_nested():
-        raise TrackkitError(f"column {name!r} holds lists, not identifiers")
-    text = table.frame[name].cast(pl.String).str.strip_chars().fill_null("")
+    text = table.labels(name)
     labels = text.unique(maintain_order=True)
     return labels.to_list(), text.cast(pl.Enum(labels)).to_physical().to_numpy().astype(np.int64)
 
@@ -117,7 +119,20 @@ def choose_channels(table: Table, options: ReadOptions, taken: list[str]) -> Cha
         return Channels("polar", tuple(_pair(names, "range", "bearing") or names), options.sensor)
     if options.sensor:
         raise TrackkitError("--sensor needs a range and a bearing; name them with --columns")
-    return Channels("plain", tuple(names))
+    return Channels("plain", tuple(names), periods=_periods(table, names, options))
+
+
+def _periods(table: Table, names: list[str], options: ReadOptions) -> tuple[float, ...]:
+    if [name.lower() for name in options.angles] == ["none"]:
+        return ()
+    asked = [named(name, table.names) for name in options.angles]
+    first = replace(table, frame=table.frame.head(20_000), notes=[])
+    return tuple(
+        period_of(name, table.unit(name), first.numbers(name), name in asked)
+        if name in asked or with_role("angle", [name])
+        else 0.0
+        for name in names
+    )
 
 
 def _all_numeric(table: Table, free: list[str]) -> list[str]:
@@ -128,6 +143,8 @@ def _all_numeric(table: Table, free: list[str]) -> list[str]:
     clerical = [name for role in ("counter", "id", "time") for name in with_role(role, names)]
     if table.has_header and names[0] == "column1":  # The unnamed index of a data frame.
         clerical.append(names[0])
+    if "outlier" in table.names:  # trackkit wrote it, with more about each estimate.
+        clerical += [name for name in names if f"{name}_std" not in names]
     names = [name for name in names if name not in clerical] or names
     if len(names) > _MOST_UNASKED:
         table.notes.append(
@@ -140,7 +157,8 @@ def read_channels(table: Table, channels: Channels) -> Array:
     """The values (N, m), with angles in degrees and ranges in metres."""
     values = np.column_stack([table.numbers(name) for name in channels.names])
     if channels.kind != "plain":
-        values[:, :2] *= [scale_of(name) for name in channels.names[:2]]
+        for j, name in enumerate(channels.names[:2]):
+            values[:, j] = in_plain_units(values[:, j], table.unit(name))
         values[np.isnan(values[:, 0]) | np.isnan(values[:, 1]), :2] = np.nan
     if channels.kind == "geographic":
         _sign_by_hemisphere(values, table, channels)
@@ -170,7 +188,8 @@ def _blank_impossible(values: Array, table: Table) -> None:
         row = int(off.argmax())
         raise TrackkitError(
             f"latitude {latitude[row]:g}, longitude {longitude[row]:g} on {table.where(row)} are "
-            "not degrees on the globe; convert them, or check that they are not swapped"
+            "not degrees on the globe; give their --unit (e7, e6, semicircles, ddmm), or if they "
+            "are swapped, --position LAT,LON"
         )
     zero = (latitude == 0) & (longitude == 0)
     if zero.any() and not (np.hypot(latitude, longitude)[~zero] < 1).any():

@@ -9,7 +9,7 @@ import polars as pl
 from trackkit._base.errors import TrackkitError, unknown
 from trackkit._base.registry import registry
 from trackkit._base.types import Array
-from trackkit._formats.names import named, parse_name, scale_of, with_role
+from trackkit._formats.names import named, parse_name, with_role
 from trackkit._formats.options import ReadOptions
 from trackkit._formats.reading import about, load, name_of_source
 from trackkit._formats.table import Table
@@ -109,26 +109,18 @@ def places_from(source: object, options: ReadOptions, kinds: list[str]) -> Place
         for row, name in enumerate(names):
             if not np.array_equal(values[row], values[names.index(name)], equal_nan=True):
                 raise TrackkitError(f"sensor {name!r} has two places, one on {table.where(row)}")
-        stds = {kind: scaled(table, name) for kind, name in _stds(table.names, kinds).items()}
+        stds = {kind: table.scaled(name) for kind, name in _stds(table.names, kinds).items()}
     return Places(names, on_globe, values, stds)
 
 
 def labels_of(table: Table, name: str) -> pl.Series:
-    """As text, with 7.0 the same as 7."""
-    if table.frame[name].dtype.is_nested():
-        raise TrackkitError(f"column {name!r} holds lists, not names")
-    text = table.frame[name].cast(pl.String).str.strip_chars().fill_null("").str.normalize("NFC")
-    return text.str.replace(r"^(\d+)\.0$", "$1")
-
-
-def scaled(table: Table, name: str) -> Array:
-    """In metres, seconds, degrees and hertz."""
-    return table.numbers(name) * scale_of(name)
+    """With 7.0 the same as 7."""
+    return table.labels(name).str.replace(r"^(\d+)\.0$", "$1")
 
 
 def coordinates_in(table: Table, columns: dict[str, str], roles: tuple[str, ...]) -> Array:
     nothing = np.full(len(table.frame), np.nan)
-    return np.column_stack([scaled(table, columns[r]) if r in columns else nothing for r in roles])
+    return np.column_stack([table.scaled(columns[r]) if r in columns else nothing for r in roles])
 
 
 def deployment_of(table: Table, options: ReadOptions, whole: bool) -> Deployment | None:

@@ -43,8 +43,11 @@ class Estimated:
         if self.sensing:
             return self.sensing.columns(result)
         if not self.geographic:
-            return channel_columns(result, track.terms.channels.outputs)
-        near = None if self._at_samples else np.searchsorted(track.t, result.t, side="right") - 1
+            columns = channel_columns(result, track.terms.channels.outputs)
+            if any(track.terms.channels.periods):
+                columns |= zip(list(columns)[::3], track.rewound(result.position).T, strict=True)
+            return columns
+        near = None if self._at_samples else self.samples
         ground = track.terms.restore(result.position, result.velocity, near)._asdict()
         ground["position_std"] = np.sqrt(np.mean(result.position_std**2, axis=1))
         return ground | (channel_columns(self.altitude, ["altitude"]) if self.altitude else {})
@@ -63,9 +66,22 @@ class Estimated:
     def _at_samples(self) -> bool:
         return np.array_equal(self.result.t, self.track.t)
 
+    @property
+    def samples(self) -> Array:
+        """For each row of the result, the track's latest sample."""
+        if self._at_samples:
+            return np.arange(len(self.track))
+        later = np.searchsorted(self.track.t, self.result.t, side="right") - 1
+        shared = min(len(later), len(self.track))  # A forecast follows the samples themselves.
+        if np.array_equal(self.result.t[:shared], self.track.t):
+            later[:shared] = np.arange(shared)
+        return later
+
     def frame(self) -> pl.DataFrame:
-        if self.rows:
-            return self.rows.frame()
+        """The rows to be written."""
+        return (self.rows or self).own_frame()
+
+    def own_frame(self) -> pl.DataFrame:
         time = (
             self.track.terms.shown
             if self._at_samples

@@ -2,9 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 import polars as pl
@@ -12,12 +10,13 @@ import polars as pl
 from trackkit._base.errors import TrackkitError, unknown
 from trackkit._base.wording import labelled
 from trackkit._base.writing import MAPS, PAGES, TABLES
-from trackkit._formats.maps_out import write_legs, write_map
-from trackkit._formats.tables_out import write_table
+from trackkit._formats.gpx_out import Line
+from trackkit._formats.maps_out import write_map
+from trackkit._formats.tables_out import records, write_table
 from trackkit._monitoring.contract import Monitor
 from trackkit._recordings import summary
 from trackkit._recordings.estimated import Estimated
-from trackkit._recordings.provenance import Facts, Provenance, Skipped
+from trackkit._recordings.provenance import Facts, Provenance, Skipped, check_mappable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -69,7 +68,15 @@ class Estimates:
 
     def to_frame(self) -> pl.DataFrame:
         """What `--out` writes, as a polars table: a row per sample, track by track."""
-        return pl.concat([item.frame() for item in self._items], how="vertical_relaxed")
+        origin, frames = self._provenance.origin, []
+        for item in self._items:
+            frame = item.frame()
+            frames.append(
+                origin.with_kept(frame, item.track, (item.rows or item).samples)
+                if origin.kept
+                else frame
+            )
+        return pl.concat(frames, how="vertical_relaxed")
 
     @cached_property
     def _events(self) -> pl.DataFrame:
@@ -100,15 +107,27 @@ class Estimates:
         if path.suffix.lower() not in MAPS:
             write_table(path, tables[table]())
         elif table == "legs":
-            write_legs(path, self.legs(), self._leg_points())
+            write_map(path, list(self._leg_lines()), self.legs().filter(kind="stop"))
+        elif table == "events":
+            write_map(path, [], self._events)
         else:
-            write_map(path, self.to_frame() if table == "estimates" else None, self._events)
+            origin, written = self._provenance.origin, [item.rows or item for item in self._items]
+            lines = [
+                origin.line(
+                    each.track, each.frame(), each.samples, each.result.t if item.rows else None
+                )
+                for item, each in zip(self._items, written, strict=True)
+            ]
+            write_map(path, lines, self._events, origin.table.document)
 
-    def _leg_points(self) -> Iterator[pl.DataFrame]:
+    def _leg_lines(self) -> Iterator[Line]:
         for item in self._items:
             if story := item.story:
-                points = replace(item, rows=None).frame()
-                yield from (points[a : b + 1] for a, b in zip(story.first, story.last, strict=True))
+                frame = item.own_frame().select("time", "latitude", "longitude")
+                legs = records(story.table.drop("latitude", "longitude"))
+                for leg, a, b in zip(legs, story.first, story.last, strict=True):
+                    if leg["kind"] != "stop":
+                        yield Line(leg, frame[a : b + 1].drop_nulls())
 
     def plot(self) -> "Figure":
         """A matplotlib figure of the path or the channels, with their detections."""
@@ -125,8 +144,3 @@ class Estimates:
             raise TrackkitError(NO_MAP)
         found = self._items, self._events, self._facts(), self._skipped
         write_track_report(path, self._provenance, *found, street_map)
-
-
-def check_mappable(path: Path | None, on_globe: bool) -> None:
-    if path and path.suffix.lower() in MAPS and not on_globe:
-        raise TrackkitError("GPX and GeoJSON need latitude and longitude; write CSV or Parquet")

@@ -15,6 +15,7 @@ from trackkit._filter.result import Estimate, Result
 from trackkit._fitting.options import FitOptions
 from trackkit._fitting.source import Source, model_from
 from trackkit._fitting.survey import polar_noise
+from trackkit._formats.angles import Unwinder
 from trackkit._formats.arrays import as_samples
 from trackkit._formats.lines import Warn
 from trackkit._formats.tables_out import with_text_times
@@ -136,13 +137,15 @@ class _Target:
         self.axes, self.polar = channels.axes, channels.kind == "polar"
         self.main = _Learner(job, source_for(channels, job.source), channels)
         self.height = _Learner(job, ALTITUDE, Channels("plain", ("altitude",)))
-        self.plane, self.latest = Plane(), -np.inf
+        self.plane, self.unwinder, self.latest = Plane(), Unwinder(), -np.inf
         self.times: deque[Any] = deque(maxlen=_REMEMBERED)
 
     def take(self, label: str | None, batch: Batch, rows: Array) -> pl.DataFrame:
         t, shown = batch.t[rows], batch.shown[rows]
         said = {role: column[rows] for role, column in batch.said.items()}
-        terms = Terms(shown, batch.plan.channels, "s", batch.plan.reports, said, self.plane)
+        terms = Terms(
+            shown, batch.plan.channels, "s", batch.plan.reports, said, self.plane, self.unwinder
+        )
         track = Track(label, t, batch.values[rows], terms)
         z = track.values if self.polar else track.z
         result, steps = self.main.results(z[:, : self.axes], t, said_on_plane(track))

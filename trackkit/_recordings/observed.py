@@ -9,7 +9,7 @@ from trackkit._base import checks
 from trackkit._base.errors import TrackkitError
 from trackkit._base.types import Array, ArrayLike
 from trackkit._base.waves import wave_speed_of
-from trackkit._formats.names import scale_of
+from trackkit._formats.names import in_plain_units
 from trackkit._formats.options import ReadOptions
 from trackkit._formats.table import Table
 from trackkit._formats.times import read_times
@@ -17,7 +17,6 @@ from trackkit._recordings.deployment import (
     Deployment,
     coordinates_in,
     labels_of,
-    scaled,
     sensor_places,
 )
 from trackkit._sensors.kinds import Coordinate, sees_velocity
@@ -34,7 +33,7 @@ def read_rows(table: Table, deployment: Deployment) -> tuple[Array, Rows]:
         if kind == "arrival_time":
             rows["whole"], values[:, j] = _arrivals(table, name, deployment.options)
         else:
-            values[:, j] = scaled(table, name)
+            values[:, j] = table.scaled(name)
     count = sum(isinstance(kind, Coordinate) for kind in kinds.values())
     if tangent and count:
         given = coordinates_in(table, columns, ("latitude", "longitude", "altitude"))
@@ -66,7 +65,7 @@ def _stated(table: Table, deployment: Deployment, rows: Rows, kind: str) -> Arra
         known = dict(zip(places.names, places.stds[kind].tolist(), strict=True))
         std = np.array([known.get(name, np.nan) for name in deployment.heard])[rows["sensor"]]
     if kind in deployment.stds:
-        std = np.where(np.isnan(own := scaled(table, deployment.stds[kind])), std, own)
+        std = np.where(np.isnan(own := table.scaled(deployment.stds[kind])), std, own)
     if (std <= 0).any():
         raise TrackkitError(f"{kind}_std must be above zero, but is {std[std <= 0][0]:g}")
     return std
@@ -81,7 +80,7 @@ def _arrivals(table: Table, name: str, options: ReadOptions) -> tuple[Array, Arr
             return np.zeros(len(t)), t
         floor = t.astype("datetime64[s]")
         return floor.astype(np.int64).astype(float), (t - floor) / np.timedelta64(1, "s")
-    numbers, unit = table.numbers(name), scale_of(name)
+    numbers, unit = table.numbers(name), in_plain_units(1.0, table.unit(name))
     if not (column.dtype == pl.String or column.dtype.is_integer()):
         return np.zeros(len(numbers)), numbers * unit
     parts = column.cast(pl.String).str.extract_groups(r"^\s*(\d{1,19})(?:[.,](\d*))?\s*$").struct

@@ -4,14 +4,18 @@ import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import polars as pl
 
+from trackkit._base.types import Array
 from trackkit._base.wording import labelled
-from trackkit._base.writing import TABLES
+from trackkit._base.writing import MAPS, TABLES
+from trackkit._formats.angles import rewound
 from trackkit._formats.building import frame_of
+from trackkit._formats.maps_out import write_map
 from trackkit._formats.tables_out import write_table
 from trackkit._recordings.estimated import id_column
-from trackkit._recordings.provenance import Provenance, Skipped
+from trackkit._recordings.provenance import Provenance, Skipped, check_mappable
 from trackkit._recordings.track import Track
 from trackkit._segmenting.polyline import Polyline
 
@@ -63,11 +67,24 @@ class Polylines:
 
     def to_frame(self) -> pl.DataFrame:
         """A polars table with a row per knot."""
-        return pl.concat([_knots_frame(*pair) for pair in self._lines])
+        origin = self._provenance.origin
+        return pl.concat(
+            origin.with_kept(_knots_frame(track, line.index, line.y), track, line.index)
+            for track, line in self._lines
+        )
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """Write that table as CSV, TSV or Parquet."""
-        write_table(self._provenance.output(path, TABLES), self.to_frame())
+        """Write that table as CSV, TSV or Parquet; or on the globe, as GPX or GeoJSON."""
+        path, origin = self._provenance.output(path, TABLES + MAPS), self._provenance.origin
+        check_mappable(path, self._longest.terms.channels.on_globe)
+        if path.suffix.lower() not in MAPS:
+            return write_table(path, self.to_frame())
+        lines = []
+        for track, line in self._lines:  # Each stretch between pauses keeps its own ends.
+            index, first = np.unique(np.r_[line.index, origin.pauses(track)], return_index=True)
+            points = np.vstack([line.y, track.z[origin.pauses(track)]])[first]
+            lines.append(origin.line(track, _knots_frame(track, index, points), index))
+        write_map(path, lines, pl.DataFrame(), origin.table.document)
 
     def plot(self) -> "Figure":
         """A matplotlib figure of the longest track's polyline."""
@@ -81,10 +98,14 @@ def figures_of(line: Polyline) -> dict[str, Any]:
     return {"method": line.method, "knots": len(line), "compaction": line.compaction} | errors
 
 
-def _knots_frame(track: Track, line: Polyline) -> pl.DataFrame:
+def _knots_frame(track: Track, index: Array, y: Array) -> pl.DataFrame:
     """A row per knot, in the file's own terms."""
-    columns = dict(zip(track.terms.channels.outputs, line.y.T, strict=False))
     if track.terms.channels.on_globe:
-        ground = track.terms.restore(line.y[:, :2], 0 * line.y[:, :2], line.index)
+        ground = track.terms.restore(y[:, :2], 0 * y[:, :2], index)
         columns = {"latitude": ground.latitude, "longitude": ground.longitude}
-    return frame_of({"time": track.terms.shown[line.index]} | id_column(track, len(line)), columns)
+    else:
+        periods = track.terms.channels.periods[: y.shape[1]]
+        columns = dict(
+            zip(track.terms.channels.outputs, rewound(y, track.values, periods).T, strict=False)
+        )
+    return frame_of({"time": track.terms.shown[index]} | id_column(track, len(index)), columns)

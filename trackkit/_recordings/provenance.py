@@ -8,7 +8,8 @@ from typing import Any
 
 from trackkit._base.errors import TrackkitError, notify
 from trackkit._base.wording import count
-from trackkit._base.writing import check_outputs
+from trackkit._base.writing import MAPS, check_outputs
+from trackkit._recordings.origin import Origin
 
 Facts = list[tuple[str, str]]
 Skipped = Sequence[tuple[str | None, str]]  # The id of each track left out, and the reason.
@@ -26,6 +27,8 @@ class Provenance:
     id_column: str | None
     dated: bool
     notes: tuple[str, ...]
+    inputs: tuple[str, ...]
+    origin: Origin
 
     @property
     def title(self) -> str:
@@ -33,7 +36,7 @@ class Provenance:
 
     def output(self, path: str | os.PathLike[str], endings: Sequence[str]) -> Path:
         """The path, once it is known to have one of these endings and not to be the input."""
-        check_outputs([self.name], {"the path": (Path(path), endings)})
+        check_outputs(self.inputs, {"the path": (Path(path), endings)})
         return Path(path)
 
     def facts(self) -> Facts:
@@ -61,3 +64,8 @@ def report_skipped(skipped: Skipped, tracks: int) -> None:
         notify(f"skipped track {label}: {reason}")
     if len(skipped) > _LISTED:
         notify(f"skipped {count(len(skipped) - _LISTED, 'more track')}; --json lists all")
+
+
+def check_mappable(path: Path | None, on_globe: bool) -> None:
+    if path and path.suffix.lower() in MAPS and not on_globe:
+        raise TrackkitError("GPX and GeoJSON need latitude and longitude; write CSV or Parquet")

@@ -1,24 +1,29 @@
 """`read`: from a source to its tracks, each in time order."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 from trackkit._base.errors import TrackkitError
 from trackkit._base.types import Array
 from trackkit._base.wording import count
 from trackkit._formats.names import with_role
 from trackkit._formats.options import ReadOptions
+from trackkit._formats.readers.wav import Sound
 from trackkit._formats.reading import about, load, name_of_source
 from trackkit._formats.table import Table
-from trackkit._formats.times import Times, read_times, without_colons
-from trackkit._formats.wav import Sound
+from trackkit._formats.times import Times, without_colons
 from trackkit._recordings import columns
 from trackkit._recordings.deployment import deployment_of
-from trackkit._recordings.plan import Plan, plain_plan, plan_for, values_of
+from trackkit._recordings.doubts import check_clock, doubts
+from trackkit._recordings.merging import merged
+from trackkit._recordings.origin import Origin
+from trackkit._recordings.plan import Plan, plain_plan, plan_for, times_of, values_of
 from trackkit._recordings.recording import Recording
 from trackkit._recordings.selection import at_sample_rate, check_ids, in_window
 from trackkit._recordings.track import Terms, Track
@@ -45,6 +50,15 @@ def read(
     height: float | None = None,
     wave_speed: float | str | None = None,
     carrier: float | None = None,
+    format: str | None = None,
+    sheet: str | None = None,
+    position: Sequence[str] | str = (),
+    units: Mapping[str, str] | str | None = None,
+    angles: Sequence[str] | str = (),
+    missing: Sequence[float | str] | float | str = (),
+    time_zone: str | None = None,
+    epoch: str | None = None,
+    keep: bool = False,
 ) -> Recording:
     """The tracks in a file or a data frame.
 
@@ -52,9 +66,9 @@ def read(
 
     Parameters
     ----------
-    source : path, open file or data frame
-        CSV, TSV, Parquet, GPX or NMEA, gzipped or not; "-" is standard input. A WAV serves for
-        `Recording.locate`. A frame may be pandas', polars' or GeoPandas'.
+    source : path, open file or data frame, or a list of them
+        Its content tells its format; "-" is standard input. A WAV serves for `Recording.locate`.
+        A frame may be pandas', polars' or GeoPandas'.
     time, columns, id : str
         The columns to use, by name or by number from 1. `time` may be "DATE,TIME", and `time`
         and `id` may be "none".
@@ -83,10 +97,24 @@ def read(
     wave_speed, carrier : float
         For arrivals and frequencies: the speed in m/s, or "light", "air" or "water"; and the
         target's own frequency, if that is known.
+    format, sheet : str
+        The reader to use, as `trackkit plugins list` names it; and the sheet of a workbook.
+    position : str or (str, str)
+        The columns of latitude and longitude, or the one that holds both.
+    units : dict or str
+        The unit of each column, such as {"alt": "ft"}. One by itself is that of the position.
+    angles : str or sequence of str
+        Further columns that wrap, or "none".
+    missing : number, str, or a sequence of them
+        Codes for a missing value.
+    time_zone, epoch : str
+        The zone of dates that name none; and "gps", "unix" or the date that numbers count from.
+    keep : bool
+        Carry the other columns into the tables of results.
     """
     options = ReadOptions(
         time=time,
-        columns=(columns,) if isinstance(columns, str) else tuple(columns),
+        columns=_texts(columns),
         id=id,
         time_unit=time_unit,
         date_order=date_order,
@@ -97,21 +125,37 @@ def read(
         reports=reports,
         start=start,
         end=end,
-        ids=(ids,) if isinstance(ids, str) else tuple(map(str, ids)),
+        ids=_texts(ids),
         sample_rate=sample_rate,
         sensors=sensors,
         height=height,
         wave_speed=wave_speed,
         carrier=carrier,
+        format=format,
+        sheet=sheet,
+        position=_texts(position),
+        units=(("", units),) if isinstance(units, str) else tuple((units or {}).items()),
+        angles=_texts(angles),
+        missing=_texts(missing),
+        time_zone=time_zone,
+        epoch=epoch,
+        keep=keep,
     )
     return read_with(source, options)
 
 
+def _texts(given: Any) -> tuple[str, ...]:
+    return (str(given),) if isinstance(given, str | int | float) else tuple(map(str, given))
+
+
 def read_with(source: Any, options: ReadOptions, as_curve: bool = False) -> Recording:
     """`read`. With `as_curve`, only a frequency against time is looked for."""
-    name = name_of_source(source)
+    sources = list(source) if isinstance(source, list | tuple) else [source]
+    if len(sources) != 1:
+        return _read_several(sources, options)
+    name = name_of_source(sources[0])
     with about(name):
-        content = load(source, options)
+        content = load(sources[0], options)
         if isinstance(content, Sound):
             return Recording((), (), (), None, False, (), name, content, _window=_heard(options))
         if as_curve and not _has_sources(content, options):
@@ -123,6 +167,20 @@ def read_with(source: Any, options: ReadOptions, as_curve: bool = False) -> Reco
         # The frequency need not be among the columns that would be tracked.
         return replace(recording, _curve=partial(_curve_of, content, options, name))
     return recording
+
+
+def _read_several(sources: list[Any], options: ReadOptions) -> Recording:
+    if not sources:
+        raise TrackkitError("the list of sources is empty")
+    names, tables = tuple(map(name_of_source, sources)), []
+    for name, source in zip(names, sources, strict=True):
+        with about(name):
+            if isinstance(table := load(source, options), Sound):
+                raise TrackkitError("it is sound, which is read one file at a time")
+        tables.append((name, table))
+    table, options = merged(tables, options)
+    with about(name := f"{names[0]} and {len(names) - 1:,} more"):
+        return replace(_recording_of(table, options, name, doubted=True), _inputs=names)
 
 
 def _has_sources(table: Table, options: ReadOptions) -> bool:
@@ -162,9 +220,9 @@ def _timed_rows(table: Table, plan: Plan, times: Times) -> Array:
     timed = ~np.isnan(times.t)
     if not timed.all():
         row = int(timed.argmin())
-        cell = " ".join(str(table.frame[name][row] or "") for name in plan.time)
+        cell = " ".join(str(table.frame[name].cast(pl.String)[row] or "") for name in plan.time)
         example = f"{cell[:40]!r} on {table.where(row)}"
-        if 2 * timed.sum() < len(timed) and not (table.id and timed.any()):
+        if 2 * timed.sum() < len(timed) and not (table.described and timed.any()):
             raise TrackkitError(
                 f"column {' + '.join(plan.time)!r} does not hold times: it has {example}; "
                 "name another with --time, or count the rows with --time none"
@@ -175,17 +233,20 @@ def _timed_rows(table: Table, plan: Plan, times: Times) -> Array:
     return np.flatnonzero(timed)
 
 
-def _recording_of(table: Table, options: ReadOptions, name: str) -> Recording:
+def _recording_of(
+    table: Table, options: ReadOptions, name: str, doubted: bool = False
+) -> Recording:
     plan = plan_for(table, options)
-    times, (values, said) = read_times(table, plan.time, options), values_of(table, plan)
+    times, (values, said) = times_of(table, plan, options), values_of(table, plan)
     rows = _timed_rows(table, plan, times)
     if not plan.channels.deployment:
         plan, values = _without_empty(plan, values, options, table.notes)
         if not options.time_unit:
             times = without_colons(times, table.notes)
-        if options.id is None and not plan.id:
-            _suggest_id(table, plan, times)
-        _check_advancing(times, rows, plan)
+        table.notes += [] if doubted else doubts(table, plan, times, values, options)
+        check_clock(times, rows, plan, options)
+    elif options.keep:
+        raise TrackkitError("--keep needs a row for each sample, and readings are merged by time")
     times = at_sample_rate(times, options)
     check_ids(options, plan.id)
 
@@ -214,7 +275,7 @@ def _recording_of(table: Table, options: ReadOptions, name: str) -> Recording:
             group, t, shown = group[inside], t[inside], shown[inside]
         if len(group):
             own = {role: column[group] for role, column in said.items()}
-            terms = Terms(shown, plan.channels, times.unit, plan.reports, own)
+            terms = Terms(shown, plan.channels, times.unit, plan.reports, own, rows=group)
             tracks.append(Track(label, t, values[group], terms))
     if not tracks:
         ends = (times.shown[rows[pick(times.t[rows])]] for pick in (np.argmin, np.argmax))
@@ -224,10 +285,9 @@ def _recording_of(table: Table, options: ReadOptions, name: str) -> Recording:
     geographic = plan.channels.kind == "geographic"
     if geographic and not plan.time and not options.sample_rate:
         table.notes.append("there are no times, so speeds are in metres per sample")
-    notes = tuple(table.notes)
-    return Recording(
-        tuple(tracks), plan.channels.names, tuple(plan.time), plan.id, geographic, notes, name
-    )
+    found = tuple(tracks), plan.channels.names, tuple(plan.time), plan.id, geographic
+    notes = tuple(dict.fromkeys(table.notes))
+    return Recording(*found, notes, name, _origin=Origin.of(table, plan, options.keep))
 
 
 def _without_empty(
@@ -241,30 +301,6 @@ def _without_empty(
     if empty.all() or options.columns or plan.channels.kind != "plain":
         raise TrackkitError(f"it has no values in {listed}")
     notes.append(f"left out {listed}, with no values")
-    kept = replace(plan.channels, names=tuple(names[~empty]))
+    periods = tuple(compress(plan.channels.periods, np.asarray(~empty)))
+    kept = replace(plan.channels, names=tuple(names[~empty]), periods=periods)
     return replace(plan, channels=kept), np.ascontiguousarray(values[:, ~empty])
-
-
-def _suggest_id(table: Table, plan: Plan, times: Times) -> None:
-    """Note a column that tells apart the rows that share their times."""
-    same = np.flatnonzero(times.t[:1000][1:] == times.t[:1000][:-1])
-    if len(same) < max(0.3 * len(times.t[:1000]), 3):
-        return
-    for name in table.names[:50]:
-        if name not in plan.time and (head := table.head(name)) and not table.holds_numbers(name):
-            ids = table.frame[name].head(1000).to_numpy()
-            if (ids[same] != ids[same + 1]).all() and 2 * len(set(head)) <= len(head):
-                table.notes.append(f"times repeat; if {name!r} tells series apart, give it to --id")
-                return
-
-
-def _check_advancing(times: Times, rows: Array, plan: Plan) -> None:
-    """Refuse a clock that stands still, which would collapse the track to a point."""
-    t = times.t[rows]
-    extent = t.max() - t.min()
-    instant = extent < np.timedelta64(1, "ms") if t.dtype.kind == "M" else extent == 0
-    if len(t) > 5 and instant and len(np.unique(t)) <= 3 and not plan.id:
-        raise TrackkitError(
-            f"its times do not advance: all {len(t)} are {times.shown[rows[0]]} or next to it; "
-            "count the samples instead with --time none"
-        )

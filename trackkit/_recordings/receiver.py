@@ -16,7 +16,7 @@ from trackkit._base.reports import NO_REPORTS, Reports
 from trackkit._base.types import Array
 from trackkit._fitting.survey import chord_residuals
 from trackkit._formats.cells import to_numbers
-from trackkit._formats.names import with_role
+from trackkit._formats.names import in_plain_units, with_role
 from trackkit._formats.table import Table
 from trackkit._recordings.columns import Channels
 from trackkit._sensors.drift import RECEIVER_OFFSET
@@ -46,7 +46,12 @@ def choose_reports(table: Table, channels: Channels, taken: list[str]) -> dict[s
     """The column of each role that the table has."""
     free = [name for name in table.names if name not in (*taken, *channels.names)]
     roles = {"globe": _ON_GLOBE, "plane": _ON_PLANE}.get(channels.space, ())
+    if "sensor_jump" in table.names:  # trackkit's own estimates are no second opinion.
+        return {}
     found = {}
+    if roles and (stem := channels.names[0].rpartition(".")[0]):  # Such as nose.score.
+        for name in {f"{stem}.score", f"{stem}.likelihood"} & set(free):
+            found["confidence"] = name
     for role in roles if channels.kind != "polar" else ():
         if numeric := [name for name in with_role(role, free) if table.holds_numbers(name)]:
             found[role] = numeric[0]
@@ -58,7 +63,9 @@ def read_reports(table: Table, columns: dict[str, str]) -> Said:
     said = {}
     for role, name in columns.items():
         with suppress(TrackkitError):
-            said[role] = to_numbers(table.frame[name], table.decimal).to_numpy()
+            values = table.without_codes(to_numbers(table.frame[name], table.decimal)).to_numpy()
+            unit = table.unit(name) if table.unit(name) in ("rad", "ft", "cm", "mm") else ""
+            said[role] = values if role == "speed" else in_plain_units(values, unit)
     return said
 
 

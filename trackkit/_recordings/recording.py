@@ -13,9 +13,10 @@ from trackkit._base.parallel import Progress, executor_for
 from trackkit._base.registry import chosen, name_of
 from trackkit._base.types import Array, ArrayLike
 from trackkit._base.wording import labelled
-from trackkit._formats.names import scale_of, with_role
+from trackkit._formats.arrays import as_samples
+from trackkit._formats.names import in_plain_units, with_role
+from trackkit._formats.readers.wav import Sound
 from trackkit._formats.reading import about
-from trackkit._formats.wav import Sound
 from trackkit._location.locate import Location, locate, locate_normalised, locate_sound
 from trackkit._models.linear import LinearModel
 from trackkit._monitoring.choice import DEFAULT_MONITOR, resolve_monitor
@@ -23,6 +24,7 @@ from trackkit._monitoring.contract import Monitor
 from trackkit._recordings.estimates import Estimates
 from trackkit._recordings.jobs import Job, for_each
 from trackkit._recordings.models import model_for, source_from
+from trackkit._recordings.origin import Origin
 from trackkit._recordings.polylines import Polylines
 from trackkit._recordings.provenance import Provenance
 from trackkit._recordings.sources import Sources
@@ -31,6 +33,7 @@ from trackkit._recordings.track import Track
 from trackkit._segmenting.contract import Segmenter
 from trackkit._segmenting.polyline import Polyline
 from trackkit._segmenting.segment import segment
+from trackkit._segmenting.shape import simplified
 from trackkit._smoothing.contract import Smoother
 
 ModelChoice = LinearModel | str | os.PathLike[str] | None
@@ -64,6 +67,8 @@ class Recording:
     _sound: Sound | None = field(default=None, repr=False)
     _curve: "Callable[[], Recording] | None" = field(default=None, repr=False)
     _window: tuple[float, float] = field(default=(0.0, np.inf), repr=False)  # Of the sound.
+    _origin: Origin | None = field(default=None, repr=False)
+    _inputs: tuple[str, ...] = field(default=(), repr=False)  # If there were several.
 
     @property
     def t(self) -> Array:
@@ -76,7 +81,7 @@ class Recording:
     @property
     def provenance(self) -> Provenance:
         """What was read, for trackkit's own summaries."""
-        if self._sound:
+        if self._origin is None:
             raise TrackkitError(f"{self._name}: it is sound, which serves only to locate a source")
         return Provenance(
             name=self._name,
@@ -87,6 +92,8 @@ class Recording:
             id_column=self.id_column,
             dated=self.tracks[0].t.dtype.kind == "M",
             notes=self.notes,
+            inputs=self._inputs or (self._name,),
+            origin=self._origin,
         )
 
     def __str__(self) -> str:
@@ -256,11 +263,17 @@ class Recording:
         knots: int | None = None,
         tolerance: float | None = None,
         threshold: float | None = None,
+        shape: bool = False,
         **options: Any,
     ) -> Polylines:
-        """Approximate each track by a polyline, as `trackkit.segment` does. Further keywords are
-        the method's options."""
+        """Approximate each track by a polyline, as `trackkit.segment` does.
+
+        With `shape`, only the distance from the path counts, and not when the target was where.
+        Further keywords are the method's options.
+        """
         segmenter, provenance = chosen("segmenter", Segmenter, method, options), self.provenance
+        if shape and (name_of(segmenter) != "refined" or threshold is not None):
+            raise TrackkitError("--shape has its own method; give it --knots or --tolerance")
         if len(self.columns) > 1 and not segmenter.multichannel:
             if self.geographic:
                 raise TrackkitError(
@@ -271,6 +284,8 @@ class Recording:
 
         def fitted(track: Track) -> tuple[Track, Polyline]:
             y = track.z[:, : len(provenance.columns)]
+            if shape:
+                return track, simplified(as_samples(y, track.t), knots, tolerance)
             return track, segment(
                 y, track.t, method=segmenter, knots=knots, tolerance=tolerance, threshold=threshold
             )
@@ -332,7 +347,7 @@ class Recording:
                     "it needs a time and a frequency; name them with --time and --columns"
                 )
             column = (with_role("frequency", curve.columns) or curve.columns)[0]
-            hertz = scale_of(column)
+            hertz = in_plain_units(1.0, curve.provenance.origin.table.unit(column))
             frequency = curve.z[:, curve.columns.index(column)] * hertz
             return locate(frequency, curve.t, wave_speed=wave_speed, **known)
 

@@ -102,7 +102,7 @@ def at_times(
 
     findings = SensorFindings.of(readings, fit.calibration, wild, show)
     notes = (*fit.notes, *[MIRROR] * bool(fit.mirror), *findings.notes())
-    terms = replace(track.terms, shown=track.terms.shown[rows], said={})
+    terms = replace(track.terms, shown=track.terms.shown[rows], said={}, rows=None)
     return (
         Track(track.id, track.t[rows], result.z, terms),
         replace(result, t=track.t[rows]),

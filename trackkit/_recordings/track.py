@@ -8,6 +8,7 @@ import numpy as np
 
 from trackkit._base.types import Array
 from trackkit._fitting.survey import polar_noise
+from trackkit._formats.angles import Unwinder, rewound
 from trackkit._recordings.columns import Channels
 from trackkit._recordings.geodesy import Geographic, Plane, around_sensor
 from trackkit._recordings.observed import radar_positions
@@ -25,6 +26,8 @@ class Terms:
     reporting: dict[str, str] = field(default_factory=dict)  # The receiver's columns, by role,
     said: dict[str, Array] = field(default_factory=dict)  # and their values.
     plane: Plane = field(default_factory=Plane)
+    unwinder: Unwinder = field(default_factory=Unwinder)
+    rows: Array | None = None  # Those of the table that the samples came from.
 
     def restore(self, xy: Array, velocity: Array, near: Array | None) -> Geographic:
         """Points and velocities back on the globe; `near` names a sample close to each."""
@@ -55,7 +58,8 @@ class Track:
     values : (N, m)
         The columns as read, such as latitude and longitude in degrees.
     z : (N, m)
-        The same, ready for `track` and `smooth`: positions on the globe are in metres on a plane.
+        The same, ready for `track` and `smooth`: positions on the globe are in metres on a plane,
+        and angles are continuous.
         Of readings, only a radar's are positions.
     """
 
@@ -75,7 +79,11 @@ class Track:
             return placed(self.t, self.values)[0]
         if self.terms.channels.kind == "geographic":
             return np.hstack([self.terms.plane.unroll(self.values[:, :2]), self.values[:, 2:]])
-        return self.values
+        return self.terms.unwinder.unwind(self.values, self.terms.channels.periods)
+
+    def rewound(self, estimates: Array) -> Array:
+        """With its angles in the range that they came in."""
+        return rewound(estimates, self.values, self.terms.channels.periods)
 
 
 def placed(t: Array, polar: Array) -> tuple[Array, Array]:

@@ -1,0 +1,68 @@
+"""Garmin's FIT."""
+
+import struct
+from datetime import datetime
+from typing import Any
+
+from trackkit._base.errors import TrackkitError
+from trackkit._base.wording import count
+from trackkit._formats.building import frame_from
+from trackkit._formats.content import Content, Reader, check_size
+from trackkit._formats.table import SEGMENT, Table, table_of_paths
+
+_NAMES = {
+    "timestamp": "time",
+    "position_lat": "latitude",
+    "position_long": "longitude",
+    "enhanced_altitude": "altitude",
+    "enhanced_speed": "speed",
+    "distance": "odometer",
+    "gps_accuracy": "accuracy",
+}
+_PLAIN = {"altitude", "speed", "heart_rate", "cadence", "power", "temperature"}
+
+
+class Fit(Reader):
+    """FIT activities and courses, from watches and bicycle computers."""
+
+    def recognises(self, content: Content) -> bool:
+        return content.data[8:12] == b".FIT" and content.data[0] in (12, 14)
+
+    def read(self, content: Content) -> Table:
+        import fitdecode
+
+        check_size(content, 256, "FIT")
+        records, pauses = list[dict[str, Any]](), 0
+        lenient = {"error_handling": fitdecode.ErrorHandling.IGNORE}
+        try:
+            for message in fitdecode.FitReader(
+                content.data, check_crc=fitdecode.CrcCheck.RAISE, **lenient
+            ):
+                if message.frame_type != fitdecode.FIT_FRAME_DATA:
+                    continue
+                said = {f.name: f.value for f in message.fields if f.value is not None}
+                if message.name == "record":
+                    records.append(_record(said) | {SEGMENT: pauses})
+                elif message.name == "event" and said.get("event") == "timer":
+                    pauses += str(said.get("event_type")).startswith("stop")
+        except (
+            fitdecode.FitError,
+            struct.error,
+            AssertionError,
+            LookupError,
+            TypeError,
+            ValueError,
+            ArithmeticError,
+        ) as error:
+            fault = f"it is a damaged or cut-off FIT file ({str(error)[:100]})"
+            if not records:
+                raise TrackkitError(fault) from None
+            content.notes.append(f"{fault}; read {count(len(records), 'record')}")
+        table = table_of_paths(frame_from(records), [], content.notes)
+        table.units = dict.fromkeys(("latitude", "longitude"), "semicircles")
+        return table
+
+
+def _record(said: dict[str, Any]) -> dict[str, Any]:
+    known = (name for name in said if name in _NAMES or name in _PLAIN)
+    return {_NAMES.get(n, n): said[n] for n in known if isinstance(said[n], int | float | datetime)}

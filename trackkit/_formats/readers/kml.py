@@ -1,0 +1,99 @@
+"""KML, and KMZ which is a zip archive of it."""
+
+import re
+from itertools import groupby
+from typing import Any
+
+from trackkit._base.errors import TrackkitError
+from trackkit._base.wording import count
+from trackkit._formats.archives import Archive, members
+from trackkit._formats.building import frame_from
+from trackkit._formats.content import Content, Reader
+from trackkit._formats.markup import Element, body_of, elements, root_of
+from trackkit._formats.table import SEGMENT, Table, table_of_paths
+
+Point = dict[str, Any]
+
+_TAGS = {
+    "Placemark",
+    "Track",
+    "LineString",
+    "Point",
+    "Polygon",
+    "when",
+    "coord",
+    "SimpleArrayData",
+    "value",
+}
+
+
+class Kml(Reader):
+    """KML and KMZ: their tracks; failing those, points with times; failing those, lines."""
+
+    def recognises(self, content: Content) -> bool:
+        names = members(content.data)
+        return root_of(content) in ("kml", "Document") or any(map(_is_kml, names))
+
+    def read(self, content: Content) -> Table:
+        if names := list(filter(_is_kml, members(content.data))):
+            content.notes += [f"read only {names[0]!r}, of {len(names)} KML files"] * (
+                len(names) > 1
+            )
+            content = Content(Archive(content.data).read(names[0]), content.notes, content.options)
+        inside: dict[Element | None, list[Element]] = {}
+        for element in (found := elements(body_of(content), _TAGS, content.notes)):
+            inside.setdefault(element.parent, []).append(element)
+
+        def each(tag: str) -> list[Element]:
+            return [element for element in found if element.tag == tag]
+
+        parts = [(track, _track(track, inside)) for track in each("Track")]
+        marks = [_mark(point, inside) for point in each("Point") if point.end]
+        timed = [mark for mark in marks if mark.get("time")]
+        if not parts and len(timed) < 3:
+            parts = [(line, _line(line)) for line in each("LineString")]
+        paths, records = [], list[Point]()
+        for owner, own in groupby((part for part in parts if part[1]), lambda part: part[0].parent):
+            points = [point | {SEGMENT: part.start} for part, some in own for point in some]
+            paths.append((owner.fields.get("name") if owner else None, len(points)))
+            records += points
+        return table_of_paths(frame_from(records or timed or marks), paths, content.notes)
+
+
+def _is_kml(name: str) -> bool:
+    return name.lower().endswith(".kml")
+
+
+def _place(parts: list[str]) -> Point:
+    return dict(zip(("longitude", "latitude", "altitude"), parts, strict=False))
+
+
+def _line(element: Element) -> list[Point]:
+    text = re.sub(r"\s*,\s*", ",", " ".join(element.fields.get("coordinates", "").split()))
+    return [_place(point.split(",")) for point in text.split()]
+
+
+def _texts(
+    parent: Element | None, tag: str, inside: dict[Element | None, list[Element]]
+) -> list[str]:
+    return [e.fields.get(tag, "") for e in inside.get(parent, ()) if e.tag == tag and e.end]
+
+
+def _mark(point: Element, inside: dict[Element | None, list[Element]]) -> Point:
+    begins = [point.parent.fields.get("begin")] if point.parent else []
+    time = next(filter(None, _texts(point.parent, "when", inside) + begins), None)
+    return next(iter(_line(point)), {}) | ({"time": time} if time else {})
+
+
+def _track(track: Element, inside: dict[Element | None, list[Element]]) -> list[Point]:
+    times, places = (_texts(track, tag, inside) for tag in ("when", "coord"))
+    if track.end and len(times) != len(places):
+        raise TrackkitError(f"a track has {count(len(times), 'time')} for {len(places):,} places")
+    points = [
+        {"time": t} | _place(p.replace(",", " ").split())
+        for t, p in zip(times, places, strict=False)
+    ]
+    for array in (e for e in inside.get(track, ()) if e.tag == "SimpleArrayData"):
+        for point, value in zip(points, _texts(array, "value", inside), strict=False):
+            point.setdefault(array.fields.get("name", "value"), value)
+    return points
