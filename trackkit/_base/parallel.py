@@ -21,6 +21,7 @@ import cloudpickle
 
 from trackkit._base.errors import TrackkitError
 from trackkit._base.registry import registry
+from trackkit._base.threads import work_alone
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -62,6 +63,7 @@ def _in_order(submitted: Iterator[Future[Outcome]]) -> Iterator[Outcome]:
 def _in_worker(plugins: bytes, work: bytes, item: bytes) -> bytes:
     # The work stays packed until the plugins that it may name are there.
     registry().adopt(plugins)
+    work_alone()
     return cloudpickle.dumps(pickle.loads(work)(pickle.loads(item)))
 
 

@@ -78,8 +78,8 @@ class Registry:
         self._adopted = b""
         # Built-ins come first, so that no other package can take their names.
         points = entry_points(group="trackkit")
-        for point in sorted(points, key=lambda point: not _is_built_in(point.module)):
-            if autoload or _is_built_in(point.module):
+        for point in sorted(points, key=lambda point: not is_built_in(point.module)):
+            if autoload or is_built_in(point.module):
                 package = point.dist.name if point.dist else point.module
                 try:
                     with blamed_on(f"plugin {point.name!r} of {package}"):
@@ -182,7 +182,7 @@ class Registry:
         return made
 
 
-def _is_built_in(module: str) -> bool:
+def is_built_in(module: str) -> bool:
     return module.partition(".")[0] in ("trackkit", "trackkit_plugins")
 
 

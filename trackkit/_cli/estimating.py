@@ -1,8 +1,10 @@
 """What `track` and `smooth` share: from a file and flags to outputs and a summary."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 
 from trackkit._base.errors import TrackkitError
+from trackkit._base.progress import listening
 from trackkit._base.writing import MAPS, PAGES, TABLES
 from trackkit._cli import delivery, printing
 from trackkit._cli.groups import EstimateOutputs, FaultFlags, PositionFlags, Workers
@@ -10,6 +12,8 @@ from trackkit._models.fitted import FittedModel
 from trackkit._recordings.estimates import NO_LEGS, NO_MAP, Estimates
 from trackkit._recordings.provenance import check_mappable
 from trackkit._recordings.recording import Recording
+
+_LONG = 100_000  # From so many samples, one track shows its progress.
 
 
 def check(
@@ -50,7 +54,9 @@ def process(
     if outputs.save_model:
         _check_saveable(recording)
         model = {"model": recording.fit(**model)}
-    with printing.progress("Tracks", tracks) as advance:
+    long = tracks == 1 and len(recording.tracks[0]) > _LONG
+    label, total = ("Samples", len(recording.tracks[0])) if long else ("Tracks", tracks)
+    with printing.progress(label, total) as advance, listening(advance) if long else nullcontext():
         estimates = estimate(
             recording,
             **model,

@@ -10,7 +10,7 @@ from typing import Any
 
 from trackkit._base.errors import TrackkitError
 from trackkit._base.types import Array, Matrix, Size
-from trackkit._filter.screening import Reading, maps_of, screen, steer, widen
+from trackkit._filter.screening import Reading, believed, maps_of, screen, steer, widen
 from trackkit._filter.steps import predict, update_joseph, update_sequential
 from trackkit._filter.tape import DIFFUSE, Inputs, Tape
 from trackkit._models.linear import LinearModel
@@ -44,15 +44,14 @@ class Filter:
 
     def __init__(self, model: LinearModel, sequential: bool = False) -> None:
         self._n, self._m = size(model.n), size(model.m)
-        judgement = tuple(model.sensor.faults), tuple(model.motion.limits), maps_of(model)
-        agility = model.motion.agility
-        self._settings = (
-            self._n,
-            self._m,
-            sequential,
-            *judgement,
-            agility.usual_step * agility.carried,
+        faults, agility = model.sensor.faults, model.motion.agility
+        steered_step = agility.usual_step * agility.carried
+        judges = (
+            faults.gate < math.inf or faults.jitter or faults.stale or faults.jumps or faults.drift
         )
+        judgement = tuple(faults), tuple(model.motion.limits), steered_step
+        plain = not (judges or steered_step)
+        self._settings = self._n, self._m, sequential, None if plain else judgement, maps_of(model)
         self._run: Callable[..., int] = for_sizes(_run, self._n, self._m)
 
     def __call__(
@@ -79,10 +78,8 @@ def _run(
     n: Size,
     m: Size,
     sequential: bool,
-    sensor: tuple[Any, ...],
-    motion: tuple[Any, ...],
+    judgement: tuple[Any, ...] | None,
     maps: Array,
-    steered_step: float,
     inputs: tuple[Array, ...],
     first: int,
     tape: tuple[Array, ...],
@@ -91,11 +88,11 @@ def _run(
 ) -> int:
     """Filter the samples from `first` on into rows `start` to `stop` of the tape.
 
-    `steered_step` is the usual step if an acceleration is carried, else zero. Returns `stop`, or
-    the row whose innovation covariance is singular. The tuples are plain, which numba takes
-    fastest.
+    `judgement` holds the faults, the limits, and the usual step if an acceleration is carried.
+    Without it, only the textbook's filter is compiled. Returns `stop`, or the row whose innovation
+    covariance is singular. The tuples are plain, which numba takes fastest.
     """
-    faults, limits, given, out = Faults(*sensor), Limits(*motion), Inputs(*inputs), Tape(*tape)
+    given, out, jitter = Inputs(*inputs), Tape(*tape), 0.0
     x, P = load(out.x, start - 1, n, ONE), load(out.P, start - 1, n, n)
     for k in range(start, stop):
         i = first + k - start
@@ -106,15 +103,20 @@ def _run(
             x, P = predict(x, P, F, load(given.Q, i, n, n))
             x = x + load(given.push, i, n, ONE)
 
-        if steered_step:
-            x, P, F = steer(n, m, maps, steered_step, out, k, x, P, F)
-        if faults.jumps:
-            x, P, F = widen(n, m, faults, limits, maps, given, i, out, k, x, P, F)
-        reading, P = screen(n, m, faults, limits, maps, given, i, out, k, x, P)
+        if judgement is None:
+            reading = believed(n, m, given, i, out, k, x, P)
+        else:
+            faults, limits = Faults(*judgement[0]), Limits(*judgement[1])
+            steered_step, jitter = judgement[2], faults.jitter
+            if steered_step:
+                x, P, F = steer(n, m, maps, steered_step, out, k, x, P, F)
+            if faults.jumps:
+                x, P, F = widen(n, m, faults, limits, maps, given, i, out, k, x, P, F)
+            reading, P = screen(n, m, faults, limits, maps, given, i, out, k, x, P)
         x, P, K, W, spent = _update(n, m, sequential, maps, reading, out, k, F, x, P)
-        if spent and faults.jitter > 0 and not out.status[k, DIFFUSE]:
+        if spent and jitter > 0 and not out.status[k, DIFFUSE]:
             # The start was made before there was a velocity to give the jitter its size.
-            blur = whitener(reading.R) @ (load(maps, 1, m, n) @ x) * faults.jitter
+            blur = whitener(reading.R) @ (load(maps, 1, m, n) @ x) * jitter
             P = P * (1.0 + blur.mT @ blur)
 
         if peak(total(where(diagonal(W), 0.0, 1.0))) > spent:

@@ -90,6 +90,29 @@ class Reading(NamedTuple):
 
 
 @inline
+def compared(
+    m: Size, verdict: int, z: Matrix, H: Matrix, R: Matrix, x: Matrix, P: Matrix
+) -> Reading:
+    present = where(z == z, 1.0 if verdict == USED else 0.0, 0.0)
+    H, R = blank_missing(m, present, H, R)
+    V = symmetric(H @ P @ H.mT + R)
+    return Reading(verdict, present, H, R, where(present, z - H @ x, 0.0), V, whitener(V))
+
+
+@inline
+def believed(
+    n: Size, m: Size, given: Inputs, i: int, out: Tape, k: int, x: Matrix, P: Matrix
+) -> Reading:
+    """Sample `i`, from a sensor that has no faults."""
+    z = load(given.z, i, m, ONE)
+    store(out.z, k, z)
+    for column in (HITS, MISSES, SUSPECT):
+        out.status[k, column] = out.status[k - 1, column]
+    out.status[k, VERDICT] = USED
+    return compared(m, USED, z, load(given.H, i, m, n), load(given.R, i, m, m), x, P)
+
+
+@inline
 def _pushed(n: Size, m: Size, maps: Array, step: float) -> Matrix:
     """What a change of velocity at the start of a step does to the state at its end."""
     return load(maps, 0, m, n).mT * step + load(maps, 1, m, n).mT
@@ -208,12 +231,7 @@ def screen(
             was_stale = status[k - 1, VERDICT] == STALE
             verdict = STALE if is_stale(J @ x, J @ P @ J.mT, was_stale) else USED
 
-    present = where(z == z, 1.0 if verdict == USED else 0.0, 0.0)
-    H, R = blank_missing(m, present, H, R)
-    innovation = where(present, z - H @ x, 0.0)
-    V = symmetric(H @ P @ H.mT + R)
-    W = whitener(V)
-
+    _, present, H, R, innovation, V, W = compared(m, verdict, z, H, R, x, P)
     gating = Gating(status[k - 1, HITS], status[k - 1, MISSES], status[k - 1, SUSPECT])
     if faults.gate < math.inf or faults.jumps:
         rejected, judged = load(out.rejected, k - 1, m, ONE), settled and peak(present) > 0

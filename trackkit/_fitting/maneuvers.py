@@ -8,10 +8,12 @@ import itertools
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from trackkit._base.reports import NO_REPORTS, Reports
+from trackkit._base.threads import Map, threads
 from trackkit._base.types import Array
 from trackkit._blending.beam import Beam, Trace
 from trackkit._blending.blender import Stretch
@@ -111,13 +113,15 @@ def fit_maneuvers(
         found = replace(guess, **{name: getattr(guess, name) * factors[name] for name in names})
         return replace(found, outliers=min(found.outliers, 0.2), noise=max(found.noise, lowest))
 
-    def cost(scores: Array) -> float:
-        beam = Beam(modes, trial(scores))
-        total = float(scores @ scores / 2) - sum(stretch.run(beam, trace) for stretch in stretches)
+    def cost(each: Map, scores: Array) -> float:
+        found = trial(scores)
+        likelihoods = each(lambda stretch: stretch.run(Beam(modes, found), trace), stretches)
+        total = float(scores @ scores / 2) - sum(likelihoods)
         return total if math.isfinite(total) else math.inf
 
-    steps = np.where(np.array(names) == "noise", 0.15, 0.6)
-    scores, least = _descend(cost, steps)
+    with threads(len(stretches)) as each:
+        steps = np.where(np.array(names) == "noise", 0.15, 0.6)
+        scores, least = _descend(partial(cost, each), steps)
     return trial(scores), least
 
 

@@ -1,12 +1,12 @@
 """A track of a file with its estimate, back in the file's own terms."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from trackkit._base.threads import once
 from trackkit._base.types import Array
 from trackkit._filter.result import Result
 from trackkit._formats.arrays import compass_for
@@ -36,7 +36,7 @@ class Estimated:
     def geographic(self) -> bool:
         return self.track.terms.channels.on_globe
 
-    @cached_property
+    @once
     def columns(self) -> Columns:
         """The estimates: one value of each per row."""
         result, track = self.result, self.track
@@ -52,7 +52,7 @@ class Estimated:
         ground["position_std"] = np.sqrt(np.mean(result.position_std**2, axis=1))
         return ground | (channel_columns(self.altitude, ["altitude"]) if self.altitude else {})
 
-    @cached_property
+    @once
     def story(self) -> Story | None:
         """None unless the track is a position with a velocity."""
         channels, model = self.track.terms.channels, self.result.model

@@ -11,12 +11,15 @@ import numpy as np
 from trackkit._base import checks
 from trackkit._base.errors import PluginError, TrackkitError
 from trackkit._base.parallel import Progress, ordered_map
+from trackkit._base.registry import is_built_in
 from trackkit._base.samples import Samples, elapsed, later, typical_step
+from trackkit._base.threads import threads
 from trackkit._base.types import Array, ArrayLike
 from trackkit._filter.result import Result, with_forecast
 from trackkit._fitting.options import FitOptions
 from trackkit._fitting.readings import fit_readings
 from trackkit._fitting.source import Source
+from trackkit._models.fitted import FittedModel
 from trackkit._monitoring.contract import Monitor
 from trackkit._recordings.estimated import Estimated
 from trackkit._recordings.models import prepared
@@ -55,6 +58,13 @@ class Job:
             if getattr(self, name) is not None:
                 checks.positive(getattr(self, name), f"--{name}")
 
+    @property
+    def is_built_in(self) -> bool:
+        """Others' code may count on running in one thread."""
+        parts = (part for part in (self.monitor, self.smoother) if part)
+        own_model = isinstance(self.source, FitOptions | FittedModel)
+        return own_model and all(is_built_in(type(part).__module__) for part in parts)
+
     def estimate(self, track: Track) -> Estimated:
         found = (
             self._of_readings(track) if track.terms.channels.deployment else self._of_fixes(track)
@@ -65,9 +75,9 @@ class Job:
         rows = found.rows
         if rows and (kept := story.without_idle_changes(rows.result)) is not rows.result:
             rows = replace(rows, result=kept)
-        if told is found.result and rows is found.rows:
-            return found  # A new one would work out its columns and its story again.
-        return replace(found, result=told, rows=rows)
+        done = replace(found, result=told, rows=rows)
+        vars(done).update(columns=found.columns, story=story)  # Neither depends on the changes.
+        return done
 
     def _of_readings(self, track: Track) -> Estimated:
         beam = self.blend or isinstance(self.smoother, Jumps)
@@ -125,17 +135,22 @@ def for_each(
     work: Callable[[Track], Outcome],
     executor: Executor | None = None,
     progress: Progress | None = None,
+    shared: bool = False,
 ) -> tuple[list[Outcome], Skipped]:
-    """What `work` gives for each track, and the tracks for which it could give nothing."""
-    done, skipped = [], []
-    outcomes = ordered_map(partial(_attempt, work), tracks, executor)
-    for track, outcome in zip(tracks, outcomes, strict=True):
-        if isinstance(outcome, str):
-            skipped.append((track.id, outcome))
-        else:
-            done.append(outcome)
-        if progress:
-            progress(1)
+    """What `work` gives for each track, and the tracks for which it could give nothing.
+
+    Work that is `shared` may run in several threads at once.
+    """
+    done, skipped, attempt = [], [], partial(_attempt, work)
+    with threads(len(tracks) if shared and not executor else 1) as each:
+        outcomes = ordered_map(attempt, tracks, executor) if executor else each(attempt, tracks)
+        for track, outcome in zip(tracks, outcomes, strict=True):
+            if isinstance(outcome, str):
+                skipped.append((track.id, outcome))
+            else:
+                done.append(outcome)
+            if progress:
+                progress(1)
     report_skipped(skipped, len(tracks))
     return done, skipped
 

@@ -251,7 +251,7 @@ class Recording:
         provenance = self.provenance
         jobs = min(checks.whole(jobs, "jobs"), len(self.tracks))
         with executor_for(jobs, scheduler) as executor, about(self._name):
-            done, skipped = for_each(self.tracks, job.estimate, executor, progress)
+            done, skipped = for_each(self.tracks, job.estimate, executor, progress, job.is_built_in)
         for note in notes_of(done):
             notify(note)
         return Estimates(provenance, done, skipped, job.monitor)

@@ -22,11 +22,12 @@ from trackkit._motion.motion import Prior
 from trackkit._motion.rest import Rest, runs, stops
 from trackkit._sensors.bursts import screened
 from trackkit._sensors.timing import timing_noise
-from trackkit._smoothing.events import VOTERS, find_events, without_sensor_jumps
+from trackkit._smoothing.events import VOTERS, find_events, share_of, without_sensor_jumps
 from trackkit._smoothing.histories import draw_histories, smooth_given
 from trackkit._smoothing.pieces import Findings, Piece
 from trackkit._smoothing.regimes import significant_onsets
 from trackkit._smoothing.rts import smoothed_tape
+from trackkit.kernels import kernel
 
 _AROUND = 31  # The samples on which a history is checked.
 
@@ -67,7 +68,7 @@ class _Averaging:
 
         beam, stretch, trace = weighed
         voters, model = draw_histories(beam, trace, stretch.first, VOTERS), self.modes.base
-        outlier = np.asarray(voters.wild.mean(axis=0) > 0.5) | self.abandoned
+        outlier = (share_of(voters.wild) > 0.5) | self.abandoned
         stale = np.asarray(np.isnan(stretch.inputs.z).all(axis=1) & ~np.isnan(self.z).all(axis=1))
         events, maneuver = find_events(self.modes, self.t, self.path, P, voters, self.piece.compass)
         if not self.modes.can_turn and model.motion.rate is not None and model.n <= 2 * model.m:
@@ -126,17 +127,27 @@ class _Averaging:
     def _average(self, beam: Beam, stretch: Stretch, trace: Trace, draws: int) -> Array:
         """Move the path to the mean of so many smoothed histories, and return its covariance."""
         about, (N, n) = _reference(self.modes, self.t, self.path), self.path.shape
-        mean, square, mass = np.zeros((N, n)), np.zeros((N, n, n)), np.zeros((N, 1))
-        for history in zip(*draw_histories(beam, trace, stretch.first, draws), strict=True):
+        mean, square, mass = np.zeros((N, n)), np.zeros((N, n, n)), np.zeros(N)
+        drawn = (part.T.copy() for part in draw_histories(beam, trace, stretch.first, draws))
+        for history in zip(*drawn, strict=True):
             x, P, nis = smooth_given(beam, stretch, self.prior, trace.surprise, about, history)
-            weight = _history_weight(nis, self.modes.base.m)[:, None]
-            mass += weight
-            change = x[:, :n] - mean  # Welford's update, which cannot give a negative variance.
-            mean += change * (weight / mass)
-            spread = change[:, :, None] * (change * (1 - weight / mass))[:, None, :]
-            square += weight[:, None] * (P[:, :n, :n] + spread)
+            _include(x, P, _history_weight(nis, self.modes.base.m), mean, square, mass)
         self.path = mean
-        return square / mass[:, None]
+        return square / mass[:, None, None]
+
+
+@kernel
+def _include(x: Array, P: Array, weight: Array, mean: Array, square: Array, mass: Array) -> None:
+    """Welford's update, which cannot give a negative variance. `x` may have more states."""
+    for k in range(len(x)):
+        mass[k] += weight[k]
+        share = weight[k] / mass[k]
+        for i in range(mean.shape[1]):
+            change = (x[k, i] - mean[k, i]) * (1 - share)
+            for j in range(mean.shape[1]):
+                square[k, i, j] += weight[k] * (P[k, i, j] + change * (x[k, j] - mean[k, j]))
+        for i in range(mean.shape[1]):
+            mean[k, i] += (x[k, i] - mean[k, i]) * share
 
 
 def _bursts(piece: Piece) -> Array:

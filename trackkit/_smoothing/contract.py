@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from trackkit._base.reports import NO_REPORTS, Reports
+from trackkit._base.threads import once
 from trackkit._base.types import Array, ArrayLike
 from trackkit._filter.result import Detection
 from trackkit._models.linear import LinearModel
@@ -44,15 +44,15 @@ class Record:
     compass: Array = field(default_factory=lambda: np.eye(2))
     reports: Reports = field(default=NO_REPORTS, repr=False)  # For trackkit's own use.
 
-    @cached_property
+    @once
     def sigma(self) -> Array:
         return self._find_sigma()
 
-    @cached_property
+    @once
     def model(self) -> LinearModel:
         return self._find_model()
 
-    @cached_property
+    @once
     def maneuvering_model(self) -> LinearModel:
         return self._find_maneuvers()
 

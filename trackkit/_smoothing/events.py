@@ -1,5 +1,6 @@
 """The changes that most histories agree on, with their sizes and in plain words."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import zip_longest
@@ -74,7 +75,7 @@ def find_events(
         # A change acts from the sample before the first that shows it.
         onset = vote.onset - (kind in ("acceleration", "rate"))
         events.append(Detection(onset, onset, vote.probability, *size, kind, vote.spread, words))
-    return events, (driven | (voters.change > END)).mean(axis=0)
+    return events, share_of(driven | (voters.change > END))
 
 
 def without_sensor_jumps(
@@ -113,40 +114,43 @@ def worth_telling(
 
 
 def _votes(t: Array, changes: Array) -> list[_Vote]:
-    from scipy.ndimage import convolve1d
-
+    """`changes` has a row per sample, and a column per history."""
     marked, votes = changes != NONE, []
-    share = marked.mean(axis=0)
-    near = convolve1d(share, np.bartlett(2 * _REACH + 3), mode="constant") + share
-    free = np.ones(len(share), dtype=bool)
-    for peak in np.argsort(-near)[: np.count_nonzero(near > 0.25)].tolist():
-        if not (free[peak] and share[peak]):
+    share = share_of(marked)
+    near = np.convolve(np.pad(share, _REACH + 1), np.bartlett(2 * _REACH + 3), "valid") + share
+    free, most = np.ones(len(share), dtype=bool), math.ceil(0.95 * marked.shape[1]) - 1
+    offsets = np.array(sorted(range(-_REACH, _REACH + 1), key=abs))
+    peaks = np.flatnonzero((near > 0.25) & (share > 0))
+    for peak in peaks[np.argsort(-near[peaks], kind="stable")].tolist():
+        if not free[peak]:
             continue
-        # Widen it until most histories have their change inside, taking only the nearest of each.
-        for reach in range(_REACH + 1):
-            rows = np.arange(max(peak - reach, 1), min(peak + reach + 1, len(share)))
-            inside = marked[:, rows] & free[rows]
-            if inside.any(axis=1).mean() >= 0.95:
-                break
-        if (agree := inside.any(axis=1)).mean() > 0.5:
-            at = rows[np.where(inside[agree], np.abs(rows - peak), len(t)).argmin(axis=1)]
+        rows = peak + offsets
+        rows = rows[(rows > 0) & (rows < len(share))]
+        rows = rows[free[rows]]
+        if share[rows].sum() <= 0.5:
+            continue
+        # Each history gives its nearest change, within the reach at which most have one.
+        inside = marked[rows]
+        nearest = rows[inside.argmax(axis=0)]
+        distance = np.where(inside.any(axis=0), np.abs(nearest - peak), _REACH + 1)
+        agree = np.flatnonzero(distance <= min(np.partition(distance, most)[most], _REACH))
+        if 2 * len(agree) > len(distance):
+            at = nearest[agree]
+            first, last = int(at.min()), int(at.max())
             kind, onset = (
-                np.bincount(changes[agree, at]).argmax(),
-                np.bincount(at - at.min()).argmax() + at.min(),
+                np.bincount(changes[at, agree]).argmax(),
+                np.bincount(at - first).argmax() + first,
             )
-            spread = np.sqrt(np.mean((t[at] - t[onset]) ** 2) + (t[onset] - t[onset - 1]) ** 2 / 12)
-            votes.append(
-                _Vote(
-                    int(at.min()),
-                    int(at.max()),
-                    int(onset),
-                    float(spread),
-                    float(agree.mean()),
-                    int(kind),
-                )
-            )
-            free[at.min() : at.max() + 1] = False
+            late = t[at] - t[onset]
+            spread = math.sqrt(late @ late / len(at) + (t[onset] - t[onset - 1]) ** 2 / 12)
+            votes.append(_Vote(first, last, int(onset), spread, len(at) / len(distance), int(kind)))
+            free[first : last + 1] = False
     return sorted(votes, key=lambda vote: vote.onset)
+
+
+def share_of(flags: Array) -> Array:
+    """Of the histories, at each sample. There must be fewer than 256."""
+    return np.einsum("ij->i", flags.view(np.uint8)) / flags.shape[1]
 
 
 def _step(F: Array, pick: Array, x: Array, P: Array, vote: _Vote) -> tuple[Array, Array]:

@@ -1,5 +1,6 @@
 """Drawing whole maneuver histories from the beam, and smoothing given one."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from trackkit.kernels import ONE, eye, for_sizes, kernel, load, size, store, sym
 
 
 class Histories(NamedTuple):
-    """For each draw and sample: the mode, the change that led to it, and whether it was wild."""
+    """For each sample and draw: the mode, the change that led to it, and whether it was wild."""
 
     mode: Array
     change: Array
@@ -25,12 +26,26 @@ class Histories(NamedTuple):
 
 def draw_histories(beam: Beam, trace: Trace, first: int, count: int) -> Histories:
     """Histories in proportion to their weights, back from the last sample to `first`."""
-    found = Histories(*np.zeros((3, count, len(trace.weights)), dtype=np.int8))
+    found = Histories(*np.zeros((3, len(trace.weights), count), dtype=np.int8))
     # Each draw has its own stratum of every choice, so that a few cover the odds evenly.
-    rng = np.random.default_rng(0)
-    strata = np.array([rng.permutation(count) + rng.random() for _ in range(61)]) / count
-    _draw(trace.weights, trace.marks, beam.tables.rates, first, strata, np.empty(SLOTS), *found)
+    state = np.zeros((3, count), dtype=np.int64)
+    _draw(
+        trace.weights,
+        trace.marks,
+        beam.tables.rates,
+        first,
+        _strata(count),
+        np.empty(SLOTS),
+        state,
+        *found,
+    )
     return found
+
+
+@lru_cache(8)
+def _strata(count: int) -> Array:
+    rng = np.random.default_rng(0)
+    return np.array([rng.permutation(count) + rng.random() for _ in range(61)]) / count
 
 
 @kernel
@@ -41,34 +56,36 @@ def _draw(
     first: int,
     strata: Array,
     odds: Array,
+    state: Array,
     modes: Array,
     changes: Array,
     wild: Array,
 ) -> None:
-    for draw in range(len(modes)):
-        slot, change, choices = 0, RESTART, 0
-        for k in range(len(weights) - 1, first, -1):
+    """`state` has each draw's slot, its change, and how many choices it has made."""
+    for k in range(len(weights) - 1, first, -1):
+        last, known = k == len(weights) - 1, NONE
+        for draw in range(modes.shape[1]):
+            slot, change = state[0, draw], RESTART if last else state[1, draw]
             if change != NONE:  # The history at k + 1 was born of several, so choose one.
-                last, total = k == len(weights) - 1, 0.0
-                for s in range(SLOTS):
+                total = 0.0
+                for s in range(SLOTS if change != known else 0):
                     if change == MERGE:
                         share = float(marks[k + 1, s, MERGED])
                     elif marks[k, s, MODE] == TENTATIVE:
                         share = 0.0
                     else:
                         share = (
-                            1.0
-                            if last or change == RESTART
-                            else rates[change, min(marks[k, s, MODE], 1)]
+                            1.0 if change == RESTART else rates[change, min(marks[k, s, MODE], 1)]
                         )
                     total += weights[k, s] * share
                     odds[s] = total
-                goal, slot, choices = total * strata[choices % len(strata), draw], 0, choices + 1
+                goal, slot = odds[-1] * strata[state[2, draw] % len(strata), draw], 0
                 while slot < SLOTS - 1 and odds[slot] <= goal:
                     slot += 1
-            change = marks[k, slot, CHANGE]
-            modes[draw, k], wild[draw, k] = marks[k, slot, MODE], marks[k, slot, WILD]
-            changes[draw, k] = NONE if change == MERGE else change
+                state[0, draw], state[2, draw], known = slot, state[2, draw] + 1, change
+            state[1, draw] = change = marks[k, slot, CHANGE]
+            modes[k, draw], wild[k, draw] = marks[k, slot, MODE], marks[k, slot, WILD]
+            changes[k, draw] = NONE if change == MERGE else change
 
 
 def smooth_given(
@@ -93,9 +110,8 @@ def smooth_given(
     tape = smoothed_tape(
         model, Inputs(inputs.t, z, F, Q, inputs.H, inputs.R * beam.tables.factors[3], push), prior
     )
-    P = np.empty_like(F)
-    tape.covariances(slice(1, None), out=P)
-    return tape.x[1:], P, np.fmax(tape.score[1:, 0], 0.0).clip(max=1e6)
+    tape.widen_unknown(slice(1, None), tape.P[1:])
+    return tape.x[1:], tape.P[1:], np.fmax(tape.score[1:, 0], 0.0).clip(max=1e6)
 
 
 @kernel

@@ -11,9 +11,10 @@ import numpy as np
 
 from trackkit._base.errors import TrackkitError
 from trackkit._base.samples import typical_step
+from trackkit._base.threads import threads
 from trackkit._base.types import Array
 from trackkit._blending.modes import Modes
-from trackkit._models.fitted import unwatched
+from trackkit._models.fitted import FittedModel, unwatched
 from trackkit._models.linear import LinearModel, per_sample, with_matrices
 from trackkit._motion.between import between
 from trackkit._smoothing.averaging import smooth_by_histories
@@ -50,8 +51,7 @@ class Jumps(Smoother):
         fixes = np.flatnonzero(seen) if faults.jumps and not stated_start else np.arange(N)
         draws, dt = self.draws or (24 if len(fixes) <= 3000 else 8), model.dt or typical_step(t)
 
-        parts = []
-        for start in range(0, len(fixes), _PIECE):
+        def smoothed(start: int) -> Findings:
             first = max(start - _MARGIN, 0)
             rows = fixes[first : start + _PIECE + _MARGIN]
             own = with_matrices(model, **{name: A[rows] for name, A in per_sample(model).items()})
@@ -67,8 +67,11 @@ class Jumps(Smoother):
             found = (
                 smooth_drifting(piece) if can_drift(piece) else smooth_by_histories(piece, draws)
             )
-            parts.append(found.part(start - first, _PIECE, rows))
-        found = Findings.joined(parts)
+            return found.part(start - first, _PIECE, rows)
+
+        starts = range(0, len(fixes), _PIECE)
+        with threads(len(starts) if isinstance(model, FittedModel) else 1) as each:
+            found = Findings.joined(each(smoothed, starts), len(fixes))
         if len(fixes) < N:
             found = _at_all_times(found, fixes, t, model)
         events = found.events

@@ -1,10 +1,12 @@
 """A stretch of a record that is smoothed at one go, and what is found in it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from trackkit._base.progress import finished
 from trackkit._base.reports import Reports
 from trackkit._base.types import Array
 from trackkit._blending.modes import Modes
@@ -41,6 +43,15 @@ class Findings(NamedTuple):
         return Findings(events, *(array[first : first + count] for array in self[1:]))
 
     @staticmethod
-    def joined(parts: list["Findings"]) -> "Findings":
-        events, *arrays = zip(*parts, strict=True)
-        return Findings([d for found in events for d in found], *map(np.concatenate, arrays))
+    def joined(parts: Iterable["Findings"], count: int) -> "Findings":
+        """So many samples in all. Each part is let go once it has been copied."""
+        events, arrays, at = list[Detection](), list[Array](), 0
+        for part in parts:
+            own, columns = part.events, part[1:]
+            arrays = arrays or [np.empty((count, *a.shape[1:]), a.dtype) for a in columns]
+            for array, column in zip(arrays, columns, strict=True):
+                array[at : at + len(column)] = column
+            events += own
+            at += len(columns[0])
+            finished(len(columns[0]))
+        return Findings(events, *arrays)

@@ -95,6 +95,8 @@ def run_smoother(
     u: ArrayLike = None,
 ) -> Result:
     """`smooth`, for a record that has been checked."""
+    if isinstance(source, FitOptions) and source.agility is None:
+        source = replace(source, agility=0.0)  # Only a filter with a monitor has a use for it.
     finders = (
         partial(_sigma, samples, source),
         partial(model_from, source, samples),

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from trackkit._base.progress import finished
 from trackkit._base.samples import Samples
 from trackkit._base.types import Array, ArrayLike
 from trackkit._blending.blender import Blender
@@ -139,6 +140,7 @@ class Run:
                 ignored[part] = self._finish.apply(tape, rows, inputs.R, reports, x[part], P[part])
             if reports.H is not None:
                 samples.z[part] = tape.z[rows]
+            finished(len(t))
         # A sensor that can jump keeps its flags: what the filter ignored is always said.
         claimed = [] if model.sensor.faults.jumps else detections
         outlier = doubt > 0.5 if blender else _outliers(verdict, claimed)

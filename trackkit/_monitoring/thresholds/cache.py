@@ -2,6 +2,7 @@
 
 import os
 import time
+import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -20,7 +21,7 @@ def remembered(key: str, find: Callable[[], float]) -> float:
         if time.perf_counter() - began > 0.02:
             with suppress(OSError, RuntimeError):  # The cache only saves time.
                 _folder().mkdir(parents=True, exist_ok=True)
-                draft = _folder() / f"{key}.{os.getpid()}"
+                draft = _folder() / f"{key}.{uuid.uuid4().hex}"
                 draft.write_text(repr(_known[key]))
                 draft.replace(_folder() / key)
     return _known[key]
