@@ -63,9 +63,10 @@ def test_a_mistake_gets_a_message_and_leaves_no_file(cli, flight, arguments, wor
     assert [path.name for path in Path().iterdir()] == ["flight.csv"]
 
 
-def test_a_real_flights_detections_lie_at_its_maneuvers(cli, data):
+@pytest.mark.parametrize("flags", [[], ["--follow"]])
+def test_a_real_flights_detections_lie_at_its_maneuvers(cli, data, flags):
     path = data / "adsb" / "belevingsvlucht_first7000.csv"
-    assert cli("track", path, "--out", "o.csv").status == 0
+    assert cli("track", path, "--out", "o.csv", *flags).status == 0
     reported, found = pl.read_csv(path), pl.read_csv("o.csv")
     velocity = (
         0.5144
@@ -73,7 +74,9 @@ def test_a_real_flights_detections_lie_at_its_maneuvers(cli, data):
         * np.exp(1j * np.radians(reported["track"].to_numpy()))
     )
     change = abs(np.roll(velocity, 8) - np.roll(velocity, -8))
-    onset, maneuvering = found["onset"].to_numpy(), change > 4
+    onset = found[:, 0].is_in(found["onset"].implode()) if flags else found["onset"]
+    onset, maneuvering = onset.to_numpy(), change > 4
+    assert onset.sum() > 50
     assert onset[maneuvering].mean() > 5 * onset[~maneuvering].mean()
     assert np.median(abs(found["speed"] - abs(velocity))) < 3
 

@@ -1,6 +1,6 @@
 """What a receiver says of each fix."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -28,6 +28,10 @@ class Reports:
             return np.concatenate([a, np.full((count, *a.shape[1:]), np.nan)])
 
         return Reports(*(a if a is None else longer(a) for a in self._arrays()))
+
+    def without_velocity(self) -> "Reports":
+        """What a monitor's filter is told. One that knew the velocity would never be surprised."""
+        return replace(self, velocity=None, velocity_std=None)
 
     def _arrays(self) -> list[Array | None]:
         return [getattr(self, field.name) for field in fields(self)]

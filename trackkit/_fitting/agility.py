@@ -53,7 +53,8 @@ def _prediction_error(model: FittedModel, samples: Samples, starts: Starts) -> f
     for rows, start in zip(survey.stretch_rows(samples), starts, strict=False):
         t, z = samples.seconds[rows], samples.z[rows]
         loop = Loop(run, monitor, "joseph", run.motion.prior(*start), len(t), lambda *_: _THRESHOLD)
-        loop.advance(inputs := inputs_for(run, t, z, reports=samples.reports[rows]))
+        reports = samples.reports[rows].without_velocity()
+        loop.advance(inputs := inputs_for(run, t, z, reports=reports))
         F, H = (A if len(A) == 1 else A[3:] for A in (inputs.F, inputs.H))
         x, P = np.empty((len(t), run.n)), np.empty((len(t), run.n, run.n))
         loop.report(slice(1, len(t) + 1), x, P)

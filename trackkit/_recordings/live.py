@@ -63,11 +63,16 @@ class _Learner:
         self._latest: list[_Sample] = []
         self._polar_noise, self._receiver = (0.0, 0.0), Receiver()
         if not isinstance(source, FitOptions):
-            self.tracker = self._new(source, watched=True)
+            self._start(source, watched=True)
 
-    def _new(self, model: LinearModel, watched: bool) -> Tracker:
-        job = self._job
-        return Tracker(model, job.monitor if watched else None, update=job.update, blend=job.blend)
+    def _start(self, model: LinearModel, watched: bool) -> None:
+        """Where the velocity is reported, the monitor gets a filter that is not told of it."""
+        monitor, update = self._job.monitor if watched else None, self._job.update
+        apart = monitor and self._receiver.speed_unit
+        self._watcher = Tracker(model, monitor, update=update) if apart else None
+        self.tracker = Tracker(
+            model, None if apart else monitor, update=update, blend=self._job.blend
+        )
 
     def step(self, sample: _Sample) -> Estimate:
         if self._seen is not None:
@@ -83,6 +88,7 @@ class _Learner:
         if self._channels.kind == "polar":
             self._polar_noise = polar_noise(t, z) if count >= _FIRST_FITTED else (0.0, 0.0)
             z = from_polar(z, *self._polar_noise)[0]
+        had_velocity = bool(self._receiver.speed_unit)
         if said and takes_reports(source):
             self._receiver = judged(said, t, z, self._channels, source)
         if isinstance(source, FitOptions):
@@ -91,9 +97,14 @@ class _Learner:
             samples = replace(as_samples(z, t), reports=reports)
             model = model_from(source, samples, self._job.blend and count >= _FIRST_WATCHED)
             known = source.sigma is not None and source.q is not None
-            self.tracker, self._latest = self._new(model, known or count >= _FIRST_WATCHED), []
-            for sample in seen[:-1]:
-                self._take(sample)
+            self._start(model, known or count >= _FIRST_WATCHED)
+        elif had_velocity != bool(self._receiver.speed_unit):
+            self._start(source, watched=True)
+        else:
+            return
+        self._latest = []
+        for sample in seen[:-1]:
+            self._take(sample)
 
     def _take(self, sample: _Sample) -> Estimate:
         if self._channels.kind == "polar":
@@ -105,7 +116,11 @@ class _Learner:
             return self.tracker.step(sample.values, sample.t)
         _, t, said = _columns(self._latest)
         reports = self._receiver.reports(said, t, self._channels.on_globe)[-1:]
-        return self.tracker.step(sample.values, sample.t, reports=reports)
+        estimate = self.tracker.step(sample.values, sample.t, reports=reports)
+        if self._watcher is None:
+            return estimate
+        seen = self._watcher.step(sample.values, sample.t, reports=reports.without_velocity())
+        return replace(estimate, detection=seen.detection, statistic=seen.statistic)
 
     def results(self, z: Array, t: Array, said: Said) -> tuple[Result, list[Estimate]]:
         """These samples' estimates. Each is reduced to position and rate, whatever its model."""

@@ -1,10 +1,11 @@
 """Tracking a whole record."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from trackkit._base.progress import finished
+from trackkit._base.progress import finished, listening
 from trackkit._base.samples import Samples
 from trackkit._base.types import Array, ArrayLike
 from trackkit._blending.blender import Blender
@@ -88,9 +89,23 @@ def run_tracker(
     """`track`, for a record that has been checked."""
     N, model = len(samples.z), model_from(source, samples, maneuvers=blend)
     u = model.motion.controls(u, N, model.dt)
-    result = Run(model, monitor, update, blend, x0, P0, min(N, _CHUNK), samples.compass).take(
-        samples, u
-    )
+
+    def run(monitor: Monitor | None, blend: bool, samples: Samples) -> Result:
+        size = min(N, _CHUNK)
+        return Run(model, monitor, update, blend, x0, P0, size, samples.compass).take(samples, u)
+
+    if monitor and samples.reports.velocity is not None:
+        with listening(lambda _: None):
+            seen = run(monitor, False, replace(samples, reports=samples.reports.without_velocity()))
+        result = replace(
+            run(None, blend, samples),
+            model=seen.model,
+            detections=seen.detections,
+            statistic=seen.statistic,
+            threshold=seen.threshold,
+        )
+    else:
+        result = run(monitor, blend, samples)
     result.outlier[initial_outliers(result.model, samples.seconds, samples.z)] = True
     return result
 
