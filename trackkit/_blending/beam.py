@@ -12,7 +12,17 @@ from typing import NamedTuple
 import numpy as np
 
 from trackkit._base.types import Array, Matrix, Size
-from trackkit._blending.modes import END, STEADY, TENTATIVE, TURN, Modes, Noises, Tables, turning
+from trackkit._blending.modes import (
+    END,
+    STEADY,
+    TENTATIVE,
+    TURN,
+    Layout,
+    Modes,
+    Noises,
+    Tables,
+    turning,
+)
 from trackkit._blending.pools import (
     MODE,
     OLD,
@@ -25,7 +35,7 @@ from trackkit._blending.pools import (
     mixed,
     pool,
 )
-from trackkit._filter.steps import blank_missing, predict
+from trackkit._filter.steps import blank_missing, predict, reduced
 from trackkit._filter.tape import Inputs
 from trackkit._motion.maneuvers import Maneuvers
 from trackkit._sensors.outliers import outlier_density
@@ -39,7 +49,6 @@ from trackkit.kernels import (
     eye,
     for_sizes,
     inline,
-    joseph,
     kernel,
     load,
     load_slot,
@@ -52,6 +61,7 @@ from trackkit.kernels import (
     where,
     whitener,
 )
+from trackkit.kernels._algebra import sparse
 
 _WILD_REPORTS = 0.02  # The share of reported velocities that are outliers.
 _RECENT = 5  # A jump counts as a maneuver for this many samples.
@@ -106,7 +116,13 @@ class Beam:
     def advance(self, inputs: Inputs, noises: Noises, start: int, stop: int, trace: Trace) -> float:
         """Take inputs `start` to `stop`. Returns their log-likelihood."""
         n, m = self._sizes
-        state = tuple(self.tables), self._settings, tuple(self._slots), self._clock
+        state = (
+            self.modes.layout,
+            tuple(self.tables),
+            self._settings,
+            tuple(self._slots),
+            self._clock,
+        )
         return for_sizes(_advance, n)(
             n, m, *state, tuple(inputs), tuple(noises), start, stop, tuple(trace)
         )
@@ -116,6 +132,7 @@ class Beam:
 def _predict_all(
     n: Size,
     m: Size,
+    layout: Layout | None,
     slots: Slots,
     tables: Tables,
     F: Matrix,
@@ -127,19 +144,19 @@ def _predict_all(
 ) -> None:
     quiet, busy, drift = tables.factors[0], tables.factors[1], tables.factors[2]
     for pack in range(SLOTS // LANES):
-        x, P, mode = (
-            load(slots.x, pack, n, ONE),
-            load(slots.P, pack, n, n),
-            load(slots.mode_bank, pack, ONE, ONE),
-        )
+        x, P = load(slots.x, pack, n, ONE), symmetric(load(slots.P, pack, n, n))
+        mode = load(slots.mode_bank, pack, ONE, ONE)
         driven = (mode > STEADY) * (mode < TENTATIVE)
         noise = Q * where(driven, busy, quiet) + wander * (driven * drift) + extra
-        if len(m) > 1 and peak(mode == TURN) > 0:
-            shift, bend = turning(n, m, tables.picks, tables.left, x, P, dt)
-            bent = F + where(mode == TURN, bend, 0.0)
-            x, P = F @ x + where(mode == TURN, shift, 0.0), symmetric(bent @ P @ bent.mT + noise)
-        else:
+        if layout is None:
             x, P = predict(x, P, F, noise)
+        elif peak(mode == TURN) > 0:
+            shift, bend = turning(n, m, layout, tables, x, P, dt)
+            bent = sparse(F + where(mode == TURN, bend, 0.0), layout[5])
+            x = sparse(F, layout[0]) @ x + where(mode == TURN, shift, 0.0)
+            P = symmetric(bent @ P @ bent.mT + noise)
+        else:
+            x, P = predict(x, P, sparse(F, layout[0]), noise)
         store(slots.x, pack, x + push)
         store(slots.P, pack, P)
 
@@ -151,13 +168,14 @@ def _update_all(
     """Update and weigh each history. Returns the total weight, and the part owed to `wild`."""
     mass = doubted = 0.0
     for pack in range(SLOTS // LANES):
-        x, P = load(slots.x, pack, n, ONE), load(slots.P, pack, n, n)
+        x, P = load(slots.x, pack, n, ONE), symmetric(load(slots.P, pack, n, n))
         W = whitener(H @ P @ H.mT + R)
-        white, spread = W @ where(z == z, z - H @ x, 0.0), P @ H.mT @ W.mT
+        white, spread = W @ where(z == z, z - H @ x, 0.0), (W @ (H @ P)).mT
         sound = product(diagonal(W)) * scale * exp(white.mT @ white * -0.5)
         believed = where(sound < wild, 0.0, 1.0)
-        store(slots.x, pack, where(believed, x + spread @ white, x))
-        store(slots.P, pack, symmetric(where(believed, joseph(P, spread @ W, H, R), P)))
+        spread = where(believed, spread, 0.0)
+        store(slots.x, pack, x + spread @ where(believed, white, 0.0))
+        store(slots.P, pack, reduced(n, P, spread))
         store(slots.believed, pack, believed)
         before = load(slots.weight_bank, pack, ONE, ONE)
         after = where(before > 1e-100, before * (sound + wild), 0.0)
@@ -193,6 +211,7 @@ def _record(slots: Slots, out: Trace, k: int) -> None:
 def _advance(
     n: Size,
     m: Size,
+    layout: Layout | None,
     table: tuple[Array, ...],
     settings: tuple[float, float, float],
     histories: tuple[Array, ...],
@@ -245,7 +264,17 @@ def _advance(
             clock[_OWED], clock[_ROUNDS] = 0.0, clock[_ROUNDS] + 1
         if dt > 0:
             _predict_all(
-                n, m, slots, tables, F, Q, push, load(wander, k, n, n), load(extra, k, n, n), dt
+                n,
+                m,
+                layout,
+                slots,
+                tables,
+                F,
+                Q,
+                push,
+                load(wander, k, n, n),
+                load(extra, k, n, n),
+                dt,
             )
 
         reported = len(given.velocity) > 0 and given.velocity_std[k, 0] > 0
@@ -259,7 +288,8 @@ def _advance(
                 white, count, share = W @ (z - H @ x), float(len(m)), _WILD_REPORTS
                 nis, root = peak(white.mT @ white), peak(product(diagonal(W)))
             wild = share * outlier_density(nis, count)
-            mass, doubt = _update_all(n, slots, H, R, z, (1 - share) / root, wild)
+            seen = H if layout is None else sparse(H, layout[1])
+            mass, doubt = _update_all(n, slots, seen, R, z, (1 - share) / root, wild)
             if not turn:
                 log_likelihood += math.log(mass * root + 1e-300) - count * math.log(2 * math.pi) / 2
                 doubted = doubt / mass if mass > 0 else 0.0

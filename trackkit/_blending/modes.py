@@ -15,6 +15,7 @@ from trackkit._models.linear import LinearModel, altered, trusting
 from trackkit._motion.continuous import Continuous, chain
 from trackkit._motion.maneuvers import Maneuvers
 from trackkit.kernels import eye, inline, load, row, sqrt
+from trackkit.kernels._algebra import Pattern, pattern, sparse
 
 # A history that began afresh at a wild sample is on TENTATIVE until later ones bear it out.
 STEADY, THRUST, TURN, TENTATIVE = range(4)
@@ -30,6 +31,10 @@ class Tables(NamedTuple):
     picks: Array  # (3, m, n): the maps from the state to position, velocity and u.
     left: Array  # (1, m, m): a quarter turn in the plane of the first two axes.
     factors: Array  # On Q while steady and while maneuvering, on the wander, and on R.
+
+
+# Of a target that can turn: where F, H, the three picks and F in a turn are not zero.
+Layout = tuple[Pattern, ...]
 
 
 class Noises(NamedTuple):
@@ -68,8 +73,12 @@ class Modes:
             model.motion.continuous.A, chain(m, 2)
         )
         self.can_turn = bool(steady and m > 1 and more.n == 3 * m and np.isclose(*units[n : n + 2]))
+        self.layout: Layout | None = None
         if self.can_turn:
             self._picks[2], self._left[0, 1, 0], self._left[0, 0, 1] = np.eye(more.n)[n:], 1, -1
+            F, seen = more.F(1.0), np.tile(self._own, (m, 1))
+            bent = F + np.outer(self._own, self._picks[1:].sum(axis=(0, 1)))
+            self.layout = tuple(map(pattern, (F, seen, *self._picks, bent)))
 
     def usual(self) -> Maneuvers:
         """What to expect where nothing has been fitted: changes that show within a few samples."""
@@ -116,11 +125,13 @@ class Modes:
 
 @inline
 def turning(
-    n: Size, m: Size, picks: Array, lefts: Array, x: Matrix, P: Matrix, dt: float
+    n: Size, m: Size, layout: Layout, tables: Tables, x: Matrix, P: Matrix, dt: float
 ) -> tuple[Matrix, Matrix]:
     """What a turn adds to the prediction of a thrust with the same u, and to its Jacobian."""
-    place, pace, drive = load(picks, 0, m, n), load(picks, 1, m, n), load(picks, 2, m, n)
-    left, u = load(lefts, 0, m, m), drive @ x
+    place = sparse(load(tables.picks, 0, m, n), layout[2])
+    pace = sparse(load(tables.picks, 1, m, n), layout[3])
+    drive = sparse(load(tables.picks, 2, m, n), layout[4])
+    left, u = load(tables.left, 0, m, m), drive @ x
     plane = left @ left.mT
     v, first = plane @ (pace @ x), row(eye(m), 0)
     # Where the heading is uncertain this falls short of a unit vector, and u has little effect.

@@ -6,10 +6,10 @@ and a covariance that stays positive semidefinite.
 """
 
 from trackkit._base.types import Array, Size
-from trackkit._filter.steps import update_sequential
+from trackkit._filter.steps import backward_gain, step_back, update_sequential
 from trackkit._filter.tape import DIFFUSE, VERDICT, Inputs, Tape
 from trackkit._sensors.outliers import RESTARTED
-from trackkit.kernels import ONE, for_sizes, invert, joseph, kernel, load, size, store, symmetric
+from trackkit.kernels import ONE, for_sizes, kernel, load, size, store
 
 
 def smooth_backward(inputs: Inputs, tape: Tape) -> None:
@@ -40,12 +40,12 @@ def _backward(
         moved = 1.0 if t[k + 1] > t[k] else 0.0
         Q, push = load(Qs, k, n, n) * moved, load(pushes, k, n, ONE) * moved
         if status[k, DIFFUSE]:
-            P, _, J, _, _ = update_sequential(n, n, P, load(Bs, k, n, n), F, Q)
+            _, _, J, _, _ = update_sequential(n, n, P, load(Bs, k, n, n), F, Q)
             status[k, DIFFUSE] = status[k + 1, DIFFUSE]
             if status[k, DIFFUSE]:
                 store(Bs, k, J @ load(Bs, k + 1, n, n))
         else:
-            J = P @ F.mT @ invert(symmetric(F @ P @ F.mT + Q))
-            P = joseph(P, J, F, Q)
-        store(xs, k, x + J @ (later - F @ x - push))
-        store(Ps, k, symmetric(P + J @ later_P @ J.mT))
+            J = backward_gain(P, F, Q)
+        x, P = step_back(x, P, J, F, later - push, Q + later_P)
+        store(xs, k, x)
+        store(Ps, k, P)

@@ -1,4 +1,4 @@
-"""The Kalman filter's two steps, for kernels.
+"""The steps of the Kalman filter and its smoother, for kernels.
 
 A diffuse start is exact. The state is x + B·δ with δ wholly unknown, and each scalar measurement
 that sees δ is spent on fixing one of its components. No large number stands in for infinity, so
@@ -33,6 +33,29 @@ def update_joseph(P: Matrix, H: Matrix, R: Matrix, V: Matrix) -> tuple[Matrix, M
     """P and the gain K, for a measurement whose innovation has the covariance V."""
     K = (H @ P).mT @ invert(V)
     return joseph(P, K, H, R), K
+
+
+@inline
+def reduced(n: Size, P: Matrix, spread: Matrix) -> Matrix:
+    """P after an update, from `spread` = PHᵀWᵀ, at a quarter of the cost of Joseph's form.
+
+    The diagonal keeps a trace of what it was, so that rounding cannot make it negative.
+    """
+    return symmetric(P - spread @ spread.mT + P * (eye(n) * 1e-14))
+
+
+@inline
+def backward_gain(P: Matrix, F: Matrix, Q: Matrix) -> Matrix:
+    return (F @ P).mT @ invert(symmetric(F @ P @ F.mT + Q))
+
+
+@inline
+def step_back(
+    x: Matrix, P: Matrix, J: Matrix, F: Matrix, later: Matrix, doubt: Matrix
+) -> tuple[Matrix, Matrix]:
+    """The smoothed x and P. The next smoothed state, less any known input, is taken as the
+    measurement `later` of this one, whose noise `doubt` is Q and that state's own covariance."""
+    return x + J @ (later - F @ x), joseph(P, J, F, doubt)
 
 
 @inline

@@ -13,21 +13,24 @@ from trackkit._base.types import Array
 from trackkit._blending.beam import Beam, Trace
 from trackkit._blending.blender import Stretch
 from trackkit._blending.modes import Modes
+from trackkit._filter.kalman import Filter
+from trackkit._filter.rts import smooth_backward
 from trackkit._filter.screening import maps_of
-from trackkit._filter.tape import inputs_for, resized
+from trackkit._filter.tape import Inputs, inputs_for, resized
 from trackkit._fitting.survey import initial_outliers
 from trackkit._models.fitted import unwatched
+from trackkit._models.linear import trusting
 from trackkit._motion.limits import SHARP, reach_before
-from trackkit._motion.motion import Prior
 from trackkit._motion.rest import Rest, runs, stops
 from trackkit._sensors.bursts import screened
 from trackkit._sensors.timing import timing_noise
 from trackkit._smoothing.events import VOTERS, find_events, share_of, without_sensor_jumps
-from trackkit._smoothing.histories import draw_histories, smooth_given
+from trackkit._smoothing.histories import draw_histories
+from trackkit._smoothing.lanes import Lanes
 from trackkit._smoothing.pieces import Findings, Piece
 from trackkit._smoothing.regimes import significant_onsets
 from trackkit._smoothing.rts import smoothed_tape
-from trackkit.kernels import kernel
+from trackkit.kernels import LANES, kernel
 
 _AROUND = 31  # The samples on which a history is checked.
 
@@ -48,9 +51,7 @@ class _Averaging:
         self.stretch = Stretch.of(modes, t, self.z, prior, u, piece.reports)
         R = piece.reports.scaled(self.stretch.inputs.R)
         self.stretch = self.stretch._replace(inputs=self.stretch.inputs._replace(R=R))
-        more = 0, modes.model.n - model.n
-        B = None if prior.B is None else np.pad(prior.B, more)
-        self.prior = Prior(np.pad(prior.x, more), np.pad(prior.P, more), B)
+        self.lanes = Lanes(len(t), modes.model.n)
         plain = unwatched(model)
         inputs = inputs_for(plain, t, self.z, u)._replace(
             R=R, H=resized(self.stretch.inputs.H, model.n)
@@ -62,7 +63,7 @@ class _Averaging:
         weighed = self._weigh()
         # Turns and timing errors are reckoned about the path, so a few draws improve that first.
         if self.modes.can_turn or self.maneuvers.jitter:
-            self._average(*weighed, 3)
+            self._average(*weighed, LANES)
             weighed = self._weigh() if self.maneuvers.jitter else weighed
         P = self._average(*weighed, draws)
 
@@ -128,26 +129,58 @@ class _Averaging:
         """Move the path to the mean of so many smoothed histories, and return its covariance."""
         about, (N, n) = _reference(self.modes, self.t, self.path), self.path.shape
         mean, square, mass = np.zeros((N, n)), np.zeros((N, n, n)), np.zeros(N)
-        drawn = (part.T.copy() for part in draw_histories(beam, trace, stretch.first, draws))
-        for history in zip(*drawn, strict=True):
-            x, P, nis = smooth_given(beam, stretch, self.prior, trace.surprise, about, history)
-            _include(x, P, _history_weight(nis, self.modes.base.m), mean, square, mass)
+        first, head = stretch.first, self._head(beam, stretch)
+        tape = Filter(trusting(self.modes.base)).through(head, self.piece.prior)
+        drawn, lanes = draw_histories(beam, trace, first, draws), self.lanes
+        along, start = (stretch.noises.wander, trace.surprise, about), (tape.x[-1], tape.P[-1])
+        for begun in range(0, draws, LANES):
+            chosen = np.arange(begun, begun + LANES)
+            history = tuple(
+                np.take(part, chosen, axis=1, mode="clip").astype(float)[:, None, None]
+                for part in drawn
+            )
+            lanes.smooth(beam, stretch.inputs, along, history, first, start)
+            weight = _history_weight(lanes.nis[:, 0, 0], self.modes.base.m)[:, : draws - begun]
+            _include(lanes.x, lanes.P, np.ascontiguousarray(weight), first, mean, square, mass)
+        square[first:] /= mass[first:, None, None]
+
+        # The first samples have no history. What the rest has shown is carried back to them.
+        tape.x[-1], tape.P[-1] = mean[first], square[first]
+        smooth_backward(head, tape)
+        mean[: first + 1] = tape.x[1:]
+        tape.covariances(slice(1, None), out=square[: first + 1])
         self.path = mean
-        return square / mass[:, None, None]
+        return square
+
+    def _head(self, beam: Beam, stretch: Stretch) -> Inputs:
+        """The samples before the beam takes over, in which the target is steady."""
+        rows, (quiet, _, _, noise) = slice(stretch.first + 1), beam.tables.factors
+        piece, given, model = self.piece, stretch.inputs, self.modes.base
+        u = piece.u if piece.u is None else piece.u[rows]
+        own = inputs_for(model, self.t[rows], given.z[rows], u)
+        return own._replace(
+            Q=own.Q * quiet, H=resized(given.H[rows], model.n), R=given.R[rows] * noise
+        )
 
 
 @kernel
-def _include(x: Array, P: Array, weight: Array, mean: Array, square: Array, mass: Array) -> None:
-    """Welford's update, which cannot give a negative variance. `x` may have more states."""
-    for k in range(len(x)):
-        mass[k] += weight[k]
-        share = weight[k] / mass[k]
-        for i in range(mean.shape[1]):
-            change = (x[k, i] - mean[k, i]) * (1 - share)
-            for j in range(mean.shape[1]):
-                square[k, i, j] += weight[k] * (P[k, i, j] + change * (x[k, j] - mean[k, j]))
-        for i in range(mean.shape[1]):
-            mean[k, i] += (x[k, i] - mean[k, i]) * share
+def _include(
+    x: Array, P: Array, weight: Array, first: int, mean: Array, square: Array, mass: Array
+) -> None:
+    """Welford's update by each lane, which cannot give a negative variance."""
+    for k in range(first, len(x)):
+        for lane in range(weight.shape[1]):
+            w = weight[k, lane]
+            mass[k] += w
+            share = w / mass[k]
+            for i in range(mean.shape[1]):
+                change = (x[k, i, 0, lane] - mean[k, i]) * (1 - share)
+                for j in range(mean.shape[1]):
+                    square[k, i, j] += w * (
+                        P[k, i, j, lane] + change * (x[k, j, 0, lane] - mean[k, j])
+                    )
+            for i in range(mean.shape[1]):
+                mean[k, i] += (x[k, i, 0, lane] - mean[k, i]) * share
 
 
 def _bursts(piece: Piece) -> Array:
@@ -168,7 +201,8 @@ def _history_weight(nis: Array, m: int) -> Array:
     from scipy.ndimage import uniform_filter1d
 
     degrees = _AROUND * m
-    excess = _AROUND * uniform_filter1d(nis, _AROUND) - degrees - 4 * np.sqrt(2 * degrees)
+    nis = np.fmax(nis, 0.0).clip(max=1e6)
+    excess = _AROUND * uniform_filter1d(nis, _AROUND, axis=0) - degrees - 4 * np.sqrt(2 * degrees)
     return np.exp(-np.clip(excess / 2, 0.0, 20.0))
 
 

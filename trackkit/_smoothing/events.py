@@ -45,6 +45,7 @@ def find_events(
     """The events, and for each sample the probability of a maneuver or a jump."""
     driven = (voters.mode > STEADY) & (voters.mode <= TURN)
     votes, model, events = _votes(t, voters.change), modes.base, []
+    slow = math.sqrt(model.at().R[0, 0]) / 3 / modes.dt
     for i, vote in enumerate(votes):
         before = votes[i - 1].last if i else 0
         after = votes[i + 1].first - 1 if i + 1 < len(votes) else len(t) - 1
@@ -64,7 +65,7 @@ def find_events(
                     "rate",
                     _acceleration_step(model.motion.position, t, x, P, before, vote, after),
                 )
-            words = _motion_words(modes, compass, t, x, P, vote, max(after, vote.last))
+            words = _motion_words(modes, compass, slow, t, x, P, vote, max(after, vote.last))
         else:
             rate = vote.change == KICK and model.n > model.m
             kind, F = "rate" if rate else "position", model.at(t[vote.last] - t[vote.first - 1]).F
@@ -176,17 +177,14 @@ def _acceleration_step(
 
 
 def _motion_words(
-    modes: Modes, compass: Array, t: Array, x: Array, P: Array, vote: _Vote, end: int
+    modes: Modes, compass: Array, slow: float, t: Array, x: Array, P: Array, vote: _Vote, end: int
 ) -> str:
-    """What the target does from this change to the next."""
+    """What the target does from this change to the next. Below a `slow` speed it rests."""
     assert modes.base.motion.rate is not None
     v = x[vote.onset - 1 : end + 1] @ modes.base.motion.rate.T
     span = (t[end] - t[vote.onset - 1]) or np.inf
     if vote.change == END:
-        still = (
-            modes.can_turn and np.linalg.norm(v[-1]) * modes.dt < modes.base.at().R[0, 0] ** 0.5 / 3
-        )
-        return "at rest" if still else "straight again"
+        return "at rest" if modes.can_turn and math.hypot(*v[-1]) < slow else "straight again"
     if v.shape[1] == 1:
         return "curving up" if v[-1] > v[0] else "curving down"
     if modes.can_turn:

@@ -19,6 +19,7 @@ from trackkit.kernels._values import (
     entrywise,
     implement,
     lowering,
+    places,
 )
 
 # A pivot below this share of its diagonal entry is rounding residue. A ratio has no units.
@@ -57,6 +58,26 @@ def eye(n: Size) -> Matrix:
 @compiles(eye)
 def _(n: Any) -> Any:
     return _constant(len(n), len(n), 1.0, n)
+
+
+Pattern = tuple[tuple[bool | None, ...], ...]
+
+
+def pattern(A: Matrix) -> Pattern:
+    """Where A is not zero, as a kernel's argument. Each pattern gets its own compiled code."""
+    return tuple(tuple(bool(entry) or None for entry in line) for line in A)
+
+
+def sparse(A: Matrix, known: Pattern | None) -> Matrix:
+    """A, with the promise that it is zero outside any `known` pattern. That saves work."""
+    return A
+
+
+@compiles(sparse)
+def _(A: Any, known: Any) -> Any:
+    given = known != types.none
+    absent = places(A.rows, A.cols, lambda i, j: given and known[i][j] == types.none)
+    return MatrixType(A.rows, A.cols, A.wide, absent)(A, known), lambda *call: call[-1][0]
 
 
 def where(condition: Matrix, yes: Matrix, no: Matrix) -> Matrix:

@@ -3,7 +3,7 @@
 The shape is part of the type, so `F @ P @ F.mT` unrolls into straight-line arithmetic with no
 loop and no allocation, and mismatched shapes fail at compile time. A *wide* matrix is LANES
 matrices side by side, each entry a SIMD vector: the same expression then serves LANES
-hypotheses at once.
+hypotheses at once. The type may also say which entries are zero, and those cost nothing.
 """
 
 import operator
@@ -15,8 +15,16 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.errors import TypingError
+from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_global
-from numba.extending import infer_getattr, lower_builtin, lower_getattr, models, register_model
+from numba.extending import (
+    infer_getattr,
+    lower_builtin,
+    lower_cast,
+    lower_getattr,
+    models,
+    register_model,
+)
 
 LANES = 4
 DOUBLE = ir.DoubleType()
@@ -26,15 +34,36 @@ INDEX = ir.IntType(32)
 _MOST_UNROLLED = {False: 2000, True: 250}
 
 
+Entries = frozenset[tuple[int, int]]
+
+
 class MatrixType(types.Type):
-    def __init__(self, rows: int, cols: int, wide: bool) -> None:
-        self.rows, self.cols, self.wide = rows, cols, wide
+    def __init__(self, rows: int, cols: int, wide: bool, zeros: Entries = frozenset()) -> None:
+        self.rows, self.cols, self.wide, self.zeros = rows, cols, wide, zeros
         self.entry = VECTOR if wide else DOUBLE
         # A narrow matrix keeps each row as a vector, so that it too gets SIMD arithmetic.
         self.by_rows = not wide and cols > 1
         line = ir.VectorType(DOUBLE, cols) if self.by_rows else ir.ArrayType(self.entry, cols)
         self.storage = ir.ArrayType(line, rows)
-        super().__init__(f"Matrix{rows}x{cols}{'wide' if wide else ''}")
+        mask = f"_{sum(1 << (i * cols + j) for i, j in zeros):x}" if zeros else ""
+        super().__init__(f"Matrix{rows}x{cols}{'wide' if wide else ''}{mask}")
+
+    def unify(self, context: Any, other: Any) -> "MatrixType | None":
+        if not isinstance(other, MatrixType) or self.storage != other.storage:
+            return None
+        return MatrixType(self.rows, self.cols, self.wide, self.zeros & other.zeros)
+
+    def can_convert_to(self, context: Any, other: Any) -> Conversion | None:
+        return Conversion.safe if self.unify(context, other) == other else None
+
+
+@lower_cast(MatrixType, MatrixType)
+def _forget_zeros(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
+    return value
+
+
+class Zero(ir.Constant):
+    """An entry that its matrix's type knows to be zero."""
 
 
 @register_model(MatrixType)
@@ -91,6 +120,10 @@ class Emitter:
         return self.builder.call(function, operands)
 
     def dot(self, left: Any, right: Any) -> Any:
+        terms = [pair for pair in zip(left, right, strict=True) if Zero not in map(type, pair)]
+        if not terms:
+            return self.constant(0, right[0])
+        left, right = zip(*terms, strict=True)
         if len(left) > 3 and not self.wide:  # Two short chains finish sooner than one long one.
             half = len(left) // 2
             return self.builder.fadd(
@@ -137,7 +170,10 @@ class Emitter:
                 for line in lines
             ]
         if self.wide and grid[0][0].type == DOUBLE:
-            return [list(map(self.spread, line)) for line in grid]
+            grid = [list(map(self.spread, line)) for line in grid]
+        grid = list(map(list, grid))
+        for i, j in zeros_of(kind):
+            grid[i][j] = Zero(grid[i][j].type, None)
         return grid
 
     def pack(self, grid: Grid) -> Any:
@@ -152,13 +188,27 @@ def shape(kind: Any) -> tuple[int, int]:
     return (kind.rows, kind.cols) if isinstance(kind, MatrixType) else (1, 1)
 
 
+def zeros_of(kind: Any) -> Entries:
+    return kind.zeros if isinstance(kind, MatrixType) else frozenset()
+
+
+def places(rows: int, cols: int, chosen: Callable[[int, int], bool]) -> Entries:
+    return frozenset((i, j) for i in range(rows) for j in range(cols) if chosen(i, j))
+
+
 def is_wide(*kinds: Any) -> bool:
     return any(isinstance(kind, MatrixType) and kind.wide for kind in kinds)
 
 
-def lowering(rows: int, cols: int, kinds: tuple[Any, ...], rule: Callable[..., Grid]) -> Any:
+def lowering(
+    rows: int,
+    cols: int,
+    kinds: tuple[Any, ...],
+    rule: Callable[..., Grid],
+    zeros: Entries = frozenset(),
+) -> Any:
     """The signature and code of an operation whose result is `rule(emitter, *grids)`."""
-    result = MatrixType(rows, cols, is_wide(*kinds))
+    result = MatrixType(rows, cols, is_wide(*kinds), zeros)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         emit = Emitter(context, builder, result.wide)
@@ -167,12 +217,23 @@ def lowering(rows: int, cols: int, kinds: tuple[Any, ...], rule: Callable[..., G
     return result(*kinds), generate
 
 
-def entrywise(rule: Callable[..., Any], *kinds: Any) -> Any:
-    """The lowering of `rule(emitter, *entries)`, broadcast as in NumPy."""
+def entrywise(
+    rule: Callable[..., Any], *kinds: Any, vanishes: Callable[[list[bool]], bool] | None = None
+) -> Any:
+    """The lowering of `rule(emitter, *entries)`, broadcast as in NumPy.
+
+    `vanishes` tells from which operands are zero whether the result is.
+    """
     shapes = [shape(kind) for kind in kinds]
     rows, cols = map(max, zip(*shapes, strict=True))
     if any(r not in (1, rows) or c not in (1, cols) for r, c in shapes):
         raise TypingError(f"cannot broadcast matrices of shapes {shapes}")
+
+    def is_zero(i: int, j: int) -> bool:
+        known = [(i % r, j % c) in zeros_of(k) for k, (r, c) in zip(kinds, shapes, strict=True)]
+        return bool(vanishes and vanishes(known))
+
+    zeros = places(rows, cols, is_zero) if any(map(zeros_of, kinds)) else frozenset()
 
     def apply(emit: Emitter, *grids: Grid) -> Grid:
         if not emit.wide and cols > 1:
@@ -181,11 +242,16 @@ def entrywise(rule: Callable[..., Any], *kinds: Any) -> Any:
             )
             return [emit.part(rule(emit, *operands)) for operands in lines]
         return [
-            [rule(emit, *(g[i % len(g)][j % len(g[0])] for g in grids)) for j in range(cols)]
+            [
+                emit.constant(0)
+                if (i, j) in zeros
+                else rule(emit, *(g[i % len(g)][j % len(g[0])] for g in grids))
+                for j in range(cols)
+            ]
             for i in range(rows)
         ]
 
-    return lowering(rows, cols, kinds, apply)
+    return lowering(rows, cols, kinds, apply, zeros)
 
 
 def implement(function: Callable[..., Any], typer: Callable[..., Any]) -> None:
@@ -229,19 +295,29 @@ def _product(a: Any, b: Any) -> Any:
     def rule(emit: Emitter, left: Grid, right: Grid) -> Grid:
         def times_right(row: list[Any]) -> list[Any]:
             if not emit.wide and b.cols > 1:
-                factors = [emit.spread(entry, b.cols) for entry in row]
+                factors = [e if type(e) is Zero else emit.spread(e, b.cols) for e in row]
                 return emit.part(emit.dot(factors, list(map(emit.join, right))))
             return [emit.dot(row, column) for column in zip(*right, strict=True)]
 
-        if a.rows * a.cols * b.cols <= _MOST_UNROLLED[emit.wide]:
+        if (a.rows * a.cols - len(a.zeros)) * b.cols <= _MOST_UNROLLED[emit.wide] or b.zeros:
             return list(map(times_right, left))
         return emit.each_row(times_right, left, b.cols)
 
-    return lowering(a.rows, b.cols, (a, b), rule)
+    def is_zero(i: int, j: int) -> bool:
+        return all((i, k) in a.zeros or (k, j) in b.zeros for k in range(a.cols))
+
+    return lowering(a.rows, b.cols, (a, b), rule, places(a.rows, b.cols, is_zero))
 
 
-def _arithmetic(instruction: str) -> Callable[[Any, Any], Any]:
-    return lambda a, b: entrywise(lambda emit, x, y: getattr(emit.builder, instruction)(x, y), a, b)
+def _arithmetic(
+    instruction: str, vanishes: Callable[[list[bool]], bool]
+) -> Callable[[Any, Any], Any]:
+    def rule(emit: Emitter, x: Any, y: Any) -> Any:
+        if instruction == "fadd" and Zero in (type(x), type(y)):
+            return y if type(x) is Zero else x
+        return getattr(emit.builder, instruction)(x, y)
+
+    return lambda a, b: entrywise(rule, a, b, vanishes=vanishes)
 
 
 def _comparison(relation: str) -> Callable[[Any, Any], Any]:
@@ -252,10 +328,10 @@ def _comparison(relation: str) -> Callable[[Any, Any], Any]:
 
 
 _define_operator(operator.matmul, _product)
-_define_operator(operator.add, _arithmetic("fadd"))
-_define_operator(operator.sub, _arithmetic("fsub"))
-_define_operator(operator.mul, _arithmetic("fmul"))
-_define_operator(operator.truediv, _arithmetic("fdiv"))
+_define_operator(operator.add, _arithmetic("fadd", all))
+_define_operator(operator.sub, _arithmetic("fsub", all))
+_define_operator(operator.mul, _arithmetic("fmul", any))
+_define_operator(operator.truediv, _arithmetic("fdiv", operator.itemgetter(0)))
 _define_operator(operator.gt, _comparison(">"))
 _define_operator(operator.lt, _comparison("<"))
 _define_operator(operator.eq, _comparison("=="))
@@ -266,7 +342,7 @@ class _Attributes(AttributeTemplate):
     key = MatrixType
 
     def resolve_mT(self, A: MatrixType) -> MatrixType:
-        return MatrixType(A.cols, A.rows, A.wide)
+        return MatrixType(A.cols, A.rows, A.wide, frozenset((j, i) for i, j in A.zeros))
 
 
 @lower_getattr(MatrixType, "mT")
