@@ -24,6 +24,7 @@ from trackkit.kernels import (
     peak,
     store,
     symmetric,
+    where,
     with_lane,
 )
 from trackkit_plugins._candidates import (
@@ -71,23 +72,27 @@ def _scan(
     seen, slots, threshold, scores, ages = ring
     for k in range(len(statistic)):
         F, H, K, W, white = gains_at(n, m, gains, k)
-        # What this sample shows of X, and what it leaves of it: of an old one, and of a new one.
-        HF, HD = H @ F, H @ load(D, 0, n, p)
+        # What this sample shows of X, and what it leaves of it.
+        HF = H @ F
         shown, left = W @ HF, F - K @ HF
-        first_shown, first_left = W @ HD, load(D, 0, n, p) - K @ HD
         newest, packs = turn_ring(seen + k, slots)
+        largest = where(load(ages, 0, ONE, ONE), 0.0, 0.0)
         for pack in range(packs):
-            X, lane = load(Xs, pack, n, p), newest - pack * LANES
-            G, X = with_lane(shown @ X, lane, first_shown), with_lane(left @ X, lane, first_left)
-            C = with_lane(load(Cs, pack, p, p), lane, load(information, 0, p, p))
-            C = symmetric(C + G.mT @ G)
-            d = with_lane(load(ds, pack, p, ONE), lane, load(expected[1], 0, p, ONE)) + G.mT @ white
+            X, C, d = load(Xs, pack, n, p), load(Cs, pack, p, p), load(ds, pack, p, ONE)
+            G, X, lane = shown @ X, left @ X, newest - pack * LANES
+            if 0 <= lane < LANES:
+                jump = load(D, 0, n, p)
+                G, X = with_lane(G, lane, W @ (H @ jump)), with_lane(X, lane, jump - K @ (H @ jump))
+                C = with_lane(C, lane, load(information, 0, p, p))
+                d = with_lane(d, lane, load(expected[1], 0, p, ONE))
+            C, d = symmetric(C + G.mT @ G), d + G.mT @ white
             store(Xs, pack, X)
             store(Cs, pack, C)
             store(ds, pack, d)
             age = grow_older(ages, pack, lane)
             score = record(scores, pack, age, jump_statistic(C, d, age > len(n) - 1) - expected[2])
-            statistic[k] = max(statistic[k], peak(score))
+            largest = where(score > largest, score, largest)
+        statistic[k] = peak(largest)
         if statistic[k] > threshold:
             return k
     return len(statistic)

@@ -30,7 +30,7 @@ from trackkit._smoothing.lanes import Lanes
 from trackkit._smoothing.pieces import Findings, Piece
 from trackkit._smoothing.regimes import significant_onsets
 from trackkit._smoothing.rts import smoothed_tape
-from trackkit.kernels import LANES, kernel
+from trackkit.kernels import LANES
 
 _AROUND = 31  # The samples on which a history is checked.
 
@@ -65,7 +65,7 @@ class _Averaging:
         if self.modes.can_turn or self.maneuvers.jitter:
             self._average(*weighed, LANES)
             weighed = self._weigh() if self.maneuvers.jitter else weighed
-        P = self._average(*weighed, draws)
+        P = self._average(*weighed, draws).copy()
 
         beam, stretch, trace = weighed
         voters, model = draw_histories(beam, trace, stretch.first, VOTERS), self.modes.base
@@ -127,12 +127,12 @@ class _Averaging:
 
     def _average(self, beam: Beam, stretch: Stretch, trace: Trace, draws: int) -> Array:
         """Move the path to the mean of so many smoothed histories, and return its covariance."""
-        about, (N, n) = _reference(self.modes, self.t, self.path), self.path.shape
-        mean, square, mass = np.zeros((N, n)), np.zeros((N, n, n)), np.zeros(N)
+        about, n = _reference(self.modes, self.t, self.path), self.modes.base.n
         first, head = stretch.first, self._head(beam, stretch)
         tape = Filter(trusting(self.modes.base)).through(head, self.piece.prior)
         drawn, lanes = draw_histories(beam, trace, first, draws), self.lanes
         along, start = (stretch.noises.wander, trace.surprise, about), (tape.x[-1], tape.P[-1])
+        lanes.clear()
         for begun in range(0, draws, LANES):
             chosen = np.arange(begun, begun + LANES)
             history = tuple(
@@ -140,9 +140,8 @@ class _Averaging:
                 for part in drawn
             )
             lanes.smooth(beam, stretch.inputs, along, history, first, start)
-            weight = _history_weight(lanes.nis[:, 0, 0], self.modes.base.m)[:, : draws - begun]
-            _include(lanes.x, lanes.P, np.ascontiguousarray(weight), first, mean, square, mass)
-        square[first:] /= mass[first:, None, None]
+            lanes.include(_history_weight(lanes.nis, self.modes.base.m) * (chosen < draws), first)
+        mean, square = lanes.mean[:, :n].copy(), lanes.covariance[:, :n, :n]
 
         # The first samples have no history. What the rest has shown is carried back to them.
         tape.x[-1], tape.P[-1] = mean[first], square[first]
@@ -161,26 +160,6 @@ class _Averaging:
         return own._replace(
             Q=own.Q * quiet, H=resized(given.H[rows], model.n), R=given.R[rows] * noise
         )
-
-
-@kernel
-def _include(
-    x: Array, P: Array, weight: Array, first: int, mean: Array, square: Array, mass: Array
-) -> None:
-    """Welford's update by each lane, which cannot give a negative variance."""
-    for k in range(first, len(x)):
-        for lane in range(weight.shape[1]):
-            w = weight[k, lane]
-            mass[k] += w
-            share = w / mass[k]
-            for i in range(mean.shape[1]):
-                change = (x[k, i, 0, lane] - mean[k, i]) * (1 - share)
-                for j in range(mean.shape[1]):
-                    square[k, i, j] += w * (
-                        P[k, i, j, lane] + change * (x[k, j, 0, lane] - mean[k, j])
-                    )
-            for i in range(mean.shape[1]):
-                mean[k, i] += (x[k, i, 0, lane] - mean[k, i]) * share
 
 
 def _bursts(piece: Piece) -> Array:

@@ -1,6 +1,7 @@
 """The changes that most histories agree on, with their sizes and in plain words."""
 
 import math
+import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import zip_longest
@@ -94,21 +95,24 @@ def worth_telling(
 ) -> list[Detection]:
     """Those of a position's events that soon change its velocity `v` (N, m) by a twentieth, by
     more than its error, and by `least`. An end is told only after what it ends."""
+
+    def is_marked(k: int, end: int) -> bool:
+        end, before = min(end, k + _SOON) + 1, v[max(k - 1, 0)]
+        change = math.sqrt(np.square(v[k:end] - before).sum(axis=1).max())
+        usual = statistics.median(v_std[k:end].tolist())
+        return change > max(math.hypot(*before) / 20, 3 * usual, least)
+
     told: list[Detection] = []
     begun = ""
     for event, following in zip_longest(events, events[1:]):
         k, words = event.onset, event.description
-        end = min(following.onset + 1 if following else len(v), k + _SOON) + 1
-        change = np.linalg.norm(v[k:end] - v[max(k - 1, 0)], axis=1).max()
         if words in ("straight again", "at rest"):
             if begun:
                 told.append(
                     replace(event, description=end_words(begun) if words != "at rest" else words)
                 )
             begun = ""
-        elif event.kind == "position" or change > max(
-            np.linalg.norm(v[max(k - 1, 0)]) / 20, 3 * np.median(v_std[k:end]), least
-        ):
+        elif event.kind == "position" or is_marked(k, following.onset + 1 if following else len(v)):
             told.append(event)
             begun = words if event.kind == "acceleration" else ""
     return told

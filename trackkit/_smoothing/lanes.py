@@ -1,5 +1,7 @@
 """Smoothing several histories side by side. Given its history, a record is a linear system."""
 
+import numpy as np
+
 from trackkit._base.types import Array, Matrix, Size
 from trackkit._blending.beam import Beam
 from trackkit._blending.modes import NONE, RESTART, STEADY, TENTATIVE, TURN, Layout, Tables, turning
@@ -8,6 +10,7 @@ from trackkit._filter.tape import Inputs
 from trackkit.kernels import (
     LANES,
     ONE,
+    across,
     bank,
     eye,
     for_sizes,
@@ -25,11 +28,24 @@ from trackkit.kernels._algebra import sparse
 
 
 class Lanes:
-    """`x`, `P` and `nis` are banks with a pack for each sample, and a lane for each history."""
+    """`x`, `P` and `nis` are banks with a pack for each sample, and a lane for each history.
+
+    `mean` and `covariance` are those of all the histories that have been included.
+    """
 
     def __init__(self, samples: int, n: int) -> None:
         slots = samples * LANES
         self.x, self.P, self.nis = bank(slots, n), bank(slots, n, n), bank(slots)
+        self.mean, self.covariance = np.zeros((samples, n)), np.zeros((samples, n, n))
+        self._mass = np.zeros(samples)
+
+    def clear(self) -> None:
+        self.mean[:] = self.covariance[:] = self._mass[:] = 0.0
+
+    def include(self, weights: Array, first: int) -> None:
+        """Add the latest histories to the average, with this bank of weights."""
+        n, sums = size(self.mean.shape[1]), (self._mass, self.mean, self.covariance)
+        for_sizes(_include, n)(n, self.x, self.P, weights, first, *sums)
 
     def smooth(
         self,
@@ -130,3 +146,27 @@ def _smooth(
         store(xs, k, x + spread @ white)
         store(Ps, k, reduced(n, P, spread))
         store(nis, k, white.mT @ white)
+
+
+@kernel
+def _include(
+    n: Size,
+    xs: Array,
+    Ps: Array,
+    weights: Array,
+    first: int,
+    mass: Array,
+    means: Array,
+    covariances: Array,
+) -> None:
+    """Each term is a covariance or a square, so no variance can come out negative."""
+    for k in range(first, len(xs)):
+        w, x, old = load(weights, k, ONE, ONE), load(xs, k, n, ONE), load(means, k, n, ONE)
+        whole = mass[k] + peak(across(w))
+        w, kept = w / whole, mass[k] / whole
+        mean = old + across(w * (x - old))
+        new = across(w * (load(Ps, k, n, n) + (x - mean) @ (x - mean).mT))
+        before = load(covariances, k, n, n) + (old - mean) @ (old - mean).mT
+        store(covariances, k, symmetric(before * kept + new))
+        store(means, k, mean)
+        mass[k] = whole
