@@ -74,7 +74,11 @@ def is_white(found: Variances) -> bool:
     shares, chance = _shares(found), len(found.t) ** -0.5
     quiet, loud = np.quantile(found.spells[:, SCATTER], [0.1, 0.9])
     timed = shares[TIMING] > 0.08 + chance and found.is_late
-    return bool(shares[DRIFT] < 0.015 + 0.3 * chance and loud < 5 * quiet and not timed)
+    if timed or loud >= 5 * quiet:
+        return False
+    # On a quiet path a rare turn is so sudden that it is put down to drift.
+    drifts = shares[DRIFT] >= 0.015 + 0.3 * chance
+    return not drifts or survey.is_straight_and_white(found.t, found.fixes.z)
 
 
 def is_mostly_noise(found: Variances) -> bool:

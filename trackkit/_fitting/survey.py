@@ -14,7 +14,7 @@ from trackkit._sensors.outliers import RESTARTED
 
 # A long record is fitted on this many stretches of this many samples, spread evenly through it.
 _STRETCHES, _LENGTH = 4, 600
-_START = 9
+_START, _WINDOW = 9, 100
 
 Starts = Sequence[tuple[ArrayLike, ArrayLike]]  # The x0 and P0 of each stretch.
 DIFFUSE_STARTS: Starts = ((None, None),) * _STRETCHES
@@ -40,6 +40,24 @@ def chord_residuals(t: Array, z: Array) -> Array:
     share = np.divide(t[1:-1] - t[:-2], span, out=np.full(len(span), 0.5), where=span > 0)[:, None]
     off = (z[1:-1] - z[:-2]) - share * (z[2:] - z[:-2])
     return off / np.sqrt(1 + share**2 + (1 - share) ** 2)
+
+
+def is_straight_and_white(t: Array, z: Array) -> bool:
+    """Whether most long windows scatter about a parabola no more than from one fix to the next.
+
+    A sensor that drifts cannot do that, whatever happens in the other windows.
+    """
+    whole = ~np.isnan(z).any(axis=1)
+    if (count := whole.sum() // _WINDOW) < 4:
+        return False
+    t, z, ratios = t[whole], z[whole], []
+    for rows in np.arange(count * _WINDOW).reshape(count, -1):
+        s, own = t[rows] - t[rows].mean(), z[rows] - z[rows[0]]
+        powers = np.vander(s / (s[-1] or 1.0), 3)
+        off = own - powers @ np.linalg.lstsq(powers, own)[0]
+        rough = np.mean(chord_residuals(s, own) ** 2)
+        ratios.append(np.sum(off**2) / (off.size - 3 * z.shape[1]) / rough if rough else np.inf)
+    return bool(np.median(ratios) < 1.06)
 
 
 def spread(values: Array, share: float = 0.75) -> float:

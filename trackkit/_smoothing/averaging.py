@@ -18,7 +18,7 @@ from trackkit._filter.rts import smooth_backward
 from trackkit._filter.screening import maps_of
 from trackkit._filter.tape import Inputs, inputs_for, resized
 from trackkit._fitting.survey import initial_outliers
-from trackkit._models.fitted import unwatched
+from trackkit._models.fitted import FittedModel, unwatched
 from trackkit._models.linear import trusting
 from trackkit._motion.limits import SHARP, reach_before
 from trackkit._motion.rest import Rest, runs, stops
@@ -27,6 +27,7 @@ from trackkit._sensors.timing import timing_noise
 from trackkit._smoothing.events import VOTERS, find_events, share_of, without_sensor_jumps
 from trackkit._smoothing.histories import draw_histories
 from trackkit._smoothing.lanes import Lanes
+from trackkit._smoothing.mending import misses
 from trackkit._smoothing.pieces import Findings, Piece
 from trackkit._smoothing.regimes import significant_onsets
 from trackkit._smoothing.rts import smoothed_tape
@@ -83,6 +84,7 @@ class _Averaging:
                 )
             )
             events = [event for event in events if event.onset in onsets]
+        self._mend(P, outlier | stale, stretch.inputs.R * self.maneuvers.noise**2)
         jump = np.zeros(len(self.t), dtype=bool)
         if model.sensor.faults.jumps:
             events, jump = without_sensor_jumps(events, self.t, model.sensor.faults.gap)
@@ -92,6 +94,19 @@ class _Averaging:
             offset = self.piece.reports.offset_variance(model.sensor.faults.offset, np.ones(len(P)))
             P += offset[:, None, None] * (place.T @ place)
         return Findings(events, self.path, P, maneuver, outlier, stale, jump)
+
+    def _mend(self, P: Array, ignored: Array, R: Array) -> None:
+        model, t = self.modes.base, self.t
+        if not isinstance(model, FittedModel) or self.piece.reports.H is not None:
+            return
+        place, pace, _ = maps_of(model)
+        residuals = np.where(ignored[:, None], np.nan, self.z - self.path @ place.T)
+        missed = misses(residuals, 1 / np.einsum("kii->ki", R))
+        rate = np.gradient(missed, axis=0) / np.maximum(np.gradient(t), self.modes.dt)[:, None]
+        change = missed @ place + rate @ pace * (model.n > model.m)
+        self.path += change
+        rows = np.flatnonzero(change.any(axis=1))
+        P[rows] += change[rows, :, None] * change[rows, None, :]
 
     def _come_to_rest(self, P: Array, outlier: Array) -> None:
         """In each stop, the velocity is zero and the position one place."""
