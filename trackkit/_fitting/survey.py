@@ -43,7 +43,7 @@ def chord_residuals(t: Array, z: Array) -> Array:
 
 
 def is_straight_and_white(t: Array, z: Array) -> bool:
-    """Whether most long windows scatter about a parabola no more than from one fix to the next.
+    """Whether many long windows scatter about a parabola no more than from one fix to the next.
 
     A sensor that drifts cannot do that, whatever happens in the other windows.
     """
@@ -57,7 +57,7 @@ def is_straight_and_white(t: Array, z: Array) -> bool:
         off = own - powers @ np.linalg.lstsq(powers, own)[0]
         rough = np.mean(chord_residuals(s, own) ** 2)
         ratios.append(np.sum(off**2) / (off.size - 3 * z.shape[1]) / rough if rough else np.inf)
-    return bool(np.median(ratios) < 1.06)
+    return bool(np.quantile(ratios, 0.25, method="lower") < 1.02)
 
 
 def spread(values: Array, share: float = 0.75) -> float:
