@@ -122,6 +122,8 @@ def jump_directions(value: ArrayLike, n: int) -> Array:
     D = rectangle(value, "D", n, axis=-2)
     if D.ndim != 2:
         raise TrackkitError(f"D must be one matrix, got {shape_text(D.shape)}")
+    if np.count_nonzero(D) == D.any(axis=0).sum() == D.any(axis=1).sum() == D.shape[1]:
+        return D  # Each is a state of its own.
     if not D.any(axis=0).all() or np.linalg.matrix_rank(D / np.abs(D).max(axis=0)) < D.shape[1]:
         raise TrackkitError("the columns of D must be independent directions")
     return D

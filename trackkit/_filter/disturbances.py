@@ -8,6 +8,7 @@ and one that adds C to Q has rᵀCr and tr(CN). Their ratio is 1 where its varia
 P. de Jong, "Smoothing and Interpolation with the State-Space Model", 1989.
 """
 
+import copy
 import math
 from typing import NamedTuple
 
@@ -88,6 +89,12 @@ class Disturbances:
         )
         shapes = (n,), (n, n), (SOURCES,), (SOURCES,), (m,), (m,), (2,)
         self.found = Pass(*(np.zeros((N, *shape)) for shape in shapes))
+
+    def over(self, z: Array) -> "Disturbances":
+        """The same for other positions, with findings of its own."""
+        other = copy.copy(self)
+        other.fixes, other.found = self.fixes._replace(z=z), Pass(*map(np.zeros_like, self.found))
+        return other
 
     def run(self, variances: Array, velocity: Array, doubt: Array, turn: Array) -> Pass:
         """`variances` is (N, SOURCES). The path so far has this `velocity`, with the variance

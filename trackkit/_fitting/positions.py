@@ -22,7 +22,7 @@ from trackkit._filter.kalman import Filter
 from trackkit._filter.tape import VERDICT, Tape, inputs_for
 from trackkit._fitting import survey
 from trackkit._fitting.options import FitOptions
-from trackkit._fitting.variances import IGNORED, Setting, Variances
+from trackkit._fitting.variances import IGNORED, Setting, Variances, settled
 from trackkit._models.fitted import ORDERS, FittedModel, revised, unwatched
 from trackkit._models.linear import LinearModel
 from trackkit._motion.between import between
@@ -61,7 +61,7 @@ def analyse(samples: Samples, dt: float, stale: bool, options: FitOptions) -> Va
         scales=scales,
         held=held,
     )
-    return Variances(t, z, samples.reports[rows], setting).settle()
+    return settled(t, z, samples.reports[rows], setting)
 
 
 def is_white(found: Variances) -> bool:
@@ -216,14 +216,11 @@ def _withheld_errors(found: Variances) -> tuple[Array, Array]:
     if not len(withheld := whole[3:-1:5]):
         return np.zeros(0), np.zeros(0)
     shown, truth = np.setdiff1d(whole, withheld), z[withheld]
-    z[withheld] = np.nan
-    x = found.smooth().x[shown, : 2 * m].reshape(-1, 2, m).mT.reshape(-1, 2 * m)
-    z[withheld] = truth
+    x = found.without(withheld)[shown, : 2 * m].reshape(-1, 2, m).mT.reshape(-1, 2 * m)
     memory = Limits.of(found.setting.metres, found.setting.usual_step).memory
     nothing = np.zeros((len(x), 2 * m, 2 * m))
     ours = between(t[shown], x, nothing, t[withheld], np.zeros(m), memory)[0][:, ::2]
     lines = np.column_stack([np.interp(t[withheld], t[shown], axis) for axis in z[shown].T])
-    found.smooth()
     ours, lines = (np.linalg.norm(guess - truth, axis=1) for guess in (ours, lines))
     return ours, lines + found.floor
 

@@ -5,6 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
+from trackkit._base.numerics import quantile
 from trackkit._base.samples import Samples, seconds_since
 from trackkit._base.types import Array, ArrayLike
 from trackkit._filter.kalman import Filter
@@ -64,7 +65,7 @@ def spread(values: Array, share: float = 0.75) -> float:
     """The standard deviation of centred Gaussian values, judged by the smallest `share`."""
     values = np.abs(values[~np.isnan(values)])
     expected = NormalDist().inv_cdf((1 + share) / 2)
-    return float(np.quantile(values, share) / expected) if len(values) else 0.0
+    return quantile(values, share) / expected if len(values) else 0.0
 
 
 def initial_outliers(model: LinearModel, t: Array, z: Array) -> Array:
@@ -95,7 +96,7 @@ def noise_floor(channel: Array) -> float:
     # Repeats show a grid, as do changes that are all multiples of the least. That is then its
     # step, unless the only changes are rare jumps.
     multiples = steps / (least := steps[steps > 0].min())
-    whole = multiples.max() < 1e6 and np.allclose(multiples, multiples.round(), rtol=0, atol=1e-3)
+    whole = multiples.max() < 1e6 and abs(multiples - multiples.round()).max() <= 1e-3
     on_grid = np.mean(steps == 0) > 0.1 or (whole and multiples.max() > 2.5)
     quantum = min(least, extent / 4) if on_grid else 0.0
     return float(max(quantum / np.sqrt(12), 1e-7 * extent, 1e-13 * np.abs(values).max()))

@@ -10,12 +10,14 @@ D. J. C. MacKay, "Bayesian Interpolation", 1992, for the update.
 """
 
 import math
+import threading
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, uniform_filter1d
+from scipy.ndimage import uniform_filter1d
 
+from trackkit._base.numerics import blurred, quantile
 from trackkit._base.reports import Reports
 from trackkit._base.types import Array
 from trackkit._filter.disturbances import (
@@ -44,22 +46,19 @@ PASSES, _EVEN_PASSES = 20, 4  # In the first few, only the levels move.
 
 
 class _Prior(NamedTuple):
+    sources: list[int]
     tail: float  # The degrees of freedom of its Student's t.
     spell: float  # Those with which a spell is held to the level.
     width: float  # Of a spell, in samples.
-    credit: float = 1.0  # The share of its size that counts.
 
 
-_SENSOR, _MOTION = _Prior(4.0, 4.0, 10.0), _Prior(1e9, 30.0, 6.0)
-_PRIORS = {
-    SCATTER: _SENSOR,
-    TIMING: _SENSOR,
-    REPORT: _SENSOR,
-    # Real drift comes back where a random walk need not, so this one is apt to take slow motion.
-    DRIFT: _SENSOR._replace(credit=0.95),
-    ACCELERATION: _MOTION,
-    JERK: _MOTION,
-}
+_PRIORS = (
+    _Prior([SCATTER, TIMING, REPORT, DRIFT], 4.0, 4.0, 10.0),
+    _Prior([ACCELERATION, JERK], 1e9, 30.0, 6.0),
+)
+# The share of a source's size that counts. Real drift comes back where a random walk need not, so
+# this one is apt to take slow motion.
+_CREDIT = np.where(np.arange(SOURCES) == DRIFT, 0.95, 1.0)
 
 # In metres and seconds: the most that a record's level can be, whatever its spells.
 _MOST_DRIFT, _MOST_ACCELERATION = 3.0, 3.0
@@ -68,6 +67,8 @@ _LONGEST_STEP = 300  # In usual steps. Nothing carries over a longer one, so it 
 _LONGEST_FILLED = 20.0  # Seconds. Fixes further apart may lie on a line because the target rests.
 _ROUNDNESS, _SHAPE_WIDTH = 0.25, 20  # The noise ellipse: its prior's weight, and its spell.
 _LONG_STEP = 2.0  # From about so many seconds, a step is an arc, and a vehicle keeps its speed.
+
+_latest = threading.local()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,6 +120,7 @@ class Variances:
         )
         self._smoother = Disturbances(fixes, h, spread)
         self.resting = np.zeros(len(t), dtype=bool)
+        self._nearby_step = np.maximum(blurred(steps, 1), 1e-9)
         self._start(noise, steps)
 
     def _start(self, noise: float, steps: Array) -> None:
@@ -200,15 +202,18 @@ class Variances:
                 self._reshape()
             if count == passes - 1:
                 self._find_rest()
-            self.smooth()
+            self._pass(self._smoother)
             self._follow_path(turns=count >= 2)
         return self
 
-    def smooth(self) -> Pass:
-        """One pass, with the variances as they are."""
-        return self._smoother.run(
-            self.variances, self._velocity, self.velocity_variance, self._turn
-        )
+    def without(self, withheld: Array) -> Array:
+        """The states from one more pass, in which these fixes are missing."""
+        z = self.fixes.z.copy()
+        z[withheld] = np.nan
+        return self._pass(self._smoother.over(z)).x
+
+    def _pass(self, smoother: Disturbances) -> Pass:
+        return smoother.run(self.variances, self._velocity, self.velocity_variance, self._turn)
 
     def _follow_path(self, turns: bool) -> None:
         m, steps = self.fixes.z.shape[1], self.fixes.steps
@@ -222,7 +227,7 @@ class Variances:
             u, doubt = np.r_[v[0], v[:-1]], 4 * self.velocity_variance
             # To stop or to set off is no turn, whatever the direction at rest.
             angle = np.angle(v * u.conj() + doubt + (abs(v) - abs(u)) ** 2)
-            rate = gaussian_filter1d(angle, 1) / np.maximum(gaussian_filter1d(steps, 1), 1e-9)
+            rate = blurred(angle, 1) / self._nearby_step
             sure = abs(v) ** 2 / (abs(v) ** 2 + 5 * self.velocity_variance)
             self._turn = np.clip(rate * steps, -2, 2) * sure * self.fixes.steered
 
@@ -237,40 +242,41 @@ class Variances:
         wild = self.variances[:, SCATTER] * (self.tails[:, SCATTER] > IGNORED)
         leap = np.maximum(leap, np.maximum(wild, np.roll(wild, 1)) * self._per_square)
         self.tails[:, LEAP] = np.minimum(leap, self._most_leap)
-        for source, prior in _PRIORS.items():
-            q, f = size[:, source] * prior.credit, freedom[:, source]
-            if f.sum() > 1e-9:
-                (self._reweigh_level if even else self._reweigh_all)(source, q, f)
+        size, active = size * _CREDIT, (freedom.sum(axis=0) > 1e-9).tolist()
+        for prior in _PRIORS:
+            if sources := [source for source in prior.sources if active[source]]:
+                q, f = size[:, sources], freedom[:, sources]
+                if even:
+                    self._move_levels(sources, list(map(_robust_ratio, q.T, f.T)))
+                else:
+                    self._reweigh_all(prior, sources, q, f)
 
-    def _move_level(self, source: int, ratio: float) -> float:
-        """Returns the factor by which it has moved."""
-        if source in self.setting.held:
-            return 1.0
-        old = self.levels[source]
-        self.levels[source] = min(old * min(max(ratio, 0.1), 10.0), self._most[source])
-        return float(self.levels[source] / old)
+    def _move_levels(self, sources: list[int], ratios: list[float]) -> Array:
+        """Returns the factors by which they have moved."""
+        moved = np.ones(len(sources))
+        for i, source in enumerate(sources):
+            if source not in self.setting.held:
+                old = self.levels[source]
+                self.levels[source] = min(old * min(max(ratios[i], 0.1), 10.0), self._most[source])
+                moved[i] = self.levels[source] / old
+        return moved
 
-    def _reweigh_level(self, source: int, q: Array, f: Array) -> None:
-        usual = max(float(np.quantile(q[f > 0] / f[f > 0], 0.8)), 0.05)
-        ratio = np.minimum(q, 20 * usual * f).sum() / f.sum()
-        self._move_level(source, ratio)
-
-    def _reweigh_all(self, source: int, q: Array, f: Array) -> None:
-        prior = _PRIORS[source]
-        spell, tail = self.spells[:, source].copy(), self.tails[:, source]
-        sizes, freedoms = 2.5 * prior.width * gaussian_filter1d([q * spell, f], prior.width)
-        local = (0.5 + sizes) / (0.5 + freedoms)
-        ratio = np.average(np.sqrt(local), weights=freedoms + 1e-12) ** 2
-        moved = self._move_level(source, ratio)
-        new = (prior.spell + sizes / moved) / (prior.spell + freedoms)
-        self.tails[:, source] = (prior.tail + q * tail * spell / (moved * new)) / (prior.tail + f)
-        self.spells[:, source] = new
+    def _reweigh_all(self, prior: _Prior, sources: list[int], q: Array, f: Array) -> None:
+        q = q * self.spells[:, sources]
+        nearby = 2.5 * prior.width * blurred(np.concatenate([q, f], axis=1), prior.width)
+        sizes, freedoms = nearby[:, : len(sources)], nearby[:, len(sources) :]
+        roots, weights = np.sqrt((0.5 + sizes) / (0.5 + freedoms)), freedoms + 1e-12
+        ratios = (np.vecdot(roots.T, weights.T) / weights.sum(axis=0)) ** 2
+        moved = self._move_levels(sources, ratios.tolist())
+        self.spells[:, sources] = new = (prior.spell + sizes / moved) / (prior.spell + freedoms)
+        excess = q * self.tails[:, sources] / (moved * new)
+        self.tails[:, sources] = (prior.tail + excess) / (prior.tail + f)
 
     def _reshape(self) -> None:
         """Let the noise be larger in some directions, as a sensor's geometry makes it."""
         m, scales = self.fixes.z.shape[1], np.sqrt(np.einsum("kii->ki", self._shape))
         e = self.found.scatter / scales * np.sqrt(self.spells * self.tails)[:, SCATTER, None]
-        spread = gaussian_filter1d(e[:, :, None] * e[:, None, :], _SHAPE_WIDTH, axis=0)
+        spread = blurred(e[:, :, None] * e[:, None, :], _SHAPE_WIDTH)
         spread = (spread + 1e-300 * np.eye(m)) / (
             np.einsum("kii->k", spread)[:, None, None] / m + 1e-300
         )
@@ -288,6 +294,20 @@ class Variances:
         slow = (self._velocity**2).sum(axis=1) < 4 * self.velocity_variance
         self.resting = stops(evidence) & slow
         self.fixes.velocity[:] = np.where(self.resting[:, None], 0.0, self._reported)
+
+
+def _robust_ratio(size: Array, freedom: Array) -> float:
+    usual = max(quantile(size[freedom > 0] / freedom[freedom > 0], 0.8), 0.05)
+    return float(np.minimum(size, 20 * usual * freedom).sum() / freedom.sum())
+
+
+def settled(t: Array, z: Array, reports: Reports, setting: Setting) -> Variances:
+    """The settled variances, not to be changed. A short track's fit and its smoother ask alike."""
+    said = [a if a is None else a.tobytes() for a in vars(reports).values()]
+    key = t.tobytes(), z.tobytes(), said, vars(setting) | {"scales": setting.scales.tolist()}
+    if (latest := getattr(_latest, "found", None)) is None or latest[0] != key:
+        _latest.found = latest = key, Variances(t, z, reports, setting).settle()
+    return cast(Variances, latest[1])
 
 
 def _filled(t: Array, y: Array) -> Array:

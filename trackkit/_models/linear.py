@@ -157,7 +157,10 @@ class LinearModel:
             )
 
         F, Q, H, R, B = map(fixed, (self.F, self.Q, self.H, self.R, self.B))
-        return LinearModel(F, Q, H, R, self.D, B, dt=dt)
+        model = LinearModel.__new__(LinearModel)  # The matrices have been checked.
+        model.dt, model.sensor = checks.positive(dt, "dt"), Sensor(H.copy(), R.copy(), self.m)
+        model.motion = Motion(F.copy(), Q.copy(), self.D.copy(), B, position=model.sensor.H)
+        return model
 
     def noticeable(self, directions: ArrayLike = None) -> Array:
         """For each direction, by default those of D, the jump that shows as one sigma.

@@ -15,7 +15,9 @@ from trackkit.kernels import for_sizes, kernel, load, size, store, symmetric, ze
 
 def chain(axes: int, order: int) -> Array:
     """The A of `order` integrators in a row on each axis."""
-    return np.kron(np.eye(checks.whole(axes, "axes")), np.eye(order, k=1))
+    A = np.eye(checks.whole(axes, "axes") * order, k=1)
+    A[order - 1 :: order] = 0.0
+    return A
 
 
 class Continuous:

@@ -34,6 +34,9 @@ from trackkit._tracking.readings import ReadingsTracker
 from trackkit._tracking.record import run_tracker
 
 _MOST_ROWS = 20_000_000
+_WORTH_A_THREAD = (
+    600  # Samples. Shorter tracks are mostly Python's work, and would queue for its lock.
+)
 ALTITUDE = FitOptions("cv")  # An altitude gets a fit of its own.
 
 Outcome = TypeVar("Outcome")
@@ -142,7 +145,8 @@ def for_each(
     Work that is `shared` may run in several threads at once.
     """
     done, skipped, attempt = [], [], partial(_attempt, work)
-    with threads(len(tracks) if shared and not executor else 1) as each:
+    long = sum(map(len, tracks)) >= _WORTH_A_THREAD * len(tracks)
+    with threads(len(tracks) if shared and long and not executor else 1) as each:
         outcomes = ordered_map(attempt, tracks, executor) if executor else each(attempt, tracks)
         for track, outcome in zip(tracks, outcomes, strict=True):
             if isinstance(outcome, str):

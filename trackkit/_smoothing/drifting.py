@@ -16,7 +16,7 @@ from trackkit._filter.disturbances import DRIFT, LEAP, REPORT, SCATTER, TIMING
 from trackkit._filter.result import Detection
 from trackkit._filter.screening import maps_of
 from trackkit._fitting.positions import ignored
-from trackkit._fitting.variances import FEWEST, Setting, Variances
+from trackkit._fitting.variances import FEWEST, Setting, Variances, settled
 from trackkit._models.fitted import unwatched
 from trackkit._sensors.drift import RECEIVER_OFFSET, excursions
 from trackkit._smoothing.events import VOTERS, find_events
@@ -48,7 +48,7 @@ def smooth_drifting(piece: Piece) -> Findings:
     )
     # Levels that are held from the first pass lead to a poorer path. So they are first left free,
     # and that stands if it finds the model's own sensor again.
-    found = Variances(t, piece.z, piece.reports, setting).settle()
+    found = settled(t, piece.z, piece.reports, setting)
     stated = np.array([noise[0], faults.drift * noise[0], faults.jitter**2])
     if not _alike(np.square(found.sensor), stated):
         held = dict(zip((SCATTER, DRIFT, TIMING), stated.tolist(), strict=True))

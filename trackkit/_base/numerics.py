@@ -1,0 +1,29 @@
+"""NumPy's and SciPy's own, without a cost per call that would dominate on a short track."""
+
+from functools import cache
+
+import numpy as np
+
+from trackkit._base.types import Array
+
+
+def quantile(values: Array, share: float) -> float:
+    """Of values that have one axis and no NaN."""
+    low, part = divmod(share * (len(values) - 1), 1)
+    places = int(low), min(int(low) + 1, len(values) - 1)
+    below, above = np.partition(values, places).take(places).tolist()
+    return float(below + part * (above - below) if above > below and part else below)
+
+
+def blurred(values: Array, width: float) -> Array:
+    """A Gaussian filter along the first axis."""
+    from scipy.ndimage import correlate1d
+
+    return np.asarray(correlate1d(values, _bell(width), 0, np.empty(values.shape)))
+
+
+@cache
+def _bell(width: float) -> Array:
+    reach = int(4 * width + 0.5)
+    weights = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
+    return np.asarray(weights / weights.sum())
