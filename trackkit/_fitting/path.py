@@ -9,7 +9,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from trackkit._base.types import Array
 from trackkit._filter.fixes import condensed, motion_map, sample_times
@@ -157,6 +156,8 @@ class Path:
 
     def fit_q(self, least: float) -> None:
         """The level axes share theirs. A height has its own, if the readings ask for it."""
+        from scipy.optimize import minimize_scalar
+
         fixes = self._fixes(self.lines, self.x)
 
         def best(axes: Array) -> tuple[Array, float]:

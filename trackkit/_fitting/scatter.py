@@ -7,7 +7,6 @@ ones are left out. A sensor with few readings borrows from the others of its kin
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import stdtrit
 
 from trackkit._base.types import Array
 from trackkit._fitting.survey import chord_residuals, spread
@@ -73,6 +72,8 @@ def errors_of(groups: Groups, motions: Array, covariances: Array) -> tuple[Array
 
 def _pooled(squares: Array, free: Array) -> tuple[float, float]:
     """The variance of these errors without the wild ones, and its degrees of freedom."""
+    from scipy.special import stdtrit
+
     if (freedom := free.sum()) < 0.5:
         return np.nan, 0.0
     if freedom < _ENOUGH:

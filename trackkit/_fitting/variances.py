@@ -15,7 +15,6 @@ from dataclasses import dataclass
 from typing import NamedTuple, cast
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from trackkit._base.numerics import blurred, quantile
 from trackkit._base.reports import Reports
@@ -87,6 +86,8 @@ class Variances:
     """The variances of one record, and the path that they give."""
 
     def __init__(self, t: Array, z: Array, reports: Reports, setting: Setting) -> None:
+        from scipy.ndimage import uniform_filter1d
+
         self.t, self.z, self.setting, self.reports = t, z, setting, reports
         h = setting.usual_step
         floors = least_noise([(t, z / setting.scales)], smooth=False)
