@@ -34,6 +34,8 @@ from trackkit_plugins._candidates import (
 )
 from trackkit_plugins._glr import GlrMonitor, gains_at, gains_of
 
+_COMPILES = "the monitor"
+
 
 @dataclass(kw_only=True)
 class WillskyJones(GlrMonitor):

@@ -70,6 +70,8 @@ _SURPRISE = 25.0  # The NIS at which a fresh start is considered.
 # The entries of a beam's clock: the latest time, the seconds since the last births, their count.
 _TIME, _OWED, _ROUNDS = range(3)
 
+_COMPILES = "the search for maneuvers"
+
 
 class Trace(NamedTuple):
     """What the beam found at each sample. The loop skips the arrays that are empty."""

@@ -1,7 +1,7 @@
 """What `track` and `smooth` share: from a file and flags to outputs and a summary."""
 
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import ExitStack
 
 from trackkit._base.errors import TrackkitError
 from trackkit._base.progress import listening
@@ -12,6 +12,7 @@ from trackkit._models.fitted import FittedModel
 from trackkit._recordings.estimates import NO_LEGS, NO_MAP, Estimates
 from trackkit._recordings.provenance import check_mappable
 from trackkit._recordings.recording import Recording
+from trackkit._smoothing.rehearsal import rehearsed
 
 _LONG = 100_000  # From so many samples, one track shows its progress.
 
@@ -39,6 +40,7 @@ def process(
     fitting: FaultFlags,
     workers: Workers,
     outputs: EstimateOutputs,
+    rehearse: bool = False,
 ) -> None:
     """`estimate` is `Recording.track` or `Recording.smooth`, with its own options given."""
     check(files, reading, fitting, outputs)
@@ -56,7 +58,11 @@ def process(
         model = {"model": recording.fit(**model)}
     long = tracks == 1 and len(recording.tracks[0]) > _LONG
     label, total = ("Samples", len(recording.tracks[0])) if long else ("Tracks", tracks)
-    with printing.progress(label, total) as advance, listening(advance) if long else nullcontext():
+    with printing.progress(label, total) as advance, ExitStack() as during:
+        if long:
+            during.enter_context(listening(advance))
+        if rehearse:
+            during.enter_context(rehearsed(channels.axes))
         estimates = estimate(
             recording,
             **model,

@@ -44,6 +44,8 @@ SOURCES = 7
 _FADING = 5.0  # The acceleration lasts for about so many usual steps.
 _ALONG = 0.3  # A vehicle's noise along its path, as a share of that across.
 
+_COMPILES = "the model of the sensor's errors"
+
 
 class Fixes(NamedTuple):
     """What a pass is given."""

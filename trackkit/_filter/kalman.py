@@ -38,6 +38,8 @@ from trackkit.kernels import (
     zeros,
 )
 
+_COMPILES = "the filter"
+
 
 class Filter:
     """The compiled loop, bound to a model's sizes and its sensor's faults."""
@@ -45,13 +47,12 @@ class Filter:
     def __init__(self, model: LinearModel, sequential: bool = False) -> None:
         self._n, self._m = size(model.n), size(model.m)
         faults, agility = model.sensor.faults, model.motion.agility
-        steered_step = agility.usual_step * agility.carried
+        steered_step = float(agility.usual_step or 1.0) if agility.carried else None
         judges = (
             faults.gate < math.inf or faults.jitter or faults.stale or faults.jumps or faults.drift
         )
-        judgement = tuple(faults), tuple(model.motion.limits), steered_step
-        plain = not (judges or steered_step)
-        self._settings = self._n, self._m, sequential, None if plain else judgement, maps_of(model)
+        judgement = (tuple(faults), tuple(model.motion.limits)) if judges or steered_step else None
+        self._settings = self._n, self._m, sequential, judgement, steered_step, maps_of(model)
         self._run: Callable[..., int] = for_sizes(_run, self._n, self._m)
 
     def __call__(
@@ -79,6 +80,7 @@ def _run(
     m: Size,
     sequential: bool,
     judgement: tuple[Any, ...] | None,
+    steered_step: float | None,
     maps: Array,
     inputs: tuple[Array, ...],
     first: int,
@@ -88,9 +90,9 @@ def _run(
 ) -> int:
     """Filter the samples from `first` on into rows `start` to `stop` of the tape.
 
-    `judgement` holds the faults, the limits, and the usual step if an acceleration is carried.
-    Without it, only the textbook's filter is compiled. Returns `stop`, or the row whose innovation
-    covariance is singular. The tuples are plain, which numba takes fastest.
+    `judgement` holds the faults and the limits, and `steered_step` is the usual step if an
+    acceleration is carried. What is None is not compiled. Returns `stop`, or the row whose
+    innovation covariance is singular. The tuples are plain, which numba takes fastest.
     """
     given, out, jitter = Inputs(*inputs), Tape(*tape), 0.0
     x, P = load(out.x, start - 1, n, ONE), load(out.P, start - 1, n, n)
@@ -103,13 +105,13 @@ def _run(
             x, P = predict(x, P, F, load(given.Q, i, n, n))
             x = x + load(given.push, i, n, ONE)
 
+        if steered_step is not None:
+            x, P, F = steer(n, m, maps, steered_step, out, k, x, P, F)
         if judgement is None:
             reading = believed(n, m, given, i, out, k, x, P)
         else:
             faults, limits = Faults(*judgement[0]), Limits(*judgement[1])
-            steered_step, jitter = judgement[2], faults.jitter
-            if steered_step:
-                x, P, F = steer(n, m, maps, steered_step, out, k, x, P, F)
+            jitter = faults.jitter
             if faults.jumps:
                 x, P, F = widen(n, m, faults, limits, maps, given, i, out, k, x, P, F)
             reading, P = screen(n, m, faults, limits, maps, given, i, out, k, x, P)

@@ -47,6 +47,7 @@ from trackkit.kernels import (
     zeros,
 )
 
+_COMPILES = "the filter for readings"
 # The share of recent readings that were surprising is kept over a short and a long time, in these
 # columns of `Tape.adapted`. Past these shares, the track is doubted and lost.
 _RECENT, LASTING = 2, 3

@@ -50,6 +50,8 @@ STEP, LARGE_STEP, KICK, END = range(4)
 _RATES = np.array([0.025, 0.002, 0.0003, 0.06])  # A sample.
 _SIZES = np.array([1.0, 4.0, 15.0, 0.0])  # In units of the agility, with the usual step for a kick.
 
+_COMPILES = "the correction after an alarm"
+
 
 class Averaging:
     """For one model, whose typical step is set."""

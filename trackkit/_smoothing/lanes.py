@@ -26,6 +26,8 @@ from trackkit.kernels import (
 )
 from trackkit.kernels._algebra import sparse
 
+_COMPILES = "the smoother"
+
 
 class Lanes:
     """`x`, `P` and `nis` are banks with a pack for each sample, and a lane for each history.

@@ -3,7 +3,8 @@
 numba's own looks only at the file of the kernel itself, and so would run old machine code after a
 helper has changed. It also keeps one index for all of a kernel's signatures, which two processes
 can cross. Here each signature has a file that stands alone, and that is used only if it is whole
-and was made from the sources as they are now. Anything else means compiling again.
+and was made from the sources as they are now. Anything else means compiling again, which one
+process does while any others wait.
 """
 
 import hashlib
@@ -12,7 +13,7 @@ import pickle
 import sys
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import cache, cached_property
 from pathlib import Path
 from types import CodeType
@@ -22,7 +23,9 @@ import llvmlite
 import numba
 import numpy as np
 from numba.core import caching, serialize
+from numba.core.compiler_lock import global_compiler_lock
 
+_PATIENCE = 120  # Seconds to wait for another process's compiler.
 _SEAL = hashlib.sha256().digest_size
 # Their versions stand for their sources.
 _LIBRARIES = {"numba", "numpy", "llvmlite", "scipy", *sys.stdlib_module_names}
@@ -32,8 +35,28 @@ class KernelCache(caching.FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         self._cache_file = _Files(Path(self.cache_path), function)
+        self._claim = ExitStack()
+
+    def taking_turns(self, compile: Callable[[Any], Any]) -> Callable[[Any], Any]:
+        """`compile`, which lets go of its claim however it ends."""
+
+        def run(signature: Any) -> Any:
+            with global_compiler_lock, self._claim:
+                return compile(signature)
+
+        return run
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        if (found := self._loaded(signature, context)) is None:
+            from filelock import FileLock
+
+            with suppress(Exception):
+                path = self._cache_file.path(self._index_key(signature, context.codegen()))
+                self._claim.enter_context(FileLock(path.with_suffix(".lock"), _PATIENCE))
+            found = self._loaded(signature, context)
+        return found
+
+    def _loaded(self, signature: Any, context: Any) -> Any:
         with suppress(Exception):  # The cache only saves time.
             return super().load_overload(signature, context)
         return None
@@ -59,7 +82,7 @@ class _Files:
         facts = [*own, *versions, *options, *_ingredients(self._function, set())]
         return hashlib.sha256(repr(facts).encode()).digest()
 
-    def _path(self, key: tuple[Any, ...]) -> Path:
+    def path(self, key: tuple[Any, ...]) -> Path:
         signature, machine, (_, closure) = key
         name = repr((self._function.__qualname__, signature, machine, closure, sys.version))
         return self._folder / f"{self._stem}.{hashlib.sha256(name.encode()).hexdigest()[:20]}.nbc"
@@ -68,12 +91,12 @@ class _Files:
         return hashlib.sha256(self._fingerprint + path.name.encode() + body).digest()
 
     def load(self, key: tuple[Any, ...]) -> Any:
-        content = (path := self._path(key)).read_bytes()
+        content = (path := self.path(key)).read_bytes()
         seal, body = content[:_SEAL], content[_SEAL:]
         return pickle.loads(body) if seal == self._seal(path, body) else None
 
     def save(self, key: tuple[Any, ...], compiled: Any) -> None:
-        path, body = self._path(key), serialize.dumps(compiled)
+        path, body = self.path(key), serialize.dumps(compiled)
         draft = path.with_suffix(f".{uuid.uuid4().hex[:12]}")
         try:
             draft.write_bytes(self._seal(path, body) + body)

@@ -1,8 +1,8 @@
 """How kernels are compiled and cached."""
 
 import logging
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -34,7 +34,8 @@ def kernel(function: Function) -> Function:
     """
     compiled = numba.njit(function, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
     with suppress(RuntimeError, OSError):  # Neither the install nor the user's folder is writable.
-        compiled._cache = KernelCache(function)  # noqa: SLF001 - numba offers no other way in.
+        compiled._cache = cache = KernelCache(function)  # noqa: SLF001 - There is no other way in.
+        compiled.compile = cache.taking_turns(compiled.compile)
     return cast(Function, compiled)
 
 
@@ -53,20 +54,39 @@ def for_sizes(function: Function, *sizes: Size) -> Function:
 
 
 class _Announcer(event.Listener):
-    """Explains the pause of a first run, once."""
+    """Explains the pause of a first run. A module's `_COMPILES` says what its kernels are."""
 
-    announced = False
+    def __init__(self) -> None:
+        self.said: set[str] = set()
+        self.waiting: list[Callable[[], None]] = []
 
     def on_start(self, compilation: Any) -> None:
-        module = compilation.data["dispatcher"].py_func.__module__ or ""
-        if module.startswith("trackkit") and not self.announced:
-            self.announced = True
-            logging.getLogger("trackkit").warning(
-                "Compiling for this machine. It takes some seconds, and later runs reuse it."
-            )
+        function = compilation.data["dispatcher"].py_func
+        if not (function.__module__ or "").startswith("trackkit"):
+            return
+        while self.waiting:
+            self.waiting.pop()()
+        self._say("Compiling for this machine. It takes some seconds, and later runs reuse it.")
+        if what := function.__globals__.get("_COMPILES"):
+            self._say(f"Compiling {what}.")
+
+    def _say(self, text: str) -> None:
+        if text not in self.said:
+            self.said.add(text)
+            logging.getLogger("trackkit").warning(text)
 
     def on_end(self, compilation: Any) -> None:
         pass
 
 
-event.register("numba:compile", _Announcer())
+event.register("numba:compile", _announcer := _Announcer())
+
+
+@contextmanager
+def if_compiling(action: Callable[[], None]) -> Iterator[None]:
+    """Do this when a kernel first turns out not to be cached."""
+    _announcer.waiting.append(action)
+    try:
+        yield
+    finally:
+        _announcer.waiting.clear()
