@@ -37,7 +37,7 @@ def run(process, tmp_path):
 def test_a_second_process_compiles_nothing_and_the_first_says_that_it_does(process, tmp_path):
     code = "import trackkit as tk; tk.track([1, 2], model=tk.local_level(), monitor=None)"
     first, second = (process("-c", code, NUMBA_CACHE_DIR=tmp_path) for _ in range(2))
-    assert "Compiling" in first.err
+    assert "Compiling the filter" in first.err
     assert (second.status, second.err) == (0, "")
 
 
@@ -72,3 +72,22 @@ def test_processes_that_compile_at_once_keep_each_others_work(run):
             "(1+2j) compiled",
         ]
     assert run(1, 0.25, "1j") == "3 1.5 (1+2j) cached"
+
+
+def test_of_processes_that_need_the_same_kernel_only_one_compiles_it(run):
+    with ThreadPoolExecutor() as pool:
+        assert sorted(pool.map(run, [1, 1])) == ["3 cached", "3 compiled"]
+
+
+def test_the_rehearsal_compiles_what_the_smoother_then_needs(process):
+    code = """
+import numpy as np, trackkit as tk
+from trackkit._blending import beam
+from trackkit._smoothing import histories, lanes, rehearsal
+kernels = beam._advance, histories._draw, lanes._smooth, lanes._include
+rehearsal._rehearse(2)
+print([len(kernel.signatures) for kernel in kernels])
+tk.smooth(np.random.default_rng(0).normal(np.arange(99)[:, None] * [9, 4], 1))
+print([len(kernel.signatures) for kernel in kernels])
+"""
+    assert process("-c", code).out.splitlines() == ["[1, 1, 1, 1]"] * 2

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from trackkit import kernels as k
+from trackkit.kernels._algebra import pattern, sparse
 
 
 @k.kernel
@@ -44,6 +45,27 @@ def test_each_lane_of_a_bank_is_its_own_matrix(run):
     run(k.size(2), bank, a[None], out)
     assert_allclose(bank[0], expected)
     assert_allclose(out[0], expected[:, :, 2])
+
+
+@k.kernel
+def _with_zeros(n, known, A, bank, out):
+    a, wide = sparse(k.load(A, 0, n, n), known), k.load(bank, 0, n, n)
+    power = a
+    for _ in range(2):  # Its zeros fill in.
+        power = a @ power + a.mT * 2.0
+    k.store(out, 0, power - a / 4.0)
+    k.store(bank, 0, a @ wide @ a.mT + a * wide)
+
+
+@given(st.integers(0, 1000))
+def test_known_zeros_change_no_result(seed):
+    rng, bank, out = np.random.default_rng(seed), k.bank(k.LANES, 3, 3), np.empty((1, 3, 3))
+    a = rng.normal(size=(3, 3)) * [[1, 1, 0], [0, 0, 1], [0, 0, 0]]
+    bank[:] = rng.normal(size=bank.shape)
+    wide = np.moveaxis(bank[0], -1, 0).copy()
+    _with_zeros(k.size(3), pattern(a), a[None], bank, out)
+    assert_allclose(out[0], a @ (a @ a + 2 * a.T) + 2 * a.T - a / 4, atol=1e-12)
+    assert_allclose(np.moveaxis(bank[0], -1, 0), a @ wide @ a.T + a * wide, atol=1e-12)
 
 
 @pytest.mark.parametrize("scale", [1e-12, 1.0, 1e12])

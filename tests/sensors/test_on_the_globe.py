@@ -101,6 +101,18 @@ def test_the_receivers_reports_help_and_can_be_turned_off(cli):
     assert "Reports" not in cli("smooth", "drive.csv", "--no-reports").out
 
 
+def test_a_reported_velocity_does_not_hide_a_turn_from_the_monitor():
+    t = np.arange(600.0)
+    v = 15 * np.exp(1j * np.cumsum(0.08 * (t % 150 > 100) * (t % 150 < 120)))
+    path, course = np.cumsum(v), (90 - np.degrees(np.angle(v))) % 360
+    fixes = np.c_[path.real, path.imag] + noise(600, 1.0)
+    table = log(t, fixes, speed=15 + noise(600, 0.05, 1)[:, 0], course=course)
+    estimates = tk.read(table).track()
+    assert "course" in str(estimates)
+    onsets = np.array([found.onset for found in estimates.results[0].detections])
+    assert all(abs(onsets - turn).min() < 8 for turn in (100, 250, 400, 550))
+
+
 def test_a_reported_course_that_the_track_belies_is_not_used():
     table, _ = drive()
     wrong = table.drop("accuracy").with_columns((pl.col("course") + 40) % 360)

@@ -124,6 +124,12 @@ def in_plain_units(values: Any, unit: str) -> Any:
     return values * _SCALES[unit] if unit in _SCALES else values
 
 
+def with_roles(names: Sequence[str], *roles: str) -> list[str]:
+    """The most telling name for each role, if there is another for each; else none."""
+    found = [name for role in roles for name in with_role(role, names)[:1]]
+    return found if len(set(found)) == len(roles) else []
+
+
 def with_role(role: str, names: Sequence[str]) -> list[str]:
     """The names that usually mean `role`, the most telling first."""
     known = _ROLES[role].split()

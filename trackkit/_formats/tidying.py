@@ -9,7 +9,7 @@ import polars as pl
 from trackkit._base.errors import TrackkitError
 from trackkit._formats import cells
 from trackkit._formats.geometry import WKT, with_geometry
-from trackkit._formats.names import UNIT_OF, named, parse_name, with_role
+from trackkit._formats.names import UNIT_OF, named, parse_name, with_role, with_roles
 from trackkit._formats.options import ReadOptions
 from trackkit._formats.table import Table
 
@@ -25,11 +25,13 @@ def tidied(table: Table, options: ReadOptions) -> Table:
             table.units = table.units | {named(name, table.names): UNIT_OF[unit.lower()]}
     if len(options.position) == 1:
         table = _split(table, named(options.position[0], table.names))
-    elif not any(_pair(table, *roles) for roles in (_PLACE, "xy")) and (cell := _cell(table)):
+    elif not any(with_roles(table.names, *roles) for roles in (_PLACE, "xy")) and (
+        cell := _cell(table)
+    ):
         table = table if options.columns and cell not in options.columns else _split(table, cell)
     if len(options.position) == 2:
         table = _renamed(table, [named(name, table.names) for name in options.position])
-    if pair := _pair(table, *_PLACE):
+    if pair := with_roles(table.names, *_PLACE):
         given = {
             name: UNIT_OF[unit.lower()] for who, unit in options.units if not who for name in pair
         }
@@ -48,11 +50,6 @@ def _unnested(frame: pl.DataFrame) -> pl.DataFrame:
         elif column.dtype.is_temporal() or not re.fullmatch(r"__index_level_\d+__", column.name):
             columns[column.name] = column
     return pl.DataFrame(columns)
-
-
-def _pair(table: Table, first: str, second: str) -> list[str]:
-    found = with_role(first, table.names)[:1] + with_role(second, table.names)[:1]
-    return found if len(set(found)) == 2 else []
 
 
 def _cell(table: Table) -> str | None:

@@ -178,15 +178,23 @@ def _turns(t: Array, bends: Array, moving: Array, beat: float, detail: float) ->
     slowest, found = _SLOWEST_TURN / beat / math.sqrt(detail), []
     for side in (1, -1):
         joined: list[list[int]] = []
-        for a, b in runs((side * rate > slowest) & moving):
-            if joined and broken[a] == broken[(before := joined[-1])[1]]:
-                # A turn that eases for a moment is still one turn.
-                pause, spans = t[a] - t[before[1]], (t[b] - t[a], t[before[1]] - t[before[0]])
-                against = side * (turned[before[1]] - turned[a])
-                if pause < max(3 * beat, 0.3 * min(spans)) / detail and against < 3:
-                    before[1] = b
-                    continue
-            joined.append([a, b])
+        bending = (side * rate > slowest) & moving
+        starts, ends = (
+            np.flatnonzero(np.diff(bending, prepend=False, append=False)).reshape(-1, 2).T
+        )
+        # A turn that eases for a moment is still one turn.
+        last = np.roll(ends, 1)
+        pause, against = (t[starts] - t[last]) * detail, side * (turned[last] - turned[starts])
+        near = (last < starts) & (broken[starts] == broken[last]) & (against < 3)
+        near &= pause < np.maximum(3 * beat, 0.3 * (t[ends] - t[starts]))
+        # Most of these are noise, and would fall short even if all that are near were joined.
+        group, gained = np.cumsum(~near) - 1, np.r_[0, np.cumsum(np.maximum(side * bends, 0))]
+        most = np.bincount(group, gained[ends] - gained[np.where(near, last, starts)])
+        for i in np.flatnonzero(most[group] >= _LEAST_TURN / detail).tolist():
+            if near[i] and pause[i] < max(3 * beat, 0.3 * (t[joined[-1][1]] - t[joined[-1][0]])):
+                joined[-1][1] = int(ends[i])
+            else:
+                joined.append([int(starts[i]), int(ends[i])])
         for a, b in joined:
             if side * (turned[b] - turned[a]) >= _LEAST_TURN / detail:
                 pace = side * rate[a:b]

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from trackkit._base.types import Array
+from trackkit._base.wording import rounded
 
 
 def maneuver_words(rate: float, gain: float, speed: float) -> str:
@@ -34,7 +35,7 @@ def end_words(begun: str) -> str:
 
 
 def _about(value: float) -> str:
-    return f"{float(f'{abs(value):.2g}'):g}"
+    return rounded(abs(value), 2)
 
 
 def _side(angle: float) -> str:

@@ -67,7 +67,7 @@ def write_track_report(
 
 def _events(events: pl.DataFrame, item: Estimated) -> Section:
     terms = item.track.terms
-    length, time = "m" if terms.channels.kind != "plain" else "units", terms.unit
+    length, time = terms.channels.length, terms.unit
     powers = {"position": "", "rate": f"/{time}", "acceleration": f"/{time}²"}
     powers["state"] = powers["rate" if item.result.model.n > item.result.model.m else "position"]
 

@@ -9,7 +9,7 @@ from trackkit._base.errors import TrackkitError
 from trackkit._base.types import Array
 from trackkit._base.wording import count
 from trackkit._formats.angles import period_of
-from trackkit._formats.names import in_plain_units, named, with_role
+from trackkit._formats.names import in_plain_units, named, with_role, with_roles
 from trackkit._formats.options import ReadOptions
 from trackkit._formats.table import Table
 from trackkit._recordings.deployment import Deployment
@@ -33,6 +33,11 @@ class Channels:
         if self.deployment:
             return self.deployment.tangent is not None
         return self.kind == "geographic" or self.sensor is not None
+
+    @property
+    def length(self) -> str:
+        """The name of their unit, as it is written."""
+        return "units" if self.kind == "plain" else "m"
 
     @property
     def space(self) -> str:
@@ -81,22 +86,17 @@ def read_ids(table: Table, name: str) -> tuple[list[str], Array]:
     return labels.to_list(), text.cast(pl.Enum(labels)).to_physical().to_numpy().astype(np.int64)
 
 
-def _pair(names: list[str], first: str, second: str) -> list[str]:
-    found = with_role(first, names)[:1] + with_role(second, names)[:1]
-    return found if len(set(found)) == 2 else []
-
-
 def _is_pair_of_axes(names: list[str]) -> bool:
     """Also such as nose.x and nose.y, or Xpos and Ypos."""
     first, second = (name.lower() for name in names)
-    return bool(_pair(names, "x", "y")) or first.replace("x", "y") == second.replace("x", "y")
+    return bool(with_roles(names, "x", "y")) or first.replace("x", "y") == second.replace("x", "y")
 
 
 def recognised(names: list[str]) -> list[str]:
     """The coordinates among `names`, if they have their usual names."""
-    if xy := _pair(names, "x", "y"):
+    if xy := with_roles(names, "x", "y"):
         xy += with_role("z", names)[:1]
-    return _pair(names, "latitude", "longitude") or xy or _pair(names, "range", "bearing")
+    return with_roles(names, "latitude", "longitude") or xy or with_roles(names, "range", "bearing")
 
 
 def choose_channels(table: Table, options: ReadOptions, taken: list[str]) -> Channels:
@@ -106,7 +106,7 @@ def choose_channels(table: Table, options: ReadOptions, taken: list[str]) -> Cha
     else:
         names = recognised(free) or _all_numeric(table, free)
 
-    if globe := _pair(names, "latitude", "longitude"):
+    if globe := with_roles(names, "latitude", "longitude"):
         rest = [name for name in names if name not in globe]
         if options.altitude and not rest and not (rest := with_role("altitude", free)[:1]):
             raise TrackkitError("it has no altitude column; name one with --columns LAT,LON,ALT")
@@ -115,8 +115,10 @@ def choose_channels(table: Table, options: ReadOptions, taken: list[str]) -> Cha
         return Channels("geographic", (*globe, *rest))
     if options.altitude:
         raise TrackkitError("--altitude needs latitude and longitude; use --columns for other axes")
-    if len(names) == 2 and (_pair(names, "range", "bearing") or options.sensor):
-        return Channels("polar", tuple(_pair(names, "range", "bearing") or names), options.sensor)
+    if len(names) == 2 and (with_roles(names, "range", "bearing") or options.sensor):
+        return Channels(
+            "polar", tuple(with_roles(names, "range", "bearing") or names), options.sensor
+        )
     if options.sensor:
         raise TrackkitError("--sensor needs a range and a bearing; name them with --columns")
     return Channels("plain", tuple(names), periods=_periods(table, names, options))

@@ -25,12 +25,12 @@ _TIMES = ["one", "two", "three", "four", "five", "six", "seven", "eight", "nine"
 class Units:
     """How one track's quantities are written."""
 
-    metres: bool
+    length: str
     time: str  # "s", "year" or "sample".
 
     @property
-    def length(self) -> str:
-        return "m" if self.metres else "units"
+    def metres(self) -> bool:
+        return self.length == "m"
 
     @property
     def pace(self) -> str:
@@ -63,7 +63,7 @@ class Story:
         detail: float,
     ) -> None:
         self._track, self._columns, channels = track, columns, track.terms.channels
-        self.units = Units(channels.kind != "plain", track.terms.unit)
+        self.units = Units(channels.length, track.terms.unit)
         t = elapsed(result.t)
         seen = np.flatnonzero(~np.isnan(result.z[:, 0] + result.z[:, 1]))
         self._rows = rows = seen[np.diff(t[seen], append=np.inf) > 0]

@@ -91,7 +91,7 @@ def _model_facts(items: Sequence[Estimated]) -> Facts:
     if not models:
         return []
     model, track = models[0], items[0].track
-    length = "m" if track.terms.channels.kind != "plain" else "units"
+    length = track.terms.channels.length
     sensor = [("Sensor", _sensor_line(models, length, track.terms.unit))] * any(
         m.space for m in models
     )

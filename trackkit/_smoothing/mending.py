@@ -9,7 +9,7 @@ import numpy as np
 from trackkit._base.types import Array
 
 _WIDTHS = 41, 9  # In samples.
-_CHANCE = 6.0  # With three for each axis, a squared mean that noise alone seldom reaches.
+_CHANCE = 9.0  # With three for each axis, a squared mean that noise alone seldom reaches.
 
 
 def misses(residuals: Array, precisions: Array) -> Array:
