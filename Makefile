@@ -1,10 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench docs
 
 demo: .venv/.with-
-	$(BIN)/trackkit run maneuvering-target --plot demo.png
+	$(BIN)/trackkit run city-drive --simulate demo.csv
+	$(BIN)/trackkit smooth demo.csv --plot demo.png --report demo.html
 
 test: .venv/.with-test
 	$(BIN)/pytest -n auto
@@ -17,6 +18,10 @@ lint: .venv/.with-lint
 
 bench: .venv/.with-bench
 	$(BIN)/python -m benchmarks
+
+docs: demo
+	cp demo.png docs/demo.png
+	$(BIN)/python docs/make_reference.py
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "trackkit needs Python 3.11 or later; try make PYTHON=python3.11")'

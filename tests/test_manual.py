@@ -2,12 +2,14 @@
 
 import importlib
 import re
+import runpy
 import shlex
 from pathlib import Path
 
 import pytest
 from conftest import ROOT
 
+import trackkit as tk
 from trackkit import hookspecs
 from trackkit._base import registry
 
@@ -43,8 +45,12 @@ def test_the_examples_run(page, cli, process, monkeypatch, tmp_path):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\(([^)#]+)", page.read_text("utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for file, section in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists()
+        if section:
+            titles = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
+            assert section in [re.sub(r"[^\w -]", "", t).replace(" ", "-") for t in titles]
 
 
 def test_every_hook_and_built_in_is_documented():
@@ -52,3 +58,11 @@ def test_every_hook_and_built_in_is_documented():
     names = [name for name in vars(hookspecs) if name.startswith("trackkit_")]
     names += [entry.name for entry in registry.Registry(autoload=False).entries()]
     assert [name for name in names if f"`{name}`" not in manual] == []
+
+
+def test_the_reference_is_made_of_the_present_docstrings():
+    made = runpy.run_path(str(ROOT / "docs" / "make_reference.py"))["reference"]()
+    assert made == (ROOT / "docs" / "reference.md").read_text("utf-8"), "run `make docs`"
+    assert [
+        name for name in tk.__all__ if f"`{name}`" not in made and f".{name}\n" not in made
+    ] == []

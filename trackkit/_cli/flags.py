@@ -16,7 +16,7 @@ Files = Annotated[
     list[str],
     Argument(
         help="Tables or GPS logs, in any usual format; - for standard input.",
-        metavar="FILE...",
+        metavar="FILE",
         show_default=False,
     ),
 ]

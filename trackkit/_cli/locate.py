@@ -19,7 +19,7 @@ def locate(
         list[str],
         Argument(
             help="Readings of several sensors, a Doppler curve, an STRF file or a WAV.",
-            metavar="FILE...",
+            metavar="FILE",
         ),
     ],
     speed: Annotated[

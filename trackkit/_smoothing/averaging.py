@@ -64,7 +64,7 @@ class _Averaging:
         weighed = self._weigh()
         # Turns and timing errors are reckoned about the path, so a few draws improve that first.
         if self.modes.can_turn or self.maneuvers.jitter:
-            self._average(*weighed, LANES)
+            self._average(*weighed, 3)
             weighed = self._weigh() if self.maneuvers.jitter else weighed
         P = self._average(*weighed, draws).copy()
 

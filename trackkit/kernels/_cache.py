@@ -7,6 +7,7 @@ and was made from the sources as they are now. Anything else means compiling aga
 process does while any others wait.
 """
 
+import gc
 import hashlib
 import inspect
 import pickle
@@ -54,6 +55,9 @@ class KernelCache(caching.FunctionCache):
                 path = self._cache_file.path(self._index_key(signature, context.codegen()))
                 self._claim.enter_context(FileLock(path.with_suffix(".lock"), _PATIENCE))
             found = self._loaded(signature, context)
+            if gc.isenabled():  # Searching the compiler's objects for garbage takes long.
+                gc.disable()
+                self._claim.callback(gc.enable)
         return found
 
     def _loaded(self, signature: Any, context: Any) -> Any:
