@@ -1,10 +1,12 @@
 """The speed of blending and smoothing against FilterPy."""
 
+from functools import partial
+
 import numpy as np
 from filterpy.kalman import KalmanFilter
 
 import trackkit as tk
-from benchmarks.common import once, report, seconds
+from benchmarks.common import compare, once, report, seconds
 from trackkit import evaluation
 from trackkit.evaluation._imm import Imm
 
@@ -32,13 +34,9 @@ def main():
     )
 
     z = run.z[:100_000]
-    peer, ours = once(lambda: filterpy_smoother(z)), seconds(lambda: tk.smooth(z), 1)
-    report(
-        "smoothing 100,000 with the fit, speed over FilterPy",
-        peer / ours,
-        1,
-        detail=f"{ours:.2f} s, {peer:.2f} s",
-    )
+    peer, ours = partial(filterpy_smoother, z), partial(tk.smooth, z)
+    what = "smoothing 100,000 with the fit, speed over FilterPy"
+    compare(what, peer, ours, len(z), turns=4, at_least=4)
     fitted = [seconds(lambda n=n: tk.smooth(z[:n], model=model), 1) for n in (10_000, 100_000)]
     report("smoothing, time at ten times the size", fitted[1] / fitted[0])
     report(

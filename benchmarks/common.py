@@ -29,9 +29,9 @@ def report(what, value, at_least=None, at_most=None, detail=""):
     print(f"{what:<62}{value:>9.3g}  {verdict:<24}{detail}".rstrip(), flush=True)
 
 
-def compare(what, first, second, samples=200_000, **target):
+def compare(what, first, second, samples=200_000, turns=15, **target):
     """Report the first's best time over the second's. They take turns, to share the same load."""
-    one, other = map(min, zip(*((once(first), once(second)) for _ in range(15)), strict=True))
+    one, other = map(min, zip(*((once(first), once(second)) for _ in range(turns)), strict=True))
     detail = ", ".join(f"{1e6 * time / samples:.3g}" for time in (one, other))
     report(what, one / other, **target, detail=f"{detail} µs a sample")
 

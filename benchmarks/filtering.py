@@ -63,7 +63,7 @@ def records(rng, monitor):
         ours(z, even, monitor),
     )
     compare("plain filter, speed over statsmodels", peer, plain, N, at_least=10)
-    compare("with Willsky-Jones, speed over statsmodels", peer, watched, N, at_least=5)
+    compare("with Willsky-Jones, speed over statsmodels", peer, watched, N, at_least=6)
     compare(
         "plain filter, time with uneven times over even",
         ours(z_uneven, uneven, None),
