@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks.common import DATA, have_data, report
-from benchmarks.files import best, run, write_track
+from benchmarks.files import run, write_track
 
 
 def write_fleet(path):
@@ -32,9 +32,9 @@ def first_use(what, source, folder):
 
 def fleet(what, source):
     plain = "track", source, "--monitor", "none", "--sigma", 5, "--q", 1
-    ours, least = (
-        best("-m", "trackkit", *command, repeats=3)[0] for command in (("smooth", source), plain)
-    )
+    commands = ("smooth", source), plain
+    turns = [[run("-m", "trackkit", *command)[0] for command in commands] for _ in range(6)]
+    ours, least = np.min(turns, axis=0)
     detail = f"{ours:.2f} s, {least:.2f} s"
     report(f"smooth over the plain filter, {what}", ours / least, at_most=2, detail=detail)
 

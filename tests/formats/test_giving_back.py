@@ -144,3 +144,13 @@ def test_several_files_are_a_track_each_unless_they_name_their_targets(cli):
     assert cli("smooth", "ride.fit", "walk.gpx", "-o", "walk.gpx").refused("overwrite")
     Path("other.csv").write_text("time,v\n0,1\n1,2\n")
     assert cli("smooth", "ride.fit", "other.csv").refused("other.csv", "does not go with ride.fit")
+
+
+def test_a_long_table_is_written_in_parts_that_join_up(tmp_path, monkeypatch):
+    from trackkit._formats import tables_out
+
+    times = np.datetime64("2024-01-01") + np.array([0, 1000, 2000, 3000, 4500], "timedelta64[ms]")
+    monkeypatch.setattr(tables_out, "_PART", 2)
+    tables_out.write_table(tmp_path / "t.csv", pl.DataFrame({"time": times, "k": range(5)}))
+    rows = [f"{time}Z,{k}" for k, time in enumerate(times)]
+    assert (tmp_path / "t.csv").read_text().splitlines() == ["time,k", *rows]

@@ -1,6 +1,7 @@
 """Tables as CSV, Parquet and JSON."""
 
 import re
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from trackkit._formats.building import column_of, frame_of
 
 # A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
+_PART = 1_000_000  # Rows.
 
 
 def time_format(column: pl.Series) -> str:
@@ -21,15 +23,26 @@ def time_format(column: pl.Series) -> str:
     return "%Y-%m-%dT%H:%M:%S" + (f"%.{digits}f" if digits else "") + "Z"
 
 
-def with_text_times(frame: pl.DataFrame) -> pl.DataFrame:
+def _text_times(frame: pl.DataFrame) -> list[pl.Expr]:
     dated = [column for column in frame if column.dtype == pl.Datetime]
-    return frame.with_columns(
-        c.dt.replace_time_zone(None).dt.strftime(time_format(c)) for c in dated
-    )
+    return [
+        pl.nth(frame.get_column_index(c.name))
+        .dt.replace_time_zone(None)
+        .dt.strftime(time_format(c))
+        for c in dated
+    ]
+
+
+def with_text_times(frame: pl.DataFrame) -> pl.DataFrame:
+    return frame.with_columns(_text_times(frame))
 
 
 def for_spreadsheets(frame: pl.DataFrame) -> pl.DataFrame:
     """The table with users' text made safe to open, and its times as text."""
+    return with_text_times(_made_safe(frame))
+
+
+def _made_safe(frame: pl.DataFrame) -> pl.DataFrame:
     frame = frame.with_columns(_as_text(c) for c in frame if not _fits_a_cell(c))
     text = pl.col(pl.String)
     harmless = text.str.contains(r"^[+-]?\d+(\.\d+)?([eE][+-]?\d+)?$")
@@ -37,7 +50,7 @@ def for_spreadsheets(frame: pl.DataFrame) -> pl.DataFrame:
         pl.when(harmless).then(text).otherwise(text.str.replace(_FORMULA, "'$1"))
     )
     frame.columns = [re.sub(_FORMULA, r"'\1", name) for name in frame.columns]
-    return with_text_times(frame)
+    return frame
 
 
 def _fits_a_cell(column: pl.Series) -> bool:
@@ -55,10 +68,18 @@ def write_table(path: Path, frame: pl.DataFrame) -> None:
     if ending == ".parquet":
         write_whole(path, frame.write_parquet)
     else:
-        separator = "\t" if ending == ".tsv" else ","
         write_whole(
-            path, lambda draft: for_spreadsheets(frame).write_csv(draft, separator=separator)
+            path, partial(_write_text, _made_safe(frame), "\t" if ending == ".tsv" else ",")
         )
+
+
+def _write_text(frame: pl.DataFrame, separator: str, path: Path) -> None:
+    """A part at a time, since times take far more memory as text."""
+    times = _text_times(frame)
+    with open(path, "wb") as file:
+        for first in range(0, max(len(frame), 1), _PART):
+            part = frame.slice(first, _PART).with_columns(times)
+            part.write_csv(file, separator=separator, include_header=not first)
 
 
 def records(frame: pl.DataFrame) -> list[dict[str, Any]]:

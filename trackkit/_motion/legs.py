@@ -6,6 +6,7 @@ does not disturb.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -49,19 +50,19 @@ class Legs(NamedTuple):
     radius: Array
 
 
-def divided(path: Path, detail: float = 1.0) -> Legs:
-    """A larger `detail` tells smaller turns and briefer stops.
+def divided(path_at: Callable[[slice], Path], count: int, detail: float = 1.0) -> Legs:
+    """The legs of so many samples. A larger `detail` tells smaller turns and briefer stops.
 
     A long path goes in pieces, which bounds the memory. Each begins at the last leg of the one
     before, or if that is very long, continues it.
     """
     parts: list[Legs] = []
     start, end = 0, 0
-    while end < len(path.t) or not parts:
+    while end < count or not parts:
         end = start + _PIECE
-        legs = _divided(Path._make([*(a[start:end] for a in path[:-1]), path.metres]), detail)
+        legs = _divided(path_at(slice(start, end)), detail)
         legs = legs._replace(first=legs.first + start, last=legs.last + start)
-        redone = end < len(path.t) and legs.first[-1] > start + _PIECE // 2
+        redone = end < count and legs.first[-1] > start + _PIECE // 2
         start = int(legs.first[-1]) if redone else end - 1
         parts.append(Legs._make(a[: len(a) - redone] for a in legs))
     legs = Legs._make(np.concatenate(arrays) for arrays in zip(*parts, strict=True))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from trackkit._base.samples import elapsed
+from trackkit._base.samples import seconds_since
 from trackkit._base.types import Array
 from trackkit._base.wording import count, rounded, time_span
 from trackkit._filter.result import Result
@@ -16,6 +16,7 @@ from trackkit._formats.building import Columns, frame_of
 from trackkit._motion.legs import GAP, KINDS, STOP, STRAIGHT, TURN, Legs, Path, divided
 from trackkit._recordings.track import Track
 
+_ALL = slice(None)
 _EDGE = 8  # The samples at either end of a stop that may belong to a real change.
 _POINTS = ["north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west"]
 _TIMES = ["one", "two", "three", "four", "five", "six", "seven", "eight", "nine"]
@@ -64,23 +65,13 @@ class Story:
     ) -> None:
         self._track, self._columns, channels = track, columns, track.terms.channels
         self.units = Units(channels.length, track.terms.unit)
-        t = elapsed(result.t)
-        seen = np.flatnonzero(~np.isnan(result.z[:, 0] + result.z[:, 1]))
-        self._rows = rows = seen[np.diff(t[seen], append=np.inf) > 0]
+        self._result, wanted = result, ~np.isnan(result.z[:, 0] + result.z[:, 1])
+        t = result.t[wanted]
+        wanted[wanted] = np.append(t[1:] > t[:-1], True)[: len(t)]
+        self._rows = rows = np.flatnonzero(wanted)
         maps = result.model.motion.position, result.model.motion.rate
-        place, rate = (compass @ np.asarray(A)[:2] for A in maps)
-        position, velocity = ((result.x @ A.T).view(complex)[:, 0] for A in (place, rate))
-        self.position_std, doubt = (
-            np.sqrt(abs(result.P.reshape(len(t), -1) @ (A.T @ A / 2).ravel()))
-            for A in (place, rate)
-        )
-        self._velocity = velocity
-        self.speed = columns["speed"] if channels.on_globe else abs(velocity)
-        self._used = slice(None) if len(rows) == len(t) else rows
-        each = t, position, velocity, self.position_std, doubt
-        timed = self.units.metres and self.units.time == "s"
-        self._path = Path._make([*(values[self._used] for values in each), timed])
-        self._legs: Legs = divided(self._path, detail)
+        self._place, self._rate = (compass @ np.asarray(A)[:2] for A in maps)
+        self._legs: Legs = divided(self._path_at, len(rows), detail)
         self.first, self.last, self.kind = (
             rows[self._legs.first],
             rows[self._legs.last],
@@ -94,10 +85,36 @@ class Story:
         elif result.model.m > 2:
             self.height = result.position[:, 2], result.position_std[:, 2]
 
-    def course(self, rows: Array | slice = slice(None)) -> Array:
+    def _path_at(self, which: Array | slice) -> Path:
+        """Of the rows that count. A long track's whole path would take as much memory again."""
+        t = self._result.t
+        rows = which if len(self._rows) == len(t) else self._rows[which]
+        seconds = seconds_since(t[rows], t[:1]) - seconds_since(t[:1], t[:1])
+        means = (self._mean(A, rows) for A in (self._place, self._rate))
+        errors = (self._std(A, rows) for A in (self._place, self._rate))
+        return Path._make([seconds, *means, *errors, self.units.metres and self.units.time == "s"])
+
+    def _mean(self, A: Array, rows: Array | slice = _ALL) -> Array:
+        return (self._result.x[rows] @ A.T).view(complex)[:, 0]
+
+    def _std(self, A: Array, rows: Array | slice = _ALL) -> Array:
+        return np.sqrt(
+            abs(self._result.P[rows].reshape(-1, A[0].size ** 2) @ (A.T @ A / 2).ravel())
+        )
+
+    @property
+    def position_std(self) -> Array:
+        return self._std(self._place)
+
+    @cached_property
+    def speed(self) -> Array:
+        on_globe = self._track.terms.channels.on_globe
+        return self._columns["speed"] if on_globe else abs(self._mean(self._rate))
+
+    def course(self, rows: Array | slice = _ALL) -> Array:
         if self._track.terms.channels.on_globe:
             return self._columns["course"][rows]
-        return (90 - np.degrees(np.angle(self._velocity[rows]))) % 360
+        return (90 - np.degrees(np.angle(self._mean(self._rate, rows)))) % 360
 
     @property
     def durations(self) -> Array:
@@ -121,18 +138,20 @@ class Story:
 
     @cached_property
     def _measures(self) -> Columns:
-        legs, path, speed = self._legs, self._path, self.speed[self._used]
-        duration, turn = path.t[legs.last] - path.t[legs.first], legs.kind == TURN
+        legs, speed, doubt = self._legs, self.speed, self._std(self._rate)
+        if len(self._rows) < len(speed):
+            speed, doubt = speed[self._rows], doubt[self._rows]
+        halfway = (legs.first + legs.last) // 2
+        start, middle, end = map(self._path_at, (legs.first, halfway, legs.last))
+        duration, turn = end.t - start.t, legs.kind == TURN
         # A filter's first speeds are guesses, and no record.
-        usual = np.median(path.velocity_std) if len(speed) else 0.0
-        known = path.velocity_std <= np.maximum(5 * usual, speed / 10)
+        usual = np.median(doubt) if len(speed) else 0.0
+        known = (doubt <= 5 * usual) | (doubt <= speed / 10)
         top = np.maximum.reduceat(np.where(known, speed, 0), legs.first) if len(turn) else duration
         mean = legs.distance / duration
         under_way = turn | (legs.kind == STRAIGHT)
-        middle = (legs.first + legs.last) // 2
-        chord = path.position[legs.last] - path.position[legs.first]
-        course = self.course(self._rows[middle]) + np.degrees(
-            np.angle(path.velocity[middle]) - np.angle(chord)
+        course = self.course(self._rows[halfway]) + np.degrees(
+            np.angle(middle.velocity) - np.angle(end.position - start.position)
         )
         ends = [np.where(known[k] & (under_way), speed[k], mean) for k in (legs.first, legs.last)]
         found = {
@@ -181,7 +200,7 @@ class Story:
         else:
             point = _POINTS[round(leg["course"] / 45) % 8]
             words = [f"{units.distance(far)} {point} at {units.speed(leg['speed'])}"]
-            doubt = self._path.velocity_std[[self._legs.first[i], self._legs.last[i]]].min()
+            doubt = self._std(self._rate, np.array([self.first[i], self.last[i]])).min()
             gain = leg["end_speed"] - leg["start_speed"]
             if abs(gain) > max(0.2 * leg["top_speed"], 4 * doubt):
                 verb, start = (

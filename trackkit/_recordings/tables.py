@@ -14,7 +14,9 @@ from trackkit._formats.names import axis_names
 def channel_columns(result: Result, names: Sequence[str]) -> Columns:
     """NAME, NAME_rate and NAME_std for each measured component."""
     columns: Columns = {}
-    parts = {"": result.position, "_rate": result.velocity, "_std": result.position_std}
+    # A table can share the memory of a column that is contiguous.
+    measures = {"": "position", "_rate": "velocity", "_std": "position_std"}
+    parts = {suffix: np.asfortranarray(getattr(result, name)) for suffix, name in measures.items()}
     for j, name in enumerate(names):
         for suffix, values in parts.items():
             add_column(columns, name + suffix, values[:, j])
