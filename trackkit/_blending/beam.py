@@ -101,9 +101,9 @@ class Trace(NamedTuple):
 class Beam:
     """The histories of one track."""
 
-    def __init__(self, modes: Modes, maneuvers: Maneuvers) -> None:
+    def __init__(self, modes: Modes, maneuvers: Maneuvers, slots: int = SLOTS) -> None:
         self.modes, self.tables = modes, modes.tables(maneuvers)
-        self._slots, self._clock = Slots.blank(modes.model.n), np.zeros(3)
+        self._slots, self._clock = Slots.blank(modes.model.n, slots), np.zeros(3)
         self._sizes = size(modes.model.n), size(modes.model.m)
         self._settings = modes.dt, float(maneuvers.jitter), float(maneuvers.outliers)
 
@@ -145,7 +145,7 @@ def _predict_all(
     dt: float,
 ) -> None:
     quiet, busy, drift = tables.factors[0], tables.factors[1], tables.factors[2]
-    for pack in range(SLOTS // LANES):
+    for pack in range(len(slots.x)):
         x, P = load(slots.x, pack, n, ONE), symmetric(load(slots.P, pack, n, n))
         mode = load(slots.mode_bank, pack, ONE, ONE)
         driven = (mode > STEADY) * (mode < TENTATIVE)
@@ -169,7 +169,7 @@ def _update_all(
 ) -> tuple[float, float]:
     """Update and weigh each history. Returns the total weight, and the part owed to `wild`."""
     mass = doubted = 0.0
-    for pack in range(SLOTS // LANES):
+    for pack in range(len(slots.x)):
         x, P = load(slots.x, pack, n, ONE), symmetric(load(slots.P, pack, n, n))
         W = whitener(H @ P @ H.mT + R)
         white, spread = W @ where(z == z, z - H @ x, 0.0), (W @ (H @ P)).mT
@@ -191,7 +191,7 @@ def _normalise(slots: Slots, mass: float) -> None:
     """Scale the weights to one. A fresh start that has come out on top replaces all the rest."""
     best = heaviest(slots.weights)
     alone = slots.modes[best] == TENTATIVE or not mass > 0
-    for slot in range(SLOTS):
+    for slot in range(len(slots.weights)):
         slots.weights[slot] = 1.0 * (slot == best) if alone else slots.weights[slot] * (1 / mass)
     if slots.modes[best] == TENTATIVE:
         slots.modes[best] = STEADY
@@ -199,12 +199,12 @@ def _normalise(slots: Slots, mass: float) -> None:
 
 @inline
 def _record(slots: Slots, out: Trace, k: int) -> None:
-    for slot in range(SLOTS if len(out.x) else 0):
+    for slot in range(len(slots.weights) if len(out.x) else 0):
         if STEADY < slots.modes[slot] <= TURN or (
             slots.births[slot] > END and slots.ages[slot] < _RECENT
         ):
             out.maneuver[k] = min(out.maneuver[k] + slots.weights[slot], 1.0)
-    for slot in range(SLOTS if len(out.marks) else 0):
+    for slot in range(len(slots.weights) if len(out.marks) else 0):
         out.weights[k, slot], out.marks[k, slot, MODE] = slots.weights[slot], slots.modes[slot]
         out.marks[k, slot, WILD] = slots.believed[slot // LANES, 0, 0, slot % LANES] == 0
 

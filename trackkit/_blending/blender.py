@@ -121,6 +121,11 @@ class Stretch(NamedTuple):
             reported(inputs, reports), noises, k, tape.x[k + 1].copy(), tape.P[k + 1].copy()
         )
 
+    def cut(self, count: int) -> "Stretch":
+        """One that ends after so many samples."""
+        t = self.inputs.t[: max(count, self.first + 1)]
+        return self._replace(inputs=self.inputs._replace(t=t))
+
     def run(self, beam: Beam, trace: Trace) -> float:
         beam.seed(self.inputs.t[self.first], self.x, self.P)
         return beam.advance(self.inputs, self.noises, self.first + 1, len(self.inputs.t), trace)

@@ -47,17 +47,17 @@ class Slots(NamedTuple):
     births: Array  # The change that began each.
 
     @classmethod
-    def blank(cls, n: int) -> "Slots":
-        weights, modes = bank(SLOTS), bank(SLOTS)
-        states = bank(SLOTS, n), bank(SLOTS, n, n), bank(SLOTS)
-        counts = np.zeros((2, SLOTS), int)
+    def blank(cls, n: int, count: int) -> "Slots":
+        weights, modes = bank(count), bank(count)
+        states = bank(count, n), bank(count, n, n), bank(count)
+        counts = np.zeros((2, count), int)
         return cls._make([*states, weights, modes, weights.ravel(), modes.ravel(), *counts])
 
 
 @inline
 def heaviest(weights: Array) -> int:
     best = 0
-    for slot in range(SLOTS):
+    for slot in range(len(weights)):
         best = slot if weights[slot] > weights[best] else best
     return best
 
@@ -67,7 +67,7 @@ def pool(n: Size, slots: Slots, centre: Matrix, first: int, last: int) -> Pool:
     """The pool of the modes `first` to `last`."""
     nothing = where(load(slots.weight_bank, 0, ONE, ONE), 0.0, 0.0)
     mass, mean, square = nothing, nothing + zeros(n, ONE), nothing + zeros(n, n)
-    for pack in range(SLOTS // LANES):
+    for pack in range(len(slots.x)):
         mode = load(slots.mode_bank, pack, ONE, ONE)
         w = load(slots.weight_bank, pack, ONE, ONE) * (mode > first - 1) * (mode < last + 1)
         x = where(w, load(slots.x, pack, n, ONE) - centre, 0.0)
@@ -97,14 +97,14 @@ def merge_old(n: Size, slots: Slots, mode: int, centre: Matrix, marks: Array, k:
     """Without this, histories that differ only in the distant past would fill every slot."""
     weights, modes = slots.weights, slots.modes
     count, last, mass = 0, 0, 0.0
-    for slot in range(SLOTS):
+    for slot in range(len(slots.weights)):
         if modes[slot] == mode and slots.ages[slot] >= OLD and weights[slot] > 0:
             count, last, modes[slot] = count + 1, slot, -1.0
     if count > 1:
         old = pool(n, slots, centre, -1, -1)
         mass, x, P = mixed(old, 1.0, old, 0.0, centre)
         _put(n, slots, last, x, P)
-    for slot in range(SLOTS):
+    for slot in range(len(slots.weights)):
         if modes[slot] < 0 and count > 1:
             weights[slot] = mass if slot == last else 0.0
             if len(marks):
@@ -116,7 +116,7 @@ def merge_old(n: Size, slots: Slots, mode: int, centre: Matrix, marks: Array, k:
 def _weakest(slots: Slots) -> int:
     """The slot to give to a newborn. Those just born are spared."""
     worst, least = 0, math.inf
-    for slot in range(SLOTS):
+    for slot in range(len(slots.weights)):
         if slots.weights[slot] < least and slots.ages[slot] > 0:
             worst, least = slot, slots.weights[slot]
     return worst
@@ -142,7 +142,7 @@ def give_birth(
         from_steady += tables.rates[change, 0]
         from_moving += tables.rates[change, 1]
     leaving = -math.expm1(-from_steady * elapsed), -math.expm1(-from_moving * elapsed)
-    for slot in range(SLOTS):
+    for slot in range(len(slots.weights)):
         slots.weights[slot] *= 1 - leaving[1 if STEADY < slots.modes[slot] <= TURN else 0]
         slots.ages[slot] += 1
 

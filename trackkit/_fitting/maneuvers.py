@@ -18,10 +18,15 @@ from trackkit._base.types import Array
 from trackkit._blending.beam import Beam, Trace
 from trackkit._blending.blender import Stretch
 from trackkit._blending.modes import Modes
+from trackkit._blending.pools import SLOTS
 from trackkit._fitting.survey import DIFFUSE_STARTS, Starts, initial_outliers, least_noise
 from trackkit._models.linear import LinearModel
 from trackkit._motion.maneuvers import Maneuvers
 from trackkit.kernels._compile import LARGEST_COMPILED
+
+# A long path is fitted by a narrower beam, on the first samples of each stretch. In simulation
+# that costs its smoother nothing that can be measured; on a short path it would cost 2 %.
+_NARROW, _FIRST = 12, 300
 
 # For each parameter, the standard deviation of its logarithm, in the order of the search.
 _SPREADS = {
@@ -97,6 +102,9 @@ def fit_maneuvers(
         for (t, z), said, start in zip(parts, reports, starts, strict=False)
     ]
     guess = replace(first_guess(modes, parts, overall), jitter=jitter)
+    slots = SLOTS
+    if modes.can_turn and len(stretches) > 1:
+        slots, stretches = _NARROW, [stretch.cut(_FIRST) for stretch in stretches]
     if "quiet" not in held:
         guess = replace(guess, quiet=0.03, busy=0.3)
     held = held if guess.end_rate else held | {"busy"}
@@ -115,7 +123,7 @@ def fit_maneuvers(
 
     def cost(each: Map, scores: Array) -> float:
         found = trial(scores)
-        likelihoods = each(lambda stretch: stretch.run(Beam(modes, found), trace), stretches)
+        likelihoods = each(lambda stretch: stretch.run(Beam(modes, found, slots), trace), stretches)
         total = float(scores @ scores / 2) - sum(likelihoods)
         return total if math.isfinite(total) else math.inf
 

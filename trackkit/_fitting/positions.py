@@ -22,7 +22,7 @@ from trackkit._filter.kalman import Filter
 from trackkit._filter.tape import VERDICT, Tape, inputs_for
 from trackkit._fitting import survey
 from trackkit._fitting.options import FitOptions
-from trackkit._fitting.variances import IGNORED, Setting, Variances, settled
+from trackkit._fitting.variances import IGNORED, Setting, Variances, kept
 from trackkit._models.fitted import ORDERS, FittedModel, revised, unwatched
 from trackkit._models.linear import LinearModel
 from trackkit._motion.between import between
@@ -61,7 +61,7 @@ def analyse(samples: Samples, dt: float, stale: bool, options: FitOptions) -> Va
         scales=scales,
         held=held,
     )
-    return settled(t, z, samples.reports[rows], setting)
+    return kept(Variances(t, z, samples.reports[rows], setting).settle())
 
 
 def is_white(found: Variances) -> bool:

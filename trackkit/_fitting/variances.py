@@ -12,7 +12,7 @@ D. J. C. MacKay, "Bayesian Interpolation", 1992, for the update.
 import math
 import threading
 from dataclasses import dataclass
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -302,13 +302,21 @@ def _robust_ratio(size: Array, freedom: Array) -> float:
     return float(np.minimum(size, 20 * usual * freedom).sum() / freedom.sum())
 
 
+def kept(found: Variances) -> Variances:
+    """A fit leaves its variances for the smoother, which on a short track needs the very same."""
+    _latest.found = found
+    return found
+
+
 def settled(t: Array, z: Array, reports: Reports, setting: Setting) -> Variances:
-    """The settled variances, not to be changed. A short track's fit and its smoother ask alike."""
-    said = [a if a is None else a.tobytes() for a in vars(reports).values()]
-    key = t.tobytes(), z.tobytes(), said, vars(setting) | {"scales": setting.scales.tolist()}
-    if (latest := getattr(_latest, "found", None)) is None or latest[0] != key:
-        _latest.found = latest = key, Variances(t, z, reports, setting).settle()
-    return cast(Variances, latest[1])
+    def facts(t: Array, z: Array, reports: Reports, setting: Setting) -> object:
+        arrays = t, z, setting.scales, *vars(reports).values()
+        return [a if a is None else a.tobytes() for a in arrays], vars(setting) | {"scales": None}
+
+    old: Variances | None = vars(_latest).pop("found", None)
+    if old and facts(old.t, old.z, old.reports, old.setting) == facts(t, z, reports, setting):
+        return old
+    return Variances(t, z, reports, setting).settle()
 
 
 def _filled(t: Array, y: Array) -> Array:
