@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -107,6 +108,8 @@ def minimise(cost: Callable[[Array], float], start: Array, steps: Array, calls: 
 
 def best_noise(likelihood: Likelihood, given: dict[str, float], jitter: float = 0.0) -> Noise:
     """The most likely noise, holding what is `given`. Any `jitter` is a first guess."""
+    if {"sigma", "q"} <= given.keys() and not jitter:
+        return likelihood.tried(Noise(**given))
     parts, smooth = likelihood.parts, likelihood.order > 1 and not (jitter or given.get("jitter"))
     noise, floor = (
         float(np.sqrt(np.mean(v**2))) for v in (roughness(parts), least_noise(parts, smooth))
@@ -119,8 +122,9 @@ def best_noise(likelihood: Likelihood, given: dict[str, float], jitter: float = 
             "q": likelihood.q_for(noise, factors[1]),
             "jitter": jitter * factors[2] if jitter else 0.0,
         }
-        return likelihood.tried(Noise(**found | given))
+        return tried(Noise(**found | given))
 
+    tried = cache(likelihood.tried)  # Trials that differ only in what is held are the same.
     size = 3 if jitter else 2
     scales = (-2.0, -0.7) if jitter else (0.0,)
     grid = [np.array([s, r, 0.0])[:size] for s in scales for r in range(-22, 6, 3)]
