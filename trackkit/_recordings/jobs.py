@@ -34,9 +34,8 @@ from trackkit._tracking.readings import ReadingsTracker
 from trackkit._tracking.record import run_tracker
 
 _MOST_ROWS = 20_000_000
-_WORTH_A_THREAD = (
-    600  # Samples. Shorter tracks are mostly Python's work, and would queue for its lock.
-)
+# The samples from which a track is worth a thread. Shorter ones are mostly Python's work.
+_LONG_TO_SMOOTH, _LONG_TO_TRACK = 600, 5000
 ALTITUDE = FitOptions("cv")  # An altitude gets a fit of its own.
 
 Outcome = TypeVar("Outcome")
@@ -61,9 +60,11 @@ class Job:
             if getattr(self, name) is not None:
                 checks.positive(getattr(self, name), f"--{name}")
 
-    @property
-    def is_built_in(self) -> bool:
-        """Others' code may count on running in one thread."""
+    def suits_threads(self, tracks: Sequence[Track]) -> bool:
+        """Not with others' code, which may count on running in one."""
+        long = _LONG_TO_SMOOTH if self.smoother or self.blend else _LONG_TO_TRACK
+        if sum(map(len, tracks)) < long * len(tracks):
+            return False
         parts = (part for part in (self.monitor, self.smoother) if part)
         own_model = isinstance(self.source, FitOptions | FittedModel)
         return own_model and all(is_built_in(type(part).__module__) for part in parts)
@@ -145,8 +146,7 @@ def for_each(
     Work that is `shared` may run in several threads at once.
     """
     done, skipped, attempt = [], [], partial(_attempt, work)
-    long = sum(map(len, tracks)) >= _WORTH_A_THREAD * len(tracks)
-    with threads(len(tracks) if shared and long and not executor else 1) as each:
+    with threads(len(tracks) if shared and not executor else 1) as each:
         outcomes = ordered_map(attempt, tracks, executor) if executor else each(attempt, tracks)
         for track, outcome in zip(tracks, outcomes, strict=True):
             if isinstance(outcome, str):

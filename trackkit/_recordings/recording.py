@@ -250,8 +250,9 @@ class Recording:
     ) -> Estimates:
         provenance = self.provenance
         jobs = min(checks.whole(jobs, "jobs"), len(self.tracks))
+        shared = job.suits_threads(self.tracks)
         with executor_for(jobs, scheduler) as executor, about(self._name):
-            done, skipped = for_each(self.tracks, job.estimate, executor, progress, job.is_built_in)
+            done, skipped = for_each(self.tracks, job.estimate, executor, progress, shared)
         for note in notes_of(done):
             notify(note)
         return Estimates(provenance, done, skipped, job.monitor)
