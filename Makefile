@@ -8,7 +8,7 @@ demo: .venv/.with-
 	$(BIN)/trackkit smooth demo.csv --plot demo.png --report demo.html
 
 test: .venv/.with-test
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --dist worksteal
 
 lint: .venv/.with-lint
 	$(BIN)/ruff check .
@@ -32,5 +32,5 @@ $(BIN)/python:
 	@touch $@
 
 .venv/.with-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[$*]'
 	@touch $@

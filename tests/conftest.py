@@ -9,7 +9,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-os.environ["XDG_CACHE_HOME"] = (_cache := tempfile.TemporaryDirectory()).name
+if "PYTEST_XDIST_WORKER" not in os.environ:  # The workers inherit it, and share its thresholds.
+    os.environ["XDG_CACHE_HOME"] = (_cache := tempfile.TemporaryDirectory()).name
 os.environ.setdefault("MPLCONFIGDIR", str(Path(tempfile.gettempdir(), "trackkit-matplotlib")))
 
 import trackkit

@@ -1,13 +1,14 @@
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
-from types import SimpleNamespace
+from types import ModuleType, SimpleNamespace
 
 import numpy as np
 import pytest
 from conftest import ROOT
 
 import trackkit as tk
+from trackkit import testing
 
 pytestmark = pytest.mark.usefixtures("fresh_registry")
 EXAMPLE = ROOT / "plugins" / "example"
@@ -111,37 +112,47 @@ def test_a_factory_of_something_else_is_named():
         tk.make_monitor("odd")
 
 
+def with_method(*lines):
+    return "    def reset", "\n        ".join(
+        ["    def " + lines[0], *lines[1:], "\n    def reset"]
+    )
+
+
+def stating(threshold):
+    """A monitor that states its threshold is spared the search for it."""
+    return with_method("threshold_for(self, mtfa):", f"return {threshold}")
+
+
+FORGETFUL = with_method("scan(self, block):", "self.reset()", "return super().scan(block)")
+RAW = "sample.white", "sample.z - sample.H @ sample.x"
+
+
 @pytest.mark.parametrize(
-    ("flaw", "check"),
+    ("flaw", "check", "complaint"),
     [
-        (("self.mean[:] = 0.0", "pass"), "reset"),
-        (("sample.white", "sample.z - sample.H @ sample.x"), "missing data and uneven times"),
-        (
-            (
-                "    def reset",
-                "    def threshold_for(self, mtfa):\n        return 4.0\n\n    def reset",
-            ),
-            "false alarm rate",
-        ),
-        (
-            (
-                "    def reset",
-                "    def scan(self, block):\n        self.reset()\n"
-                "        return super().scan(block)\n\n    def reset",
-            ),
-            "block size independence",
-        ),
-        (
-            (
-                "    def reset",
-                "    def threshold_for(self, mtfa):\n        return 1e9\n\n    def reset",
-            ),
-            "an obvious jump",
-        ),
+        (("self.mean[:] = 0.0", "pass"), "reset", "still remembers"),
+        (RAW, "missing_data_and_uneven_times", "NaN"),
+        (FORGETFUL, "block_size_independence", "one sample at a time"),
     ],
 )
-def test_the_conformance_suite_catches_a_flaw(cli, flaw, check):
-    Path("flawed.py").write_text(SOURCE.replace(*flaw))
+def test_the_conformance_suite_catches_a_flaw(flaw, check, complaint):
+    def run(name, source):
+        exec(source.replace(*stating(20.0)), vars(module := ModuleType(__name__)))
+        tk.add_plugin(offering(**{name: module.FadingMean}))
+        suite = testing.MonitorConformance()
+        suite.name = name
+        getattr(suite, f"test_{check}")()
+
+    run("sound", SOURCE)
+    with pytest.raises((AssertionError, tk.PluginError), match=complaint):
+        run("flawed", SOURCE.replace(*flaw))
+
+
+@pytest.mark.parametrize(
+    ("threshold", "check"), [(4, "false alarm rate"), (1e9, "an obvious jump")]
+)
+def test_the_command_names_the_check_that_fails(cli, threshold, check):
+    Path("flawed.py").write_text(SOURCE.replace(*stating(threshold)))
     outcome = cli("plugins", "check", "example", "--plugin", "flawed.py")
     assert outcome.status == 1
     assert f"FAILED  {check}" in outcome.out
