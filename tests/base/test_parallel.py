@@ -27,21 +27,10 @@ def test_a_seed_gives_the_same_numbers_on_one_core_on_two_and_on_dask(cli):
         ]
 
     def calibrated(*where):
-        return cli(
-            "calibrate",
-            "--plugin",
-            PLUGIN,
-            "--monitor",
-            "example",
-            "--mtfa",
-            100,
-            "--runs",
-            10,
-            "--json",
-            *where,
-        ).json
+        options = ["--monitor", "example", "--mtfa", "30", "--runs", "10", "--json"]
+        return cli("calibrate", "--plugin", PLUGIN, *options, *where).json
 
-    Path("small.toml").write_text(SMALL)
+    Path("small.toml").write_text(SMALL.replace("mtfa = 100", "mtfa = 30"))
     expected = numbers()
     assert expected[-1]["name"] == "example"
     assert numbers("--jobs", 2) == expected

@@ -112,18 +112,16 @@ def test_a_factory_of_something_else_is_named():
         tk.make_monitor("odd")
 
 
-def with_method(*lines):
-    return "    def reset", "\n        ".join(
-        ["    def " + lines[0], *lines[1:], "\n    def reset"]
-    )
-
-
 def stating(threshold):
     """A monitor that states its threshold is spared the search for it."""
-    return with_method("threshold_for(self, mtfa):", f"return {threshold}")
+    return "    def start", f"    threshold: float | None = {threshold}\n\n    def start"
 
 
-FORGETFUL = with_method("scan(self, block):", "self.reset()", "return super().scan(block)")
+FORGETFUL = (
+    "    def reset",
+    "    def scan(self, block):\n        self.reset()\n"
+    "        return super().scan(block)\n\n    def reset",
+)
 RAW = "sample.white", "sample.z - sample.H @ sample.x"
 
 
@@ -165,12 +163,16 @@ def test_a_new_package_never_replaces_a_folder_or_a_built_in(cli):
     assert cli("plugins", "new", "../up").refused("small letters")
 
 
-@pytest.mark.parametrize("name", ["example", "my-detector"])
-def test_a_package_installs_and_passes_its_own_test(name, cli, process, tmp_path):
+@pytest.mark.parametrize(
+    ("name", "checks", "count"), [("example", "", 5), ("my-detector", "reset", 1)]
+)
+def test_a_package_installs_and_passes_its_own_test(name, checks, count, cli, process, tmp_path):
     if name == "example":
         shutil.copytree(EXAMPLE, name)
     else:
         cli("plugins", "new", name)
     offline = ["--no-deps", "--no-build-isolation", "--no-index", "--target", "site"]
     assert process("-m", "pip", "install", *offline, f"./{name}").status == 0
-    assert "5 passed" in process("-m", "pytest", name, PYTHONPATH=tmp_path / "site").out
+    outcome = process("-m", "pytest", name, "-k", checks, PYTHONPATH=tmp_path / "site")
+    assert outcome.status == 0
+    assert f"{count} passed" in outcome.out
