@@ -7,8 +7,9 @@ demo: .venv/.with-
 	$(BIN)/trackkit run city-drive --simulate demo.csv
 	$(BIN)/trackkit smooth demo.csv --plot demo.png --report demo.html
 
+# The tests start many processes, which should not each compile the same modules.
 test: .venv/.with-test
-	$(BIN)/pytest -n auto --dist worksteal
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n auto --dist worksteal
 
 lint: .venv/.with-lint
 	$(BIN)/ruff check .
