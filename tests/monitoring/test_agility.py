@@ -54,6 +54,15 @@ def test_a_steady_turn_is_two_alarms_in_words_and_the_regions_are_honest():
     assert 0.92 < np.mean((error * np.linalg.solve(P, error)).sum(axis=(2, 3)) < 5.991) < 0.98
 
 
+def test_braking_to_a_stop_is_slowing_even_if_the_estimate_overshoots():
+    speed = np.clip(np.arange(-70.0, 30) * -4, 0, 12)
+    truth, model = np.c_[speed.cumsum(), 0 * speed], tk.constant_velocity(2, 0.01, 8.0)
+    for seed in range(20):
+        z = np.random.default_rng(seed).normal(truth, 8)
+        found = tk.track(z, model=model.with_agility(1.0)).detections
+        assert "speeding up" not in next(d.description for d in found if d.index > 67)
+
+
 def test_before_any_suspicion_it_is_the_plain_filter():
     result, plain = (tk.track(noisy(0)[:90], model=model) for model in (AGILE, STATED))
     calm = result.statistic < 0.4 * result.threshold

@@ -197,8 +197,9 @@ class Loop:
                 words = jump_words(m > 1, self._compass, True, jump, before)
             elif kind == END:
                 words = end_words(self._begun)
-            else:
-                words = acceleration_words(self._compass, a, v)
+            else:  # What is left of a velocity after hard braking can point anywhere.
+                braked = 2 * v @ before < before @ before
+                words = acceleration_words(self._compass, a, (v + before) / 2 if braked else v)
             self._begun = words
         onset = best + index - row if alarm.onset is None else int(alarm.onset)
         what = "rate" if kind == KICK else "acceleration"
