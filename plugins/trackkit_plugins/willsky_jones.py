@@ -78,7 +78,6 @@ def _scan(
         HF = H @ F
         shown, left = W @ HF, F - K @ HF
         newest, packs = turn_ring(seen + k, slots)
-        largest = where(load(ages, 0, ONE, ONE), 0.0, 0.0)
         for pack in range(packs):
             X, C, d = load(Xs, pack, n, p), load(Cs, pack, p, p), load(ds, pack, p, ONE)
             G, X, lane = shown @ X, left @ X, newest - pack * LANES
@@ -87,11 +86,15 @@ def _scan(
                 G, X = with_lane(G, lane, W @ (H @ jump)), with_lane(X, lane, jump - K @ (H @ jump))
                 C = with_lane(C, lane, load(information, 0, p, p))
                 d = with_lane(d, lane, load(expected[1], 0, p, ONE))
-            C, d = symmetric(C + G.mT @ G), d + G.mT @ white
             store(Xs, pack, X)
-            store(Cs, pack, C)
-            store(ds, pack, d)
-            age = grow_older(ages, pack, lane)
+            store(Cs, pack, symmetric(C + G.mT @ G))
+            store(ds, pack, d + G.mT @ white)
+
+        # In a loop of their own, the packs' divisions can overlap.
+        largest = where(load(ages, 0, ONE, ONE), 0.0, 0.0)
+        for pack in range(packs):
+            C, d = symmetric(load(Cs, pack, p, p)), load(ds, pack, p, ONE)
+            age = grow_older(ages, pack, newest - pack * LANES)
             score = record(scores, pack, age, jump_statistic(C, d, age > len(n) - 1) - expected[2])
             largest = where(score > largest, score, largest)
         statistic[k] = peak(largest)
