@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy import optimize, special
+import scipy  # Its parts load on first use. Every command imports this module.
 
 from trackkit._base import checks
 from trackkit._base.errors import TrackkitError, unknown
@@ -51,11 +51,11 @@ def _page(h: float, mean: float) -> float:
 
     Solving for the run length directly loses its digits from 1e9 on; this ratio does not.
     """
-    nodes, weights = special.roots_legendre(24 + math.ceil(3 * h))
+    nodes, weights = scipy.special.roots_legendre(24 + math.ceil(3 * h))
     nodes, weights = (nodes + 1) * h / 2, weights * h / 2
     starts = np.append(nodes, 0.0)
     step = weights * np.exp(-((nodes - starts[:, None] - mean) ** 2) / 2) / math.sqrt(2 * math.pi)
-    sources = np.c_[np.ones(len(starts)), special.ndtr(starts + mean - h)]
+    sources = np.c_[np.ones(len(starts)), scipy.special.ndtr(starts + mean - h)]
     at_nodes = np.linalg.solve(np.eye(len(nodes)) - step[:-1], sources[:-1])
     length, chance = sources[-1] + step[-1] @ at_nodes
     return float(length) / float(chance) if chance > 0 else math.inf
@@ -72,7 +72,9 @@ def threshold(mtfa: float, drift: float, *, tests: int = 1) -> float:
     high = 1.0
     while arl(high, drift) < wanted:
         high *= 2
-    return float(optimize.brentq(lambda h: math.log(min(arl(h, drift), 1e300) / wanted), 0, high))
+    return float(
+        scipy.optimize.brentq(lambda h: math.log(min(arl(h, drift), 1e300) / wanted), 0, high)
+    )
 
 
 @dataclass(frozen=True)
@@ -88,10 +90,11 @@ def design(mtfa: float, shift: float, *, tests: int = 1) -> Design:
     """The drift and threshold with the least delay for `shift`, at a given false-alarm rate."""
     shift = checks.positive(shift, "shift")
     threshold(mtfa, 0.0, tests=tests)
-    most = min(shift, -0.999 * special.ndtri(1 / (mtfa * tests)))  # Beyond it no threshold fits.
+    # Beyond this drift no threshold fits.
+    most = min(shift, -0.999 * scipy.special.ndtri(1 / (mtfa * tests)))
 
     def delay(drift: float) -> float:
         return arl(threshold(mtfa, drift, tests=tests), drift, shift)
 
-    best = optimize.minimize_scalar(delay, bounds=(0, most), options={"xatol": 1e-7})
+    best = scipy.optimize.minimize_scalar(delay, bounds=(0, most), options={"xatol": 1e-7})
     return Design(float(best.x), threshold(mtfa, best.x, tests=tests), float(best.fun))

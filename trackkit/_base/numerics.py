@@ -15,6 +15,11 @@ def quantile(values: Array, share: float) -> float:
     return float(below + part * (above - below) if above > below and part else below)
 
 
+def any_in_row(flags: Array) -> Array:
+    """`flags.any(axis=1)`, which for many short rows is several times as slow."""
+    return np.asarray(np.asfortranarray(flags).any(axis=1))
+
+
 def blurred(values: Array, width: float) -> Array:
     """A Gaussian filter along the first axis."""
     from scipy.ndimage import correlate1d

@@ -5,7 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from trackkit._base.numerics import quantile
+from trackkit._base.numerics import any_in_row, quantile
 from trackkit._base.samples import Samples, seconds_since
 from trackkit._base.types import Array, ArrayLike
 from trackkit._filter.kalman import Filter
@@ -23,7 +23,7 @@ DIFFUSE_STARTS: Starts = ((None, None),) * _STRETCHES
 
 def stretch_rows(samples: Samples, count: int = _STRETCHES, length: int = _LENGTH) -> list[Array]:
     """A bounded part of the record, without its empty rows."""
-    rows = np.flatnonzero(~np.isnan(samples.z).all(axis=1))
+    rows = np.flatnonzero(any_in_row(~np.isnan(samples.z)))
     if len(rows) <= count * length:
         return [rows] if len(rows) else []
     starts = np.linspace(0, len(rows) - length, count).astype(int)
@@ -125,9 +125,9 @@ def repeats_are_stale(t: Array, z: Array) -> bool:
     A lagging feed makes up the lost ground within a few fixes; a target that stopped does not.
     Without such evidence they are stops, or a target that parks would coast on for ever.
     """
-    whole = ~np.isnan(z).any(axis=1)
-    t, z = t[whole], z[whole]
-    fresh = np.flatnonzero(np.r_[True, (z[1:] != z[:-1]).any(axis=1)])
+    if (broken := any_in_row(np.isnan(z))).any():
+        t, z = t[~broken], z[~broken]
+    fresh = np.flatnonzero(np.r_[True, any_in_row(z[1:] != z[:-1])])
     held = np.flatnonzero(np.diff(fresh) > 1)
     held = held[(held >= 6) & (held + 2 < len(fresh))]
     early, before, after = fresh[held - 6], fresh[held - 2], fresh[held + 2]

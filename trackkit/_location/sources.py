@@ -8,7 +8,7 @@ that passes, straight and steadily.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import fdtri
+import scipy
 
 from trackkit._base.errors import TrackkitError
 from trackkit._base.types import Array
@@ -153,7 +153,7 @@ def _widened(
     raw = groups.lines(motion)
     weight, _ = weighed(lines := raw.copy(), groups.variance, groups.tie, groups.first, groups.knee)
     factor = groups.mean(calibration.lasting[readings.channel])
-    factor *= 2 * fdtri(2, freedom, 0.95) / ELLIPSE if 0 < freedom < 1e6 else 1.0
+    factor *= 2 * scipy.special.fdtri(2, freedom, 0.95) / ELLIPSE if 0 < freedom < 1e6 else 1.0
     wide = covariance * factor[:, None, None]
     for shift in calibration.shifts(readings, 12):
         change = (
