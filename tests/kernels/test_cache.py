@@ -79,15 +79,16 @@ def test_of_processes_that_need_the_same_kernel_only_one_compiles_it(run):
         assert sorted(pool.map(run, [1, 1])) == ["3 cached", "3 compiled"]
 
 
-def test_the_rehearsal_compiles_what_the_smoother_then_needs(process):
-    code = """
+@pytest.mark.parametrize(("position", "noise"), [(True, 1), (False, [1, 10])])
+def test_the_rehearsal_compiles_what_the_smoother_then_needs(process, position, noise):
+    code = f"""
 import numpy as np, trackkit as tk
 from trackkit._blending import beam
 from trackkit._smoothing import histories, lanes, rehearsal
 kernels = beam._advance, histories._draw, lanes._smooth, lanes._include
-rehearsal._rehearse(2)
+rehearsal._rehearse(2, {position})
 print([len(kernel.signatures) for kernel in kernels])
-tk.smooth(np.random.default_rng(0).normal(np.arange(99)[:, None] * [9, 4], 1))
+tk.smooth(np.random.default_rng(0).normal(np.arange(99)[:, None] * [9, 4], {noise}))
 print([len(kernel.signatures) for kernel in kernels])
 """
     assert process("-c", code).out.splitlines() == ["[1, 1, 1, 1]"] * 2

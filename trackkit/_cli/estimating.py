@@ -62,7 +62,7 @@ def process(
         if long:
             during.enter_context(listening(advance))
         if rehearse:
-            during.enter_context(rehearsed(channels.axes))
+            during.enter_context(rehearsed(channels.axes, channels.space != "none"))
         estimates = estimate(
             recording,
             **model,

@@ -23,12 +23,13 @@ from trackkit.kernels._compile import if_compiling
 
 
 @contextmanager
-def rehearsed(axes: int) -> Iterator[None]:
+def rehearsed(axes: int, position: bool) -> Iterator[None]:
     """The process starts only if something has to be compiled, and ends with this block."""
 
     def start() -> None:
-        command, nowhere = [sys.executable, "-P", "-m", __name__, str(axes)], subprocess.DEVNULL
-        if thread_count() > 1 and axes <= 3:
+        command = [sys.executable, "-P", "-m", __name__, str(axes), str(int(position))]
+        nowhere = subprocess.DEVNULL
+        if thread_count() > 1 and axes <= 4:
             with suppress(OSError):
                 other = subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=nowhere)
                 ending.enter_context(other)
@@ -38,9 +39,11 @@ def rehearsed(axes: int) -> Iterator[None]:
         yield
 
 
-def _rehearse(axes: int) -> None:
-    t, z, modes = np.arange(4.0), np.zeros((4, axes)), Modes(constant_velocity(axes), 1.0)
-    if axes > 1:
+def _rehearse(axes: int, position: bool) -> None:
+    # Channels with unlike noise cannot turn, and so have other kernels than a position.
+    model = constant_velocity(axes, sigma=1.0 if position else 1.0 + np.arange(axes))
+    t, z, modes = np.arange(4.0), np.zeros((4, axes)), Modes(model, 1.0)
+    if position:
         Rest(axes).advance(z, np.ones(4), np.ones(4), np.ones((4, 3)))
     stretch = Stretch(*modes.inputs(t, z, np.nan, 0, None), 0, np.zeros(2 * axes), np.eye(2 * axes))
     beam, trace = Beam(modes, modes.usual()), Trace.blank(1, ancestry=4)
@@ -53,4 +56,4 @@ def _rehearse(axes: int) -> None:
 
 
 if __name__ == "__main__":
-    _rehearse(int(sys.argv[1]))
+    _rehearse(int(sys.argv[1]), sys.argv[2] == "1")
