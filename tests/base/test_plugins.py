@@ -163,16 +163,14 @@ def test_a_new_package_never_replaces_a_folder_or_a_built_in(cli):
     assert cli("plugins", "new", "../up").refused("small letters")
 
 
-@pytest.mark.parametrize(
-    ("name", "checks", "count"), [("example", "", 5), ("my-detector", "reset", 1)]
-)
-def test_a_package_installs_and_passes_its_own_test(name, checks, count, cli, process, tmp_path):
+@pytest.mark.parametrize("name", ["example", "my-detector"])
+def test_a_package_installs_and_passes_its_own_test(name, cli, process, tmp_path):
     if name == "example":
         shutil.copytree(EXAMPLE, name)
     else:
         cli("plugins", "new", name)
     offline = ["--no-deps", "--no-build-isolation", "--no-index", "--target", "site"]
     assert process("-m", "pip", "install", *offline, f"./{name}").status == 0
-    outcome = process("-m", "pytest", name, "-k", checks, PYTHONPATH=tmp_path / "site")
+    outcome = process("-m", "pytest", name, PYTHONPATH=tmp_path / "site")
     assert outcome.status == 0
-    assert f"{count} passed" in outcome.out
+    assert "5 passed" in outcome.out
