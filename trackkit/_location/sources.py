@@ -8,7 +8,6 @@ that passes, straight and steadily.
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from trackkit._base.errors import TrackkitError
 from trackkit._base.types import Array
@@ -149,11 +148,13 @@ def _widened(
 ) -> tuple[Array, Array]:
     """The covariance, allowing for errors that last, for biases, and for a noise that is itself
     an estimate. Also gives each source's carrier."""
+    from scipy.special import fdtri
+
     readings, starts = groups.readings, groups.first[:-1]
     raw = groups.lines(motion)
     weight, _ = weighed(lines := raw.copy(), groups.variance, groups.tie, groups.first, groups.knee)
     factor = groups.mean(calibration.lasting[readings.channel])
-    factor *= 2 * scipy.special.fdtri(2, freedom, 0.95) / ELLIPSE if 0 < freedom < 1e6 else 1.0
+    factor *= 2 * fdtri(2, freedom, 0.95) / ELLIPSE if 0 < freedom < 1e6 else 1.0
     wide = covariance * factor[:, None, None]
     for shift in calibration.shifts(readings, 12):
         change = (

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from trackkit._base.errors import TrackkitError
+from trackkit._base.numerics import any_in_row
 from trackkit._base.reports import NO_REPORTS, Reports
 from trackkit._base.types import Array
 from trackkit._fitting.survey import chord_residuals
@@ -134,7 +135,7 @@ def _error(said: Said, count: int, on_globe: bool) -> tuple[tuple[str, ...], Arr
 
 def _power(relative: Array, t: Array, z: Array) -> float:
     """How the track's roughness grows with the reported error, from 0 to 2."""
-    rows = np.flatnonzero(~np.isnan(z).any(axis=1) & (relative > 0))[:20_000]
+    rows = np.flatnonzero(~any_in_row(np.isnan(z)) & (relative > 0))[:20_000]
     rough = (
         np.linalg.norm(chord_residuals(t[rows], z[rows]), axis=1) if len(rows) > 12 else np.zeros(0)
     )
@@ -156,7 +157,7 @@ def _velocity(said: Said) -> Array:
 def _speed_unit(said: Said, t: Array, z: Array) -> float:
     """In m/s; zero if the reported velocity does not fit the track."""
     v = _velocity(said)
-    rows = np.flatnonzero(~np.isnan(z).any(axis=1) & ~np.isnan(v))[:20_000]
+    rows = np.flatnonzero(~any_in_row(np.isnan(z)) & ~np.isnan(v))[:20_000]
     if len(rows) < 16:
         return 0.0
     t, p, v = t[rows], z[rows, 0] + 1j * z[rows, 1], v[rows]

@@ -15,6 +15,7 @@ import numpy as np
 
 from trackkit._base import checks
 from trackkit._base.errors import TrackkitError
+from trackkit._base.numerics import any_in_row
 from trackkit._base.samples import Samples
 from trackkit._base.types import Array
 from trackkit._fitting.survey import noise_of
@@ -40,7 +41,7 @@ class _Outline(Polyline):
 
 
 def simplified(samples: Samples, knots: int | None, tolerance: float | None) -> Polyline:
-    rows = np.flatnonzero(~np.isnan(samples.z).any(axis=1))
+    rows = np.flatnonzero(~any_in_row(np.isnan(samples.z)))
     z = samples.z[rows]
     if z.shape[1] < 2 or len(z) < 2:
         raise TrackkitError("--shape needs a path: two columns or more, and two samples or more")

@@ -10,6 +10,7 @@ from typing import Annotated
 import numpy as np
 
 from trackkit._base.errors import TrackkitError
+from trackkit._base.numerics import any_in_row
 from trackkit._base.samples import typical_step
 from trackkit._base.threads import threads
 from trackkit._base.types import Array
@@ -42,7 +43,7 @@ class Jumps(Smoother):
             raise TrackkitError(f"draws must be 1 to 10,000, got {self.draws}")
 
     def smooth(self, record: Record) -> Smoothed:
-        N, t, seen = len(record.t), record.t, np.asarray(~np.isnan(record.z).all(axis=1))
+        N, t, seen = len(record.t), record.t, any_in_row(~np.isnan(record.z))
         if np.count_nonzero(seen) < 5 or t[seen][0] == t[seen][-1]:
             return replace(Rts().smooth(record), maneuver_probability=np.zeros(N))
         model = record.maneuvering_model
