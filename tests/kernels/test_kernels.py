@@ -73,3 +73,31 @@ def test_singularity_is_judged_without_units(scale):
     units = np.diag([1.0, scale])
     assert k.decorrelate(units @ np.outer([0.1, 0.3], [0.1, 0.3]) @ units)[1][1] == 0
     assert k.decorrelate(units @ np.array([[1, 0.999], [0.999, 1]]) @ units)[1][1] > 0
+
+
+def test_a_helper_can_print_and_raise_and_serves_any_compiled_function(process, tmp_path):
+    (tmp_path / "mine.py").write_text("""
+import numba
+from trackkit.kernels import inline, kernel
+
+@inline
+def doubled(x, factor=2):
+    print("got", x)
+    if x < 0:
+        raise ValueError("negative")
+    return x * factor
+
+@inline
+def outer(x):
+    return doubled(x, factor=3) + 1
+
+@kernel
+def run(x):
+    return outer(x)
+
+print(run(1), numba.njit(lambda x: outer(x))(2))
+run(-1)
+""")
+    outcome = process("mine.py")
+    assert outcome.out.splitlines() == ["got 1", "got 2", "4 7", "got -1"]
+    assert outcome.err.endswith("ValueError: negative\n")

@@ -11,6 +11,7 @@ from numba.extending import register_jitable
 
 from trackkit._base.types import Size
 from trackkit.kernels._cache import KernelCache, note_source
+from trackkit.kernels._pipeline import HelperCompiler, KernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -19,7 +20,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 LARGEST_COMPILED = 12
 
 # Without numba's runtime, handing an array to a helper costs no atomic reference count.
-_OPTIONS = {"error_model": "numpy", "_nrt": False}
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
 def size(n: int) -> Size:
@@ -32,7 +33,7 @@ def kernel(function: Function) -> Function:
 
     A kernel cannot allocate or return arrays: pass it the ones that it fills.
     """
-    compiled = numba.njit(function, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
+    compiled = numba.njit(function, pipeline_class=KernelCompiler, nogil=True, **_OPTIONS)
     with suppress(RuntimeError, OSError):  # Neither the install nor the user's folder is writable.
         compiled._cache = cache = KernelCache(function)  # noqa: SLF001 - There is no other way in.
         compiled.compile = cache.taking_turns(compiled.compile)
@@ -42,7 +43,10 @@ def kernel(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """Mark a helper that kernels may call at no cost. It stays callable from Python."""
     note_source(function)
-    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    return cast(
+        Function,
+        register_jitable(pipeline_class=HelperCompiler, forceinline=True, **_OPTIONS)(function),
+    )
 
 
 def for_sizes(function: Function, *sizes: Size) -> Function:

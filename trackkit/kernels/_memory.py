@@ -40,6 +40,14 @@ def _addresses(
     return [[builder.gep(first, [k.type(j * step)]) for j in line] for line in offsets]
 
 
+def _slot_addresses(
+    context: Any, builder: Any, kind: Any, array: Any, slot: Any, matrix: MatrixType
+) -> list[list[Any]]:
+    pack, lane = builder.udiv(slot, slot.type(LANES)), builder.urem(slot, slot.type(LANES))
+    spots = _addresses(context, builder, kind, array, pack, matrix)
+    return [[builder.gep(spot, [lane]) for spot in line] for line in spots]
+
+
 def _read(builder: Any, spot: Any, lanes: int) -> Any:
     return builder.load(builder.bitcast(spot, ir.VectorType(DOUBLE, lanes).as_pointer()), align=8)
 
@@ -101,13 +109,46 @@ def _(array: Any, slot: Any, rows: Any, cols: Any) -> Any:
     result = MatrixType(len(rows), len(cols), False)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        lanes = values[1].type(LANES)
-        pack, lane = builder.udiv(values[1], lanes), builder.urem(values[1], lanes)
-        spots = _addresses(context, builder, array, values[0], pack, result)
-        grid = [[builder.load(builder.gep(spot, [lane])) for spot in line] for line in spots]
+        spots = _slot_addresses(context, builder, array, values[0], values[1], result)
+        grid = [list(map(builder.load, line)) for line in spots]
         return Emitter(context, builder, False).pack(grid)
 
     return result(array, types.intp, rows, cols), generate
+
+
+def store_slot(array: Array, slot: int, A: Matrix) -> None:
+    """Write the one matrix in `slot` of a bank."""
+    array[slot // LANES, :, :, slot % LANES] = A
+
+
+@compiles(store_slot)
+def _(array: Any, slot: Any, A: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        spots = _slot_addresses(context, builder, array, values[0], values[1], A)
+        grid = Emitter(context, builder, False).unpack(values[2], A)
+        for line, entries in zip(spots, grid, strict=True):
+            for spot, value in zip(line, entries, strict=True):
+                builder.store(value, spot)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, A), generate
+
+
+def store_lower(array: Array, k: int, A: Matrix) -> None:
+    """Write at least the lower triangle of pack `k` of a bank. `symmetric` restores the rest."""
+    store(array, k, A)
+
+
+@compiles(store_lower)
+def _(array: Any, k: Any, A: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        spots = _addresses(context, builder, array, values[0], values[1], A)
+        for i, entries in enumerate(Emitter(context, builder, True).unpack(values[2], A)):
+            for j in range(i + 1):
+                _write(builder, spots[i][j], entries[j])
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, A), generate
 
 
 def with_lane(A: Matrix, lane: int, value: Matrix) -> Matrix:

@@ -7,7 +7,7 @@ hypotheses at once. The type may also say which entries are zero, and those cost
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -72,7 +72,26 @@ class _Model(models.PrimitiveModel):
         super().__init__(manager, kind, kind.storage)
 
 
-Grid = list[list[Any]]
+Grid = list[Any]  # Each row is a list of entries, or a Row.
+
+
+class Row(Sequence[Any]):
+    """The entries of a vector. Code to take one out is written only if it is asked for."""
+
+    def __init__(self, builder: Any, vector: Any) -> None:
+        self.vector, self._builder = vector, builder
+        self._entries = list(getattr(vector, "entries", [None] * vector.type.count))
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def __getitem__(self, j: Any) -> Any:
+        if self._entries[j] is None:
+            self._entries[j] = self._builder.extract_element(self.vector, INDEX(j))
+        return self._entries[j]
+
+    def __setitem__(self, j: int, entry: Any) -> None:
+        self._entries[j] = entry
 
 
 @dataclass
@@ -101,14 +120,17 @@ class Emitter:
         return self.builder.extract_element(vector, INDEX(0))
 
     def join(self, entries: Any) -> Any:
-        """Numbers as a vector. LLVM cancels this against `part`."""
+        """Numbers as a vector."""
+        if isinstance(entries, Row):
+            return entries.vector
         vector = ir.VectorType(DOUBLE, len(entries))(ir.Undefined)
         for j, entry in enumerate(entries):
             vector = self.builder.insert_element(vector, entry, INDEX(j))
+        vector.entries = entries
         return vector
 
-    def part(self, vector: Any) -> list[Any]:
-        return [self.builder.extract_element(vector, INDEX(j)) for j in range(vector.type.count)]
+    def part(self, vector: Any) -> Row:
+        return Row(self.builder, vector)
 
     def call(self, name: str, *operands: Any) -> Any:
         entry = operands[0].type
@@ -162,26 +184,26 @@ class Emitter:
     def unpack(self, value: Any, kind: Any) -> Grid:
         """The entries of a matrix, or of a number taken as 1x1."""
         if not isinstance(kind, MatrixType):
-            grid = [[self.context.cast(self.builder, value, kind, types.float64)]]
+            grid: Grid = [[self.context.cast(self.builder, value, kind, types.float64)]]
         else:
-            lines = (self.builder.extract_value(value, i) for i in range(kind.rows))
-            grid = [
-                self.part(line) if kind.by_rows else cgutils.unpack_tuple(self.builder, line)
-                for line in lines
-            ]
-        if self.wide and grid[0][0].type == DOUBLE:
+            grid = [(self.part if kind.by_rows else self._items)(v) for v in self._items(value)]
+        if self.wide and not is_wide(kind):
             grid = [list(map(self.spread, line)) for line in grid]
-        grid = list(map(list, grid))
         for i, j in zeros_of(kind):
-            grid[i][j] = Zero(grid[i][j].type, None)
+            grid[i][j] = Zero(VECTOR if self.wide else DOUBLE, None)
         return grid
+
+    def _items(self, array: Any) -> list[Any]:
+        return list(getattr(array, "entries", None) or cgutils.unpack_tuple(self.builder, array))
+
+    def _array(self, items: Any) -> Any:
+        array = cgutils.pack_array(self.builder, items := list(items))
+        array.entries = items  # Most are taken apart again at once.
+        return array
 
     def pack(self, grid: Grid) -> Any:
         by_rows = not self.wide and len(grid[0]) > 1
-        lines = (
-            self.join(line) if by_rows else cgutils.pack_array(self.builder, line) for line in grid
-        )
-        return cgutils.pack_array(self.builder, list(lines))
+        return self._array(map(self.join if by_rows else self._array, grid))
 
 
 def shape(kind: Any) -> tuple[int, int]:
@@ -237,9 +259,11 @@ def entrywise(
 
     def apply(emit: Emitter, *grids: Grid) -> Grid:
         if not emit.wide and cols > 1:
-            lines = (
-                [emit.join(g[i % len(g)] * (cols // len(g[0]))) for g in grids] for i in range(rows)
-            )
+            vectors = [
+                [emit.join(line) if len(line) > 1 else emit.spread(line[0], cols) for line in grid]
+                for grid in grids
+            ]
+            lines = ([v[i % len(v)] for v in vectors] for i in range(rows))
             return [emit.part(rule(emit, *operands)) for operands in lines]
         return [
             [
@@ -293,11 +317,14 @@ def _product(a: Any, b: Any) -> Any:
         raise TypingError(f"cannot multiply {a} by {b}")
 
     def rule(emit: Emitter, left: Grid, right: Grid) -> Grid:
-        def times_right(row: list[Any]) -> list[Any]:
-            if not emit.wide and b.cols > 1:
+        by_rows = not emit.wide and b.cols > 1
+        others = list(map(emit.join, right) if by_rows else zip(*right, strict=True))
+
+        def times_right(row: list[Any]) -> Any:
+            if by_rows:
                 factors = [e if type(e) is Zero else emit.spread(e, b.cols) for e in row]
-                return emit.part(emit.dot(factors, list(map(emit.join, right))))
-            return [emit.dot(row, column) for column in zip(*right, strict=True)]
+                return emit.part(emit.dot(factors, others))
+            return [emit.dot(row, column) for column in others]
 
         if (a.rows * a.cols - len(a.zeros)) * b.cols <= _MOST_UNROLLED[emit.wide] or b.zeros:
             return list(map(times_right, left))

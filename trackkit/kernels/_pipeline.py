@@ -1,0 +1,56 @@
+"""numba's compiler, less the work that a kernel has no use for.
+
+numba optimises each helper and turns it into machine code, and then does both again for every
+caller. Here a helper stays as LLVM's source until it is in a kernel, which is optimised once.
+"""
+
+from typing import Any
+
+from llvmlite import binding
+from numba.core import codegen, compiler, config
+
+
+class _KernelLibrary(codegen.JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._final_module.data_layout
+
+    def _optimize_final_module(self) -> None:
+        options = binding.create_pipeline_tuning_options(speed_level=int(config.OPT))
+        builder = binding.create_pass_builder(self._codegen._tm, options)  # noqa: SLF001
+        builder.getModulePassManager().run(self._final_module, builder)
+
+
+class _HelperLibrary(_KernelLibrary):
+    @property
+    def calls_python(self) -> bool:
+        """As `print` does. That needs the environment which comes with machine code."""
+        return any(each.name == "numba_gil_ensure" for each in self._final_module.functions)
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        if self.calls_python:
+            super()._finalize_final_module()
+        self._finalized = True
+
+
+class KernelCompiler(compiler.Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _KernelLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
+class HelperCompiler(compiler.Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        context = self.state.targetctx
+        self.state.library = _HelperLibrary(context.codegen(), function.__qualname__)
+        self.state.flags.no_compile = True
+        compiled = super().compile_extra(function)
+        # Callers find a function by its entry point, which need not be one that can be entered.
+        token = object().__sizeof__  # It must be a built-in function, and unlike any other.
+        if compiled.library.calls_python:
+            token = context.get_executable(compiled.library, compiled.fndesc, compiled.environment)
+        context.insert_user_function(token, compiled.fndesc, [compiled.library])
+        return compiled._replace(entry_point=token)
