@@ -62,6 +62,7 @@ from trackkit.kernels import (
     whitener,
 )
 from trackkit.kernels._algebra import sparse
+from trackkit.kernels._memory import store_lower
 
 _WILD_REPORTS = 0.02  # The share of reported velocities that are outliers.
 _RECENT = 5  # A jump counts as a maneuver for this many samples.
@@ -102,10 +103,13 @@ class Beam:
     """The histories of one track."""
 
     def __init__(self, modes: Modes, maneuvers: Maneuvers, slots: int = SLOTS) -> None:
-        self.modes, self.tables = modes, modes.tables(maneuvers)
+        self.modes, self._sizes = modes, (size(modes.model.n), size(modes.model.m))
         self._slots, self._clock = Slots.blank(modes.model.n, slots), np.zeros(3)
-        self._sizes = size(modes.model.n), size(modes.model.m)
-        self._settings = modes.dt, float(maneuvers.jitter), float(maneuvers.outliers)
+        self.expect(maneuvers)
+
+    def expect(self, maneuvers: Maneuvers) -> None:
+        self.tables = self.modes.tables(maneuvers)
+        self._settings = self.modes.dt, float(maneuvers.jitter), float(maneuvers.outliers)
 
     def seed(self, t: float, x: Array, P: Array) -> None:
         """Start from one steady history. The first odds of a change are high: one may be on."""
@@ -160,7 +164,7 @@ def _predict_all(
         else:
             x, P = predict(x, P, sparse(F, layout[0]), noise)
         store(slots.x, pack, x + push)
-        store(slots.P, pack, P)
+        store_lower(slots.P, pack, P)
 
 
 @inline
@@ -177,7 +181,7 @@ def _update_all(
         believed = where(sound < wild, 0.0, 1.0)
         spread = where(believed, spread, 0.0)
         store(slots.x, pack, x + spread @ where(believed, white, 0.0))
-        store(slots.P, pack, reduced(n, P, spread))
+        store_lower(slots.P, pack, reduced(n, P, spread))
         store(slots.believed, pack, believed)
         before = load(slots.weight_bank, pack, ONE, ONE)
         after = where(before > 1e-100, before * (sound + wild), 0.0)

@@ -140,8 +140,8 @@ def turning(
     frame = eye(m) - plane + heading @ first + (left @ heading) @ (first @ left.mT)
     angle = (first @ left.mT) @ u * slowness * dt
     # Over a step, position feels the heading a third of the way through, and velocity half way.
-    early = (frame + left @ frame * (angle / 3.0)) / sqrt(1.0 + angle * angle / 18.0)
-    middle = (frame + left @ frame * (angle / 2.0)) / sqrt(1.0 + angle * angle / 3.0)
+    early = (frame + left @ frame * (angle / 3.0)) * (1.0 / sqrt(1.0 + angle * angle / 18.0))
+    middle = (frame + left @ frame * (angle / 2.0)) * (1.0 / sqrt(1.0 + angle * angle / 3.0))
     on_place, on_pace = place.mT * (dt * dt / 2), pace.mT * dt
     by_input = on_place @ (early - eye(m)) + on_pace @ (middle - eye(m))
     by_heading = on_place @ (left @ (early @ u)) + on_pace @ (left @ (middle @ u))

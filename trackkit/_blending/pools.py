@@ -8,19 +8,17 @@ import numpy as np
 from trackkit._base.types import Array, Matrix, Size
 from trackkit._blending.modes import MERGE, MODE_AFTER, RESTART, STEADY, TURN, Tables
 from trackkit.kernels import (
-    LANES,
     ONE,
     across,
     bank,
     inline,
     load,
     peak,
-    store,
     symmetric,
     where,
-    with_lane,
     zeros,
 )
+from trackkit.kernels._memory import store_slot
 
 SLOTS = 32
 OLD = 20  # Histories in one mode that have agreed for this many samples are merged.
@@ -37,7 +35,7 @@ class Slots(NamedTuple):
     """The histories, as banks. `weights` and `modes` are flat views of the two before them."""
 
     x: Array
-    P: Array
+    P: Array  # Only the lower triangles are kept up.
     believed: Array  # Whether each took the latest sample as sound.
     weight_bank: Array
     mode_bank: Array
@@ -86,13 +84,6 @@ def mixed(one: Pool, a: float, other: Pool, b: float, centre: Matrix) -> tuple[A
 
 
 @inline
-def _put(n: Size, slots: Slots, slot: int, x: Matrix, P: Matrix) -> None:
-    pack, lane = divmod(slot, LANES)
-    store(slots.x, pack, with_lane(load(slots.x, pack, n, ONE), lane, x))
-    store(slots.P, pack, with_lane(load(slots.P, pack, n, n), lane, P))
-
-
-@inline
 def merge_old(n: Size, slots: Slots, mode: int, centre: Matrix, marks: Array, k: int) -> None:
     """Without this, histories that differ only in the distant past would fill every slot."""
     weights, modes = slots.weights, slots.modes
@@ -103,7 +94,8 @@ def merge_old(n: Size, slots: Slots, mode: int, centre: Matrix, marks: Array, k:
     if count > 1:
         old = pool(n, slots, centre, -1, -1)
         mass, x, P = mixed(old, 1.0, old, 0.0, centre)
-        _put(n, slots, last, x, P)
+        store_slot(slots.x, last, x)
+        store_slot(slots.P, last, P)
     for slot in range(len(slots.weights)):
         if modes[slot] < 0 and count > 1:
             weights[slot] = mass if slot == last else 0.0
@@ -158,7 +150,8 @@ def give_birth(
         if mass > slots.weights[slot] or change == RESTART:
             slots.weights[slot], x, P = mixed(steady, a, moving, b, centre)
             prior = load(tables.priors, change, n, n) * (surprise if change == RESTART else 1.0)
-            _put(n, slots, slot, x * own, P * (own * own.mT) + prior)
+            store_slot(slots.x, slot, x * own)
+            store_slot(slots.P, slot, P * (own * own.mT) + prior)
             slots.modes[slot], slots.ages[slot], slots.births[slot] = MODE_AFTER[change], 0, change
             if len(marks):
                 marks[k, slot, CHANGE] = change

@@ -25,12 +25,14 @@ from trackkit.kernels import (
     whitener,
 )
 from trackkit.kernels._algebra import sparse
+from trackkit.kernels._memory import store_lower
 
 _COMPILES = "the smoother"
 
 
 class Lanes:
     """`x`, `P` and `nis` are banks with a pack for each sample, and a lane for each history.
+    Only the lower triangles of `P` are kept up.
 
     `mean` and `covariance` are those of all the histories that have been included.
     """
@@ -133,7 +135,7 @@ def _smooth(
                     x, P, backward_gain(P, F, Q), F, later - push, Q + later_P
                 )
             store(xs, k - 1, later)
-            store(Ps, k - 1, later_P)
+            store_lower(Ps, k - 1, later_P)
             continue
 
         if moved:
@@ -146,7 +148,7 @@ def _smooth(
         W = where(wild, 0.0, whitener(seen @ P @ seen.mT + R))
         white, spread = W @ where(z == z, z - seen @ x, 0.0), (W @ (seen @ P)).mT
         store(xs, k, x + spread @ white)
-        store(Ps, k, reduced(n, P, spread))
+        store_lower(Ps, k, reduced(n, P, spread))
         store(nis, k, white.mT @ white)
 
 
