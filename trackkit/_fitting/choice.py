@@ -52,7 +52,8 @@ def fit_samples(samples: Samples, options: FitOptions, maneuvers: bool = False) 
         model = revised(model, agility=options.agility)
     elif options.q is None and model.space and model.maneuvers != Maneuvers():
         model = with_fitted_agility(model, samples)
-    return revised(model, accuracy=positions.offset_of(model, samples.reports, options))
+    offset = positions.offset_of(model, samples.reports, options)
+    return revised(model, accuracy=offset) if offset else model
 
 
 def _rejected(model: FittedModel, samples: Samples) -> float:
@@ -139,9 +140,13 @@ def _with_white_noise(
 ) -> FittedModel:
     axes, candidates = parts[0][1].shape[1], []
     for kind in kinds:
-        if not any(np.ptp(values) for values in held.values()):
-            candidates += _together(Likelihood(parts, kind, dt, stale), kind, held, options.jitter)
-        if not candidates or candidates[-1].kind != kind or _axes_differ(parts, options):
+        likelihood = Likelihood(parts, kind, dt, stale)
+        # Only the timing of a moving target can make one noise show so unequally on its axes.
+        hopeless = kind == "level" and not held and _axes_differ(likelihood, options, 3.0)
+        unlike = any(map(np.ptp, held.values())) or (hopeless and likelihood.count >= 50)
+        if not unlike:
+            candidates += _together(likelihood, kind, held, options.jitter)
+        if unlike or _axes_differ(likelihood, options, 1.3):
             candidates.append(_apart(parts, kind, dt, held))
     candidates.sort(key=lambda candidate: candidate.description_length)
     if not maneuvers:
@@ -177,7 +182,7 @@ def _model(
     for likelihood, noise in best.fits:
         if placed and options.may_drift and options.sigma is None and not noise.jitter:
             # A filter that must follow sharp turns takes some of the noise for motion.
-            least = 1.5 * survey.least_noise(likelihood.parts, True).mean()
+            least = 1.5 * likelihood.least_noise(smooth=True).mean()
             noise = replace(noise, sigma=max(noise.sigma, least))
         quiet.append(replace(noise, q=quiet_q(likelihood, noise)) if options.q is None else noise)
         gates.append(fitting_gate(likelihood, noise, quiet[-1]))
@@ -211,11 +216,9 @@ def _together(
     return [_Candidate(kind, [(likelihood, noise)]) for noise in trials]
 
 
-def _axes_differ(parts: list[tuple[Array, Array]], options: FitOptions) -> bool:
-    if options.is_metric:
-        return False
-    noise = survey.roughness(parts)
-    return bool(noise.max() > 1.3 * noise.min())
+def _axes_differ(likelihood: Likelihood, options: FitOptions, factor: float) -> bool:
+    noise = likelihood.roughness
+    return not options.is_metric and bool(noise.max() > factor * noise.min())
 
 
 def _apart(

@@ -116,14 +116,21 @@ def fit_maneuvers(
         floor = least_noise(parts, smooth=model.n > model.m and not jitter)
         lowest = min(float(np.min(floor / np.sqrt(np.diag(model.at().R)))), 1.0)
 
+    guessed = np.array([getattr(guess, name) for name in names])
+    beams = [Beam(modes, guess, slots) for _ in stretches]
+
     def trial(scores: Array) -> Maneuvers:
-        factors = dict(zip(names, np.exp(scores * spreads).tolist(), strict=True))
-        found = replace(guess, **{name: getattr(guess, name) * factors[name] for name in names})
-        return replace(found, outliers=min(found.outliers, 0.2), noise=max(found.noise, lowest))
+        found = dict(zip(names, (guessed * np.exp(scores * spreads)).tolist(), strict=True))
+        found["outliers"] = min(found.get("outliers", guess.outliers), 0.2)
+        found["noise"] = max(found.get("noise", guess.noise), lowest)
+        return replace(guess, **found)
+
+    def likelihood(found: Maneuvers, i: int) -> float:
+        beams[i].expect(found)
+        return stretches[i].run(beams[i], trace)
 
     def cost(each: Map, scores: Array) -> float:
-        found = trial(scores)
-        likelihoods = each(lambda stretch: stretch.run(Beam(modes, found, slots), trace), stretches)
+        likelihoods = each(partial(likelihood, trial(scores)), range(len(stretches)))
         total = float(scores @ scores / 2) - sum(likelihoods)
         return total if math.isfinite(total) else math.inf
 

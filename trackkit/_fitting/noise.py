@@ -7,10 +7,11 @@ from functools import cache
 
 import numpy as np
 
+from trackkit._base.threads import once
 from trackkit._base.types import Array
 from trackkit._filter.kalman import Filter
 from trackkit._filter.tape import Inputs, Tape, inputs_for
-from trackkit._fitting.survey import least_noise, roughness
+from trackkit._fitting import survey
 from trackkit._models.fitted import ORDERS, FittedModel
 from trackkit._models.linear import altered
 from trackkit._motion.motion import Prior
@@ -44,24 +45,39 @@ class Likelihood:
         self._unit = FittedModel(kind, self.axes, sigma=1.0, q=1.0, dt=dt)
         self._inputs = [inputs_for(self._unit, t, z) for t, z in parts]
         self._tape = Tape.blank(max(len(t) for t, _ in parts) + 1, self._unit.n, self.axes)
+        self._tape.begin(self._unit.motion.prior(), trusted=True)
+        self._filters: dict[float, Filter] = {}
+        self._floors: dict[bool, Array] = {}
         self.count = sum(len(t) for t, _ in parts)
+
+    @once
+    def roughness(self) -> Array:
+        return survey.roughness(self.parts)
+
+    def least_noise(self, smooth: bool) -> Array:
+        if smooth not in self._floors:
+            self._floors[smooth] = survey.least_noise(self.parts, smooth)
+        return self._floors[smooth]
 
     def q_for(self, sigma: float, ratio: float) -> float:
         """The q that adds `ratio` times the measurement's variance in a typical step."""
         return ratio * sigma**2 / self.dt ** (2 * self.order - 1)
 
     def _prepared(self, noise: Noise) -> tuple[Filter, list[Inputs]]:
-        faults = Faults(least_gate(self.axes), noise.jitter, self._stale)
+        if noise.jitter not in self._filters:
+            faults = Faults(least_gate(self.axes), noise.jitter, self._stale)
+            sensor = replace(self._unit.sensor, faults=faults)
+            self._filters[noise.jitter] = Filter(altered(self._unit, sensor=sensor))
         inputs = [u._replace(Q=u.Q * noise.q, R=u.R * noise.sigma**2) for u in self._inputs]
-        return Filter(altered(self._unit, sensor=replace(self._unit.sensor, faults=faults))), inputs
+        return self._filters[noise.jitter], inputs
 
     def tapes(self, noise: Noise) -> Iterator[Tape]:
         """The filter's tape of each stretch in turn. The next one overwrites it."""
         run, stretches = self._prepared(noise)
-        self._tape.begin(self._unit.motion.prior(), trusted=True)
         for inputs in stretches:
-            run(inputs, 0, self._tape, 1, len(inputs.t) + 1, 0)
-            yield Tape._make(array[: len(inputs.t) + 1] for array in self._tape)
+            run(inputs, 0, self._tape, 1, rows := len(inputs.t) + 1, 0)
+            whole = rows == len(self._tape.t)
+            yield self._tape if whole else Tape._make(array[:rows] for array in self._tape)
 
     def scores(self, noise: Noise) -> Array:
         # Every kind of model is judged on the same samples, whatever its start uses up.
@@ -110,10 +126,9 @@ def best_noise(likelihood: Likelihood, given: dict[str, float], jitter: float = 
     """The most likely noise, holding what is `given`. Any `jitter` is a first guess."""
     if {"sigma", "q"} <= given.keys() and not jitter:
         return likelihood.tried(Noise(**given))
-    parts, smooth = likelihood.parts, likelihood.order > 1 and not (jitter or given.get("jitter"))
-    noise, floor = (
-        float(np.sqrt(np.mean(v**2))) for v in (roughness(parts), least_noise(parts, smooth))
-    )
+    smooth = likelihood.order > 1 and not (jitter or given.get("jitter"))
+    noise = float(np.sqrt(np.mean(likelihood.roughness**2)))
+    floor = float(np.sqrt(np.mean(likelihood.least_noise(smooth) ** 2)))
 
     def trial(logs: Array) -> Noise:
         factors = np.exp(np.clip(logs, -35, 25))

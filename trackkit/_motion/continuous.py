@@ -6,6 +6,8 @@ and a short one for kinematic models. A long step is halved until the series con
 doubled back, which unlike the exponential cannot overflow for a stable A.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from trackkit._base import checks
@@ -26,18 +28,8 @@ class Continuous:
     def __init__(self, A: Array, Qc: Array) -> None:
         self.A, self.Qc = A, Qc
         self._n = size(len(A))
-        self._fastest = float(np.abs(np.linalg.eigvals(np.abs(A))).max())
-        # Time is counted in units of the fastest mode, so that the coefficients stay in range.
+        self._fastest, self._terms = _series(len(A), np.array([A, Qc], dtype=float).tobytes())
         self._unit = 1 / self._fastest if self._fastest else 1.0
-        A = A * self._unit
-        F_terms, Q_terms = [np.eye(len(A)), A], [np.zeros_like(A), Qc * self._unit]
-        for k in range(2, 2 * len(A) + 20):
-            F_term, Q_term = A @ F_terms[-1] / k, (A @ Q_terms[-1] + Q_terms[-1] @ A.T) / k
-            if not (F_term.any() or Q_term.any()):
-                break
-            F_terms.append(F_term)
-            Q_terms.append(Q_term)
-        self._terms = np.array(F_terms), np.array(Q_terms)
         self._latest = np.nan, A, A  # Even times ask for the same step again and again.
 
     def over(self, steps: Array) -> tuple[Array, Array]:
@@ -57,6 +49,24 @@ class Continuous:
 
     def noise(self, dt: float) -> Array:
         return self.over(np.array([dt], dtype=float))[1][0].copy()
+
+
+@lru_cache(32)  # A fit builds the same few models again and again.
+def _series(n: int, matrices: bytes) -> tuple[float, tuple[Array, Array]]:
+    """The rate of the fastest mode, and the coefficients of F and Q."""
+    A, Qc = np.frombuffer(matrices).reshape(2, n, n)
+    fastest = float(np.abs(np.linalg.eigvals(np.abs(A))).max())
+    # Time is counted in units of the fastest mode, so that the coefficients stay in range.
+    unit = 1 / fastest if fastest else 1.0
+    A = A * unit
+    F_terms, Q_terms = [np.eye(n), A], [np.zeros_like(A), Qc * unit]
+    for k in range(2, 2 * n + 20):
+        F_term, Q_term = A @ F_terms[-1] / k, (A @ Q_terms[-1] + Q_terms[-1] @ A.T) / k
+        if not (F_term.any() or Q_term.any()):
+            break
+        F_terms.append(F_term)
+        Q_terms.append(Q_term)
+    return fastest, (np.array(F_terms), np.array(Q_terms))
 
 
 @kernel
