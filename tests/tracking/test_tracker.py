@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from oracles import cv_batch, cv_matrices, wander
 
 import trackkit as tk
-from trackkit._tracking import record
+from trackkit._tracking import record, run
 
 Z = [0.2, 0.9, 2.1, 3.0, 3.8, 5.1, 8.2, 10.9, 14.1, 17.0]
 START = {"model": tk.LinearModel(*cv_matrices(1, 0.01), [1, 0], 1, [0, 1]), "x0": [0, 0], "P0": 10}
@@ -57,7 +57,8 @@ def test_results_do_not_depend_on_the_block_size(chunk, monkeypatch):
     model = tk.constant_velocity(2, q=0.01)
     z = wander(model, 900, 0, jumps=dict.fromkeys(range(50, 900, 90), 3))
     expected = tk.track(z, model=model)
-    monkeypatch.setattr(record, "_CHUNK", chunk)
+    for module in (record, run):
+        monkeypatch.setattr(module, "CHUNK", chunk)
     result = tk.track(z, model=model)
     assert len(expected.detections) >= 9
     assert_array_equal(result.x, expected.x)

@@ -1,5 +1,6 @@
 """The tracker's loop: filter a block, let the monitor scan it, reinitialise on an alarm."""
 
+import copy
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -43,25 +44,35 @@ class Loop:
         if update not in ("joseph", "sequential"):
             raise unknown("update", update, ("joseph", "sequential"))
         self.model, self.monitor, self._calibrate = model, monitor, calibrate
-        self.count = 0  # The samples taken so far.
-        self.watching = False  # The monitor starts once time has advanced.
         self._memory = 1 if monitor is None else max(int(monitor.memory), 1)
         self._compass = compass  # With one, alarms are put in words.
-        self._begun = ""  # Those of the latest.
-        self._averaging: Averaging | None = None
+        self._nominal: tuple[LinearModel, float] | None = None  # The monitor's, and its threshold.
         if model.motion.agility.carried:
             self._memory = max(self._memory, WINDOW)
         self._sequential = update == "sequential"
-        self.tape = Tape.blank(self._memory + capacity, model.n, model.m)
-        self.tape.begin(prior)
-        self.statistic = np.zeros(len(self.tape.t))
-        self._oldest = np.zeros(len(self.tape.t), dtype=int)  # The first row that a jump can be in.
-        self.head = 1  # The tape's first free row.
         self._filter_for = filter_for
         self.filter = filter_for(model, self._sequential)
+        self._begin(prior, self._memory + capacity, 0)
+
+    def _begin(self, prior: Prior, rows: int, first: int) -> None:
+        self.count = first  # The samples taken so far.
+        self.watching = False  # The monitor starts once time has advanced.
+        self.tape = Tape.blank(rows, self.model.n, self.model.m)
+        self.tape.begin(prior)
+        self.statistic = np.zeros(rows)
+        self._oldest = np.zeros(rows, dtype=int)  # The first row that a jump can be in.
+        self.head = 1  # The tape's first free row.
+        self._begun = ""  # The words of the latest alarm.
+        self._averaging: Averaging | None = None
         self._since = 0  # The first sample that the monitor has seen since its reset.
         self._singles: dict[int, Block] = {}
         self._pace = 100.0  # The samples between alarms, of late.
+
+    def afresh(self, first: int) -> "Loop":
+        """One with the same model and threshold but no past, for the samples from `first` on."""
+        other = copy.copy(self)
+        other._begin(self.model.motion.prior(), len(self.statistic), first)  # noqa: SLF001
+        return other
 
     @property
     def time(self) -> float:
@@ -137,21 +148,26 @@ class Loop:
     def _start_monitor(self, inputs: Inputs) -> int:
         """Start the monitor at the first step in time. Returns how many samples come before it."""
         assert self.monitor
-        origin = self.time if self.count else inputs.t[0]
+        origin = inputs.t[0] if math.isnan(self.time) else self.time
         first = int(np.searchsorted(inputs.t, origin, side="right"))
         if first < len(inputs.t):
-            R = inputs.R[first if len(inputs.R) > 1 else 0]
-            dt = self.model.dt or float(inputs.t[first] - origin)
-            if (agility := self.model.motion.agility).carried:
-                motion = replace(self.model.motion, agility=agility._replace(usual_step=dt))
-                self.model = altered(self.model, motion=motion)
-                self.filter = self._filter_for(self.model, self._sequential)
-            model = trusting(altered(with_matrices(self.model, R=R.copy()), dt=dt))
-            self._averaging = Averaging(model) if agility.carried else None
-            threshold = self._calibrate(self.monitor, model)
+            R, step = inputs.R[first if len(inputs.R) > 1 else 0], float(inputs.t[first] - origin)
+            model, threshold = self._nominal = self._nominal or self._settle(R, step)
+            self._averaging = Averaging(model) if model.motion.agility.carried else None
             self.monitor = supervision.started(self.monitor, model, threshold)
             self.watching = True
         return first
+
+    def _settle(self, R: Array, step: float) -> tuple[LinearModel, float]:
+        """Take this noise and step as the usual ones. Gives the monitor's model and threshold."""
+        assert self.monitor
+        dt = self.model.dt or step
+        if (agility := self.model.motion.agility).carried:
+            motion = replace(self.model.motion, agility=agility._replace(usual_step=dt))
+            self.model = altered(self.model, motion=motion)
+            self.filter = self._filter_for(self.model, self._sequential)
+        model = trusting(altered(with_matrices(self.model, R=R.copy()), dt=dt))
+        return model, self._calibrate(self.monitor, model)
 
     def _correct(self, monitor: Monitor, alarm: Alarm, row: int) -> Detection:
         if self._averaging:

@@ -24,6 +24,11 @@ class Rest:
     def __init__(self, axes: int) -> None:
         self._scalars, self._means = np.zeros(4), np.zeros((2, axes))
 
+    @property
+    def is_suspected(self) -> bool:
+        """While it is not, the test remembers nothing but the latest fix."""
+        return bool(self._scalars[0] > 0)
+
     def advance(self, z: Array, scatter: Array, drift: Array, moving: Array) -> tuple[Array, Array]:
         """The sum after each fix, and the place if it is at rest.
 

@@ -12,7 +12,7 @@ from trackkit._models.filterpy import matrices_of
 from trackkit._models.linear import LinearModel
 from trackkit._monitoring.choice import DEFAULT_MONITOR, resolve_monitor
 from trackkit._monitoring.contract import Monitor
-from trackkit._tracking.record import new_loop
+from trackkit._tracking.run import new_loop
 from trackkit.kernels import whitener
 
 

@@ -17,7 +17,8 @@ class Finish:
     """For one track."""
 
     def __init__(self, model: LinearModel) -> None:
-        self._faults, self._maps, self._rest = model.sensor.faults, maps_of(model), Rest(model.m)
+        self._faults, self._maps = model.sensor.faults, maps_of(model)
+        self.rest = Rest(model.m)
 
     @staticmethod
     def of(model: LinearModel) -> "Finish | None":
@@ -39,7 +40,7 @@ class Finish:
             scatter = np.einsum("kii->k", tape.R[rows]) / m
             drift = adapted[:, DRIFT] * np.einsum("kii->k", R) / m
             z = np.where(used, tape.z[rows], np.nan)
-            evidence, still = self._rest.advance(z, scatter, drift, tape.score[rows])
+            evidence, still = self.rest.advance(z, scatter, drift, tape.score[rows])
             if (resting := is_at_rest(evidence)).any():
                 x[resting] -= x[resting] @ pace.T @ pace
                 if not self._faults.drift:

@@ -1,6 +1,5 @@
 """Tracking many records at once."""
 
-import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 
 from trackkit._base import checks
 from trackkit._base.errors import TrackkitError
+from trackkit._base.threads import thread_count, work_alone
 from trackkit._base.types import Array, ArrayLike
 from trackkit._filter.kalman import Filter
 from trackkit._filter.result import Result
@@ -43,7 +43,7 @@ def track_many(
     >>> [result.x[-1].item() for result in results]
     [2.0, 5.0]
     """
-    threads = checks.whole((os.cpu_count() or 1) if threads is None else threads, "threads")
+    threads = checks.whole(thread_count() if threads is None else threads, "threads")
     shared = t is None or not len(t) or np.ndim(next(iter(t))) == 0
     if not shared and len(t) != len(z):
         raise TrackkitError(f"t must hold times for each of the {len(z)} tracks, got {len(t)}")
@@ -54,7 +54,7 @@ def track_many(
         except TrackkitError as error:
             raise type(error)(f"track {i}: {error}") from None
 
-    with ThreadPoolExecutor(threads) as pool:
+    with ThreadPoolExecutor(threads, initializer=work_alone) as pool:
         block = isinstance(z, np.ndarray) and z.dtype != object and z.size and shared
         plain = monitor is None and options.keys() <= {"x0", "P0"}
         if block and plain and isinstance(model, LinearModel) and model.sensor.faults == Faults():

@@ -15,7 +15,7 @@ from trackkit._fitting.readings import ReadingsFit
 from trackkit._monitoring.contract import Monitor
 from trackkit._sensors.readings import Readings
 from trackkit._sensors.weighing import WILD
-from trackkit._tracking.record import Run
+from trackkit._tracking.run import Run
 
 
 class ReadingsTracker:

@@ -18,7 +18,7 @@ from trackkit._monitoring.choice import DEFAULT_MONITOR, resolve_monitor
 from trackkit._monitoring.contract import Monitor
 from trackkit._sensors.outliers import DOUBTED, JUMPED, OUTLIER, STALE
 from trackkit._tracking.finishing import Finish
-from trackkit._tracking.record import new_loop
+from trackkit._tracking.run import new_loop
 
 _NUMBERS = float, int, np.integer
 
