@@ -84,11 +84,28 @@ def test_the_rehearsal_compiles_what_the_smoother_then_needs(process, position, 
     code = f"""
 import numpy as np, trackkit as tk
 from trackkit._blending import beam
-from trackkit._smoothing import histories, lanes, rehearsal
-kernels = beam._advance, histories._draw, lanes._smooth, lanes._include
-rehearsal._rehearse(2, {position})
+from trackkit._recordings import rehearsal
+from trackkit._smoothing import lanes
+kernels = beam._advance, lanes._smooth, lanes._include
+rehearsal._smooth(2, {position})
 print([len(kernel.signatures) for kernel in kernels])
 tk.smooth(np.random.default_rng(0).normal(np.arange(99)[:, None] * [9, 4], {noise}))
 print([len(kernel.signatures) for kernel in kernels])
 """
-    assert process("-c", code).out.splitlines() == ["[1, 1, 1, 1]"] * 2
+    assert process("-c", code).out.splitlines() == ["[1, 1, 1]"] * 2
+
+
+def test_the_rehearsal_compiles_what_the_tracker_then_needs(process):
+    code = """
+import numpy as np, trackkit as tk
+from trackkit._monitoring import averaging
+from trackkit._recordings import rehearsal
+from trackkit_plugins import willsky_jones
+kernels = averaging._average, willsky_jones._scan
+rehearsal._track(2, True)
+print([len(kernel.signatures) for kernel in kernels])
+path = np.cumsum(20 * np.exp(1j * (np.arange(200) > 99)))
+tk.track(np.random.default_rng(0).normal(np.c_[path.real, path.imag]))
+print([len(kernel.signatures) for kernel in kernels])
+"""
+    assert process("-c", code).out.splitlines() == ["[1, 1]"] * 2

@@ -72,12 +72,12 @@ def _ignore_interrupts() -> None:
 
 
 @contextmanager
-def executor_for(jobs: int, scheduler: str | None) -> Iterator[Executor | None]:
+def executor_for(jobs: int | None, scheduler: str | None) -> Iterator[Executor | None]:
     """What `--jobs` or `--scheduler` asks for; None for this process alone."""
     if scheduler:
         with _dask_client(scheduler) as client:
             yield client.get_executor(pure=False)
-    elif jobs > 1:
+    elif jobs and jobs > 1:
         jobs = min(jobs, 4 * (os.cpu_count() or 1))
         # Forking is unsafe once polars or BLAS have threads.
         pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _ignore_interrupts)

@@ -53,6 +53,15 @@ def threads(pieces: int) -> Iterator[Map]:
         pool.shutdown(cancel_futures=True)
 
 
+@contextmanager
+def meanwhile(work: Callable[[], object]) -> Iterator[None]:
+    """Do this on another core, if there is one, for what it leaves in its caches."""
+    with ThreadPoolExecutor(1, "trackkit", work_alone) as pool:
+        if thread_count() > 1:
+            pool.submit(work)
+        yield
+
+
 class once(Generic[Value]):
     """`functools.cached_property`, without the lock that all instances share in Python 3.11."""
 

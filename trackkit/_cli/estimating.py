@@ -5,6 +5,7 @@ from contextlib import ExitStack
 
 from trackkit._base.errors import TrackkitError
 from trackkit._base.progress import listening
+from trackkit._base.threads import meanwhile
 from trackkit._base.writing import MAPS, PAGES, TABLES
 from trackkit._cli import delivery, printing
 from trackkit._cli.groups import EstimateOutputs, FaultFlags, PositionFlags, Workers
@@ -12,7 +13,7 @@ from trackkit._models.fitted import FittedModel
 from trackkit._recordings.estimates import NO_LEGS, NO_MAP, Estimates
 from trackkit._recordings.provenance import check_mappable
 from trackkit._recordings.recording import Recording
-from trackkit._smoothing.rehearsal import rehearsed
+from trackkit._recordings.rehearsal import rehearsed
 
 _LONG = 100_000  # From so many samples, one track shows its progress.
 
@@ -40,7 +41,7 @@ def process(
     fitting: FaultFlags,
     workers: Workers,
     outputs: EstimateOutputs,
-    rehearse: bool = False,
+    rehearse: str | None = None,
 ) -> None:
     """`estimate` is `Recording.track` or `Recording.smooth`, with its own options given."""
     check(files, reading, fitting, outputs)
@@ -62,7 +63,7 @@ def process(
         if long:
             during.enter_context(listening(advance))
         if rehearse:
-            during.enter_context(rehearsed(channels.axes, channels.space != "none"))
+            during.enter_context(rehearsed(rehearse, channels.axes, channels.space != "none"))
         estimates = estimate(
             recording,
             **model,
@@ -87,7 +88,8 @@ def _check_saveable(recording: Recording) -> None:
 
 
 def _deliver(estimates: Estimates, outputs: EstimateOutputs) -> None:
-    delivery.write_result(outputs.out, estimates)
+    with meanwhile(estimates.summary):  # That divides the tracks into legs.
+        delivery.write_result(outputs.out, estimates)
     delivery.write_plot(outputs.plot, estimates.plot)
     if outputs.events:
         estimates.write(outputs.events, "events")

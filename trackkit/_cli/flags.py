@@ -167,7 +167,7 @@ Forecast = Annotated[
 
 Runs = Annotated[int | None, Option(min=1, help="How many Monte Carlo runs.", metavar="N")]
 Seed = Annotated[int | None, Option(min=0, help="The seed of the random numbers.", metavar="N")]
-Jobs = Annotated[int, Option(min=1, help="How many processes to use.", metavar="N")]
+Jobs = Annotated[int | None, Option(min=1, help="How many processes to use.", metavar="N")]
 Scheduler = Annotated[
     str | None, Option(help="Run on the Dask cluster at this address.", metavar="ADDRESS")
 ]

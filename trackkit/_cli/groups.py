@@ -154,7 +154,7 @@ class FaultFlags(ModelFlags):
 
 @dataclass(frozen=True)
 class Workers:
-    jobs: flags.Jobs = 1
+    jobs: flags.Jobs = None
     scheduler: flags.Scheduler = None
 
 

@@ -34,6 +34,5 @@ def smooth(
     flags.load_plugins(plugin)
     smoother = make_smoother(method, **flags.settings(settings))
     estimate = partial(Recording.smooth, method=smoother, every=every)
-    estimating.process(
-        estimate, file, reading, fitting, workers, outputs, isinstance(smoother, Jumps)
-    )
+    rehearse = "smooth" if isinstance(smoother, Jumps) else None
+    estimating.process(estimate, file, reading, fitting, workers, outputs, rehearse)

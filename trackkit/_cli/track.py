@@ -42,4 +42,5 @@ def track(
         estimating.check(file, reading, fitting, outputs)
         return following.follow(job, file, reading, workers, outputs)
     estimate = partial(Recording.track, monitor=watcher, update=update, blend=blend)
-    estimating.process(estimate, file, reading, fitting, workers, outputs)
+    rehearse = "track" if watcher else None
+    estimating.process(estimate, file, reading, fitting, workers, outputs, rehearse)

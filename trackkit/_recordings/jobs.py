@@ -4,16 +4,17 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from trackkit._base import checks
 from trackkit._base.errors import PluginError, TrackkitError
+from trackkit._base.helpers import helped_map
 from trackkit._base.parallel import Progress, ordered_map
 from trackkit._base.registry import is_built_in
 from trackkit._base.samples import Samples, elapsed, later, typical_step
-from trackkit._base.threads import threads
+from trackkit._base.threads import thread_count, threads
 from trackkit._base.types import Array, ArrayLike
 from trackkit._filter.result import Result, with_forecast
 from trackkit._fitting.options import FitOptions
@@ -36,9 +37,18 @@ from trackkit._tracking.record import run_tracker
 _MOST_ROWS = 20_000_000
 # The samples from which a track is worth a thread. Shorter ones are mostly Python's work.
 _LONG_TO_SMOOTH, _LONG_TO_TRACK = 600, 5000
+_WORTH_A_PROCESS = 20  # So many fits take about as long as one takes to start.
 ALTITUDE = FitOptions("cv")  # An altitude gets a fit of its own.
 
 Outcome = TypeVar("Outcome")
+
+
+class Sharing(NamedTuple):
+    threads: bool = False
+    helpers: int = 0
+
+
+ALONE = Sharing()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,14 +70,18 @@ class Job:
             if getattr(self, name) is not None:
                 checks.positive(getattr(self, name), f"--{name}")
 
-    def suits_threads(self, tracks: Sequence[Track]) -> bool:
-        """Not with others' code, which may count on running in one."""
-        long = _LONG_TO_SMOOTH if self.smoother or self.blend else _LONG_TO_TRACK
-        if sum(map(len, tracks)) < long * len(tracks):
-            return False
-        parts = (part for part in (self.monitor, self.smoother) if part)
+    def sharing(self, tracks: Sequence[Track], processes: bool) -> Sharing:
+        """How the cores can be used. Not for others' code, which may count on running in one."""
+        parts = [part for part in (self.monitor, self.smoother) if part]
         own_model = isinstance(self.source, FitOptions | FittedModel)
-        return own_model and all(is_built_in(type(part).__module__) for part in parts)
+        if not (own_model and all(is_built_in(type(part).__module__) for part in parts)):
+            return ALONE
+        long = _LONG_TO_SMOOTH if self.smoother or self.blend else _LONG_TO_TRACK
+        if sum(map(len, tracks)) >= long * len(tracks):
+            return Sharing(threads=True)
+        if not (processes and isinstance(self.source, FitOptions) and (parts or self.blend)):
+            return ALONE
+        return Sharing(helpers=min(thread_count() - 1, len(tracks) // _WORTH_A_PROCESS))
 
     def estimate(self, track: Track) -> Estimated:
         found = (
@@ -139,22 +153,20 @@ def for_each(
     work: Callable[[Track], Outcome],
     executor: Executor | None = None,
     progress: Progress | None = None,
-    shared: bool = False,
+    sharing: Sharing = ALONE,
 ) -> tuple[list[Outcome], Skipped]:
-    """What `work` gives for each track, and the tracks for which it could give nothing.
-
-    Work that is `shared` may run in several threads at once.
-    """
-    done, skipped, attempt = [], [], partial(_attempt, work)
-    with threads(len(tracks) if shared and not executor else 1) as each:
-        outcomes = ordered_map(attempt, tracks, executor) if executor else each(attempt, tracks)
-        for track, outcome in zip(tracks, outcomes, strict=True):
-            if isinstance(outcome, str):
-                skipped.append((track.id, outcome))
-            else:
-                done.append(outcome)
-            if progress:
+    """What `work` gives for each track, and the tracks for which it could give nothing."""
+    outcomes, attempt, progress = [], partial(_attempt, work), progress or (lambda _: None)
+    if sharing.helpers and not executor:
+        outcomes = helped_map(attempt, tracks, sharing.helpers, progress)
+    else:
+        with threads(len(tracks) if sharing.threads and not executor else 1) as each:
+            found = ordered_map(attempt, tracks, executor) if executor else each(attempt, tracks)
+            for outcome in found:
+                outcomes.append(outcome)
                 progress(1)
+    done = [outcome for outcome in outcomes if not isinstance(outcome, str)]
+    skipped = [(t.id, why) for t, why in zip(tracks, outcomes, strict=True) if isinstance(why, str)]
     report_skipped(skipped, len(tracks))
     return done, skipped
 

@@ -149,7 +149,7 @@ class Recording:
         drift: float | None = None,
         accuracy: float | None = None,
         agility: float | None = None,
-        jobs: int = 1,
+        jobs: int | None = None,
         scheduler: str | None = None,
         progress: Progress | None = None,
         x0: ArrayLike = None,
@@ -174,6 +174,7 @@ class Recording:
             readings, `sigma` has a value for each of the `columns`, or one for all lengths.
         jobs, scheduler : int, str
             Spread the tracks over so many processes, or over the Dask cluster at that address.
+            By default a fleet uses this machine's cores.
         progress : callable, optional
             Called with the number of tracks just finished.
         x0, P0 : optional
@@ -214,7 +215,7 @@ class Recording:
         drift: float | None = None,
         accuracy: float | None = None,
         agility: float | None = None,
-        jobs: int = 1,
+        jobs: int | None = None,
         scheduler: str | None = None,
         progress: Progress | None = None,
         x0: ArrayLike = None,
@@ -246,13 +247,13 @@ class Recording:
         return self._estimate(job, jobs, scheduler, progress)
 
     def _estimate(
-        self, job: Job, jobs: int, scheduler: str | None, progress: Progress | None
+        self, job: Job, jobs: int | None, scheduler: str | None, progress: Progress | None
     ) -> Estimates:
         provenance = self.provenance
-        jobs = min(checks.whole(jobs, "jobs"), len(self.tracks))
-        shared = job.suits_threads(self.tracks)
+        sharing = job.sharing(self.tracks, processes=jobs is None)
+        jobs = 1 if jobs is None else min(checks.whole(jobs, "jobs"), len(self.tracks))
         with executor_for(jobs, scheduler) as executor, about(self._name):
-            done, skipped = for_each(self.tracks, job.estimate, executor, progress, shared)
+            done, skipped = for_each(self.tracks, job.estimate, executor, progress, sharing)
         for note in notes_of(done):
             notify(note)
         return Estimates(provenance, done, skipped, job.monitor)
