@@ -18,6 +18,7 @@ from trackkit._blending.modes import Modes
 from trackkit._models.fitted import FittedModel
 from trackkit._models.kinematic import constant_velocity, local_level
 from trackkit._models.linear import LinearModel
+from trackkit._smoothing.histories import draw_histories
 from trackkit._smoothing.lanes import Lanes
 from trackkit._tracking.record import track
 from trackkit.kernels import LANES, bank
@@ -49,6 +50,7 @@ def _smooth(axes: int, position: bool) -> None:
         along = stretch.noises.wander, trace.surprise, lanes.mean
         lanes.smooth(beam, stretch.inputs, along, history, 0, (stretch.x, stretch.P))
         lanes.include(bank(4 * LANES) + 1, 0)
+        draw_histories(beam, trace, 0, 1)
 
 
 def _weighed(model: LinearModel) -> tuple[Beam, Stretch, Trace]:

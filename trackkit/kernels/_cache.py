@@ -57,7 +57,7 @@ class KernelCache(caching.FunctionCache):
             found = self._loaded(signature, context)
             if gc.isenabled():  # Searching the compiler's objects for garbage takes long.
                 gc.disable()
-                self._claim.callback(gc.enable)
+                self._claim.callback(_collect_later)
         return found
 
     def _loaded(self, signature: Any, context: Any) -> Any:
@@ -68,6 +68,14 @@ class KernelCache(caching.FunctionCache):
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(Exception):
             super().save_overload(signature, compiled)
+
+
+def _collect_later() -> None:
+    """Collect garbage again, but leave what has piled up to the next full collection."""
+    if gc.get_freeze_count() < 1000:  # Else the program has frozen objects of its own.
+        gc.freeze()
+        gc.unfreeze()
+    gc.enable()
 
 
 class _Files:

@@ -42,8 +42,18 @@ class KernelCompiler(compiler.Compiler):
         return super().compile_extra(function)
 
 
+_helpers: dict[tuple[Any, ...], Any] = {}
+
+
 class HelperCompiler(compiler.Compiler):
     def compile_extra(self, function: Any) -> Any:
+        """numba asks once for the kernels that call a helper, and again for the helpers that do."""
+        key = function, self.state.args, self.state.flags.get_mangle_string()
+        if key not in _helpers:
+            _helpers[key] = self._compile(function)
+        return _helpers[key]._replace(metadata={})  # Each asker writes its own timings there.
+
+    def _compile(self, function: Any) -> Any:
         context = self.state.targetctx
         self.state.library = _HelperLibrary(context.codegen(), function.__qualname__)
         self.state.flags.no_compile = True
