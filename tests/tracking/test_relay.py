@@ -25,7 +25,7 @@ def journey(seed=0, parked=slice(0), lost=slice(0)):
     return z
 
 
-def in_pieces(z, **options):
+def in_pieces(z, calm=0, **options):
     """The result, and how many samples were tracked to get it."""
     fill, counts = run.Run.fill, []
 
@@ -35,6 +35,7 @@ def in_pieces(z, **options):
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(relay, "_PIECE", PIECE)
+        patch.setattr(relay, "_CALM", calm)
         patch.setattr(run.Run, "fill", counted)
         return tk.track(z, **options), sum(counts)
 
@@ -85,6 +86,12 @@ def test_a_filter_that_never_forgets_is_never_relieved():
 def test_a_monitor_with_no_window_runs_in_one_piece():
     monitor = tk.make_monitor(window=None, threshold=25.0)
     assert in_pieces(journey(), model=STATED, monitor=monitor)[1] == COUNT
+
+
+def test_a_record_with_many_alarms_runs_in_one_piece():
+    options = {"calm": relay._CALM, "model": STATED, "monitor": tk.make_monitor(threshold=25.0)}
+    assert in_pieces(journey() + 99 * (np.arange(COUNT) // 40)[:, None], **options)[1] == COUNT
+    assert in_pieces(np.zeros((COUNT, 2)), **options)[1] > COUNT
 
 
 def test_an_error_in_a_later_piece_names_its_sample():

@@ -23,6 +23,7 @@ from trackkit._tracking.run import CHUNK, Rows, Run
 
 _PIECE = 8 * CHUNK
 _AGREED = 256  # For so many samples in a row, which must outlast the monitor's window.
+_CALM = 150  # With fewer samples to an alarm, threads would only queue for Python's lock.
 
 
 def can_relay(count: int, model: LinearModel, monitor: Monitor | None) -> bool:
@@ -41,8 +42,8 @@ def relayed(run: Run, samples: Samples, u: Array | None) -> Result:
     """`run.take`, for a run with no beam."""
     count, found = len(samples.z), run.blank(len(samples.z))
     relay = _Relay(run, samples, u, found)
-    done = relay.go_on(0, _AGREED)  # This sets the threshold, which all the pieces share.
-    if run.is_under_way:
+    done = relay.go_on(0, _PIECE // 8)  # This sets the threshold, which all the pieces share.
+    if run.is_under_way and len(relay.detections) * _CALM < done:
         pieces = list(pairwise([done, *range(_PIECE, count, _PIECE), count]))
         with threads(len(pieces)) as each:
             for (start, done), attempt in zip(pieces, each(relay.attempt, pieces), strict=True):
