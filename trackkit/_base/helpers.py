@@ -1,8 +1,10 @@
 """Other Python processes that lend a hand. Nothing waits for one, or fails if it does."""
 
 import gc
+import logging
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import threading
@@ -10,8 +12,10 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
+from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import IO, Any, NamedTuple, TypeVar
 
 import cloudpickle
 
@@ -19,6 +23,19 @@ from trackkit._base.threads import work_alone
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
+
+_may_fork = ContextVar("may_fork", default=False)
+
+
+@contextmanager
+def forking() -> Iterator[None]:
+    """Let helpers be copies of this process, which have nothing to import. Only for the command:
+    a copy keeps every lock that another thread held, and a user's program may have any."""
+    token = _may_fork.set(sys.platform == "linux")
+    try:
+        yield
+    finally:
+        _may_fork.reset(token)
 
 
 @contextmanager
@@ -42,6 +59,39 @@ def helper(module: str, *arguments: object) -> Iterator["subprocess.Popen[bytes]
                 pass
 
 
+class _Pipes(NamedTuple):
+    stdin: IO[bytes]
+    stdout: IO[bytes]
+
+
+@contextmanager
+def _copy() -> Iterator[_Pipes | None]:
+    """Like `helper(__name__)`. One that hangs on a lock does no harm, as none is waited for."""
+    (asked, ask), (hear, answer), child = os.pipe(), os.pipe(), None
+    with suppress(OSError), warnings.catch_warnings(action="ignore"):
+        child = os.fork()
+    if child == 0:
+        try:
+            os.close(ask)
+            os.close(hear)
+            os.dup2(asked, 0)
+            os.dup2(answer, 1)
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+            _serve()
+        finally:
+            os._exit(0)
+    os.close(asked)
+    os.close(answer)
+    pipes = _Pipes(os.fdopen(ask, "wb"), os.fdopen(hear, "rb"))
+    try:
+        yield pipes if child else None
+    finally:
+        with suppress(OSError), pipes.stdin, pipes.stdout:
+            if child:
+                os.kill(child, signal.SIGKILL)
+                os.waitpid(child, 0)
+
+
 def helped_map(
     work: Callable[[Item], Outcome],
     items: Sequence[Item],
@@ -60,13 +110,16 @@ def helped_map(
                 if reply := pickle.load(process.stdout):
                     packed[i] = reply
 
+    # A copy is made after the first item, which loads all that the others need.
+    start, when = (_copy, 1) if _may_fork.get() else (partial(helper, __name__), 0)
     outcomes, told = [], 0
     with ExitStack() as running:
-        for process in [running.enter_context(helper(__name__)) for _ in range(helpers)]:
-            threading.Thread(target=feed, args=(process,), daemon=True).start()
         for i, item in enumerate(items):
             with suppress(ValueError):
                 untouched.remove(i)
+            if i == when:
+                for process in [running.enter_context(start()) for _ in range(helpers)]:
+                    threading.Thread(target=feed, args=(process,), daemon=True).start()
             reply = packed.pop(i, None)
             outcomes.append(pickle.loads(reply) if reply else work(item))
             if (done := min(len(outcomes) + len(packed), len(items))) > told:
@@ -77,13 +130,14 @@ def helped_map(
 
 def _serve() -> None:
     """An item that fails or warns is left to the first process, where the user hears of it."""
-    replies = os.fdopen(os.dup(1), "wb")
+    requests, replies = os.fdopen(0, "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
+    logging.disable()
     gc.set_threshold(200_000)
     work_alone()
-    work = pickle.load(sys.stdin.buffer)
+    work = pickle.load(requests)
     while True:
-        item, reply = pickle.load(sys.stdin.buffer), b""
+        item, reply = pickle.load(requests), b""
         with suppress(Exception), warnings.catch_warnings(record=True) as warned:
             reply = cloudpickle.dumps(work(item))
         pickle.dump(b"" if warned else reply, replies)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 
 from trackkit._base.errors import TrackkitError
+from trackkit._base.helpers import forking
 from trackkit._base.progress import listening
 from trackkit._base.threads import meanwhile
 from trackkit._base.writing import MAPS, PAGES, TABLES
@@ -59,7 +60,7 @@ def process(
         model = {"model": recording.fit(**model)}
     long = tracks == 1 and len(recording.tracks[0]) > _LONG
     label, total = ("Samples", len(recording.tracks[0])) if long else ("Tracks", tracks)
-    with printing.progress(label, total) as advance, ExitStack() as during:
+    with printing.progress(label, total) as advance, forking(), ExitStack() as during:
         if long:
             during.enter_context(listening(advance))
         if rehearse:
