@@ -33,8 +33,9 @@ def test_each_lane_is_filterpys_smoother_for_its_history_and_they_are_averaged()
     x, P = map(np.array, zip(*expected, strict=True))
 
     along = noises.wander, np.zeros(N), np.zeros((N, 6))
-    lanes.smooth(beam, inputs, along, tuple(history), 0, start)
-    assert_allclose(np.moveaxis(lanes.x[:, :4, 0], -1, 0), x, atol=1e-8)
+    for covariances in (False, True):
+        lanes.smooth(beam, inputs, along, tuple(history), 0, start, covariances)
+        assert_allclose(np.moveaxis(lanes.x[:, :4, 0], -1, 0), x, atol=1e-8)
     for half in ([1, 1, 0, 0], [0, 0, 1, 1]):
         lanes.include(bank(N * LANES) + half, 0)
     off = x - x.mean(axis=0)

@@ -9,7 +9,7 @@ from trackkit._base.types import Array, Size
 from trackkit._filter.steps import backward_gain, step_back, update_sequential
 from trackkit._filter.tape import DIFFUSE, VERDICT, Inputs, Tape
 from trackkit._sensors.outliers import RESTARTED
-from trackkit.kernels import ONE, for_sizes, kernel, load, size, store
+from trackkit.kernels import ONE, for_sizes, joseph, kernel, load, size, store
 
 
 def smooth_backward(inputs: Inputs, tape: Tape) -> None:
@@ -46,6 +46,5 @@ def _backward(
                 store(Bs, k, J @ load(Bs, k + 1, n, n))
         else:
             J = backward_gain(P, F, Q)
-        x, P = step_back(x, P, J, F, later - push, Q + later_P)
-        store(xs, k, x)
-        store(Ps, k, P)
+        store(xs, k, step_back(x, J, F, later - push))
+        store(Ps, k, joseph(P, J, F, Q + later_P))

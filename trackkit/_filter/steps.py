@@ -50,12 +50,10 @@ def backward_gain(P: Matrix, F: Matrix, Q: Matrix) -> Matrix:
 
 
 @inline
-def step_back(
-    x: Matrix, P: Matrix, J: Matrix, F: Matrix, later: Matrix, doubt: Matrix
-) -> tuple[Matrix, Matrix]:
-    """The smoothed x and P. The next smoothed state, less any known input, is taken as the
-    measurement `later` of this one, whose noise `doubt` is Q and that state's own covariance."""
-    return x + J @ (later - F @ x), joseph(P, J, F, doubt)
+def step_back(x: Matrix, J: Matrix, F: Matrix, later: Matrix) -> Matrix:
+    """The smoothed x. The next smoothed state, less any known input, is taken as the measurement
+    `later` of this one. So P follows by `joseph`, with Q and that state's covariance as noise."""
+    return x + J @ (later - F @ x)
 
 
 @inline

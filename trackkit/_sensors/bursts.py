@@ -29,9 +29,10 @@ def screened(t: Array, z: Array, reach: Array, stale: bool, floor: float) -> Scr
     for again in (False, True):
         if len(rows) < 5:
             break
-        misses, usual = _misses(t[rows], z[rows])
-        size = np.linalg.norm(misses, axis=1)
-        jumps = size > np.maximum(_JUMP * np.maximum(usual, floor), reach[rows])
+        if not again or outlier.any():
+            misses, usual = _misses(t[rows], z[rows])
+            size = np.linalg.norm(misses, axis=1)
+            jumps = size > np.maximum(_JUMP * np.maximum(usual, floor), reach[rows])
         if again:
             beside = np.maximum(np.r_[0, size[:-1]], np.r_[size[1:], 0])
             miss[rows], jump[rows] = size, jumps & (size > 4 * beside)

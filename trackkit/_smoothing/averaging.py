@@ -64,7 +64,7 @@ class _Averaging:
         weighed = self._weigh()
         # Turns and timing errors are reckoned about the path, so a few draws improve that first.
         if self.modes.can_turn or self.maneuvers.jitter:
-            self._average(*weighed, 3)
+            self._average(*weighed, 3, covariances=False)
             weighed = self._weigh() if self.maneuvers.jitter else weighed
         P = self._average(*weighed, draws).copy()
 
@@ -111,14 +111,14 @@ class _Averaging:
     def _come_to_rest(self, P: Array, outlier: Array) -> None:
         """In each stop, the velocity is zero and the position one place."""
         m, tape = self.z.shape[1], self.plain
+        slow = (self.path[:, 1::2] ** 2).sum(axis=1) < 4 * np.einsum("kii->k", P[:, 1::2, 1::2])
+        if not slow.any():
+            return
         z, scatter = (
             np.where(outlier[:, None], np.nan, self.z),
             tape.R[1:].trace(axis1=1, axis2=2) / m,
         )
         evidence, _ = Rest(m).advance(z, scatter, np.zeros(len(z)), tape.score[1:])
-        slow = (self.path[:, 1::2] ** 2).sum(axis=1) < 4 * np.einsum("kii->ki", P)[:, 1::2].sum(
-            axis=1
-        )
         for first, end in runs(stops(evidence) & slow):
             self.path[first:end, ::2] = self.path[first:end, ::2].mean(axis=0)
             self.path[first:end, 1::2] = 0.0
@@ -140,8 +140,11 @@ class _Averaging:
         stretch.run(beam, trace)
         return beam, stretch, trace
 
-    def _average(self, beam: Beam, stretch: Stretch, trace: Trace, draws: int) -> Array:
-        """Move the path to the mean of so many smoothed histories, and return its covariance."""
+    def _average(
+        self, beam: Beam, stretch: Stretch, trace: Trace, draws: int, covariances: bool = True
+    ) -> Array:
+        """Move the path to the mean of so many smoothed histories. Returns its covariance, which
+        is of use only with `covariances`."""
         about, n = _reference(self.modes, self.t, self.path), self.modes.base.n
         first, head = stretch.first, self._head(beam, stretch)
         tape = Filter(trusting(self.modes.base)).through(head, self.piece.prior)
@@ -154,7 +157,7 @@ class _Averaging:
                 np.take(part, chosen, axis=1, mode="clip").astype(float)[:, None, None]
                 for part in drawn
             )
-            lanes.smooth(beam, stretch.inputs, along, history, first, start)
+            lanes.smooth(beam, stretch.inputs, along, history, first, start, covariances)
             lanes.include(_history_weight(lanes.nis, self.modes.base.m) * (chosen < draws), first)
         mean, square = lanes.mean[:, :n].copy(), lanes.covariance[:, :n, :n]
 

@@ -123,19 +123,19 @@ def _votes(t: Array, changes: Array) -> list[_Vote]:
     marked, votes = changes != NONE, []
     share = share_of(marked)
     near = np.convolve(np.pad(share, _REACH + 1), np.bartlett(2 * _REACH + 3), "valid") + share
-    free, most = np.ones(len(share), dtype=bool), math.ceil(0.95 * marked.shape[1]) - 1
-    offsets = np.array(sorted(range(-_REACH, _REACH + 1), key=abs))
+    most = math.ceil(0.95 * marked.shape[1]) - 1
+    offsets = sorted(range(-_REACH, _REACH + 1), key=abs)
+    shared = np.flatnonzero(share[1:]) + 1
+    free = dict(zip(shared.tolist(), share[shared].tolist(), strict=True))  # Not in a vote yet.
     peaks = np.flatnonzero((near > 0.25) & (share > 0))
     for peak in peaks[np.argsort(-near[peaks], kind="stable")].tolist():
-        if not free[peak]:
+        if peak not in free:
             continue
-        rows = peak + offsets
-        rows = rows[(rows > 0) & (rows < len(share))]
-        rows = rows[free[rows]]
-        if share[rows].sum() <= 0.5:
+        around = [k for offset in offsets if (k := peak + offset) in free]
+        if sum(map(free.__getitem__, around)) <= 0.5:
             continue
         # Each history gives its nearest change, within the reach at which most have one.
-        inside = marked[rows]
+        inside = marked[rows := np.array(around)]
         nearest = rows[inside.argmax(axis=0)]
         distance = np.where(inside.any(axis=0), np.abs(nearest - peak), _REACH + 1)
         agree = np.flatnonzero(distance <= min(np.partition(distance, most)[most], _REACH))
@@ -149,7 +149,8 @@ def _votes(t: Array, changes: Array) -> list[_Vote]:
             late = t[at] - t[onset]
             spread = math.sqrt(late @ late / len(at) + (t[onset] - t[onset - 1]) ** 2 / 12)
             votes.append(_Vote(first, last, int(onset), spread, len(at) / len(distance), int(kind)))
-            free[first : last + 1] = False
+            for k in range(first, last + 1):
+                free.pop(k, None)
     return sorted(votes, key=lambda vote: vote.onset)
 
 

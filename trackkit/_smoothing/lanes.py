@@ -15,6 +15,7 @@ from trackkit.kernels import (
     eye,
     for_sizes,
     inline,
+    joseph,
     kernel,
     load,
     peak,
@@ -59,19 +60,20 @@ class Lanes:
         history: tuple[Array, ...],
         first: int,
         start: tuple[Array, Array],
+        covariances: bool = True,
     ) -> None:
         """From the state `start` at sample `first`.
 
         `along` has the wander, the beam's surprise, and the path about which turns are linearised.
-        `history` has banks of each sample's mode, change and wildness.
+        `history` has banks of each sample's mode, change and wildness. Without `covariances`,
+        which are most of the work on the way back, `P` stays as it was filtered.
         """
         model, own = beam.modes.model, len(start[0])
         self.x[first], self.P[first] = 0.0, 0.0
         self.x[first, :own, 0], self.P[first, :own, :own] = start[0][:, None], start[1][..., None]
         n, m, found = size(model.n), size(model.m), (self.x, self.P, self.nis)
-        for_sizes(_smooth, n)(
-            n, m, beam.modes.layout, tuple(beam.tables), tuple(inputs), along, history, first, found
-        )
+        given = beam.modes.layout, tuple(beam.tables), tuple(inputs), along, history
+        for_sizes(_smooth, n)(n, m, *given, first, covariances, found)
 
 
 @inline
@@ -119,6 +121,7 @@ def _smooth(
     along: tuple[Array, Array, Array],
     history: tuple[Array, ...],
     first: int,
+    covariances: bool,
     found: tuple[Array, Array, Array],
 ) -> None:
     """Forward and then back. It is one loop so that the transition is compiled only once."""
@@ -129,13 +132,11 @@ def _smooth(
         x, P = load(xs, k - 1, n, ONE), symmetric(load(Ps, k - 1, n, n))
         moved = given.t[k] > given.t[k - 1]
         if step > last:
-            later, later_P = load(xs, k, n, ONE), symmetric(load(Ps, k, n, n))
-            if moved:
-                later, later_P = step_back(
-                    x, P, backward_gain(P, F, Q), F, later - push, Q + later_P
-                )
-            store(xs, k - 1, later)
-            store_lower(Ps, k - 1, later_P)
+            later, J = load(xs, k, n, ONE), backward_gain(P, F, Q)
+            store(xs, k - 1, step_back(x, J, F, later - push) if moved else later)
+            if covariances:
+                later_P = symmetric(load(Ps, k, n, n))
+                store_lower(Ps, k - 1, joseph(P, J, F, Q + later_P) if moved else later_P)
             continue
 
         if moved:
