@@ -13,6 +13,7 @@ from trackkit._blending.modes import (
     END,
     KICK,
     NONE,
+    RESTART,
     START_THRUST,
     START_TURN,
     STEADY,
@@ -26,6 +27,7 @@ from trackkit._smoothing.histories import Histories
 VOTERS = 100  # The histories that decide on the events.
 _REACH = 6  # How many samples apart two histories may put the same change.
 _SOON = 40  # Samples.
+_KINDS = RESTART + 1
 
 
 @dataclass(frozen=True)
@@ -120,10 +122,8 @@ def worth_telling(
 
 def _votes(t: Array, changes: Array) -> list[_Vote]:
     """`changes` has a row per sample, and a column per history."""
-    marked, votes = changes != NONE, []
-    share = share_of(marked)
+    share, votes = share_of(changes != NONE), []
     near = np.convolve(np.pad(share, _REACH + 1), np.bartlett(2 * _REACH + 3), "valid") + share
-    most = math.ceil(0.95 * marked.shape[1]) - 1
     offsets = sorted(range(-_REACH, _REACH + 1), key=abs)
     shared = np.flatnonzero(share[1:]) + 1
     free = dict(zip(shared.tolist(), share[shared].tolist(), strict=True))  # Not in a vote yet.
@@ -134,24 +134,33 @@ def _votes(t: Array, changes: Array) -> list[_Vote]:
         around = [k for offset in offsets if (k := peak + offset) in free]
         if sum(map(free.__getitem__, around)) <= 0.5:
             continue
-        # Each history gives its nearest change, within the reach at which most have one.
-        inside = marked[rows := np.array(around)]
-        nearest = rows[inside.argmax(axis=0)]
-        distance = np.where(inside.any(axis=0), np.abs(nearest - peak), _REACH + 1)
-        agree = np.flatnonzero(distance <= min(np.partition(distance, most)[most], _REACH))
-        if 2 * len(agree) > len(distance):
-            at = nearest[agree]
-            first, last = int(at.min()), int(at.max())
-            kind, onset = (
-                np.bincount(changes[at, agree]).argmax(),
-                np.bincount(at - first).argmax() + first,
-            )
-            late = t[at] - t[onset]
-            spread = math.sqrt(late @ late / len(at) + (t[onset] - t[onset - 1]) ** 2 / 12)
-            votes.append(_Vote(first, last, int(onset), spread, len(at) / len(distance), int(kind)))
-            for k in range(first, last + 1):
+        if vote := _vote(t, changes[around], around):
+            votes.append(vote)
+            for k in range(vote.first, vote.last + 1):
                 free.pop(k, None)
     return sorted(votes, key=lambda vote: vote.onset)
+
+
+def _vote(t: Array, changes: Array, rows: list[int]) -> _Vote | None:
+    """`changes` are those in the `rows`, which go outwards from a peak. Each history gives its
+    nearest, within the reach at which most have one."""
+    voters = changes.shape[1]
+    nearest = (changes != NONE).argmax(axis=0)
+    cells = nearest * _KINDS + changes[nearest, np.arange(voters)]
+    tally = np.bincount(cells, minlength=len(rows) * _KINDS).reshape(-1, _KINDS)
+    tally[:, NONE] = 0
+    counts, agreed, reach = dict[int, int](), 0, _REACH
+    for k, count in zip(rows, tally.sum(axis=1).tolist(), strict=True):
+        if count and abs(k - rows[0]) <= reach:
+            counts[k], agreed = count, agreed + count
+            reach = abs(k - rows[0]) if agreed >= 0.95 * voters else reach
+    if 2 * agreed <= voters:
+        return None
+    onset = max(sorted(counts), key=counts.__getitem__)
+    square = sum(count * (t[k] - t[onset]) ** 2 for k, count in counts.items()) / agreed
+    spread = math.sqrt(square + (t[onset] - t[onset - 1]) ** 2 / 12)
+    kind = tally[: rows.index([*counts][-1]) + 1].sum(axis=0).argmax()
+    return _Vote(min(counts), max(counts), onset, spread, agreed / voters, int(kind))
 
 
 def share_of(flags: Array) -> Array:
