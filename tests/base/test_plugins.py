@@ -163,14 +163,12 @@ def test_a_new_package_never_replaces_a_folder_or_a_built_in(cli):
     assert cli("plugins", "new", "../up").refused("small letters")
 
 
-@pytest.mark.parametrize("name", ["example", "my-detector"])
-def test_a_package_installs_and_passes_its_own_test(name, cli, process, tmp_path):
-    if name == "example":
-        shutil.copytree(EXAMPLE, name)
-    else:
-        cli("plugins", "new", name)
+def test_the_example_and_a_new_package_install_and_pass_their_own_tests(cli, process, tmp_path):
+    shutil.copytree(EXAMPLE, "example")
+    cli("plugins", "new", "my-detector")
+    folders = "./example", "./my-detector"
     offline = ["--no-deps", "--no-build-isolation", "--no-index", "--target", "site"]
-    assert process("-m", "pip", "install", *offline, f"./{name}").status == 0
-    outcome = process("-m", "pytest", name, PYTHONPATH=tmp_path / "site")
+    assert process("-m", "pip", "install", *offline, *folders).status == 0
+    outcome = process("-m", "pytest", *folders, PYTHONPATH=tmp_path / "site")
     assert outcome.status == 0
-    assert "5 passed" in outcome.out
+    assert "10 passed" in outcome.out

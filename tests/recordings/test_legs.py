@@ -100,6 +100,7 @@ def test_left_and_right_follow_the_columns_names():
     assert turns["course_change"].max() == pytest.approx(91, abs=4)
 
 
+@pytest.mark.filterwarnings("ignore:there are too few samples")
 @settings(max_examples=10)
 @given(st.integers(0, 99), st.integers(2, 433), st.sampled_from(["smooth", "track"]))
 def test_legs_cover_the_record_end_to_end(seed, count, method):

@@ -136,7 +136,9 @@ def test_a_track_that_is_left_out_is_warned_of(flights):
         assert tk.read(flights).track().ids == ("a",)
 
 
-@pytest.mark.parametrize("command", ["bootstrap --runs 5", "changes --sweeps 5", "tune"])
+@pytest.mark.parametrize(
+    "command", ["bootstrap --runs 5", "changes --sweeps 5", "tune --vary window=10"]
+)
 def test_every_command_fits_the_model_that_track_does(cli, monkeypatch, command):
     t, rng = np.arange(80.0), np.random.default_rng(0)
     radar = {"range": rng.normal(4e4 + 50 * t, 10), "bearing": rng.normal(30, 0.3, 80)}
