@@ -2,9 +2,10 @@
 
 import math
 import statistics
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import zip_longest
+from itertools import accumulate, zip_longest
 
 import numpy as np
 
@@ -145,21 +146,21 @@ def _vote(t: Array, changes: Array, rows: list[int]) -> _Vote | None:
     """`changes` are those in the `rows`, which go outwards from a peak. Each history gives its
     nearest, within the reach at which most have one."""
     voters = changes.shape[1]
+    most = 0.95 * voters
     nearest = (changes != NONE).argmax(axis=0)
     cells = nearest * _KINDS + changes[nearest, np.arange(voters)]
     tally = np.bincount(cells, minlength=len(rows) * _KINDS).reshape(-1, _KINDS)
     tally[:, NONE] = 0
-    counts, agreed, reach = dict[int, int](), 0, _REACH
-    for k, count in zip(rows, tally.sum(axis=1).tolist(), strict=True):
-        if count and abs(k - rows[0]) <= reach:
-            counts[k], agreed = count, agreed + count
-            reach = abs(k - rows[0]) if agreed >= 0.95 * voters else reach
-    if 2 * agreed <= voters:
+    totals, away = tally.sum(axis=1).tolist(), [abs(k - rows[0]) for k in rows]
+    enough = (d for d, so_far in zip(away, accumulate(totals), strict=True) if so_far >= most)
+    within = bisect_right(away, next(enough, _REACH))
+    counts = {k: count for k, count in zip(rows[:within], totals, strict=False) if count}
+    if 2 * (agreed := sum(counts.values())) <= voters:
         return None
     onset = max(sorted(counts), key=counts.__getitem__)
     square = sum(count * (t[k] - t[onset]) ** 2 for k, count in counts.items()) / agreed
     spread = math.sqrt(square + (t[onset] - t[onset - 1]) ** 2 / 12)
-    kind = tally[: rows.index([*counts][-1]) + 1].sum(axis=0).argmax()
+    kind = tally[:within].sum(axis=0).argmax()
     return _Vote(min(counts), max(counts), onset, spread, agreed / voters, int(kind))
 
 
