@@ -127,13 +127,21 @@ def write_line(rays: Rays, space: Space, j: int, v: Matrix, p: Matrix, lines: Ar
 
 @kernel
 def write_lines(
-    given: tuple[Array, ...], where: tuple[Any, ...], motions: Array, at: Array, lines: Array
+    given: tuple[Array, ...],
+    where: tuple[Any, ...],
+    motions: Array,
+    at: Array,
+    lag: Array,
+    lines: Array,
 ) -> None:
-    """The line of each reading j, for the motion in row `at[j]`."""
+    """The line of each reading j, for the motion in row `at[j]`, which was `lag[j]` before it."""
     rays, space = Rays(*given), Space(*where)
     for j in range(len(at)):
         motion = load(motions, at[j], TWO, THREE)
-        write_line(rays, space, j, row(motion, 0).mT, row(motion, 1).mT, lines)
+        v = row(motion, 0).mT
+        write_line(rays, space, j, v, row(motion, 1).mT + v * lag[j], lines)
+        for i in range(3):
+            lines[j, i] += lines[j, 3 + i] * lag[j]
 
 
 @inline

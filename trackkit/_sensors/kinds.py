@@ -50,7 +50,8 @@ class Compiled(SensorKind):
         code, lines = np.full(N, self.code), np.empty((N, 7))
         origin = np.zeros((1, 3))
         rays = Rays(code, np.zeros(N), origin, origin, np.eye(3)[None], np.zeros((1, 6)))
-        write_lines(tuple(rays), tuple(Space()), np.hstack([velocity, offset]), np.arange(N), lines)
+        motions = np.ascontiguousarray(np.hstack([velocity, offset]))
+        write_lines(tuple(rays), tuple(Space()), motions, np.arange(N), np.zeros(N), lines)
         return -lines[:, RESIDUAL]
 
 
@@ -135,15 +136,23 @@ def measured(kind: SensorKind, motions: Array) -> Array:
     return values
 
 
-def differenced(kind: SensorKind, motions: Array) -> tuple[Array, Array]:
-    """Its values and gradients (N, 6). Where it has none, a reading says nothing."""
-    sizes = np.linalg.norm(motions.reshape(-1, 2, 3), axis=2).repeat(3, axis=1)
-    steps = 1e-5 * sizes + 1e-7
-    tried = motions + np.vstack([np.zeros(6), np.eye(6), -np.eye(6)])[:, None] * steps
-    values = measured(kind, tried.reshape(-1, 6)).reshape(13, -1)
-    sound = np.isfinite(values).all(axis=0)
-    values = np.where(sound, values, 0.0)
-    return values[0], wrapped(values[1:7] - values[7:], kind.period).T / (2 * steps)
+def differenced(kind: SensorKind, motions: Array, doppler: bool = True) -> tuple[Array, Array]:
+    """Its values and gradients (N, 6). Where it has none, a reading says nothing.
+
+    Without `doppler`, the gradient in the velocity is taken to be zero.
+    """
+    columns = np.ascontiguousarray(motions.T)  # NumPy is slow at short rows.
+    varied = np.arange(0 if doppler else 3, 6)
+    steps = 1e-5 * np.linalg.norm(columns.reshape(2, 3, -1), axis=1)[varied // 3] + 1e-7
+    tried = columns[:, None].repeat(1 + 2 * len(varied), axis=1)
+    for k, column in enumerate(varied):
+        tried[column, 1 + 2 * k] += steps[k]
+        tried[column, 2 + 2 * k] -= steps[k]
+    values = measured(kind, tried.reshape(6, -1).T).reshape(tried.shape[1:])
+    values = np.where(np.isfinite(values).all(axis=0), values, 0.0)
+    slopes = np.zeros_like(columns)
+    slopes[varied] = wrapped(values[1::2] - values[2::2], kind.period) / (2 * steps)
+    return values[0], slopes.T
 
 
 def sees_velocity(kind: SensorKind) -> bool:

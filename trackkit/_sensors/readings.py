@@ -139,25 +139,36 @@ class Readings:
             own = np.array([c.name == name for c in self.channels])[self.channel[rows]]
             if not own.any():
                 continue
-            j, about = rows[own], motions[own]
+            j, about = rows[own], motions.compress(own, axis=0)
             pace, axes = (a[j] if len(a) > 1 else a for a in (self.pace, self.axes))
-            relative = np.stack([about[:, PACE] - pace, about[:, PLACE] - self.place[j]], axis=1)
-            values, slope = differenced(kind, (relative @ axes.mT).reshape(-1, 6))
-            rays.slope[j] = (slope.reshape(-1, 2, 3) @ axes).reshape(-1, 6)
+            relative = about - np.hstack(np.broadcast_arrays(pace, self.place.take(j, axis=0)))
+            values, slope = differenced(kind, _turned(relative, axes.mT), self.has_doppler)
+            rays.slope[j] = slope = _turned(slope, axes)
             residual = wrapped(self.value[j] - values, kind.period)
-            rays.value[j] = residual + (rays.slope[j] * about).sum(axis=1)
+            rays.value[j] = residual + np.einsum("ji,ji->j", slope, about)
 
     @cached_property
     def _rays(self) -> Rays:
         return self.rays()
 
-    def lines(self, motions: Array, at: Array) -> Array:
-        """(R, 7): that of each reading j, about the motion in row `at[j]`."""
+    def lines(self, motions: Array, at: Array, lag: Array | None = None) -> Array:
+        """(R, 7): that of each reading j, about the motion in row `at[j]`.
+
+        With `lag`, the target has gone straight on for so long since that motion.
+        """
+        lag = np.zeros(len(self)) if lag is None else lag
         lines, motions = np.empty((len(self), 7)), np.ascontiguousarray(motions)
         if self.plugged:
-            self.refresh(self._rays, np.arange(len(self)), motions[at])
-        write_lines(tuple(self._rays), tuple(self.space), motions, at, lines)
+            moved = motions.take(at, axis=0)
+            moved[:, PLACE] += moved[:, PACE] * lag[:, None]
+            self.refresh(self._rays, np.arange(len(self)), moved)
+        write_lines(tuple(self._rays), tuple(self.space), motions, at, lag, lines)
         return lines
+
+
+def _turned(motions: Array, axes: Array) -> Array:
+    """The velocity and place of each row, times its own matrix or the one for all."""
+    return (motions.reshape(len(axes), -1, 3) @ axes).reshape(-1, 6)
 
 
 def groups_of(first: Array) -> Array:

@@ -75,13 +75,7 @@ class Groups:
         return np.add.reduceat(values, self.first[:-1]) / sizes
 
     def lines(self, motions: Array) -> Array:
-        if self.lag is None:
-            return self.readings.lines(motions, self.at)
-        moved = motions[self.at]
-        moved[:, PLACE] += moved[:, PACE] * self.lag[:, None]
-        lines = self.readings.lines(moved, np.arange(len(moved)))
-        lines[:, PACE] += lines[:, PLACE] * self.lag[:, None]
-        return lines
+        return self.readings.lines(motions, self.at, self.lag)
 
     def judge(self, motions: Array, convex: bool = False) -> tuple[Array, Array]:
         """Each group's sums, and its cost."""

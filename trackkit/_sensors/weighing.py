@@ -40,7 +40,8 @@ def centre(columns: Array, weight: Array, tie: Array, first: int, stop: int) -> 
             # Counted from the first, so that a lone reading leaves exactly nothing.
             origin, mean = columns[first, i], 0.0
             for j in range(first, end):
-                mean += (columns[j, i] - origin) * weight[j] / mass
+                mean += (columns[j, i] - origin) * weight[j]
+            mean /= mass
             for j in range(first, end):
                 columns[j, i] = columns[j, i] - origin - mean
         first = end
@@ -90,17 +91,30 @@ def weighed(
 
     A `convex` misfit grows with the size of a residual, and so draws a search from afar.
     """
-    weight, tied = 1 / variance, tie.max(initial=-1) >= 0
+    weight, cost, tied = 1 / variance, np.empty(len(lines)), tie.max(initial=-1) >= 0
+    residual = lines[:, RESIDUAL:].copy()
     for _ in range(4 if tied else 1):
         if tied:
-            centre_groups(lines, weight, tie, first)
-        nis = lines[:, RESIDUAL] ** 2 / variance
-        weight = (np.sqrt(trust(nis, knee)) if convex else trust(nis, knee)) / variance
+            centre_groups(residual, weight, tie, first)
+        _weigh(residual, variance, knee, convex, weight, cost)
     if tied:
         centre_groups(lines, weight, tie, first)
-    if convex:
-        return weight, np.where(nis < knee, nis, 2 * np.sqrt(knee * nis) - knee)
-    return weight, misfit(nis, knee)
+    return weight, cost
+
+
+@kernel
+def _weigh(
+    residual: Array, variance: Array, knee: float, convex: bool, weight: Array, cost: Array
+) -> None:
+    for j in range(len(residual)):
+        nis = residual[j, 0] ** 2 / variance[j]
+        if nis < knee:
+            weight[j], cost[j] = 1 / variance[j], nis
+        elif convex:
+            root = np.sqrt(trust(nis, knee))
+            weight[j], cost[j] = root / variance[j], 2 * knee / root - knee
+        else:
+            weight[j], cost[j] = trust(nis, knee) / variance[j], misfit(nis, knee)
 
 
 @kernel
