@@ -78,9 +78,11 @@ class Registry:
         self._adopted = b""
         # Built-ins come first, so that no other package can take their names.
         points = entry_points(group="trackkit")
+        # Asking for a package's name parses its whole description.
+        packages = {each: each.name for each in {point.dist for point in points} if each}
         for point in sorted(points, key=lambda point: not is_built_in(point.module)):
             if autoload or is_built_in(point.module):
-                package = point.dist.name if point.dist else point.module
+                package = packages[point.dist] if point.dist else point.module
                 try:
                     with blamed_on(f"plugin {point.name!r} of {package}"):
                         self._register(point.load(), package)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import leastsq
+import scipy  # Its parts load on first use. Every evaluation imports this module.
 
 from trackkit._base.types import Array
 
@@ -37,7 +37,7 @@ def least_squares(misfit: Misfit, start: Array, weights: Array, calls: int = 200
 
     with np.errstate(all="ignore"):
         residual, jacobian = (lambda x: both(x)[0] * root), (lambda x: both(x)[1] * root)
-        return leastsq(
+        return scipy.optimize.leastsq(
             residual, start, Dfun=jacobian, col_deriv=True, full_output=True, maxfev=calls
         )[0]
 
