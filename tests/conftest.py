@@ -1,3 +1,5 @@
+import functools
+import gc
 import json
 import os
 import subprocess
@@ -7,10 +9,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+import typer
 from hypothesis import HealthCheck, settings
 
 if "PYTEST_XDIST_WORKER" not in os.environ:  # The workers inherit it, and share its thresholds.
     os.environ["XDG_CACHE_HOME"] = (_cache := tempfile.TemporaryDirectory()).name
+else:  # They fill the cores already. A test of threads asks for its own.
+    for library in ("TRACKKIT", "OPENBLAS_NUM", "POLARS_MAX"):
+        os.environ.setdefault(f"{library}_THREADS", "1")
 os.environ.setdefault("MPLCONFIGDIR", str(Path(tempfile.gettempdir(), "trackkit-matplotlib")))
 
 import trackkit
@@ -28,6 +34,14 @@ settings.load_profile("quick")
 
 ROOT = Path(__file__).parents[1]
 
+gc.set_threshold(200_000)  # As the command does.
+# Typer would make every command and flag anew for each of some thousand calls.
+typer.main.get_command = functools.cache(typer.main.get_command)
+
+
+def pytest_collection_finish():
+    gc.freeze()
+
 
 @pytest.fixture(scope="session")
 def data():
@@ -41,6 +55,20 @@ def data():
 @pytest.fixture
 def fresh_registry(monkeypatch):
     monkeypatch.setattr(registry, "_shared", None)
+
+
+@pytest.fixture
+def rough_equalising(monkeypatch):
+    """Scenarios set their contenders' thresholds from 30 alarms, where no score is looked at."""
+    from trackkit._monitoring.thresholds import search
+    from trackkit.evaluation import _contenders
+
+    def find(*arguments):
+        with monkeypatch.context() as patch:  # No other threshold may be rough, as those are kept.
+            patch.setattr(search, "_ALARMS", 30)
+            return search.find_threshold(*arguments)
+
+    monkeypatch.setattr(_contenders, "find_threshold", find)
 
 
 @dataclass

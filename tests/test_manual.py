@@ -20,7 +20,7 @@ EXAMPLE = re.compile(r"^```(sh|python|toml)\n(.*?)^```", re.DOTALL | re.MULTILIN
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if EXAMPLE.search(p.read_text("utf-8"))], ids=lambda p: p.name
 )
-def test_the_examples_run(page, cli, process, monkeypatch, tmp_path):
+def test_the_examples_run(page, cli, process, rough_equalising, monkeypatch, tmp_path):
     names = {"__name__": __name__}
     for language, code in EXAMPLE.findall(page.read_text("utf-8")):
         if file := re.match(r"# (\w+\.(py|toml))\n", code):

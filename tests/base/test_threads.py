@@ -1,3 +1,4 @@
+import os
 import threading
 
 import numpy as np
@@ -28,6 +29,12 @@ def test_any_number_of_threads_gives_the_same_numbers(monkeypatch, tracks, count
         found.append(recording.smooth())
     assert_frame_equal(found[0].to_frame(), found[1].to_frame(), check_exact=True)
     assert_frame_equal(found[0].events(), found[1].events(), check_exact=True)
+
+
+def test_each_core_that_the_process_may_use_gets_a_thread(monkeypatch):
+    monkeypatch.delenv("TRACKKIT_THREADS", raising=False)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 2, 5}, raising=False)
+    assert threads.thread_count() == 3
 
 
 def test_work_is_shared_out_in_order_and_not_again_inside(monkeypatch):

@@ -241,7 +241,8 @@ def test_every_real_recording_runs_with_no_options(cli, data):
             )
 
 
-def test_the_solent_has_its_vessels_and_its_wild_fix(cli, data):
+def test_the_solent_has_its_vessels_and_its_wild_fix(cli, data, monkeypatch):
+    monkeypatch.setenv("TRACKKIT_THREADS", "2")
     found = cli("track", next((data / "ais").iterdir()), "--out", "o.csv", "--json").json
     table = pl.read_csv("o.csv")
     assert (found["tracks"], table["id"].n_unique(), len(table)) == (91, 91, found["samples"])

@@ -136,7 +136,7 @@ def test_monitors_are_compared_at_one_false_alarm_rate(write):
 
 
 @pytest.mark.parametrize("name", evaluation.bundled_scenarios())
-def test_every_bundled_scenario_runs(cli, name):
+def test_every_bundled_scenario_runs(cli, rough_equalising, name):
     assert name in cli("run").out
     rows = cli("run", name, "--runs", 1, "--plot", "p.png", "--json").json["contenders"]
     assert all((row.get("rmse") or row["rmse_x1"]) > 0 for row in rows)

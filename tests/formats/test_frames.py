@@ -46,7 +46,7 @@ def test_times_that_are_given_win_and_the_column_is_still_no_axis():
 
 def test_a_measurement_with_a_name_like_a_time_stays_one():
     frame = pd.DataFrame({"T": RAMP, "t": RAMP[::-1], "response_time": RAMP})
-    assert tk.track(frame, model="level", monitor=None).position.shape == (60, 3)
+    assert tk.track(frame, model="cv", monitor=None).position.shape == (60, 3)
     both = FRAMES["a short name"]
     assert tk.track(both, model=tk.local_level(2), monitor=None).position.shape == (60, 2)
 

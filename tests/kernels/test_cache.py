@@ -1,6 +1,11 @@
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import pytest
+
+from trackkit._base.helpers import helper
+from trackkit._recordings import rehearsal
+from trackkit.kernels import kernel
 
 FILES = {
     "constants.py": "OFFSET = 1\n",
@@ -77,6 +82,24 @@ def test_processes_that_compile_at_once_keep_each_others_work(run):
 def test_of_processes_that_need_the_same_kernel_only_one_compiles_it(run):
     with ThreadPoolExecutor() as pool:
         assert sorted(pool.map(run, [1, 1])) == ["3 cached", "3 compiled"]
+
+
+def test_a_rehearsal_starts_at_the_first_compiling_and_succeeds(monkeypatch):
+    started = []
+
+    @contextmanager
+    def watched(*arguments):
+        with helper(*arguments) as process:
+            started.append(process)
+            yield
+
+    monkeypatch.setenv("TRACKKIT_THREADS", "2")
+    monkeypatch.setattr(rehearsal, "helper", watched)
+    fileless = kernel(eval("lambda x: 2 * x", {"__name__": "trackkit"}))  # So it is never cached.
+    with rehearsal.rehearsed("track", 2, True):
+        assert not started
+        assert [fileless(1), fileless(0.25)] == [2, 0.5]
+        assert [process.wait(120) for process in started] == [0]
 
 
 @pytest.mark.parametrize(("position", "noise"), [(True, 1), (False, [1, 10])])

@@ -131,14 +131,15 @@ def test_a_smooth_receiver_is_not_believed_to_the_centimetre(cli):
 
 
 def test_every_vessel_of_a_real_fleet_is_smoothed(data):
-    recording = tk.read(data / "ais" / "SolentAIS_20160112_130211.csv")
+    recording = tk.read(path := data / "ais" / "SolentAIS_20160112_130211.csv")
     estimates = recording.smooth()
     assert len(estimates.ids) == 91
     (track,) = (track for track in recording.tracks if track.id == "235109032")
     result = estimates.results[list(estimates.ids).index("235109032")]
     assert np.linalg.norm(result.position - track.z, axis=1).max() < 50
-    tracked = recording.track().results[list(estimates.ids).index("235109032")]
-    assert np.linalg.norm(tracked.position - track.z, axis=1).max() < 150
+    vessel = tk.read(path, ids=["235109032"])
+    (tracked,) = vessel.track().results
+    assert np.linalg.norm(tracked.position - vessel.tracks[0].z, axis=1).max() < 150
 
 
 def test_a_real_receiver_at_rest_makes_no_maneuvers(data):

@@ -1,5 +1,6 @@
 """Tracking and smoothing what is not a position."""
 
+import functools
 import io
 import warnings
 
@@ -69,13 +70,14 @@ def test_each_kind_needs_no_start_and_no_noise(kind):
     assert smoothed.legs()["kind"].to_list() == ["straight", "turn", "straight"]
 
 
+@functools.cache
+def stiffly_tracked(**options):
+    return tk.read(RANGES, sensors=SENSORS).track(q=1e-4, sigma=1.0, **options).results[0]
+
+
 @pytest.mark.parametrize("name", [e.name for e in Registry(autoload=False).entries("monitor")])
 def test_every_monitor_finds_the_turn_and_mends_the_filter(name):
-    recording = tk.read(RANGES, sensors=SENSORS)
-    plain, watched = (
-        recording.track(q=1e-4, sigma=1.0, **options).results[0]
-        for options in ({"monitor": None}, {"monitor": name, "mtfa": 500})
-    )
+    plain, watched = stiffly_tracked(monitor=None), stiffly_tracked(monitor=name, mtfa=500)
     assert any(75 <= found.index <= 92 for found in watched.detections)
     assert rms(watched.position - X) < rms(plain.position - X) / 2
 
