@@ -15,8 +15,8 @@ from hypothesis import HealthCheck, settings
 if "PYTEST_XDIST_WORKER" not in os.environ:  # The workers inherit it, and share its thresholds.
     os.environ["XDG_CACHE_HOME"] = (_cache := tempfile.TemporaryDirectory()).name
 else:  # They fill the cores already. A test of threads asks for its own.
-    for library in ("TRACKKIT", "OPENBLAS_NUM", "POLARS_MAX"):
-        os.environ.setdefault(f"{library}_THREADS", "1")
+    os.environ.setdefault("TRACKKIT_THREADS", "1")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLCONFIGDIR", str(Path(tempfile.gettempdir(), "trackkit-matplotlib")))
 
 import trackkit
