@@ -39,10 +39,6 @@ gc.set_threshold(200_000)  # As the command does.
 typer.main.get_command = functools.cache(typer.main.get_command)
 
 
-def pytest_collection_finish():
-    gc.freeze()
-
-
 @pytest.fixture(scope="session")
 def data():
     """The folder of real recordings, which is not part of the repository."""
