@@ -71,7 +71,8 @@ class Table:
 
     def head(self, name: str) -> list[str]:
         """The first cells of a column that are not missing, as text."""
-        column = self.frame[name].drop_nulls().head(200)
+        column = self.frame[name]
+        column = (column.drop_nulls() if column.has_nulls() else column).slice(0, 200)
         if column.dtype.is_nested() or column.dtype in (pl.Duration, pl.Object):
             return []
         if column.dtype == pl.Binary:
