@@ -1,5 +1,4 @@
 import functools
-import gc
 import json
 import os
 import subprocess
@@ -21,7 +20,7 @@ os.environ.setdefault("MPLCONFIGDIR", str(Path(tempfile.gettempdir(), "trackkit-
 
 import trackkit
 from trackkit import _cli
-from trackkit._base import registry
+from trackkit._base import garbage, registry
 
 settings.register_profile(
     "quick",
@@ -34,7 +33,7 @@ settings.load_profile("quick")
 
 ROOT = Path(__file__).parents[1]
 
-gc.set_threshold(200_000)  # As the command does.
+garbage.collect_seldom()
 # Typer would make every command and flag anew for each of some thousand calls.
 typer.main.get_command = functools.cache(typer.main.get_command)
 

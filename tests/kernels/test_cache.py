@@ -19,6 +19,8 @@ def scaled(x):
 """,
     "main.py": """
 import sys
+from trackkit._base.garbage import collect_seldom
+collect_seldom()
 from helpers import scaled
 from trackkit.kernels import kernel
 

@@ -1,6 +1,5 @@
 """Other Python processes that lend a hand. Nothing waits for one, or fails if it does."""
 
-import gc
 import logging
 import os
 import pickle
@@ -19,6 +18,7 @@ from typing import IO, Any, NamedTuple, TypeVar
 
 import cloudpickle
 
+from trackkit._base.garbage import collect_seldom
 from trackkit._base.threads import work_alone
 
 Item = TypeVar("Item")
@@ -133,7 +133,7 @@ def _serve() -> None:
     requests, replies = os.fdopen(0, "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     logging.disable()
-    gc.set_threshold(200_000)
+    collect_seldom()
     work_alone()
     work = pickle.load(requests)
     while True:

@@ -20,6 +20,7 @@ from typing import Any, TypeVar
 import cloudpickle
 
 from trackkit._base.errors import TrackkitError
+from trackkit._base.garbage import collect_seldom
 from trackkit._base.registry import registry
 from trackkit._base.threads import work_alone
 
@@ -67,7 +68,8 @@ def _in_worker(plugins: bytes, work: bytes, item: bytes) -> bytes:
     return cloudpickle.dumps(pickle.loads(work)(pickle.loads(item)))
 
 
-def _ignore_interrupts() -> None:
+def _start_worker() -> None:
+    collect_seldom()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which ends us.
 
 
@@ -80,7 +82,7 @@ def executor_for(jobs: int | None, scheduler: str | None) -> Iterator[Executor |
     elif jobs and jobs > 1:
         jobs = min(jobs, 4 * (os.cpu_count() or 1))
         # Forking is unsafe once polars or BLAS have threads.
-        pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _ignore_interrupts)
+        pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _start_worker)
         try:
             yield pool
         except BaseException:

@@ -1,7 +1,5 @@
 """The `trackkit` command. Each command imports what it needs only when it runs."""
 
-import atexit
-import gc
 import logging
 import os
 import sys
@@ -14,6 +12,7 @@ import typer
 
 from trackkit import __version__
 from trackkit._base.errors import Notice, TrackkitError
+from trackkit._base.garbage import collect_seldom
 from trackkit._cli import (
     calibrate,
     locate,
@@ -65,10 +64,7 @@ def _(
 
 def command_line() -> None:
     """The program's entry point."""
-    # The libraries make a million objects that live to the end. Searching those for garbage, while
-    # they load and again on the way out, would take a quarter of a short run.
-    gc.set_threshold(200_000)
-    atexit.register(gc.freeze)
+    collect_seldom()
     main()
 
 
