@@ -1,6 +1,6 @@
 """`python -m benchmarks [NAME ...]` runs all the benchmarks, or those named."""
 
-import importlib
+import subprocess
 import sys
 from pathlib import Path
 
@@ -11,4 +11,7 @@ for name in sys.argv[1:] or names:
     if name not in names:
         sys.exit(f"unknown benchmark {name!r}; choose from {', '.join(names)}")
     print(f"\n## {name}\n", flush=True)
-    importlib.import_module(f"benchmarks.{name}").main()
+    # A process and its children count its highest memory so far as theirs, so none is shared.
+    work = f"from benchmarks.{name} import main; main()"
+    if failed := subprocess.run([sys.executable, "-c", work]).returncode:
+        sys.exit(failed)
