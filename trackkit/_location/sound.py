@@ -45,7 +45,7 @@ class Spectrogram:
         frames = np.arange(len(self.t))[:, None]
         around = np.clip(near[:, None] + np.arange(-2, 3), 1, len(self.f) - 2)
         top = around[frames[:, 0], self.power[frames, around].argmax(axis=1)]
-        left, middle, right = np.log(self.power[frames, top[:, None] + [-1, 0, 1]] + 1e-300).T
+        left, middle, right = np.log(self.power[frames, top[:, None] + np.arange(-1, 2)] + 1e-300).T
         clear = (middle > np.maximum(np.maximum(left, right), np.log(_CLEAR))) & ~self.hum[top]
         offset = (left - right) / np.where(clear, 2 * (left - 2 * middle + right), np.inf)
         return self.f[top] + offset * (self.f[1] - self.f[0]), np.where(clear, np.exp(middle), 0.0)

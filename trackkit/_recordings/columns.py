@@ -186,7 +186,7 @@ def _blank_impossible(values: Array, table: Table) -> None:
     """Receivers say "no fix" with latitude 91, or with zeros."""
     latitude, longitude = values[:, 0], values[:, 1]
     off = (np.abs(latitude) > 90) | (longitude < -180) | (longitude > 360)
-    if 2 * off.sum() > max(np.count_nonzero(~np.isnan(latitude)), 2):
+    if 2 * off.sum() > max(int(np.count_nonzero(~np.isnan(latitude))), 2):
         row = int(off.argmax())
         raise TrackkitError(
             f"latitude {latitude[row]:g}, longitude {longitude[row]:g} on {table.where(row)} are "

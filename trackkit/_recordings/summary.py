@@ -58,7 +58,7 @@ def notes_of(items: Sequence[Estimated]) -> list[str]:
 
 def _sensor_line(models: Sequence[FittedModel], length: str, time: str) -> str:
     """Each fault that any track has, at its median over the tracks that have it."""
-    faults = {
+    faults: dict[str, tuple[list[Any], str]] = {
         "scatter": ([model.sigma.mean() for model in models], length),
         "drift": ([model.drift for model in models], f"{length} a sample"),
         "time jitter": ([model.jitter for model in models], time),
