@@ -66,7 +66,7 @@ def test_autoloading_can_be_switched_off(install, cli, monkeypatch):
 def test_a_plugin_file_brings_its_typed_options_to_the_command_line(cli):
     Path("mine.py").write_text("from __future__ import annotations\n" + SOURCE.partition("\n")[2])
     np.savetxt("z.csv", np.random.default_rng(0).normal(size=200) + 9 * (np.arange(200) > 99))
-    arguments = ["track", "z.csv", "--plugin", "mine.py", "--monitor", "example", "--mtfa", 100]
+    arguments = ["track", "z.csv", "--plugin", "mine.py", "--monitor", "example", "--mtfa", 500]
     assert (
         100 <= cli(*arguments, "--set", "weight=0.3", "--json").json["detections"][0]["alarm"] < 105
     )
@@ -169,8 +169,6 @@ def test_the_example_and_a_new_package_install_and_pass_their_own_tests(cli, pro
     folders = "./example", "./my-detector"
     offline = ["--no-deps", "--no-build-isolation", "--no-index", "--target", "site"]
     assert process("-m", "pip", "install", *offline, *folders).status == 0
-    # These two calibrate for long, and the manual's first plugin passes them with the same code.
-    quick = "-k", "not (obvious_jump or missing_data)"
-    outcome = process("-m", "pytest", *folders, *quick, PYTHONPATH=tmp_path / "site")
+    outcome = process("-m", "pytest", *folders, PYTHONPATH=tmp_path / "site")
     assert outcome.status == 0
-    assert "6 passed, 4 deselected" in outcome.out
+    assert "10 passed" in outcome.out
