@@ -4,6 +4,7 @@ A *stack* is a C-contiguous float64 array (count, rows, cols), or (count, rows) 
 A *bank* is one of shape (packs, rows, cols, LANES): slot s is lane s % LANES of pack s // LANES.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from numba.core.errors import TypingError
 
 from trackkit._base.types import Array, Matrix, Size
 from trackkit.kernels._algebra import compiles
-from trackkit.kernels._values import DOUBLE, LANES, Emitter, MatrixType
+from trackkit.kernels._values import DOUBLE, LANES, Emitter, Grid, MatrixType
 
 
 def bank(slots: int, rows: int = 1, cols: int = 1) -> Array:
@@ -25,27 +26,34 @@ def bank(slots: int, rows: int = 1, cols: int = 1) -> Array:
     return spare[skip : skip + count].reshape(shape)
 
 
+Address = Callable[[int, int], Any]
+
+
 def _addresses(
-    context: Any, builder: Any, kind: Any, array: Any, k: Any, matrix: MatrixType
-) -> list[list[Any]]:
-    """Where each entry of item `k` lies. An array of one item gives that item for any `k`."""
+    context: Any, builder: Any, kind: Any, array: Any, k: Any, matrix: MatrixType, lane: Any = None
+) -> Address:
+    """Where entry i, j of item `k` lies. An array of one item gives that item for any `k`."""
     if kind.layout != "C" or kind.dtype != types.float64:
         raise TypingError(f"kernels need C-contiguous float64 arrays, got {kind}")
-    view = context.make_array(kind)(context, builder, array)
-    length = builder.extract_value(view.shape, 0)
+    fields = context.data_model_manager[kind]
+    length = builder.extract_value(array, [fields.get_field_position("shape"), 0])
     k = builder.select(builder.icmp_signed("==", length, length.type(1)), k.type(0), k)
     step = LANES if kind.ndim == 4 else 1
-    first = builder.gep(view.data, [builder.mul(k, k.type(matrix.rows * matrix.cols * step))])
-    offsets = (range(i * matrix.cols, (i + 1) * matrix.cols) for i in range(matrix.rows))
-    return [[builder.gep(first, [k.type(j * step)]) for j in line] for line in offsets]
+    offset = builder.mul(k, k.type(matrix.rows * matrix.cols * step))
+    offset = offset if lane is None else builder.add(offset, lane)
+    first = builder.gep(fields.get(builder, array, "data"), [offset])
+    return lambda i, j: builder.gep(first, [k.type((i * matrix.cols + j) * step)])
 
 
 def _slot_addresses(
     context: Any, builder: Any, kind: Any, array: Any, slot: Any, matrix: MatrixType
-) -> list[list[Any]]:
+) -> Address:
     pack, lane = builder.udiv(slot, slot.type(LANES)), builder.urem(slot, slot.type(LANES))
-    spots = _addresses(context, builder, kind, array, pack, matrix)
-    return [[builder.gep(spot, [lane]) for spot in line] for line in spots]
+    return _addresses(context, builder, kind, array, pack, matrix, lane)
+
+
+def _grid(matrix: MatrixType, entry: Callable[[int, int], Any]) -> Grid:
+    return [[entry(i, j) for j in range(matrix.cols)] for i in range(matrix.rows)]
 
 
 def _read(builder: Any, spot: Any, lanes: int) -> Any:
@@ -67,11 +75,12 @@ def _(array: Any, k: Any, rows: Any, cols: Any) -> Any:
     result = MatrixType(len(rows), len(cols), array.ndim == 4)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        spots = _addresses(context, builder, array, values[0], values[1], result)
+        spot = _addresses(context, builder, array, values[0], values[1], result)
         emit = Emitter(context, builder, result.wide)
         if result.wide:
-            return emit.pack([[_read(builder, spot, LANES) for spot in line] for line in spots])
-        return emit.pack([emit.part(_read(builder, line[0], result.cols)) for line in spots])
+            return emit.pack(_grid(result, lambda i, j: _read(builder, spot(i, j), LANES)))
+        lines = (_read(builder, spot(i, 0), result.cols) for i in range(result.rows))
+        return emit.pack(list(map(emit.part, lines)))
 
     return result(array, types.intp, rows, cols), generate
 
@@ -88,12 +97,10 @@ def store(array: Array, k: int, A: Matrix) -> None:
 def _(array: Any, k: Any, A: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         emit = Emitter(context, builder, array.ndim == 4)
-        spots = _addresses(context, builder, array, values[0], values[1], A)
-        for line, entries in zip(spots, emit.unpack(values[2], A), strict=True):
-            for spot, value in zip(
-                line, entries if emit.wide else [emit.join(entries)], strict=False
-            ):
-                _write(builder, spot, value)
+        spot = _addresses(context, builder, array, values[0], values[1], A)
+        for i, entries in enumerate(emit.unpack(values[2], A)):
+            for j, value in enumerate(entries if emit.wide else [emit.join(entries)]):
+                _write(builder, spot(i, j), value)
         return context.get_dummy_value()
 
     return types.none(array, types.intp, A), generate
@@ -109,8 +116,8 @@ def _(array: Any, slot: Any, rows: Any, cols: Any) -> Any:
     result = MatrixType(len(rows), len(cols), False)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        spots = _slot_addresses(context, builder, array, values[0], values[1], result)
-        grid = [list(map(builder.load, line)) for line in spots]
+        spot = _slot_addresses(context, builder, array, values[0], values[1], result)
+        grid = _grid(result, lambda i, j: builder.load(spot(i, j)))
         return Emitter(context, builder, False).pack(grid)
 
     return result(array, types.intp, rows, cols), generate
@@ -124,11 +131,10 @@ def store_slot(array: Array, slot: int, A: Matrix) -> None:
 @compiles(store_slot)
 def _(array: Any, slot: Any, A: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        spots = _slot_addresses(context, builder, array, values[0], values[1], A)
-        grid = Emitter(context, builder, False).unpack(values[2], A)
-        for line, entries in zip(spots, grid, strict=True):
-            for spot, value in zip(line, entries, strict=True):
-                builder.store(value, spot)
+        spot = _slot_addresses(context, builder, array, values[0], values[1], A)
+        for i, entries in enumerate(Emitter(context, builder, False).unpack(values[2], A)):
+            for j, value in enumerate(entries):
+                builder.store(value, spot(i, j))
         return context.get_dummy_value()
 
     return types.none(array, types.intp, A), generate
@@ -142,10 +148,10 @@ def store_lower(array: Array, k: int, A: Matrix) -> None:
 @compiles(store_lower)
 def _(array: Any, k: Any, A: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        spots = _addresses(context, builder, array, values[0], values[1], A)
+        spot = _addresses(context, builder, array, values[0], values[1], A)
         for i, entries in enumerate(Emitter(context, builder, True).unpack(values[2], A)):
             for j in range(i + 1):
-                _write(builder, spots[i][j], entries[j])
+                _write(builder, spot(i, j), entries[j])
         return context.get_dummy_value()
 
     return types.none(array, types.intp, A), generate

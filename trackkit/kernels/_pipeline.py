@@ -7,7 +7,9 @@ caller. Here a helper stays as LLVM's source until it is in a kernel, which is o
 from typing import Any
 
 from llvmlite import binding
-from numba.core import codegen, compiler, config
+from numba.core import codegen, compiler, compiler_machinery, config, typed_passes
+
+from trackkit.kernels._lowering import HelperLowering, KernelLowering, call_to
 
 
 class _KernelLibrary(codegen.JITCodeLibrary):
@@ -35,7 +37,51 @@ class _HelperLibrary(_KernelLibrary):
         self._finalized = True
 
 
-class KernelCompiler(compiler.Compiler):
+class _Remembering:
+    """A typing context for one function, whose inference asks about each call again and again."""
+
+    def __init__(self, context: Any) -> None:
+        self._context, self._answers = context, dict[Any, Any]()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def resolve_function_type(self, function: Any, kinds: Any, named: Any) -> Any:
+        key = function, tuple(kinds), tuple(dict(named).items())
+        if self._answers.get(key) is None:
+            self._answers[key] = self._context.resolve_function_type(function, kinds, named)
+        return self._answers[key]
+
+
+@compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
+class _Inference(typed_passes.NopythonTypeInference):
+    _name = "trackkit_inference"
+
+    def run_pass(self, state: Any) -> bool:
+        context, state.typingctx = state.typingctx, _Remembering(state.typingctx)
+        try:
+            return super().run_pass(state)
+        finally:
+            state.typingctx = context
+
+
+class _Compiler(compiler.Compiler):
+    lowering: type
+
+    def define_pipelines(self) -> list[Any]:
+        (pipeline,) = super().define_pipelines()
+        own = {
+            typed_passes.NopythonTypeInference: _Inference,
+            typed_passes.NativeLowering: self.lowering,
+        }
+        pipeline.passes = [(own.get(step, step), words) for step, words in pipeline.passes]
+        pipeline.finalize()
+        return [pipeline]
+
+
+class KernelCompiler(_Compiler):
+    lowering = KernelLowering
+
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _KernelLibrary(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
@@ -45,7 +91,9 @@ class KernelCompiler(compiler.Compiler):
 _helpers: dict[tuple[Any, ...], Any] = {}
 
 
-class HelperCompiler(compiler.Compiler):
+class HelperCompiler(_Compiler):
+    lowering = HelperLowering
+
     def compile_extra(self, function: Any) -> Any:
         """numba asks once for the kernels that call a helper, and again for the helpers that do."""
         key = function, self.state.args, self.state.flags.get_mangle_string()
@@ -62,5 +110,5 @@ class HelperCompiler(compiler.Compiler):
         token = object().__sizeof__  # It must be a built-in function, and unlike any other.
         if compiled.library.calls_python:
             token = context.get_executable(compiled.library, compiled.fndesc, compiled.environment)
-        context.insert_user_function(token, compiled.fndesc, [compiled.library])
+        context.insert_func_defn([(call_to(compiled), token, compiled.fndesc.argtypes)])
         return compiled._replace(entry_point=token)
