@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PIP := $(BIN)/python -m pip
 
 .PHONY: demo test lint bench docs
 
@@ -29,9 +30,15 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/.with-: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+	$(PIP) install --quiet --editable .
 	@touch $@
 
+# uv takes a quarter of pip's time, but does not read its settings. So pip does the work if it
+# has been given an index of its own, or if uv fails.
+with_uv = ! $(PIP) config list | grep -qE '\.(index-url|no-index)=' \
+	&& $(PIP) install --quiet uv && $(BIN)/uv pip install --quiet --python $(BIN)/python
+
 .venv/.with-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile --editable '.[$*]'
+	@echo "Installing trackkit[$*]"
+	@$(with_uv) --editable '.[$*]' || $(PIP) install --quiet --no-compile --editable '.[$*]'
 	@touch $@
