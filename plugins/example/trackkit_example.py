@@ -1,9 +1,8 @@
 """A jump monitor for trackkit."""
 
+import math
 from dataclasses import dataclass
 from typing import Annotated
-
-import numpy as np
 
 import trackkit as tk
 
@@ -15,16 +14,17 @@ class FadingMean(tk.SampleMonitor):
     weight: Annotated[float, "the share of the newest sample in the mean"] = 0.25
 
     def start(self, model: tk.LinearModel) -> None:
-        self.mean = np.zeros(model.m)
+        self.mean = [0.0] * model.m
 
     def reset(self) -> None:
-        self.mean[:] = 0.0
+        self.mean = [0.0] * len(self.mean)
         self.onset: int | None = None
 
     def update(self, sample: tk.Sample) -> tuple[float, int | None]:
         # Until something jumps, `white` is standard normal. It is zero where data are missing.
-        self.mean += self.weight * (sample.white - self.mean)
-        statistic = float(self.mean @ self.mean) * (2 - self.weight) / self.weight
+        white, w = sample.white.tolist(), self.weight  # NumPy is slow on so few numbers.
+        self.mean = [mean + w * (new - mean) for mean, new in zip(self.mean, white, strict=True)]
+        statistic = math.hypot(*self.mean) ** 2 * (2 - w) / w
         if statistic < 2 * len(self.mean):
             self.onset = sample.index  # The last time that all looked well.
         return statistic, self.onset

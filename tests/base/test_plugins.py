@@ -122,13 +122,13 @@ FORGETFUL = (
     "    def scan(self, block):\n        self.reset()\n"
     "        return super().scan(block)\n\n    def reset",
 )
-RAW = "sample.white", "sample.z - sample.H @ sample.x"
+RAW = "sample.white", "(sample.z - sample.H @ sample.x)"
 
 
 @pytest.mark.parametrize(
     ("flaw", "check", "complaint"),
     [
-        (("self.mean[:] = 0.0", "pass"), "reset", "still remembers"),
+        (("self.mean = [0.0] * len(self.mean)", "pass"), "reset", "still remembers"),
         (RAW, "missing_data_and_uneven_times", "NaN"),
         (FORGETFUL, "block_size_independence", "one sample at a time"),
     ],
