@@ -1,4 +1,5 @@
 import functools
+import gc
 import json
 import os
 import subprocess
@@ -36,6 +37,10 @@ ROOT = Path(__file__).parents[1]
 garbage.collect_seldom()
 # Typer would make every command and flag anew for each of some thousand calls.
 typer.main.get_command = functools.cache(typer.main.get_command)
+
+
+def pytest_sessionfinish():
+    gc.freeze()  # Or pytest would search the compiler's millions of objects on its way out.
 
 
 @pytest.fixture(scope="session")
