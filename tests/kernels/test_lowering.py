@@ -123,3 +123,12 @@ print(run(np.ones(5)))
 """)
     outcome = process("mine.py")
     assert (outcome.status, outcome.out) == (0, "2.0\n")
+
+
+def test_a_field_of_a_record_can_be_named_by_an_argument():
+    @inline
+    def first(rows, name):
+        return rows[0][numba.literally(name)]
+
+    rows = np.array([(1.0, 2.0)], dtype=[("x", float), ("y", float)])
+    assert kernel(lambda rows: first(rows, "y"))(rows) == 2

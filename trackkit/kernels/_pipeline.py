@@ -7,7 +7,9 @@ caller. Here a helper stays as LLVM's source until it is in a kernel, which is o
 from typing import Any
 
 from llvmlite import binding
-from numba.core import codegen, compiler, compiler_machinery, config, typed_passes
+from numba import types
+from numba.core import codegen, compiler, config, typed_passes
+from numba.core.compiler_machinery import register_pass
 
 from trackkit.kernels._lowering import HelperLowering, KernelLowering, call_to
 
@@ -53,7 +55,7 @@ class _Remembering:
         return self._answers[key]
 
 
-@compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
+@register_pass(mutates_CFG=True, analysis_only=False)
 class _Inference(typed_passes.NopythonTypeInference):
     _name = "trackkit_inference"
 
@@ -65,6 +67,17 @@ class _Inference(typed_passes.NopythonTypeInference):
             state.typingctx = context
 
 
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _Rewrites(typed_passes.NopythonRewrites):
+    """These serve new arrays, which no kernel makes, and the named fields of records."""
+
+    _name = "trackkit_rewrites"
+
+    def run_pass(self, state: Any) -> bool:
+        named = any(isinstance(kind, types.StringLiteral) for kind in state.typemap.values())
+        return named and super().run_pass(state)
+
+
 class _Compiler(compiler.Compiler):
     lowering: type
 
@@ -72,6 +85,7 @@ class _Compiler(compiler.Compiler):
         (pipeline,) = super().define_pipelines()
         own = {
             typed_passes.NopythonTypeInference: _Inference,
+            typed_passes.NopythonRewrites: _Rewrites,
             typed_passes.NativeLowering: self.lowering,
         }
         pipeline.passes = [(own.get(step, step), words) for step, words in pipeline.passes]
