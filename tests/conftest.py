@@ -1,5 +1,6 @@
 import functools
 import gc
+import importlib
 import json
 import os
 import subprocess
@@ -37,6 +38,13 @@ ROOT = Path(__file__).parents[1]
 garbage.collect_seldom()
 # Typer would make every command and flag anew for each of some thousand calls.
 typer.main.get_command = functools.cache(typer.main.get_command)
+
+
+def pytest_collection():
+    """In a new environment, workers that import in one order would each compile every module."""
+    if os.environ.get("PYTEST_XDIST_WORKER") == "gw1":
+        for name in ("pandas", "polars", "matplotlib.figure", "bokeh.plotting"):
+            importlib.import_module(name)
 
 
 def pytest_sessionfinish():
