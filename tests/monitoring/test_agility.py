@@ -11,6 +11,7 @@ from oracles import turning_path
 
 import trackkit as tk
 from trackkit import evaluation
+from trackkit._monitoring import thresholds
 
 T, TRUTH = turning_path()
 STATED = tk.constant_velocity(2, q=0.01, sigma=20.0)
@@ -76,6 +77,28 @@ def test_the_rate_of_false_alarms_is_the_one_asked():
     quiet, after = found.run_lengths
     assert quiet.mean() == pytest.approx(found.mtfa.value, rel=0.02)
     assert after.mean() == pytest.approx(found.arl[0].value)
+
+
+def test_it_is_also_with_unequal_axes_and_another_step():
+    model = tk.constant_velocity(2, q=[0.3, 40.0]).with_agility(9.0)
+    model.R = np.array([[400.0, 150.0], [150.0, 64.0]])
+    rng, count, dt = np.random.default_rng(0), 150_000, 0.25
+    x = np.cumsum(rng.multivariate_normal(np.zeros(4), model.Q(dt), count), axis=0)
+    x[1:, ::2] += dt * np.cumsum(x[:-1, 1::2], axis=0)
+    z = x[:, ::2] + rng.multivariate_normal(np.zeros(2), model.R, count)
+    found = tk.track(z, dt * np.arange(count), model=model, monitor=tk.make_monitor(mtfa=300))
+    assert count / len(found.detections) == pytest.approx(300, rel=0.15)
+
+
+def test_like_models_in_any_units_need_one_calibration(monkeypatch):
+    def start(model, dt):
+        tk.track(
+            np.zeros((3, 2)), dt * np.arange(3), model=model, monitor=tk.make_monitor(mtfa=300)
+        )
+
+    start(AGILE, 1.0)
+    monkeypatch.setattr(thresholds, "find_threshold", lambda *_: pytest.fail("it searched again"))
+    start(tk.constant_velocity(2, q=1e-8, sigma=[0.1, 0.3]).with_agility(1e-4), 4.0)
 
 
 @settings(max_examples=8)

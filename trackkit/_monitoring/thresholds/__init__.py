@@ -17,6 +17,7 @@ from trackkit._monitoring.contract import Monitor
 from trackkit._monitoring.thresholds.cache import remembered
 from trackkit._monitoring.thresholds.null import ModelNull
 from trackkit._monitoring.thresholds.search import find_threshold
+from trackkit._monitoring.thresholds.standard import standard_for
 
 _PROBE = 300
 
@@ -26,6 +27,8 @@ def threshold_of(monitor: Monitor, model: LinearModel) -> float:
     if monitor.threshold is not None:
         return float(monitor.threshold)
     null = ModelNull(monitor, model)
+    if model.motion.agility.carried and null.monitor.degrees:
+        null = ModelNull(monitor, standard_for(model))
     probe, culprit = null.monitor, f"monitor {monitor.name!r}"
 
     def formula(mtfa: float) -> float:
