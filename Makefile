@@ -33,12 +33,7 @@ $(BIN)/python:
 	$(PIP) install --quiet --editable .
 	@touch $@
 
-# uv takes a quarter of pip's time, but does not read its settings. So pip does the work if it
-# has been given an index of its own, or if uv fails.
-with_uv = ! $(PIP) config list | grep -qE '\.(index-url|no-index)=' \
-	&& $(PIP) install --quiet uv && $(BIN)/uv pip install --quiet --python $(BIN)/python
-
 .venv/.with-%: pyproject.toml | $(BIN)/python
 	@echo "Installing trackkit[$*]"
-	@$(with_uv) --editable '.[$*]' || $(PIP) install --quiet --no-compile --editable '.[$*]'
+	$(PIP) install --quiet --editable '.[$*]'
 	@touch $@

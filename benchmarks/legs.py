@@ -8,7 +8,7 @@ from scipy import ndimage
 
 import trackkit as tk
 from benchmarks.common import have_data, report
-from benchmarks.real import PLACE, files, table, vectors
+from benchmarks.real import POSITION, files, table, vectors
 
 # They circle between their fixes.
 GLIDERS = ("alpi", "alto", "cevennes", "danube", "franconia", "luberon", "oxford", "sisteron")
@@ -38,7 +38,7 @@ def counts(given, velocity, can_stop):
     def turned(start, end):
         return np.interp(end, t, course) - np.interp(start, t, course)
 
-    legs = tk.read(given[["time", *PLACE]]).smooth().legs().to_pandas()
+    legs = tk.read(given[["time", *POSITION]]).smooth().legs().to_pandas()
     for name in ("start", "end"):
         if legs[name].dtype.kind == "M":
             legs[name] = legs[name].map(lambda moment: moment.timestamp())

@@ -14,7 +14,7 @@ from scipy.stats import gmean
 import trackkit as tk
 from benchmarks.common import DATA, have_data, report
 
-PLACE = ["latitude", "longitude"]
+POSITION = ["latitude", "longitude"]
 
 
 def files(folder):
@@ -37,7 +37,9 @@ def apart(a, b):
     """(N, 2): from each row of b to that of a."""
     if "x" in a:
         return a[["x", "y"]].to_numpy() - b[["x", "y"]].to_numpy()
-    return np.c_[pymap3d.geodetic2enu(*a[PLACE].to_numpy().T, 0, *b[PLACE].to_numpy().T, 0)[:2]]
+    return np.c_[
+        pymap3d.geodetic2enu(*a[POSITION].to_numpy().T, 0, *b[POSITION].to_numpy().T, 0)[:2]
+    ]
 
 
 def vectors(speed, course):
@@ -75,7 +77,7 @@ FILTER, RTS = partial(tk.track, monitor=None), partial(tk.smooth, method="rts")
 
 def fixes_row(path):
     given, truth = table(path), table(path.with_suffix(".truth.csv"))
-    bare = given.filter(["time", "id", "x", "y", *PLACE])
+    bare = given.filter(["time", "id", "x", "y", *POSITION])
     t, raw, velocity = given["time"].to_numpy(), apart(given, truth), truth.to_numpy()[:, -2:]
     velocity = velocity.astype(float)
     ends = given.groupby("id" if "id" in given else np.zeros(len(t))).nth([0, -1]).index
@@ -105,7 +107,7 @@ def flight_row(path):
     given = table(path)
     reported = vectors(given["groundspeed"] * 1852 / 3600, given["track"])
     runs = plain_runs(given, given["timestamp"].to_numpy() / 1e3, RTS)
-    found = estimate(given[["timestamp", *PLACE]])
+    found = estimate(given[["timestamp", *POSITION]])
     return {
         "velocity": mean_length(velocity_of(found) - reported)
         / min(mean_length(v - reported) for _, v in runs),
@@ -118,11 +120,13 @@ def sparse_row(path):
     given = table(path)
     tracks, shown = given.groupby("id"), given.copy()
     withheld = (tracks.cumcount() % 5 == 3) & (tracks.cumcount(ascending=False) > 0)
-    shown.loc[withheld, PLACE] = np.nan
+    shown.loc[withheld, POSITION] = np.nan
     times = given["time"]
     if not pd.api.types.is_numeric_dtype(times):
         times = pd.to_datetime(times, format="ISO8601")
-    lines = shown.set_index(times).groupby("id")[PLACE].transform(lambda c: c.interpolate("index"))
+    lines = (
+        shown.set_index(times).groupby("id")[POSITION].transform(lambda c: c.interpolate("index"))
+    )
     smooth, track = (apart(estimate(shown, method), given) for method in ("smooth", "track"))
     row = {"withheld": mean_length(smooth[withheld]) / mean_length(apart(lines, given)[withheld])}
     for name, errors in (("smooth astray", smooth), ("track astray", track)):

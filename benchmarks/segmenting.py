@@ -12,7 +12,7 @@ from simplification.cutil import simplify_coords_idx
 
 import trackkit as tk
 from benchmarks.common import DATA, have_data, once, report, seconds
-from trackkit._base.registry import registry
+from trackkit._plugins.registry import registry
 
 NAMES = [entry.name for entry in registry().entries("segmenter")]
 

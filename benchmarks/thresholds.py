@@ -7,7 +7,7 @@ import numpy as np
 
 import trackkit as tk
 from benchmarks.common import EXAMPLE, once, report
-from trackkit._base.registry import registry
+from trackkit._plugins.registry import registry
 
 MODELS = {
     "constant velocity, 2 axes": tk.constant_velocity(2, q=0.01),

@@ -1,6 +1,4 @@
 import functools
-import gc
-import importlib
 import json
 import os
 import subprocess
@@ -22,7 +20,7 @@ os.environ.setdefault("MPLCONFIGDIR", str(Path(tempfile.gettempdir(), "trackkit-
 
 import trackkit
 from trackkit import _cli
-from trackkit._base import garbage, registry
+from trackkit._plugins import registry
 
 settings.register_profile(
     "quick",
@@ -35,20 +33,8 @@ settings.load_profile("quick")
 
 ROOT = Path(__file__).parents[1]
 
-garbage.collect_seldom()
 # Typer would make every command and flag anew for each of some thousand calls.
 typer.main.get_command = functools.cache(typer.main.get_command)
-
-
-def pytest_collection():
-    """In a new environment, workers that import in one order would each compile every module."""
-    if os.environ.get("PYTEST_XDIST_WORKER") == "gw1":
-        for name in ("pandas", "polars", "matplotlib.figure", "bokeh.plotting"):
-            importlib.import_module(name)
-
-
-def pytest_sessionfinish():
-    gc.freeze()  # Or pytest would search the compiler's millions of objects on its way out.
 
 
 @pytest.fixture(scope="session")

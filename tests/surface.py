@@ -6,8 +6,8 @@ import inspect
 import typer
 
 from trackkit import _cli
-from trackkit._base.options import options_of
-from trackkit._base.registry import Registry
+from trackkit._plugins.options import options_of
+from trackkit._plugins.registry import Registry
 
 PUBLIC = ["trackkit"] + [
     f"trackkit.{name}"
@@ -16,7 +16,7 @@ PUBLIC = ["trackkit"] + [
 
 
 # Members that one package needs of another's objects. The manual says that they may change.
-INTERNAL = {"provenance", "reports", "terms"}
+INTERNAL = {"provenance", "reports", "coordinates"}
 
 
 def surface():

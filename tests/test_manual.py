@@ -11,7 +11,7 @@ from conftest import ROOT
 
 import trackkit as tk
 from trackkit import hookspecs
-from trackkit._base import registry
+from trackkit._plugins import registry
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"^```(sh|python|toml)\n(.*?)^```", re.DOTALL | re.MULTILINE)

@@ -8,10 +8,10 @@ from . import passive as passive
 from . import polynomial as polynomial
 from . import testing as testing
 from ._base.errors import PluginError, TrackkitError
-from ._base.registry import add_plugin
 from ._filter.result import Detection, Estimate, Result
-from ._fitting.source import fit
+from ._fitting.fit import fit
 from ._formats.content import Content, Reader
+from ._ingest.track import Track
 from ._location.locate import Location, locate, locate_sound
 from ._models.fitted import FittedModel
 from ._models.kinematic import (
@@ -25,12 +25,12 @@ from ._models.linear import LinearModel
 from ._monitoring.choice import make_monitor
 from ._monitoring.contract import Alarm, Block, Correction, Monitor, Sample, SampleMonitor
 from ._motion.maneuvers import Maneuvers
-from ._recordings.estimates import Estimates
-from ._recordings.polylines import Polylines
-from ._recordings.reading import read
+from ._plugins.registry import add_plugin
+from ._recordings.read import read
 from ._recordings.recording import Recording
-from ._recordings.sources import Sources
-from ._recordings.track import Track
+from ._results.estimates import Estimates
+from ._results.polylines import Polylines
+from ._results.sources import Sources
 from ._segmenting.contract import Knots, Segmenter
 from ._segmenting.polyline import Polyline
 from ._segmenting.segment import make_segmenter, segment

@@ -15,12 +15,12 @@ from typing import Any
 import numpy as np
 
 import trackkit as tk
-from trackkit._base.blame import blamed_on
-from trackkit._base.registry import registry
 from trackkit._base.types import Array
 from trackkit._models.linear import altered
 from trackkit._monitoring import supervision
 from trackkit._monitoring.thresholds.null import ModelNull
+from trackkit._plugins.errors import plugin_errors
+from trackkit._plugins.registry import registry
 from trackkit._sensors.kinds import differenced, measured, wrapped
 
 __all__ = [
@@ -238,7 +238,7 @@ class ReaderConformance(_Conformance):
 
     def _claims(self, data: bytes) -> bool:
         reader = registry().make("reader", self.name, tk.Reader, dict(self.options))
-        with blamed_on(f"reader {self.name!r}"):
+        with plugin_errors(f"reader {self.name!r}"):
             return reader.recognises(tk.Content(data))
 
     def test_other_formats(self) -> None:

@@ -8,7 +8,7 @@ import pytest
 from oracles import wander
 
 import trackkit as tk
-from trackkit._base.registry import Registry
+from trackkit._plugins.registry import Registry
 
 MODEL = tk.constant_velocity(q=0.01)
 Z = wander(MODEL, 400, 0, jumps={100: 1.0, 200: -2.0, 300: 0.5})

@@ -11,7 +11,8 @@ from polars.testing import assert_frame_equal
 from scipy.ndimage import gaussian_filter1d
 
 import trackkit as tk
-from trackkit._base import numerics, progress, threads
+from trackkit._base import numerics
+from trackkit._parallel import progress, threads
 
 
 def winding(count, seed=0):

@@ -6,9 +6,9 @@ from oracles import batch, cv_matrices
 
 from trackkit._filter.disturbances import (
     ACCELERATION,
+    COMPONENTS,
     DRIFT,
     SCATTER,
-    SOURCES,
     Disturbances,
     Fixes,
 )
@@ -21,7 +21,7 @@ def record(seed):
     rng = np.random.default_rng(seed)
     steps, z = np.r_[0, rng.uniform(0.5, 2, N - 1)], rng.normal(0, 2, (N, 2)).cumsum(axis=0)
     z[5], z[8, 1] = np.nan, np.nan
-    variances = np.zeros((N, SOURCES))
+    variances = np.zeros((N, COMPONENTS))
     variances[:, [SCATTER, DRIFT, ACCELERATION]] = rng.uniform(0.3, 3, (N, 3))
     return steps, z, variances
 

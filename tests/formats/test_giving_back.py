@@ -147,7 +147,7 @@ def test_several_files_are_a_track_each_unless_they_name_their_targets(cli):
 
 
 def test_a_long_table_is_written_in_parts_that_join_up(tmp_path, monkeypatch):
-    from trackkit._formats import tables_out
+    from trackkit._formats.writers import tables as tables_out
 
     times = np.datetime64("2024-01-01") + np.array([0, 1000, 2000, 3000, 4500], "timedelta64[ms]")
     monkeypatch.setattr(tables_out, "_PART", 2)

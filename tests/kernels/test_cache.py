@@ -1,11 +1,6 @@
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 
 import pytest
-
-from trackkit._base.helpers import helper
-from trackkit._recordings import rehearsal
-from trackkit.kernels import kernel
 
 FILES = {
     "constants.py": "OFFSET = 1\n",
@@ -19,8 +14,6 @@ def scaled(x):
 """,
     "main.py": """
 import sys
-from trackkit._base.garbage import collect_seldom
-collect_seldom()
 from helpers import scaled
 from trackkit.kernels import kernel
 
@@ -84,53 +77,3 @@ def test_processes_that_compile_at_once_keep_each_others_work(run):
 def test_of_processes_that_need_the_same_kernel_only_one_compiles_it(run):
     with ThreadPoolExecutor() as pool:
         assert sorted(pool.map(run, [1, 1])) == ["3 cached", "3 compiled"]
-
-
-def test_a_rehearsal_starts_at_the_first_compiling_and_succeeds(monkeypatch):
-    started = []
-
-    @contextmanager
-    def watched(*arguments):
-        with helper(*arguments) as process:
-            started.append(process)
-            yield
-
-    monkeypatch.setenv("TRACKKIT_THREADS", "2")
-    monkeypatch.setattr(rehearsal, "helper", watched)
-    fileless = kernel(eval("lambda x: 2 * x", {"__name__": "trackkit"}))  # So it is never cached.
-    with rehearsal.rehearsed("track", 2, True):
-        assert not started
-        assert [fileless(1), fileless(0.25)] == [2, 0.5]
-        assert [process.wait(120) for process in started] == [0]
-
-
-@pytest.mark.parametrize(("position", "noise"), [(True, 1), (False, [1, 10])])
-def test_the_rehearsal_compiles_what_the_smoother_then_needs(process, position, noise):
-    code = f"""
-import numpy as np, trackkit as tk
-from trackkit._blending import beam
-from trackkit._recordings import rehearsal
-from trackkit._smoothing import lanes
-kernels = beam._advance, lanes._smooth, lanes._include
-rehearsal._smooth(2, {position})
-print([len(kernel.signatures) for kernel in kernels])
-tk.smooth(np.random.default_rng(0).normal(np.arange(99)[:, None] * [9, 4], {noise}))
-print([len(kernel.signatures) for kernel in kernels])
-"""
-    assert process("-c", code).out.splitlines() == ["[1, 1, 1]"] * 2
-
-
-def test_the_rehearsal_compiles_what_the_tracker_then_needs(process):
-    code = """
-import numpy as np, trackkit as tk
-from trackkit._monitoring import averaging
-from trackkit._recordings import rehearsal
-from trackkit_plugins import willsky_jones
-kernels = averaging._average, willsky_jones._scan
-rehearsal._track(2, True)
-print([len(kernel.signatures) for kernel in kernels])
-path = np.cumsum(20 * np.exp(1j * (np.arange(200) > 99)))
-tk.track(np.random.default_rng(0).normal(np.c_[path.real, path.imag]))
-print([len(kernel.signatures) for kernel in kernels])
-"""
-    assert process("-c", code).out.splitlines() == ["[1, 1]"] * 2

@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 from scipy.special import erfc
 
 import trackkit as tk
-from trackkit._base.registry import Registry
+from trackkit._plugins.registry import Registry
 from trackkit.testing import MonitorConformance
 
 FORMS = [{"form": "a-priori"}, {"form": "a-posteriori"}]

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 from samples import gpx
 
 from trackkit._formats.options import ReadOptions
-from trackkit._recordings.batches import batches
+from trackkit._ingest.stream import batches
 
 
 class Trickle(io.BytesIO):

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from pymap3d import vincenty
 
 import trackkit as tk
-from trackkit._recordings.geodesy import Plane
+from trackkit._geodesy.plane import Plane
 
 
 def geodesic(latitude, longitude, azimuth, step, count):

@@ -39,7 +39,7 @@ def with_geometry(frame):
     return geopandas.GeoDataFrame(frame[["timestamp", "id"]], geometry=points)
 
 
-SOURCES = {
+COMPONENTS = {
     "a Path": lambda frame: Path("f.csv"),
     "bytes": lambda frame: io.BytesIO(gzip.compress(Path("f.csv").read_bytes())),
     "text": lambda frame: io.StringIO(frame.to_csv(index=False)),
@@ -55,10 +55,10 @@ SOURCES = {
 }
 
 
-@pytest.mark.parametrize("source", SOURCES)
+@pytest.mark.parametrize("source", COMPONENTS)
 def test_every_source_gives_the_commands_table(cli, flights, source):
     assert cli("track", "f.csv", "--mtfa", 500, "--out", "o.parquet").status == 0
-    table = tk.read(SOURCES[source](flights)).track(mtfa=500).to_frame()
+    table = tk.read(COMPONENTS[source](flights)).track(mtfa=500).to_frame()
     assert_frame_equal(table, pl.read_parquet("o.parquet"), check_dtypes=False)
     assert_allclose(table[40:90].select("speed", "course").mean().row(0), [100, 90], atol=0.5)
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import trackkit as tk
-from trackkit._base.registry import Registry
+from trackkit._plugins.registry import Registry
 from trackkit.testing import SegmenterConformance
 from trackkit_plugins import _line
 

@@ -36,7 +36,7 @@ def test_lines_about_a_target_that_has_gone_on_since(twin, seed, frames, axes):
 
     def lines(kind, motions):
         each = np.zeros(N), np.zeros(N, int), value, np.ones(N), np.full(N, -1), place, pace, turned
-        return Readings((Channel("", "own", kind),), Space(axes), *each).lines(motions, at, lag)
+        return Readings((Channel("", "own", kind),), Space(axes), *each).jacobians(motions, at, lag)
 
     built_in = getattr(kinds, twin.__name__)()
     found = lines(built_in, motions)

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from scenes import MASTS, SQUARE, exact, readings, rms, table_of, turning
 
 import trackkit as tk
-from trackkit._base.registry import Registry
+from trackkit._plugins.registry import Registry
 
 T, X, V = turning()
 SENSORS = table_of(SQUARE)

@@ -7,7 +7,7 @@ import trackkit as tk
 from trackkit._blending.beam import Beam
 from trackkit._blending.modes import KICK, Modes
 from trackkit._smoothing.lanes import Lanes
-from trackkit._smoothing.mending import misses
+from trackkit._smoothing.residual_correction import misses
 from trackkit.kernels import LANES, bank
 
 

@@ -10,7 +10,7 @@ from oracles import cv_batch, turning_path, wander
 
 import trackkit as tk
 from trackkit import evaluation
-from trackkit._base.registry import Registry
+from trackkit._plugins.registry import Registry
 from trackkit._smoothing import jumps
 from trackkit.testing import SmootherConformance
 

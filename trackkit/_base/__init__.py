@@ -1,1 +1,1 @@
-"""What every package needs: errors, checks, options, the plugin registry, workers."""
+"""What every package needs: errors, argument checks, array types and samples."""

@@ -12,7 +12,7 @@ class Reports:
     """A row per sample, with NaN where nothing was said; None if nothing ever is."""
 
     scatter: Array | None = None  # A factor on R, whose median is 1.
-    doubt: Array | None = None  # The same for the error that lasts from fix to fix.
+    drift_factor: Array | None = None  # The same for the error that lasts from fix to fix.
     offset: Array | None = None  # That error's standard deviation, if its unit is known.
     velocity: Array | None = None  # (N, m)
     velocity_std: Array | None = None
@@ -46,10 +46,10 @@ class Reports:
             return np.zeros(len(z), dtype=bool)
         return (self.scatter > 1e3) & ~np.isnan(z).all(axis=1)
 
-    def offset_variance(self, offset: float, spell: Array) -> Array:
+    def offset_variance(self, offset: float, local_variance: Array) -> Array:
         """Of the error that the fixes cannot show. It is larger where the rest of the error is."""
-        doubt = 1.0 if self.doubt is None else np.nan_to_num(self.doubt, nan=1)
-        variance = offset**2 * np.maximum(spell, 1) * np.sqrt(doubt)
+        drift_factor = 1.0 if self.drift_factor is None else np.nan_to_num(self.drift_factor, nan=1)
+        variance = offset**2 * np.maximum(local_variance, 1) * np.sqrt(drift_factor)
         return variance if self.offset is None else variance + np.nan_to_num(self.offset) ** 2
 
 

@@ -26,8 +26,8 @@ from trackkit._blending.modes import (
 from trackkit._blending.pools import (
     MODE,
     OLD,
+    OUTLYING,
     SLOTS,
-    WILD,
     Slots,
     give_birth,
     heaviest,
@@ -64,7 +64,7 @@ from trackkit.kernels import (
 from trackkit.kernels._algebra import sparse
 from trackkit.kernels._memory import store_lower
 
-_WILD_REPORTS = 0.02  # The share of reported velocities that are outliers.
+_OUTLYING_REPORTS = 0.02  # The share of reported velocities that are outliers.
 _RECENT = 5  # A jump counts as a maneuver for this many samples.
 _SURPRISE = 25.0  # The NIS at which a fresh start is considered.
 
@@ -169,25 +169,28 @@ def _predict_all(
 
 @inline
 def _update_all(
-    n: Size, slots: Slots, H: Matrix, R: Matrix, z: Matrix, scale: float, wild: float
+    n: Size, slots: Slots, H: Matrix, R: Matrix, z: Matrix, scale: float, outlying: float
 ) -> tuple[float, float]:
-    """Update and weigh each history. Returns the total weight, and the part owed to `wild`."""
-    mass = doubted = 0.0
+    """Update and weigh each history. Returns the total weight, and the part owed to `outlying`."""
+    mass = outlier_mass = 0.0
     for pack in range(len(slots.x)):
         x, P = load(slots.x, pack, n, ONE), symmetric(load(slots.P, pack, n, n))
         W = whitener(H @ P @ H.mT + R)
         white, spread = W @ where(z == z, z - H @ x, 0.0), (W @ (H @ P)).mT
         sound = product(diagonal(W)) * scale * exp(white.mT @ white * -0.5)
-        believed = where(sound < wild, 0.0, 1.0)
+        believed = where(sound < outlying, 0.0, 1.0)
         spread = where(believed, spread, 0.0)
         store(slots.x, pack, x + spread @ where(believed, white, 0.0))
         store_lower(slots.P, pack, reduced(n, P, spread))
         store(slots.believed, pack, believed)
         before = load(slots.weight_bank, pack, ONE, ONE)
-        after = where(before > 1e-100, before * (sound + wild), 0.0)
+        after = where(before > 1e-100, before * (sound + outlying), 0.0)
         store(slots.weight_bank, pack, after)
-        mass, doubted = mass + peak(across(after)), doubted + wild * peak(across(before))
-    return mass, doubted
+        mass, outlier_mass = (
+            mass + peak(across(after)),
+            outlier_mass + outlying * peak(across(before)),
+        )
+    return mass, outlier_mass
 
 
 @inline
@@ -210,7 +213,7 @@ def _record(slots: Slots, out: Trace, k: int) -> None:
             out.maneuver[k] = min(out.maneuver[k] + slots.weights[slot], 1.0)
     for slot in range(len(slots.weights) if len(out.marks) else 0):
         out.weights[k, slot], out.marks[k, slot, MODE] = slots.weights[slot], slots.modes[slot]
-        out.marks[k, slot, WILD] = slots.believed[slot // LANES, 0, 0, slot % LANES] == 0
+        out.marks[k, slot, OUTLYING] = slots.believed[slot // LANES, 0, 0, slot % LANES] == 0
 
 
 @kernel
@@ -284,25 +287,25 @@ def _advance(
             )
 
         reported = len(given.velocity) > 0 and given.velocity_std[k, 0] > 0
-        doubted = 0.0
+        outlier_mass = 0.0
         for turn in range(1 + reported):  # The position, and any velocity that came with it.
             share = outliers if count else 0.0
             if turn:
                 H, z = load(tables.picks, 1, m, n), load(given.velocity, k, m, ONE)
                 R = eye(m) * given.velocity_std[k, 0] ** 2
                 W = whitener(H @ P @ H.mT + R)
-                white, count, share = W @ (z - H @ x), float(len(m)), _WILD_REPORTS
+                white, count, share = W @ (z - H @ x), float(len(m)), _OUTLYING_REPORTS
                 nis, root = peak(white.mT @ white), peak(product(diagonal(W)))
-            wild = share * outlier_density(nis, count)
+            outlying = share * outlier_density(nis, count)
             seen = H if layout is None else sparse(H, layout[1])
-            mass, doubt = _update_all(n, slots, seen, R, z, (1 - share) / root, wild)
+            mass, rejected_mass = _update_all(n, slots, seen, R, z, (1 - share) / root, outlying)
             if not turn:
                 log_likelihood += math.log(mass * root + 1e-300) - count * math.log(2 * math.pi) / 2
-                doubted = doubt / mass if mass > 0 else 0.0
+                outlier_mass = rejected_mass / mass if mass > 0 else 0.0
             _normalise(slots, mass)
         _record(slots, out, k)
         if len(out.x):
-            out.outlier[k] = doubted
+            out.outlier[k] = outlier_mass
         if len(out.marks):
             out.surprise[k] = surprise
     return log_likelihood

@@ -128,21 +128,23 @@ def turning(
     n: Size, m: Size, layout: Layout, tables: Tables, x: Matrix, P: Matrix, dt: float
 ) -> tuple[Matrix, Matrix]:
     """What a turn adds to the prediction of a thrust with the same u, and to its Jacobian."""
-    place = sparse(load(tables.picks, 0, m, n), layout[2])
-    pace = sparse(load(tables.picks, 1, m, n), layout[3])
+    to_position = sparse(load(tables.picks, 0, m, n), layout[2])
+    to_velocity = sparse(load(tables.picks, 1, m, n), layout[3])
     drive = sparse(load(tables.picks, 2, m, n), layout[4])
     left, u = load(tables.left, 0, m, m), drive @ x
     plane = left @ left.mT
-    v, first = plane @ (pace @ x), row(eye(m), 0)
+    v, first = plane @ (to_velocity @ x), row(eye(m), 0)
     # Where the heading is uncertain this falls short of a unit vector, and u has little effect.
-    slowness = 1.0 / sqrt(v.mT @ v + first @ (pace @ P @ pace.mT) @ first.mT + 1e-300)
+    slowness = 1.0 / sqrt(v.mT @ v + first @ (to_velocity @ P @ to_velocity.mT) @ first.mT + 1e-300)
     heading = v * slowness
     frame = eye(m) - plane + heading @ first + (left @ heading) @ (first @ left.mT)
     angle = (first @ left.mT) @ u * slowness * dt
     # Over a step, position feels the heading a third of the way through, and velocity half way.
     early = (frame + left @ frame * (angle / 3.0)) * (1.0 / sqrt(1.0 + angle * angle / 18.0))
     middle = (frame + left @ frame * (angle / 2.0)) * (1.0 / sqrt(1.0 + angle * angle / 3.0))
-    on_place, on_pace = place.mT * (dt * dt / 2), pace.mT * dt
-    by_input = on_place @ (early - eye(m)) + on_pace @ (middle - eye(m))
-    by_heading = on_place @ (left @ (early @ u)) + on_pace @ (left @ (middle @ u))
-    return by_input @ u, by_input @ drive + by_heading @ ((left @ heading).mT * slowness @ pace)
+    on_position, on_velocity = to_position.mT * (dt * dt / 2), to_velocity.mT * dt
+    by_input = on_position @ (early - eye(m)) + on_velocity @ (middle - eye(m))
+    by_heading = on_position @ (left @ (early @ u)) + on_velocity @ (left @ (middle @ u))
+    return by_input @ u, by_input @ drive + by_heading @ (
+        (left @ heading).mT * slowness @ to_velocity
+    )

@@ -25,7 +25,7 @@ OLD = 20  # Histories in one mode that have agreed for this many samples are mer
 _RESTART_CHANCE = 1e-6
 
 # What is marked of each slot at each sample, so that histories can be traced back.
-MODE, CHANGE, WILD, MERGED = range(4)
+MODE, CHANGE, OUTLYING, MERGED = range(4)
 
 # Σw, Σw·x and Σw·(P + xxᵀ) over some histories, with x measured from a common centre.
 Pool = tuple[float, Matrix, Matrix]

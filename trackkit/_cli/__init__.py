@@ -2,6 +2,7 @@
 
 import logging
 import os
+import signal
 import sys
 import warnings
 from collections.abc import Iterator
@@ -12,7 +13,6 @@ import typer
 
 from trackkit import __version__
 from trackkit._base.errors import Notice, TrackkitError
-from trackkit._base.garbage import collect_seldom
 from trackkit._cli import (
     calibrate,
     locate,
@@ -27,6 +27,7 @@ from trackkit._cli import (
 )
 from trackkit._cli.groups import with_groups
 from trackkit._cli.helptext import Command, Group
+from trackkit._parallel.limits import limit_libraries
 
 app = typer.Typer(
     cls=Group,
@@ -64,7 +65,9 @@ def _(
 
 def command_line() -> None:
     """The program's entry point."""
-    collect_seldom()
+    limit_libraries()
+    # As an exception, SIGTERM ends the workers and removes the drafts on its way out.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     main()
 
 

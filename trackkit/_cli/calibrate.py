@@ -38,10 +38,10 @@ def calibrate(
     import polars as pl
 
     from trackkit import evaluation
-    from trackkit._base.parallel import executor_for
     from trackkit._cli import delivery
     from trackkit._models.fitted import FittedModel
     from trackkit._monitoring.choice import make_monitor
+    from trackkit._parallel.processes import executor_for
 
     delivery.check([], outputs)
     flags.load_plugins(plugin)

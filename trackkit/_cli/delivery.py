@@ -7,16 +7,16 @@ from typing import Any
 
 import polars as pl
 
-from trackkit._base import writing
 from trackkit._base.errors import TrackkitError
 from trackkit._cli import printing
 from trackkit._cli.groups import Outputs, TableFlags
-from trackkit._formats.tables_out import for_spreadsheets, write_table
-from trackkit._recordings.estimates import Estimates
-from trackkit._recordings.polylines import Polylines
-from trackkit._recordings.reading import read_with
+from trackkit._formats.writers import files as writing
+from trackkit._formats.writers.tables import for_spreadsheets, write_table
+from trackkit._ingest.track import Track
+from trackkit._recordings.read import read_with
 from trackkit._recordings.recording import Recording
-from trackkit._recordings.track import Track
+from trackkit._results.estimates import Estimates
+from trackkit._results.polylines import Polylines
 
 
 def is_standard_output(path: Path | None) -> bool:

@@ -4,17 +4,14 @@ from collections.abc import Callable
 from contextlib import ExitStack
 
 from trackkit._base.errors import TrackkitError
-from trackkit._base.helpers import forking
-from trackkit._base.progress import listening
-from trackkit._base.threads import meanwhile
-from trackkit._base.writing import MAPS, PAGES, TABLES
 from trackkit._cli import delivery, printing
 from trackkit._cli.groups import EstimateOutputs, FaultFlags, PositionFlags, Workers
+from trackkit._formats.writers.files import MAPS, PAGES, TABLES
 from trackkit._models.fitted import FittedModel
-from trackkit._recordings.estimates import NO_LEGS, NO_MAP, Estimates
-from trackkit._recordings.provenance import check_mappable
+from trackkit._parallel.progress import listening
 from trackkit._recordings.recording import Recording
-from trackkit._recordings.rehearsal import rehearsed
+from trackkit._results.estimates import NO_LEGS, NO_MAP, Estimates
+from trackkit._results.provenance import check_mappable
 
 _LONG = 100_000  # From so many samples, one track shows its progress.
 
@@ -42,13 +39,12 @@ def process(
     fitting: FaultFlags,
     workers: Workers,
     outputs: EstimateOutputs,
-    rehearse: str | None = None,
 ) -> None:
     """`estimate` is `Recording.track` or `Recording.smooth`, with its own options given."""
     check(files, reading, fitting, outputs)
     recording, model = delivery.read(files, reading), fitting.keywords()
     tracks = recording.provenance.tracks
-    channels = recording.tracks[0].terms.channels
+    channels = recording.tracks[0].coordinates.channels
     for path in (outputs.out, outputs.events, outputs.legs):
         check_mappable(path, channels.on_globe)
     if outputs.legs and channels.space == "none":
@@ -60,11 +56,9 @@ def process(
         model = {"model": recording.fit(**model)}
     long = tracks == 1 and len(recording.tracks[0]) > _LONG
     label, total = ("Samples", len(recording.tracks[0])) if long else ("Tracks", tracks)
-    with printing.progress(label, total) as advance, forking(), ExitStack() as during:
+    with printing.progress(label, total) as advance, ExitStack() as during:
         if long:
             during.enter_context(listening(advance))
-        if rehearse:
-            during.enter_context(rehearsed(rehearse, channels.axes, channels.space != "none"))
         estimates = estimate(
             recording,
             **model,
@@ -80,7 +74,7 @@ def process(
 
 
 def _check_saveable(recording: Recording) -> None:
-    if recording.tracks[0].terms.channels.kind in ("polar", "readings"):
+    if recording.tracks[0].coordinates.channels.kind in ("polar", "readings"):
         raise TrackkitError(
             "--save-model cannot hold the noise of range and bearing, or of other readings"
         )
@@ -89,8 +83,7 @@ def _check_saveable(recording: Recording) -> None:
 
 
 def _deliver(estimates: Estimates, outputs: EstimateOutputs) -> None:
-    with meanwhile(estimates.summary):  # That divides the tracks into legs.
-        delivery.write_result(outputs.out, estimates)
+    delivery.write_result(outputs.out, estimates)
     delivery.write_plot(outputs.plot, estimates.plot)
     if outputs.events:
         estimates.write(outputs.events, "events")

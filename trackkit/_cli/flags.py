@@ -197,7 +197,7 @@ def settings(pairs: list[str] | None, **flags: Any) -> dict[str, Any]:
 
 
 def load_plugins(paths: list[Path] | None) -> None:
-    from trackkit._base.registry import add_plugin
+    from trackkit._plugins.registry import add_plugin
 
     for path in paths or []:
         add_plugin(path)

@@ -9,10 +9,10 @@ import polars as pl
 from trackkit._base.errors import TrackkitError
 from trackkit._cli import delivery, printing
 from trackkit._cli.groups import EstimateOutputs, PositionFlags, Workers
-from trackkit._formats.reading import about, name_of_source, opened
-from trackkit._formats.tables_out import for_spreadsheets
-from trackkit._recordings import live
-from trackkit._recordings.batches import batches
+from trackkit._formats.loading import about, name_of_source, opened
+from trackkit._formats.writers.tables import for_spreadsheets
+from trackkit._ingest.stream import batches
+from trackkit._recordings import feed as live
 from trackkit._recordings.jobs import Job
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from trackkit._cli import flags
 
 if TYPE_CHECKING:
-    from trackkit._fitting.source import Source
+    from trackkit._fitting.fit import ModelSpec
     from trackkit._formats.options import ReadOptions
 
 
@@ -135,10 +135,10 @@ class ModelFlags:
         noise = {"sigma": flags.numbers(self.sigma, "--sigma"), "q": flags.numbers(self.q, "--q")}
         return dataclasses.asdict(self) | noise
 
-    def source(self) -> "Source":
-        from trackkit._recordings.models import source_from
+    def spec(self) -> "ModelSpec":
+        from trackkit._recordings.models import spec_from
 
-        return source_from(**self.keywords())
+        return spec_from(**self.keywords())
 
 
 @dataclass(frozen=True)

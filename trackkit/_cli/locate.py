@@ -40,7 +40,7 @@ def locate(
 ) -> None:
     """Find a source from several sensors, or its pass from one Doppler curve."""
     from trackkit._cli import delivery
-    from trackkit._recordings.sources import Sources
+    from trackkit._results.sources import Sources
 
     limits: Any = flags.numbers(band, "--band")
     delivery.check([*file, reading.sensors], outputs)

@@ -20,8 +20,8 @@ def list_(
     json: flags.Json = False,
 ) -> None:
     """List the monitors, segmenters, smoothers, sensors and readers, or the options of one."""
-    from trackkit._base.options import options_of
-    from trackkit._base.registry import KINDS, registry
+    from trackkit._plugins.options import options_of
+    from trackkit._plugins.registry import KINDS, registry
 
     flags.load_plugins(plugin)
     entries = registry().named(name) if name else registry().entries()
@@ -58,8 +58,8 @@ def new(
     json: flags.Json = False,
 ) -> None:
     """Write an installable package with a working monitor and its test."""
-    from trackkit._base.registry import registry
     from trackkit._cli.scaffold import write_package
+    from trackkit._plugins.registry import registry
 
     if any(entry.name == name and entry.source == "trackkit" for entry in registry().entries()):
         raise TrackkitError(f"the name {name!r} is used by trackkit itself; choose another")
@@ -79,7 +79,7 @@ def check(
     json: flags.Json = False,
 ) -> None:
     """Run the conformance suite on a plugin. The exit status is 1 if it fails."""
-    from trackkit._base.registry import registry
+    from trackkit._plugins.registry import registry
     from trackkit.testing import SUITES
 
     flags.load_plugins(plugin)

@@ -12,8 +12,8 @@ from trackkit._cli import flags, printing
 from trackkit._cli.groups import ModelFlags, Outputs, TrackFlags
 
 if TYPE_CHECKING:
+    from trackkit._ingest.track import Track
     from trackkit._recordings.recording import Recording
-    from trackkit._recordings.track import Track
 
 _FORMS = ("track", "independent", "autoregressive")
 
@@ -63,7 +63,7 @@ def bootstrap(
     effort: dict[str, Any] = {"runs": runs, "seed": seed}
     data: dict[str, Any]
     if form == "track":
-        system, watcher = model_for(track, fitting.source()), resolve_monitor(monitor)
+        system, watcher = model_for(track, fitting.spec()), resolve_monitor(monitor)
         found = evaluation.bootstrap_track(
             track.z, track.t, model=system, monitor=watcher, process_noise=process_noise, **effort
         )
@@ -71,14 +71,14 @@ def bootstrap(
             {name: track.rewound(found.estimate)[:, j], f"{name}_std": found.std[:, j]}
             for j, name in enumerate(names)
         ]
-        table = frame_of({"time": track.terms.shown}, *pairs)
+        table = frame_of({"time": track.coordinates.shown}, *pairs)
         typical = dict(zip(names, np.median(found.std, axis=0).tolist(), strict=True))
         data = {"median_std": typical}
         facts = [(name, f"± {std:.3g} typically") for name, std in typical.items()]
     else:
         if form == "independent":
             found = evaluation.bootstrap(track.z, partial(statistics[statistic], axis=0), **effort)
-            if statistic != "std" and any(track.terms.channels.periods):
+            if statistic != "std" and any(track.coordinates.channels.periods):
                 turns = track.rewound(found.estimate[None])[0] - found.estimate
                 ends = {"low": found.low + turns, "high": found.high + turns}
                 found = replace(found, estimate=found.estimate + turns, **ends)
@@ -123,18 +123,18 @@ def changes(
     """Give the probability of a change at each time, by Gibbs sampling."""
     from trackkit import evaluation
     from trackkit._cli import delivery
-    from trackkit._formats import tables_out
     from trackkit._formats.building import frame_of
+    from trackkit._formats.writers import tables
     from trackkit._recordings.models import model_for
 
     flags.load_plugins(plugin)
     recording, track, names = _read(file, reading, outputs)
-    system, size = model_for(track, fitting.source()), flags.numbers(jump, "--jump")
+    system, size = model_for(track, fitting.spec()), flags.numbers(jump, "--jump")
     chance = evaluation.change_probability(
         track.z, track.t, model=system, rate=rate, jump=size, sweeps=sweeps, seed=seed or 0
     )
-    table = frame_of({"time": track.terms.shown, "probability": chance})
-    likeliest = tables_out.records(
+    table = frame_of({"time": track.coordinates.shown, "probability": chance})
+    likeliest = tables.records(
         table.sort("probability", descending=True, maintain_order=True).head(5)
     )
     facts = [("Changes", f"{chance.sum():.1f} expected; the likeliest times are")]
@@ -159,7 +159,7 @@ def _read(
     delivery.check(file, outputs)
     recording = delivery.read(file, reading)
     track = delivery.longest_track(recording)
-    names = ("east", "north") if recording.geographic else track.terms.channels.outputs
+    names = ("east", "north") if recording.geographic else track.coordinates.channels.outputs
     return recording, track, list(names)
 
 

@@ -55,10 +55,10 @@ def run(
 ) -> None:
     """Compare estimators and detectors on a scenario, by Monte Carlo."""
     from trackkit import evaluation
-    from trackkit._base import writing
-    from trackkit._base.parallel import executor_for
     from trackkit._cli import delivery
-    from trackkit._formats import tables_out
+    from trackkit._formats.writers import files as writing
+    from trackkit._formats.writers import tables
+    from trackkit._parallel.processes import executor_for
     from trackkit.evaluation._scenario import Contender, scenario_path
 
     if scenario is None:
@@ -81,7 +81,7 @@ def run(
             writing.write_whole(copy, lambda draft: draft.write_bytes(path.read_bytes()))
         if simulate and tracking:
             seeded = tracking.model_copy(update={"seed": tracking.seed if seed is None else seed})
-            tables_out.write_table(simulate, evaluation.simulate(seeded).to_frame())
+            tables.write_table(simulate, evaluation.simulate(seeded).to_frame())
         written = [str(file) for file in (copy, simulate) if file]
         return (
             print(printing.as_json({"written": written}))

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from trackkit._base.errors import TrackkitError
-from trackkit._base.writing import MAPS, TABLES
 from trackkit._cli import flags, printing
 from trackkit._cli.groups import KeepFlags, Outputs
+from trackkit._formats.writers.files import MAPS, TABLES
 
 if TYPE_CHECKING:
-    from trackkit._recordings.track import Track
+    from trackkit._ingest.track import Track
 
 
 def segment(
@@ -39,8 +39,8 @@ def segment(
 ) -> None:
     """Approximate a waveform or a path by a polyline. Left to itself, it chooses the knots."""
     from trackkit._cli import delivery
-    from trackkit._recordings.polylines import ERRORS
-    from trackkit._recordings.provenance import check_mappable
+    from trackkit._results.polylines import ERRORS
+    from trackkit._results.provenance import check_mappable
     from trackkit._segmenting.segment import make_segmenter
 
     delivery.check(file, outputs, TABLES + MAPS)
@@ -93,8 +93,8 @@ def segment(
 
 def _every_method(track: "Track", knots: int) -> list[dict[str, Any]]:
     """Steinberg's table. A method's time includes its search for a threshold."""
-    from trackkit._base.registry import registry
-    from trackkit._recordings.polylines import figures_of
+    from trackkit._plugins.registry import registry
+    from trackkit._results.polylines import figures_of
     from trackkit._segmenting.segment import segment as fitted
 
     rows, y, entries = [], track.z[:, 0], registry().entries("segmenter")
@@ -117,7 +117,7 @@ def _error_curves(
     """The figures of each method in the table, from a quarter to four times as many knots."""
     import numpy as np
 
-    from trackkit._recordings.polylines import figures_of
+    from trackkit._results.polylines import figures_of
     from trackkit._segmenting.segment import segment as fitted
 
     y, curves = track.z[:, 0], {}

@@ -28,11 +28,9 @@ def smooth(
     """Estimate a track with hindsight, and find where its motion changed."""
     from trackkit._cli import estimating
     from trackkit._recordings.recording import Recording
-    from trackkit._smoothing.jumps import Jumps
     from trackkit._smoothing.smooth import make_smoother
 
     flags.load_plugins(plugin)
     smoother = make_smoother(method, **flags.settings(settings))
     estimate = partial(Recording.smooth, method=smoother, every=every)
-    rehearse = "smooth" if isinstance(smoother, Jumps) else None
-    estimating.process(estimate, file, reading, fitting, workers, outputs, rehearse)
+    estimating.process(estimate, file, reading, fitting, workers, outputs)

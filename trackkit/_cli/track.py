@@ -38,9 +38,8 @@ def track(
     flags.load_plugins(plugin)
     watcher = resolve_monitor(monitor, flags.settings(settings, mtfa=mtfa, threshold=threshold))
     if follow:
-        job = Job(source=fitting.source(), monitor=watcher, update=update, blend=blend)
+        job = Job(spec=fitting.spec(), monitor=watcher, update=update, blend=blend)
         estimating.check(file, reading, fitting, outputs)
         return following.follow(job, file, reading, workers, outputs)
     estimate = partial(Recording.track, monitor=watcher, update=update, blend=blend)
-    rehearse = "track" if watcher else None
-    estimating.process(estimate, file, reading, fitting, workers, outputs, rehearse)
+    estimating.process(estimate, file, reading, fitting, workers, outputs)

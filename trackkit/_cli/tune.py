@@ -47,9 +47,9 @@ def tune(
     import polars as pl
 
     from trackkit import evaluation
-    from trackkit._base.parallel import executor_for
     from trackkit._cli import delivery
-    from trackkit._recordings.models import model_for, source_from
+    from trackkit._parallel.processes import executor_for
+    from trackkit._recordings.models import model_for, spec_from
 
     ranges = {name: _range(name, text) for name, text in flags.settings(vary).items()}
     delivery.check([source], outputs)
@@ -68,7 +68,7 @@ def tune(
             )
         else:
             track = delivery.longest_track(delivery.read([source], reading))
-            fitted: Any = model_for(track, source_from(model))
+            fitted: Any = model_for(track, spec_from(model))
             q = float(fitted.q.mean())
             ranges = ranges or {"q": (q / 1e3, q * 1e3)}
             options = flags.settings(settings)

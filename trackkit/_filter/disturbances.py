@@ -39,7 +39,7 @@ from trackkit.kernels import (
 # The sensor's scatter, its time stamps and its reported velocity; its drift; white acceleration,
 # white jerk, and a leap to another velocity.
 SCATTER, TIMING, REPORT, DRIFT, ACCELERATION, JERK, LEAP = range(7)
-SOURCES = 7
+COMPONENTS = 7
 
 _FADING = 5.0  # The acceleration lasts for about so many usual steps.
 _ALONG = 0.3  # A vehicle's noise along its path, as a share of that across.
@@ -89,7 +89,7 @@ class Disturbances:
         self._work = tuple(
             np.empty((N, *shape)) for shape in ((n, n), (m, m), (2, n, m), (2, m, m), (2, m))
         )
-        shapes = (n,), (n, n), (SOURCES,), (SOURCES,), (m,), (m,), (2,)
+        shapes = (n,), (n, n), (COMPONENTS,), (COMPONENTS,), (m,), (m,), (2,)
         self.found = Pass(*(np.zeros((N, *shape)) for shape in shapes))
 
     def over(self, z: Array) -> "Disturbances":
@@ -98,12 +98,12 @@ class Disturbances:
         other.fixes, other.found = self.fixes._replace(z=z), Pass(*map(np.zeros_like, self.found))
         return other
 
-    def run(self, variances: Array, velocity: Array, doubt: Array, turn: Array) -> Pass:
+    def run(self, variances: Array, velocity: Array, velocity_variance: Array, turn: Array) -> Pass:
         """`variances` is (N, SOURCES). The path so far has this `velocity`, with the variance
-        `doubt`, and makes this `turn` in each step."""
+        `velocity_variance`, and makes this `turn` in each step."""
         m = self.fixes.z.shape[1]
         work = self._work[:2] + tuple(a.reshape(-1, *a.shape[2:]) for a in self._work[2:])
-        about = np.ascontiguousarray(velocity), doubt, turn
+        about = np.ascontiguousarray(velocity), velocity_variance, turn
         given = tuple(self.fixes), self._axis, self._picks, self._start, variances, about
         _smooth(size(3 * m), size(m), *given, work, tuple(self.found))
         return self.found
@@ -129,20 +129,22 @@ def _turning(n: Size, m: Size, picks: Array, step: float, turn: float) -> Matrix
     plane, left = first.mT @ first + second.mT @ second, second.mT @ first - first.mT @ second
     sin, versine = math.sin(turn), 1 - math.cos(turn)
     moved = (plane * (sin / turn - 1) + left * (versine / turn)) * step
-    place, pace = load(picks, 0, m, n), load(picks, 1, m, n)
-    return (place.mT @ moved + pace.mT @ (left * sin - plane * versine)) @ pace
+    to_position, to_velocity = load(picks, 0, m, n), load(picks, 1, m, n)
+    return (to_position.mT @ moved + to_velocity.mT @ (left * sin - plane * versine)) @ to_velocity
 
 
 @inline
-def _timing(m: Size, velocity: Array, doubt: Array, k: int) -> Matrix:
+def _timing(m: Size, velocity: Array, velocity_variance: Array, k: int) -> Matrix:
     v = load(velocity, k, m, ONE)
-    return v @ v.mT + eye(m) * doubt[k]
+    return v @ v.mT + eye(m) * velocity_variance[k]
 
 
 @inline
-def _note(out: Pass, k: int, source: int, variance: float, C: Matrix, r: Matrix, N: Matrix) -> None:
-    out.size[k, source] = variance * peak(r.mT @ C @ r)
-    out.freedom[k, source] = max(variance * peak(total(C * N)), 0.0)
+def _note(
+    out: Pass, k: int, component: int, variance: float, C: Matrix, r: Matrix, N: Matrix
+) -> None:
+    out.size[k, component] = variance * peak(r.mT @ C @ r)
+    out.freedom[k, component] = max(variance * peak(total(C * N)), 0.0)
 
 
 @kernel
@@ -158,13 +160,15 @@ def _smooth(
     work: tuple[Array, ...],
     found: tuple[Array, ...],
 ) -> None:
-    fixes, out, (velocity, doubt, turn) = Fixes(*record), Pass(*found), about
+    fixes, out, (velocity, velocity_variance, turn) = Fixes(*record), Pass(*found), about
     Fs, shapes, Ks, Ws, whites = work
-    place = load(picks[0], 0, m, n)
+    to_position = load(picks[0], 0, m, n)
     x, P = load(start[0], 0, n, ONE), load(start[1], 0, n, n)
     for k in range(len(fixes.z)):
         F, shape, v = eye(n), load(fixes.shape, k, m, m), variances[k]
-        heading = _timing(m, velocity, doubt, max(k - 1, 0)) + _timing(m, velocity, doubt, k)
+        heading = _timing(m, velocity, velocity_variance, max(k - 1, 0)) + _timing(
+            m, velocity, velocity_variance, k
+        )
         across = eye(m) - heading * (
             (1 - _ALONG) * fixes.steered[k] / peak(total(diagonal(heading)))
         )
@@ -176,14 +180,16 @@ def _smooth(
             Q = _spread_over(
                 n, m, picks, white * (v[ACCELERATION] + v[LEAP]) + jerk * v[JERK], across
             )
-            x, P = predict(x, P, F, Q + place.mT @ shape @ place * (v[DRIFT] * fixes.settled[k]))
+            x, P = predict(
+                x, P, F, Q + to_position.mT @ shape @ to_position * (v[DRIFT] * fixes.settled[k])
+            )
         store(Fs, k, F)
         store(shapes, k, across)
         for j in range(2):  # The position, and any velocity.
             z = load(fixes.velocity if j else fixes.z, k, m, ONE)
             if j and not peak(z == z):
                 continue
-            R = shape * v[SCATTER] + _timing(m, velocity, doubt, k) * v[TIMING]
+            R = shape * v[SCATTER] + _timing(m, velocity, velocity_variance, k) * v[TIMING]
             H, R = blank_missing(m, z == z, load(picks[0], j, m, n), eye(m) * v[REPORT] if j else R)
             V, error = symmetric(H @ P @ H.mT + R), where(z == z, z - H @ x, 0.0)
             W = whitener(V) * (z == z)
@@ -225,16 +231,16 @@ def _smooth(
             )
             if not j:
                 store(out.scatter, k, shape @ u)
-                _note(out, k, TIMING, v[TIMING], _timing(m, velocity, doubt, k), u, D)
+                _note(out, k, TIMING, v[TIMING], _timing(m, velocity, velocity_variance, k), u, D)
 
         moved, across = fixes.steps[k] > 0, load(shapes, k, m, m)
         drift = v[DRIFT] * fixes.settled[k]
-        _note(out, k, DRIFT, drift, shape, place @ r, place @ N @ place.mT)
-        store(out.drift, k, shape @ (place @ r) * drift)
-        for source in (ACCELERATION, JERK, LEAP):
+        _note(out, k, DRIFT, drift, shape, to_position @ r, to_position @ N @ to_position.mT)
+        store(out.drift, k, shape @ (to_position @ r) * drift)
+        for component in (ACCELERATION, JERK, LEAP):
             C = _spread_over(
-                n, m, picks, load(axis[1 + (source == JERK)], k, _THREE, _THREE), across
+                n, m, picks, load(axis[1 + (component == JERK)], k, _THREE, _THREE), across
             )
-            _note(out, k, source, v[source] * moved, C, r, N)
+            _note(out, k, component, v[component] * moved, C, r, N)
         F = load(Fs, k, n, n)
         r, N = F.mT @ r, symmetric(F.mT @ N @ F)

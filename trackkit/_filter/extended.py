@@ -11,7 +11,7 @@ import numpy as np
 
 from trackkit._base.types import Array
 from trackkit._filter.fixes import motion_map, picks_for
-from trackkit._filter.relinearising import LASTING, Noise, Work, run_extended
+from trackkit._filter.relinearising import LONG_TERM, Noise, Work, run_extended
 from trackkit._filter.screening import maps_of
 from trackkit._filter.tape import Inputs, Tape
 from trackkit._models.linear import LinearModel
@@ -108,7 +108,7 @@ class ExtendedFilter:
             if gap < len(found) and found[gap] == k:
                 seed = self._found_again(int(self._gaps[0, gap]), step, tape, k)
                 gap = int(np.searchsorted(found, k, side="right"))
-            if groping := gap < len(found) and k >= ends[gap]:
+            if reacquiring := gap < len(found) and k >= ends[gap]:
                 end = k + 1
                 if k > ends[gap] and per == 1 and not len(seed[0]):
                     seed = self._loosened(inputs.t[i], tape, k - 1)
@@ -120,7 +120,7 @@ class ExtendedFilter:
             span = i, k, end, k + shift, self._next_search if self._searching else len(readings)
             state: tuple[Any, ...] = seen, self._work[:], inputs[:], tape[:], span, seed
             reached, seed = for_sizes(run_extended, n)(n, m, *fixed, *state), _NO_SEED
-            if groping:  # Those surprises are the lines' own, and not for a monitor.
+            if reacquiring:  # Those surprises are the lines' own, and not for a monitor.
                 for shown in (tape.W, tape.white, tape.innovation):
                     shown[k:reached] = 0.0
             k = reached
@@ -134,11 +134,13 @@ class ExtendedFilter:
 
     def _loosened(self, t: float, tape: Tape, row: int) -> tuple[Array, Array]:
         """The prediction, with a place that is no surer than the last correction was small."""
-        F, place = self._model.at(t - tape.t[row]).F, self._maps[0]
-        innovation = np.nan_to_num(tape.z[row] - place @ tape.F[row] @ tape.x[row - 1])
-        change = place @ tape.K[row] @ innovation
-        doubt = max(change @ change, (place @ tape.P[row] @ place.T).trace() / 4)
-        return (F @ tape.x[row])[None], (F @ tape.P[row] @ F.T + doubt * place.T @ place)[None]
+        F, to_position = self._model.at(t - tape.t[row]).F, self._maps[0]
+        innovation = np.nan_to_num(tape.z[row] - to_position @ tape.F[row] @ tape.x[row - 1])
+        change = to_position @ tape.K[row] @ innovation
+        uncertainty = max(change @ change, (to_position @ tape.P[row] @ to_position.T).trace() / 4)
+        return (F @ tape.x[row])[None], (
+            F @ tape.P[row] @ F.T + uncertainty * to_position.T @ to_position
+        )[None]
 
     def _refresh(self, step: int, t: float, tape: Tape, row: int) -> None:
         rows = np.arange(*self._readings.first[step : step + 2])
@@ -156,7 +158,7 @@ class ExtendedFilter:
         t, variance = readings.t[rows.stop - 1], self._noise.variance[rows]
         groups = straight(readings[rows], variance, t)
         found, own = search(groups), groups.refined(self._predicted(t, tape, k - 1)[None], 20)[2]
-        tape.adapted[k - 1, LASTING] = 0.0
+        tape.adapted[k - 1, LONG_TERM] = 0.0
         self._next_search, self._patience = rows.stop + self._patience * count, 2 * self._patience
         if not found.cost[0, 0] < min(own[0] - APART, 3 * len(variance)):
             return _NO_SEED

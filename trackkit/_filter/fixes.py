@@ -78,7 +78,7 @@ def write_fix(
 def _condense(
     n: Size,
     m: Size,
-    lines: Array,
+    jacobians: Array,
     weight: Array,
     first: Array,
     picks: Array,
@@ -88,25 +88,25 @@ def _condense(
     z: Array,
 ) -> None:
     for step in range(len(first) - 1):
-        sums = summed(lines, weight, first[step], first[step + 1])
+        sums = summed(jacobians, weight, first[step], first[step + 1])
         x = load(about, step, n, ONE)
         write_fix(n, m, sums, picks, load(motion, 0, SIX, n), x, H, z, step * len(picks))
 
 
 def condensed(
-    readings: Readings, lines: Array, weight: Array, model: LinearModel, about: Array
+    readings: Readings, jacobians: Array, weight: Array, model: LinearModel, about: Array
 ) -> tuple[Array, Array]:
     """The stacks of H and z, for lines about the states (steps, n), or about one for all."""
     picks, n, m = picks_for(readings, model), size(model.n), size(model.m)
     N = len(picks) * (len(readings.first) - 1)
     H, z = np.empty((N, model.m, model.n)), np.empty((N, model.m))
-    given = lines, weight, readings.first, picks, motion_map(model)[None]
+    given = jacobians, weight, readings.first, picks, motion_map(model)[None]
     for_sizes(_condense, n)(n, m, *given, np.ascontiguousarray(about), H, z)
     return H, z
 
 
 def at_distinct_times(
-    result: Result, readings: Readings, wild: Array, widening: Array | None, motion: Array
+    result: Result, readings: Readings, outlying: Array, widening: Array | None, motion: Array
 ) -> Result:
     """The result of the fixes, with the last row for each time. `widening` has a row per step,
     for states that `motion` maps.
@@ -124,7 +124,7 @@ def at_distinct_times(
     found = replace(
         found,
         detections=detections,
-        outlier=np.logical_or.reduceat(wild, readings.first[begins // per]),
+        outlier=np.logical_or.reduceat(outlying, readings.first[begins // per]),
         statistic=None
         if result.statistic is None
         else np.maximum.reduceat(result.statistic, begins),

@@ -26,7 +26,7 @@ from trackkit._sensors.geometry import (
     Space,
     bend_variance,
     dot,
-    write_line,
+    write_jacobian,
 )
 from trackkit._sensors.weighing import centre, misfit, summed, trust
 from trackkit.kernels import (
@@ -50,21 +50,21 @@ from trackkit.kernels import (
 _COMPILES = "the filter for readings"
 # The share of recent readings that were surprising is kept over a short and a long time, in these
 # columns of `Tape.adapted`. Past these shares, the track is doubted and lost.
-_RECENT, LASTING = 2, 3
+_RECENT, LONG_TERM = 2, 3
 _DOUBTED, _LOST = 0.45, 0.25
 
 
 class Noise(NamedTuple):
-    """A row per reading. Where errors last, a reading counts for less by the factor `lasting`."""
+    """A row per reading. Where errors last, a reading counts for less by the factor `inflation`."""
 
     variance: Array
-    lasting: Array
+    inflation: Array
 
 
 class Work(NamedTuple):
     """A row per reading, and for `cost` one per step."""
 
-    lines: Array
+    jacobians: Array
     weight: Array
     nis: Array
     cost: Array  # What the readings' −2 log L has beyond that of their fix.
@@ -89,28 +89,31 @@ def _weigh(
     work: Work,
     first: int,
     stop: int,
-    place: Matrix,
+    position: Matrix,
     spread: Matrix,
     bent: bool,
 ) -> float:
     """Weigh and centre a step's lines. Returns what their cost has beyond the sum of squares."""
-    lines, weight, cost = work.lines, work.weight, 0.0
+    jacobians, weight, cost = work.jacobians, work.weight, 0.0
     for j in range(first, stop):
-        weight[j] = 1 / (noise.variance[j] * noise.lasting[j])
+        weight[j] = 1 / (noise.variance[j] * noise.inflation[j])
     for _ in range(0 if knee > 1e50 and not bent else 4 if tie[first] >= 0 else 1):
-        centre(lines, weight, tie, first, stop)
+        centre(jacobians, weight, tie, first, stop)
         cost = 0.0
         for j in range(first, stop):
             h, slope = zeros(SIX, ONE), 0.0
             for i in range(6):
-                h, slope = h + row(eye(SIX), i).mT * lines[j, i], slope + (i > 2) * lines[j, i] ** 2
-            variance, lasting = noise.variance[j], noise.lasting[j]
-            bend = bend_variance(rays, j, place, spread, slope) if bent else 0.0
-            nis = lines[j, RESIDUAL] ** 2 / (variance + bend + dot(h, spread @ h))
-            work.nis[j], weight[j] = nis, trust(nis, knee) / (variance * lasting + bend)
-            cost += (misfit(nis, knee) - min(nis, knee)) / lasting
-            cost += math.log1p(bend / (variance * lasting))
-    centre(lines, weight, tie, first, stop)
+                h, slope = (
+                    h + row(eye(SIX), i).mT * jacobians[j, i],
+                    slope + (i > 2) * jacobians[j, i] ** 2,
+                )
+            variance, inflation = noise.variance[j], noise.inflation[j]
+            bend = bend_variance(rays, j, position, spread, slope) if bent else 0.0
+            nis = jacobians[j, RESIDUAL] ** 2 / (variance + bend + dot(h, spread @ h))
+            work.nis[j], weight[j] = nis, trust(nis, knee) / (variance * inflation + bend)
+            cost += (misfit(nis, knee) - min(nis, knee)) / inflation
+            cost += math.log1p(bend / (variance * inflation))
+    centre(jacobians, weight, tie, first, stop)
     return cost
 
 
@@ -145,8 +148,8 @@ def run_extended(
     for k in range(start, stop):
         step, part = divmod(sample, len(picks))
         first, end = firsts[step], firsts[step + 1]
-        recent, lasting = out.adapted[k - 1, _RECENT], out.adapted[k - 1, LASTING]
-        if lasting > _LOST and not part and first >= search_from:
+        recent, long_term = out.adapted[k - 1, _RECENT], out.adapted[k - 1, LONG_TERM]
+        if long_term > _LOST and not part and first >= search_from:
             return k
         out.t[k], F = given.t[i], eye(n)
         for column in range(out.status.shape[1]):
@@ -164,12 +167,12 @@ def run_extended(
         about, spread = x, P
         for turn in range(0 if part else rounds):
             now = motion @ about
-            pace, place = _halves(now)
+            velocity, position = _halves(now)
             for j in range(first, end):
-                write_line(rays, space, j, pace, place, work.lines)
-            doubt = symmetric(motion @ spread @ motion.mT)
-            cost = _weigh(rays, tie, noise, knee, work, first, end, place, doubt, turn > 0)
-            sums = summed(work.lines, work.weight, first, end)
+                write_jacobian(rays, space, j, velocity, position, work.jacobians)
+            uncertainty = symmetric(motion @ spread @ motion.mT)
+            cost = _weigh(rays, tie, noise, knee, work, first, end, position, uncertainty, turn > 0)
+            sums = summed(work.jacobians, work.weight, first, end)
             white = write_fix(n, m, sums, picks, motion, about, given.H, given.z, i)
             work.cost[step] = cost + peak(row(row(sums, RESIDUAL).mT, RESIDUAL)) - dot(white, white)
             if rounds == 1:
@@ -180,7 +183,7 @@ def run_extended(
                     surprises += work.nis[j] > knee
                 count = end - first
                 recent += (surprises / count - recent) * min(count / memory, 0.25)
-                lasting += (surprises / count - lasting) * min(count / memory, 0.25) / 4
+                long_term += (surprises / count - long_term) * min(count / memory, 0.25) / 4
                 P = P * (2.0 if recent > _DOUBTED and surprises else 1.0)
             if _from_one_eye(rays, first, end):
                 break  # Each new line would pass for a second view, and draw the range in.
@@ -194,24 +197,24 @@ def run_extended(
 
         H, z = load(given.H, i, m, n), load(given.z, i, m, ONE)
         after, P_after, K, innovation, V = _updated(m, x, P, H, z, R)
-        place_map = load(maps, 0, m, n)
-        _show(m, out, k, part + 1 == len(picks), place_map, x, P, H, z == z, R, K, innovation, V)
+        to_position = load(maps, 0, m, n)
+        _show(m, out, k, part + 1 == len(picks), to_position, x, P, H, z == z, R, K, innovation, V)
         x, P = after, P_after
         store(out.F, k, F)
         store(out.x, k, x)
         store(out.P, k, P)
-        out.adapted[k, _RECENT], out.adapted[k, LASTING] = recent, lasting
+        out.adapted[k, _RECENT], out.adapted[k, LONG_TERM] = recent, long_term
         i, sample = i + 1, sample + 1
     return stop
 
 
 @inline
 def _halves(motion: Matrix) -> tuple[Matrix, Matrix]:
-    pace, place = zeros(THREE, ONE), zeros(THREE, ONE)
+    velocity, position = zeros(THREE, ONE), zeros(THREE, ONE)
     for i in range(3):
         axis = row(eye(THREE), i).mT
-        pace, place = pace + axis * row(motion, i), place + axis * row(motion, 3 + i)
-    return pace, place
+        velocity, position = velocity + axis * row(motion, i), position + axis * row(motion, 3 + i)
+    return velocity, position
 
 
 @inline
@@ -219,8 +222,8 @@ def _show(
     m: Size,
     out: Tape,
     k: int,
-    is_place: bool,
-    place: Matrix,
+    is_position: bool,
+    position: Matrix,
     x: Matrix,
     P: Matrix,
     H: Matrix,
@@ -240,11 +243,11 @@ def _show(
     out.score[k, 1] = peak(product(diagonal(W))) * math.sqrt(peak(product(diagonal(R))))
     out.score[k, 2] = count
     W = W * present
-    if is_place:
-        L = H @ place.mT
+    if is_position:
+        L = H @ position.mT
         root = whitener(symmetric(L @ L.mT))
         back, seen = L.mT @ (root.mT @ root), root @ L
-        innovation, K, H, W = back @ innovation, K @ L, place, seen.mT @ W @ L
+        innovation, K, H, W = back @ innovation, K @ L, position, seen.mT @ W @ L
         R = symmetric(back @ R @ back.mT) if count else R
         R = R + (eye(m) - seen.mT @ seen) * (total(diagonal(R)) * (count < len(m)))
         V, z = symmetric(H @ P @ H.mT + R), H @ x + innovation
@@ -264,7 +267,9 @@ def _show(
 def _from_one_eye(rays: Rays, first: int, end: int) -> bool:
     """Whether a step's readings are only angles, all taken from one place."""
     for j in range(first, end):
-        apart = load(rays.place, j, THREE, ONE) - load(rays.place, first, THREE, ONE)
+        apart = load(rays.sensor_position, j, THREE, ONE) - load(
+            rays.sensor_position, first, THREE, ONE
+        )
         if not BEARING <= rays.code[j] <= ELEVATION or dot(apart, apart) > 0:
             return False
     return True

@@ -161,7 +161,7 @@ class Result:
 
         For a model that has no rates, the columns are its states instead: x0, x0_std, and so on.
         """
-        from trackkit._recordings.tables import result_frame
+        from trackkit._results.tables import result_frame
 
         return result_frame(self, names)
 

@@ -18,9 +18,9 @@ from trackkit._filter.tape import (
     DRIFT,
     HITS,
     KICK,
+    LOCAL_VARIANCE,
     LOST,
     MISSES,
-    SPELL,
     SUSPECT,
     UNSEEN,
     VERDICT,
@@ -30,7 +30,7 @@ from trackkit._filter.tape import (
 from trackkit._models.linear import LinearModel
 from trackkit._motion.agility import CALM_SAMPLES, is_negligible, wander
 from trackkit._motion.limits import EVERYDAY, SHARP, Limits, forgotten, reach
-from trackkit._sensors.drift import SETTLING, next_spell
+from trackkit._sensors.drift import SETTLING, next_local_variance
 from trackkit._sensors.faults import Faults
 from trackkit._sensors.outliers import (
     DOUBTED,
@@ -150,15 +150,15 @@ def steer(
 
 @inline
 def _with_velocity(
-    m: Size, pace: Matrix, reported: Matrix, std: float, x: Matrix, P: Matrix, F: Matrix
+    m: Size, to_velocity: Matrix, reported: Matrix, std: float, x: Matrix, P: Matrix, F: Matrix
 ) -> tuple[Matrix, Matrix, Matrix]:
     """An update by a reported velocity, which has long tails. To a monitor it is part of F."""
-    error, spread = reported - pace @ x, symmetric(pace @ P @ pace.mT)
+    error, spread = reported - to_velocity @ x, symmetric(to_velocity @ P @ to_velocity.mT)
     white = whitener(spread + eye(m) * (std * std)) @ error
     surprise = max(1 - _KNEE / peak(white.mT @ white), 0.0)
     R = eye(m) * (std * std + peak(error.mT @ error) * surprise)
-    after, K = update_joseph(P, pace, R, spread + R)
-    return x + K @ error, after, F - K @ (pace @ F)
+    after, K = update_joseph(P, to_velocity, R, spread + R)
+    return x + K @ error, after, F - K @ (to_velocity @ F)
 
 
 @inline
@@ -179,22 +179,22 @@ def widen(
     """x, P and F of a position's prediction: with the velocity forgotten, the sensor's drift, and
     any velocity that the receiver reported."""
     step = out.t[k] - out.t[k - 1] if out.t[k] > out.t[k - 1] else 0.0
-    spell, unseen = out.adapted[k - 1, SPELL], out.adapted[k - 1, UNSEEN] + step
-    place, pace = load(maps, 0, m, n), load(maps, 1, m, n)
+    local_variance, unseen = out.adapted[k - 1, LOCAL_VARIANCE], out.adapted[k - 1, UNSEEN] + step
+    to_position, to_velocity = load(maps, 0, m, n), load(maps, 1, m, n)
     lost = kick = drift = 0.0
     if not out.status[k - 1, DIFFUSE]:
         lost = forgotten(limits.memory, unseen, step)
         if lost > 0:
-            G, v = _pushed(n, m, maps, step), pace @ x
-            kick, fade = peak(v.mT @ v) * lost, eye(n) - G @ pace * lost
+            G, v = _pushed(n, m, maps, step), to_velocity @ x
+            kick, fade = peak(v.mT @ v) * lost, eye(n) - G @ to_velocity * lost
             x, P, F = fade @ x, symmetric(fade @ P @ fade.mT + G @ G.mT * kick), fade @ F
-        drift = spell * faults.drift * min(step / faults.usual_step, SETTLING)
-        P = symmetric(P + place.mT @ load(given.R, i, m, m) @ place * drift)
+        drift = local_variance * faults.drift * min(step / faults.usual_step, SETTLING)
+        P = symmetric(P + to_position.mT @ load(given.R, i, m, m) @ to_position * drift)
         if len(given.velocity) and given.velocity_std[i, 0] > 0:
             reported, std = load(given.velocity, i, m, ONE), given.velocity_std[i, 0]
-            x, P, F = _with_velocity(m, pace, reported, std, x, P, F)
+            x, P, F = _with_velocity(m, to_velocity, reported, std, x, P, F)
     adapted = out.adapted
-    adapted[k, SPELL], adapted[k, UNSEEN], adapted[k, LOST] = spell, unseen, lost
+    adapted[k, LOCAL_VARIANCE], adapted[k, UNSEEN], adapted[k, LOST] = local_variance, unseen, lost
     adapted[k, KICK], adapted[k, DRIFT] = kick, drift
     return x, P, F
 
@@ -219,7 +219,7 @@ def screen(
     settled, verdict = status[k - 1, DIFFUSE] == 0, USED
     store(out.z, k, z)
     if faults.drift > 0:
-        R = R * out.adapted[k, SPELL]
+        R = R * out.adapted[k, LOCAL_VARIANCE]
     if faults.jitter > 0 and settled:
         error, velocity = where(z == z, z - H @ x, 0.0), load(maps, 1, m, n) @ x
         late = step * (step < faults.gap)
@@ -258,7 +258,7 @@ def screen(
                 W = whitener(V)
                 if faults.drift > 0 and verdict == USED:
                     drift = load(given.R, i, m, m) * out.adapted[k, DRIFT]
-                    verdict = _blamed(reading, R, drift, W)
+                    verdict = _dominant_fault(reading, R, drift, W)
             # One fix after a long time tells the place, but hardly yet the velocity.
             out.adapted[k, UNSEEN] = min(out.adapted[k, UNSEEN] / 4, 3 * faults.usual_step)
     status[k, HITS], status[k, MISSES], status[k, SUSPECT] = gating
@@ -282,7 +282,7 @@ def _explain(
 ) -> tuple[Matrix, Matrix]:
     """P and R, with a surprising fix put down to whatever can have caused it."""
     verdict, present, _, R, innovation, V, W = reading
-    adapted, place, noise = out.adapted, load(maps, 0, m, n), load(given.R, i, m, m)
+    adapted, to_position, noise = out.adapted, load(maps, 0, m, n), load(given.R, i, m, m)
     step, unseen = out.t[k] - out.t[k - 1], adapted[k, UNSEEN]
     white, squared = W @ innovation, peak(innovation.mT @ innovation)
     excess, drift = peak(white.mT @ white) / _KNEE - 1, 0.0
@@ -297,15 +297,17 @@ def _explain(
         sensor = R + noise * adapted[k, DRIFT]
         share = peak(total(diagonal(sensor) * present)) / peak(total(diagonal(V) * present))
         change = W @ (innovation - load(out.innovation, k - 1, m, ONE))
-        adapted[k, SPELL] = next_spell(adapted[k, SPELL], change, peak(total(present)), share)
+        adapted[k, LOCAL_VARIANCE] = next_local_variance(
+            adapted[k, LOCAL_VARIANCE], change, peak(total(present)), share
+        )
         if excess > 0:
             R, drift = R * (1 + excess), adapted[k, DRIFT] * excess
     adapted[k, DRIFT] += drift
-    return symmetric(P + place.mT @ noise @ place * drift), R
+    return symmetric(P + to_position.mT @ noise @ to_position * drift), R
 
 
 @inline
-def _blamed(reading: Reading, R: Matrix, drift: Matrix, W: Matrix) -> int:
+def _dominant_fault(reading: Reading, R: Matrix, drift: Matrix, W: Matrix) -> int:
     """The verdict on a reading that passed the gate, by the source that has taken most of it."""
     white, weighed = reading.W @ reading.innovation, W.mT @ (W @ reading.innovation)
     if peak(white.mT @ white) < _WILD:
@@ -325,16 +327,16 @@ def as_judged(
     `model` may have other states than that filter.
     """
     adapted, verdict = tape.adapted[rows], tape.status[rows, VERDICT]
-    place, pace, _ = maps_of(model)
+    to_position, to_velocity, _ = maps_of(model)
     drift = adapted[:, DRIFT] * np.where(verdict == JUMPED, 1.0, followed)
-    extra = drift[:, None, None] * (place.T @ inputs.R @ place)
+    extra = drift[:, None, None] * (to_position.T @ inputs.R @ to_position)
     F, moved = inputs.F, np.flatnonzero(adapted[:, LOST] + adapted[:, KICK])
     if len(moved):
         steps = tape.t[rows][moved] - tape.t[rows.start - 1 :][moved]
-        G = steps[:, None, None] * place.T + pace.T
+        G = steps[:, None, None] * to_position.T + to_velocity.T
         extra[moved] += adapted[moved, KICK, None, None] * (G @ G.mT)
         F = np.broadcast_to(F, extra.shape).copy()
-        F[moved] -= adapted[moved, LOST, None, None] * (G @ pace @ F[moved])
+        F[moved] -= adapted[moved, LOST, None, None] * (G @ to_velocity @ F[moved])
     z = np.where(np.isin(verdict, (STALE, OUTLIER))[:, None], np.nan, inputs.z)
     return inputs._replace(F=F, z=z, R=tape.R[rows].copy()), extra
 

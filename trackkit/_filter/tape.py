@@ -19,7 +19,7 @@ VERDICT, DIFFUSE, HITS, MISSES, SUSPECT, CALM = range(6)
 # noise from here on, and UNSEEN the seconds since a fix was used. The rest is how the step to this
 # sample departed from F and Q: the share of the velocity LOST, the variance of a KICK to it, and
 # the DRIFT as a multiple of the given R.
-SPELL, UNSEEN, LOST, KICK, DRIFT = range(5)
+LOCAL_VARIANCE, UNSEEN, LOST, KICK, DRIFT = range(5)
 
 _NOTHING = np.empty((0, 1))
 

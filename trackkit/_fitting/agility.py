@@ -7,8 +7,8 @@ import numpy as np
 
 from trackkit._base.samples import Samples
 from trackkit._filter.tape import inputs_for
-from trackkit._fitting import survey
-from trackkit._fitting.survey import DIFFUSE_STARTS, Starts
+from trackkit._fitting import initial
+from trackkit._fitting.initial import DIFFUSE_STARTS, Starts
 from trackkit._models.fitted import FittedModel, revised
 from trackkit._models.linear import carrying
 from trackkit._monitoring.choice import make_monitor
@@ -50,7 +50,7 @@ def _quieter(model: FittedModel) -> FittedModel:
 def _prediction_error(model: FittedModel, samples: Samples, starts: Starts) -> float:
     """Of each sample from what was reported at the one before, in a measure with long tails."""
     run, monitor, total = carrying(model), make_monitor(threshold=_THRESHOLD), 0.0
-    for rows, start in zip(survey.stretch_rows(samples), starts, strict=False):
+    for rows, start in zip(initial.stretch_rows(samples), starts, strict=False):
         t, z = samples.seconds[rows], samples.z[rows]
         loop = Loop(run, monitor, "joseph", run.motion.prior(*start), len(t), lambda *_: _THRESHOLD)
         reports = samples.reports[rows].without_velocity()

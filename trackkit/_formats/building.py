@@ -11,7 +11,7 @@ import polars as pl
 
 from trackkit._base.errors import TrackkitError
 from trackkit._base.types import Array
-from trackkit._formats.layout import MOST_COLUMNS
+from trackkit._formats.text.layout import MOST_COLUMNS
 
 Columns = dict[str, Array]
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from trackkit._base.errors import TrackkitError
 from trackkit._formats.options import ReadOptions
-from trackkit._formats.text import marked_encoding, to_utf8
+from trackkit._formats.text.decoding import marked_encoding, to_utf8
 
 _HEAD = 1 << 16
 

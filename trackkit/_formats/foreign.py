@@ -4,7 +4,7 @@ import re
 
 from trackkit._formats.archives import members
 from trackkit._formats.content import Content
-from trackkit._formats.markup import root_of
+from trackkit._formats.text.markup import root_of
 
 _UNPACK, _EXPORT = "unpack it first", "export it as CSV"
 _SIGNATURES = [

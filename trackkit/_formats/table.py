@@ -10,8 +10,8 @@ import polars as pl
 from trackkit._base.errors import TrackkitError
 from trackkit._base.types import Array
 from trackkit._base.wording import count
-from trackkit._formats import cells
 from trackkit._formats.names import in_plain_units, parse_name
+from trackkit._formats.text import cells
 
 LINE = "\0line"  # The column that says where in the file each row was.
 SEGMENT = "\0segment"  # That which changes where the recording was paused.

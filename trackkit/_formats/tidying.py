@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 
 from trackkit._base.errors import TrackkitError
-from trackkit._formats import cells
 from trackkit._formats.geometry import WKT, with_geometry
 from trackkit._formats.names import UNIT_OF, named, parse_name, with_role, with_roles
 from trackkit._formats.options import ReadOptions
 from trackkit._formats.table import Table
+from trackkit._formats.text import cells
 
 _HALF = r"""[NSEW]?\s*[-+]?\d+(?:\.\d+)?\s*(?:°\s*(?:[\d.]+['′]\s*)?(?:[\d.]+["″]\s*)?)?[NSEW]?"""
 _PAIR = rf"^(?:geo:)?[(\[]?\s*({_HALF})\s*[,;/ ]\s*({_HALF})(?:\s*[,; ]\s*-?[\d.]+)?\s*[)\]]?$"

@@ -10,8 +10,8 @@ from trackkit._base import checks
 from trackkit._base.errors import TrackkitError, unknown
 from trackkit._base.samples import elapsed, later
 from trackkit._base.types import Array, ArrayLike
-from trackkit._base.waves import wave_speed_of
 from trackkit._formats.arrays import as_samples
+from trackkit._sensors.waves import wave_speed_of
 
 if TYPE_CHECKING:
     import polars as pl

@@ -11,14 +11,14 @@ import numpy as np
 
 from trackkit._base.errors import TrackkitError
 from trackkit._base.types import Array
-from trackkit._fitting.biases import MOST_READINGS, with_biases
-from trackkit._fitting.scatter import errors_of, guessed_noise, with_lasting, with_noise
+from trackkit._fitting.readings.biases import MOST_READINGS, with_biases
+from trackkit._fitting.readings.noise import errors_of, guessed_noise, with_correlation, with_noise
 from trackkit._sensors.calibration import Calibration
-from trackkit._sensors.geometry import FREQUENCY, PACE, PLACE, RANGE_RATE, RESIDUAL
+from trackkit._sensors.geometry import FREQUENCY, POSITION, RANGE_RATE, RESIDUAL, VELOCITY
 from trackkit._sensors.observability import WIDE, blind_spots, shortfall
 from trackkit._sensors.readings import Readings
 from trackkit._sensors.search import Groups, Solutions, by_ties, planes_of, search
-from trackkit._sensors.weighing import KNEE, WILD, weighed
+from trackkit._sensors.weighing import KNEE, OUTLIER_NIS, weighed
 
 ELLIPSE = 5.991  # The squared radius that holds 95 %.
 _ROUNDS = 8
@@ -28,7 +28,7 @@ _WATER = 1 / 1600, 1 / 1400
 
 @dataclass(frozen=True, eq=False)
 class Found:
-    """A row per source, with NaN for one that has a fault; `wild` has one per reading."""
+    """A row per source, with NaN for one that has a fault; `outlying` has one per reading."""
 
     motion: Array
     covariance: Array
@@ -38,14 +38,16 @@ class Found:
     faults: list[str]
     no_range: Array
     no_height: Array
-    wild: Array
+    outlying: Array
     calibration: Calibration
     passing: bool
     guessed: bool  # Whether no reading was to spare for finding some noise.
 
 
 def is_passing(readings: Readings) -> bool:
-    return bool(np.isin(readings.code, (RANGE_RATE, FREQUENCY)).all() and not readings.pace.any())
+    return bool(
+        np.isin(readings.code, (RANGE_RATE, FREQUENCY)).all() and not readings.sensor_velocity.any()
+    )
 
 
 def locate_sources(readings: Readings, source: Array, robust: bool = True) -> Found:
@@ -63,13 +65,13 @@ def locate_sources(readings: Readings, source: Array, robust: bool = True) -> Fo
     groups = _corrected(groups, calibration)
     solutions = _preferred(groups, search(groups))
     motion, covariance = solutions.motion[:, 0], solutions.covariance[:, 0]
-    wild = np.zeros(len(readings), dtype=bool)
-    wild[order[every.rows_of(sound)[0]]] = robust & (
-        errors_of(groups, motion, covariance)[0] > WILD
+    outlying = np.zeros(len(readings), dtype=bool)
+    outlying[order[every.rows_of(sound)[0]]] = robust & (
+        errors_of(groups, motion, covariance)[0] > OUTLIER_NIS
     )
     covariance, carrier = _widened(groups, calibration, motion, covariance, freedom)
     covariance, no_range, no_height = _with_blind_spots(groups, motion, covariance)
-    close = solutions.cost[:, 1] - solutions.cost[:, 0] < _AS_LIKELY * calibration.lasting.max()
+    close = solutions.cost[:, 1] - solutions.cost[:, 0] < _AS_LIKELY * calibration.inflation.max()
     mirror = np.where((close & ~no_range)[:, None], solutions.motion[:, 1], np.nan)
     if passing:
         motion, covariance, mirror, wait = _at_closest(groups, motion, covariance, mirror)
@@ -89,7 +91,7 @@ def locate_sources(readings: Readings, source: Array, robust: bool = True) -> Fo
         faults,
         in_full(no_range),
         in_full(no_height),
-        wild,
+        outlying,
         calibration,
         passing,
         not freedom,
@@ -119,12 +121,14 @@ def _calibrated(groups: Groups) -> tuple[Calibration, float]:
         motion, sums, _ = now.refined(motion, 15)
         errors = errors_of(now, motion, now.covariance(sums, now.vague()))
         found, freedom = with_noise(found, now.readings, *errors, 1e-6 * guess)
-        lines = now.lines(motion)
-        weight, _ = weighed(centred := lines.copy(), now.variance, now.tie, now.first, now.knee)
+        jacobians = now.jacobians(motion)
+        weight, _ = weighed(centred := jacobians.copy(), now.variance, now.tie, now.first, now.knee)
         if turn:
-            found = with_lasting(found, now.readings, centred[:, RESIDUAL], now.at)
-            weight /= found.lasting[now.readings.channel]
-            found = with_biases(found, now.readings, lines, weight, now.tie, now.first, now.free)
+            found = with_correlation(found, now.readings, centred[:, RESIDUAL], now.at)
+            weight /= found.inflation[now.readings.channel]
+            found = with_biases(
+                found, now.readings, jacobians, weight, now.tie, now.first, now.free
+            )
         changes = np.r_[found.noise - before.noise, found.offset - before.offset]
         if turn > 1 and (np.abs(changes) < 0.01 * np.tile(found.noise, 2)).all():
             break
@@ -135,7 +139,7 @@ def _preferred(groups: Groups, found: Solutions) -> Solutions:
     """Of two that are about as likely, the upper comes first; in water, the lower."""
     space, normal = groups.readings.space, planes_of(groups)[1]
     gain, ahead = found.cost[:, 1] - found.cost[:, 0], found.motion[:, 1] - found.motion[:, 0]
-    side = (ahead[:, PLACE] * normal).sum(axis=1)
+    side = (ahead[:, POSITION] * normal).sum(axis=1)
     level = normal[:, 2] > 0.9
     side[level] *= -1 if _WATER[0] < space.slowness < _WATER[1] else 1
     swap = (side > 0) & (gain < np.where(level, _AS_LIKELY, 0.01))
@@ -151,29 +155,31 @@ def _widened(
     from scipy.special import fdtri
 
     readings, starts = groups.readings, groups.first[:-1]
-    raw = groups.lines(motion)
-    weight, _ = weighed(lines := raw.copy(), groups.variance, groups.tie, groups.first, groups.knee)
-    factor = groups.mean(calibration.lasting[readings.channel])
+    raw = groups.jacobians(motion)
+    weight, _ = weighed(
+        jacobians := raw.copy(), groups.variance, groups.tie, groups.first, groups.knee
+    )
+    factor = groups.mean(calibration.inflation[readings.channel])
     factor *= 2 * fdtri(2, freedom, 0.95) / ELLIPSE if 0 < freedom < 1e6 else 1.0
     wide = covariance * factor[:, None, None]
     for shift in calibration.shifts(readings, 12):
         change = (
             covariance
-            @ np.add.reduceat(lines[:, :6] * (weight * shift)[:, None], starts)[..., None]
+            @ np.add.reduceat(jacobians[:, :6] * (weight * shift)[:, None], starts)[..., None]
         )
         wide += change * change.mT
     tones = weight * (readings.code == FREQUENCY)
     mass = np.add.reduceat(tones, starts) + 1e-300
     mean = np.add.reduceat(raw * tones[:, None], starts) / mass[:, None]
-    doubt = (mean[:, None, :6] @ wide @ mean[:, :6, None])[:, 0, 0] + factor / mass
-    return wide, np.c_[mean[:, RESIDUAL], np.sqrt(np.abs(doubt))]
+    variance = (mean[:, None, :6] @ wide @ mean[:, :6, None])[:, 0, 0] + factor / mass
+    return wide, np.c_[mean[:, RESIDUAL], np.sqrt(np.abs(variance))]
 
 
 def _with_blind_spots(
     groups: Groups, motion: Array, covariance: Array
 ) -> tuple[Array, Array, Array]:
     """A range that is open is far less sure than its line says, since that bends."""
-    d, offset = groups.readings.space.axes, motion[:, PLACE] - groups.scene()[0]
+    d, offset = groups.readings.space.axes, motion[:, POSITION] - groups.scene()[0]
     no_range, no_height = blind_spots(offset[:, :d], covariance[:, 3 : 3 + d, 3 : 3 + d])
     away = np.c_[0 * offset, offset * (np.arange(3) < d)] * no_range[:, None]
     return covariance + WIDE**2 * away[:, :, None] * away[:, None, :], no_range, no_height
@@ -184,7 +190,7 @@ def _at_closest(
 ) -> tuple[Array, Array, Array, Array]:
     """At the time when each source is nearest to the middle of its sensors, within its record."""
     assert groups.lag is not None
-    v, offset = motion[:, PACE], groups.scene()[0] - motion[:, PLACE]
+    v, offset = motion[:, VELOCITY], groups.scene()[0] - motion[:, POSITION]
     limits = (ends.reduceat(groups.lag, groups.first[:-1]) for ends in (np.minimum, np.maximum))
     wait = np.clip((offset * v).sum(axis=1) / ((v**2).sum(axis=1) + 1e-300), *limits)
     F = np.eye(6) + wait[:, None, None] * np.eye(6, k=-3)

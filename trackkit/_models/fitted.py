@@ -13,7 +13,7 @@ from trackkit._base import checks
 from trackkit._base.checks import per_axis
 from trackkit._base.errors import TrackkitError, unknown
 from trackkit._base.types import ArrayLike
-from trackkit._base.writing import write_text
+from trackkit._formats.writers.files import write_text
 from trackkit._models.kinematic import matrices
 from trackkit._models.linear import LinearModel, with_matrices
 from trackkit._motion.continuous import chain

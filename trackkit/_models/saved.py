@@ -7,7 +7,7 @@ import tomli_w
 from pydantic import Field
 
 from trackkit._base.errors import TrackkitError
-from trackkit._base.toml import Section, load_toml, validated
+from trackkit._formats.toml import Section, load_toml, validated
 from trackkit._motion.maneuvers import Maneuvers
 
 # Version 2 added space, drift, accuracy, agility and notes. Without them, 1 means what it did.

@@ -58,7 +58,7 @@ class Averaging:
 
     def __init__(self, model: LinearModel) -> None:
         n, m, step = model.n, model.m, model.dt or 1.0
-        _, pace, drive = maps_of(model)
+        _, to_velocity, drive = maps_of(model)
         noise = np.diag(model.at().R)
         shape = np.diag(noise / noise[0] if noise.all() else np.ones(m))
         D, Sigma, rates = bank(LANES, n, m), bank(LANES, m, m), bank(LANES)
@@ -66,7 +66,7 @@ class Averaging:
             drive.T[:, :, None],
             shape[:, :, None] * (model.motion.agility.size * _SIZES) ** 2,
         )
-        D[0, :, :, KICK], rates[0] = pace.T, _RATES
+        D[0, :, :, KICK], rates[0] = to_velocity.T, _RATES
         Sigma[0, :, :, KICK] *= step**2
         self._sizes, self._kinds = (size(n), size(m)), (D, Sigma, rates, drive[None].copy())
         self._found = bank(LANES), bank(LANES, m, 1), bank(LANES, m, m)
@@ -132,9 +132,9 @@ def _average(
             if (now - k) % stride != stride // 2:
                 continue
 
-            doubt = symmetric(drive @ load(covariances, k, n, n) @ drive.mT)
-            moving = peak(doubt) > 0
-            Sigma = with_lane(load(kinds[1], 0, m, m), END, doubt if moving else eye(m))
+            uncertainty = symmetric(drive @ load(covariances, k, n, n) @ drive.mT)
+            moving = peak(uncertainty) > 0
+            Sigma = with_lane(load(kinds[1], 0, m, m), END, uncertainty if moving else eye(m))
             mean = with_lane(rates * zeros(m, ONE), END, 0.0 - drive @ load(states, k, n, ONE))
             prior = whitener(Sigma)
             root = whitener(symmetric(D.mT @ (N @ D) + prior.mT @ prior))

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from trackkit._base.blame import describe
 from trackkit._base.errors import TrackkitError
-from trackkit._base.registry import chosen, registry
 from trackkit._monitoring.contract import Monitor
+from trackkit._plugins.errors import describe
+from trackkit._plugins.registry import chosen, registry
 
 DEFAULT_MONITOR = "willsky-jones"
 

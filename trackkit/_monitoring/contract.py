@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 from trackkit._base import checks
 from trackkit._base.errors import TrackkitError
-from trackkit._base.registry import name_of
 from trackkit._base.types import Array
 from trackkit._filter.tape import Tape
 from trackkit._models.linear import LinearModel
+from trackkit._plugins.registry import name_of
 
 
 class Block:

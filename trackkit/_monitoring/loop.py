@@ -1,6 +1,5 @@
 """The tracker's loop: filter a block, let the monitor scan it, reinitialise on an alarm."""
 
-import copy
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -52,10 +51,8 @@ class Loop:
         self._sequential = update == "sequential"
         self._filter_for = filter_for
         self.filter = filter_for(model, self._sequential)
-        self._begin(prior, self._memory + capacity, 0)
-
-    def _begin(self, prior: Prior, rows: int, first: int) -> None:
-        self.count = first  # The samples taken so far.
+        rows = self._memory + capacity
+        self.count = 0  # The samples taken so far.
         self.watching = False  # The monitor starts once time has advanced.
         self.tape = Tape.blank(rows, self.model.n, self.model.m)
         self.tape.begin(prior)
@@ -66,13 +63,7 @@ class Loop:
         self._averaging: Averaging | None = None
         self._since = 0  # The first sample that the monitor has seen since its reset.
         self._singles: dict[int, Block] = {}
-        self._pace = 100.0  # The samples between alarms, of late.
-
-    def afresh(self, first: int) -> "Loop":
-        """One with the same model and threshold but no past, for the samples from `first` on."""
-        other = copy.copy(self)
-        other._begin(self.model.motion.prior(), len(self.statistic), first)  # noqa: SLF001
-        return other
+        self._alarm_interval = 100.0  # The samples between alarms, of late.
 
     @property
     def time(self) -> float:
@@ -108,7 +99,7 @@ class Loop:
                 self._oldest[head : head + taken] = max(head + self._since - self.count, 1)
             if alarm is not None:
                 detections.append(self._correct(self.monitor, alarm, head + taken - 1))
-                self._pace += (int(alarm.index) - self._since - self._pace) / 4
+                self._alarm_interval += (int(alarm.index) - self._since - self._alarm_interval) / 4
                 self._since = self.count + taken
             self.head, self.count, done = head + taken, self.count + taken, done + taken
         return detections
@@ -136,7 +127,10 @@ class Loop:
 
     def _block(self) -> int:
         """A length that balances each block's own cost against the work wasted past an alarm."""
-        interval, cost = max(self._pace, self.count - self._since), _BLOCK_COST / self.model.n
+        interval, cost = (
+            max(self._alarm_interval, self.count - self._since),
+            _BLOCK_COST / self.model.n,
+        )
         return min(_SHORTEST_BLOCK + int(math.sqrt(2 * cost * interval)), _LONGEST_BLOCK)
 
     def _make_room(self) -> None:

@@ -6,10 +6,10 @@ import numbers
 
 import numpy as np
 
-from trackkit._base.blame import blame, blamed_on, describe
 from trackkit._base.errors import PluginError
 from trackkit._models.linear import LinearModel
 from trackkit._monitoring.contract import Alarm, Block, Correction, Monitor
+from trackkit._plugins.errors import describe, plugin_error, plugin_errors
 
 
 def adapted(monitor: Monitor, model: LinearModel) -> LinearModel:
@@ -17,7 +17,7 @@ def adapted(monitor: Monitor, model: LinearModel) -> LinearModel:
     try:
         changed, memory = monitor.adapt(model), monitor.memory
     except Exception as error:
-        raise blame(f"monitor {monitor.name!r}", error) from error
+        raise plugin_error(f"monitor {monitor.name!r}", error) from error
     if not (isinstance(changed, LinearModel) and changed.m == model.m and _is_index(memory)):
         raise PluginError(
             f"monitor {monitor.name!r} must give a LinearModel from adapt and a whole memory, "
@@ -28,7 +28,7 @@ def adapted(monitor: Monitor, model: LinearModel) -> LinearModel:
 
 def started(monitor: Monitor, model: LinearModel, threshold: float | None) -> Monitor:
     """A copy of `monitor` that is ready for the first block of a track."""
-    with blamed_on(f"monitor {monitor.name!r}"):
+    with plugin_errors(f"monitor {monitor.name!r}"):
         monitor = copy.copy(monitor)
         monitor.threshold = threshold
         monitor.start(model)
@@ -45,7 +45,7 @@ def scan(monitor: Monitor, block: Block, model: LinearModel) -> Alarm | None:
         if alarm is not None:
             monitor.reset()
     except Exception as error:
-        raise blame(f"monitor {monitor.name!r}", error) from error
+        raise plugin_error(f"monitor {monitor.name!r}", error) from error
 
     fault = None if alarm is None else _fault(alarm, block, model)
     if fault is None:

@@ -143,8 +143,8 @@ def _stopped(path: Path, steps: Array, gap: Array, error: float, shortest: float
     brisk = float(np.quantile(speed, 0.9))
     wander = min(_CREEPING / 2.5, error / 2)  # What a sensor at rest can seem to do in a second.
     least = min(max(brisk / 4, wander), _CREEPING) if path.metres else brisk / 20
-    doubt = min(2 * float(np.median(path.velocity_std)), 2 * least)
-    still = np.where(gap, abs(steps) < 10 * error, speed <= max(least, doubt))
+    speed_error = min(2 * float(np.median(path.velocity_std)), 2 * least)
+    still = np.where(gap, abs(steps) < 10 * error, speed <= max(least, speed_error))
     slow = speed < (3 * _CREEPING if path.metres else np.inf)
     for a, b in runs(~still):
         extent = abs(np.cumsum(steps[a:b])).max()
@@ -198,7 +198,9 @@ def _turns(t: Array, bends: Array, moving: Array, beat: float, detail: float) ->
                 joined.append([int(starts[i]), int(ends[i])])
         for a, b in joined:
             if side * (turned[b] - turned[a]) >= _LEAST_TURN / detail:
-                pace = side * rate[a:b]
-                sharp = np.flatnonzero(pace > 0.25 * np.average(pace, weights=abs(bends[a:b])))
+                turning = side * rate[a:b]
+                sharp = np.flatnonzero(
+                    turning > 0.25 * np.average(turning, weights=abs(bends[a:b]))
+                )
                 found.append([a + int(sharp[0]), a + int(sharp[-1]) + 1])
     return sorted(found)

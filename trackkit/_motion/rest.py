@@ -24,21 +24,16 @@ class Rest:
     def __init__(self, axes: int) -> None:
         self._scalars, self._means = np.zeros(4), np.zeros((2, axes))
 
-    @property
-    def is_suspected(self) -> bool:
-        """While it is not, the test remembers nothing but the latest fix."""
-        return bool(self._scalars[0] > 0)
-
     def advance(self, z: Array, scatter: Array, drift: Array, moving: Array) -> tuple[Array, Array]:
         """The sum after each fix, and the place if it is at rest.
 
         `scatter` and `drift` are variances on one axis. `moving` (N, 2) has the other filter's
         NIS and the determinant of its whitener. A fix with NaN changes nothing.
         """
-        evidence, place = np.empty(len(z)), np.empty(z.shape)
+        evidence, position = np.empty(len(z)), np.empty(z.shape)
         given: Any = (np.ascontiguousarray(a) for a in (z, scatter, drift, moving[:, :2]))
-        _advance(*(*given, self._scalars, self._means, evidence, place))
-        return evidence, place
+        _advance(*(*given, self._scalars, self._means, evidence, position))
+        return evidence, position
 
 
 def is_at_rest(evidence: Array) -> Array:
@@ -68,7 +63,7 @@ def _advance(
     scalars: Array,
     means: Array,
     evidence: Array,
-    place: Array,
+    position: Array,
 ) -> None:
     total, Pp, Ppb, Pb = scalars[0], scalars[1], scalars[2], scalars[3]
     m = z.shape[1]
@@ -95,5 +90,5 @@ def _advance(
                     means[0, j], means[1, j] = z[k, j], 0.0
         evidence[k] = total
         for j in range(m):
-            place[k, j] = means[0, j]
+            position[k, j] = means[0, j]
     scalars[0], scalars[1], scalars[2], scalars[3] = total, Pp, Ppb, Pb

@@ -8,11 +8,11 @@ import numpy as np
 import polars as pl
 
 from trackkit._base.types import Array
-from trackkit._formats.tables_out import with_text_times
+from trackkit._formats.writers.tables import with_text_times
 from trackkit._motion.legs import STOP
 from trackkit._plots import style
 from trackkit._plots.view import View, view_of
-from trackkit._recordings.estimated import Estimated
+from trackkit._results.track_estimate import TrackEstimate
 
 _MOST_SAMPLES, _MOST_MARKS = 20_000, 2000
 MOST_LEGS, MOST_TARGETS = 6000, 500
@@ -36,21 +36,23 @@ class Page:
     tables: dict[str, Table] = field(default_factory=dict)
 
 
-def page_of(items: Sequence[Estimated]) -> Page:
+def page_of(items: Sequence[TrackEstimate]) -> Page:
     views = [view_of(item) for item in items]
     first, total = views[0], sum(len(view.t) for view in views)
-    targets = [f"{item.track.id}: {item.story or f'{len(item.track):,} samples'}" for item in items]
+    targets = [
+        f"{item.track.id}: {item.leg_table or f'{len(item.track):,} samples'}" for item in items
+    ]
     page = Page(targets, first.t.dtype.kind == "M", first.time_label, first.on_globe)
-    placed = all(view.story for view in views)
+    placed = all(view.leg_table for view in views)
     parts: dict[str, list[Table]] = {}
-    legs_in_all = sum(len(view.story.kind) for view in views if view.story)
+    legs_in_all = sum(len(view.leg_table.kind) for view in views if view.leg_table)
     for k, view in enumerate(views):
         share = len(view.t) / total
         estimated, measured = (_of_path if placed else _of_channels)(page, view)
         time = {"time": _numbers(view.t)}
         estimated, measured = time | estimated, time | measured
         rows = style.extremes(list(estimated.values())[1:4], max(int(_MOST_SAMPLES * share), 30))
-        marks, wild = max(int(_MOST_MARKS * share), 20), view.result.outlier
+        marks, outlying = max(int(_MOST_MARKS * share), 20), view.result.outlier
         found = style.few(np.arange(len(view.result.detections)), marks)
         events = [view.result.detections[i] for i in found]
         tables = {
@@ -58,15 +60,15 @@ def page_of(items: Sequence[Estimated]) -> Page:
             "lines": {
                 n: [v[rows]] for n, v in estimated.items() if n == "time" or n.startswith("level")
             },
-            "fixes": _take(measured, rows[~wild[rows]]),
-            "outliers": _take(measured, style.few(np.flatnonzero(wild), marks)),
+            "fixes": _take(measured, rows[~outlying[rows]]),
+            "outliers": _take(measured, style.few(np.flatnonzero(outlying), marks)),
             "detections": _take(
                 {name: estimated[name] for name in measured}, [d.onset for d in events]
             )
             | {"words": [d.description or "an alarm" for d in events]},
         }
-        if placed and view.story:
-            most = -(-len(view.story.kind) * MOST_LEGS // max(legs_in_all, 1))
+        if placed and view.leg_table:
+            most = -(-len(view.leg_table.kind) * MOST_LEGS // max(legs_in_all, 1))
             tables["legs"] = _legs(page, view, estimated, rows, most)
         if placed and view.sensors:
             places = np.array([path[0] for path in view.sensors.values()])
@@ -115,20 +117,20 @@ def _of_channels(page: Page, view: View) -> tuple[Table, Table]:
 
 
 def _of_path(page: Page, view: View) -> tuple[Table, Table]:
-    story, result = view.story, view.result
-    assert story
-    units, error = story.units, np.hypot(*(result.z - result.position).T[:2])
+    leg_table, result = view.leg_table, view.result
+    assert leg_table
+    units, error = leg_table.units, np.hypot(*(result.z - result.position).T[:2])
     values = {
-        "speed": (f"speed ({units.pace})", story.speed),
-        "course": ("course (°)", np.where(story.speed > 0, story.course(), np.nan)),
-        "std": (f"uncertainty ({units.length})", story.position_std),
+        "speed": (f"speed ({units.speed_unit})", leg_table.speed),
+        "course": ("course (°)", np.where(leg_table.speed > 0, leg_table.course(), np.nan)),
+        "std": (f"uncertainty ({units.length})", leg_table.position_std),
         "residual": (
             f"off its fix ({units.length})",
             np.where(result.outlier | result.stale, np.nan, error),
         ),
     }
-    if story.height:
-        values["level"] = "altitude", story.height[0]
+    if leg_table.height:
+        values["level"] = "altitude", leg_table.height[0]
     page.place = _plain(view.names[0]), _plain(view.names[1])
     page.hover = {name: label for name, (label, _) in values.items()}
     page.curves = {name: label for name, label in page.hover.items() if name != "std"}
@@ -149,10 +151,10 @@ def _drawn(view: View, points: Array) -> Table:
 
 def _legs(page: Page, view: View, samples: Table, rows: Array, most: int) -> Table:
     """If there are more than `most`, the longest are kept."""
-    story = view.story
-    assert story
-    kept = np.sort(np.argsort(-story.durations, kind="stable")[:most])
-    first, last, table = story.first[kept], story.last[kept], story.table[kept]
+    leg_table = view.leg_table
+    assert leg_table
+    kept = np.sort(np.argsort(-leg_table.durations, kind="stable")[:most])
+    first, last, table = leg_table.first[kept], leg_table.last[kept], leg_table.table[kept]
     rows = np.union1d(rows, np.r_[first, last])
     pieces = [rows[a : b + 1] for a, b in zip(*np.searchsorted(rows, [first, last]), strict=True)]
     names = {"xs": "x", "ys": "y", "times": "time", "speed": "speed", "course": "course"}
@@ -164,7 +166,7 @@ def _legs(page: Page, view: View, samples: Table, rows: Array, most: int) -> Tab
             values[rows[1:][abs(np.diff(values[rows])) > 180]] = np.nan
         # Short lists of short numbers take less room than as many encoded arrays.
         legs[name] = [values[piece].round(digits.get(column, 5)).tolist() for piece in pieces]
-    stop, middle = story.kind[kept] == STOP, (first + last) // 2
+    stop, middle = leg_table.kind[kept] == STOP, (first + last) // 2
     page.leg_columns = {
         "start": (f"start, {view.time_label}", 160),
         "kind": ("kind", 65),
@@ -177,10 +179,12 @@ def _legs(page: Page, view: View, samples: Table, rows: Array, most: int) -> Tab
         "colour": [style.LEG_COLOURS[kind] for kind in table["kind"]],
         "stop_x": np.where(stop, samples["x"][middle], np.nan),
         "stop_y": np.where(stop, samples["y"][middle], np.nan),
-        "ring": (8 + 20 * np.sqrt(story.durations[kept] / story.durations.sum())).astype("f4"),
+        "ring": (8 + 20 * np.sqrt(leg_table.durations[kept] / leg_table.durations.sum())).astype(
+            "f4"
+        ),
         "start": starts.str.replace(r"^(.{10})T(.{8}).*", "$1 $2").to_list(),
         "kind": table["kind"].to_list(),
-        "duration": list(map(story.units.duration, story.durations[kept])),
-        "distance": list(map(story.units.distance, table["distance"])),
+        "duration": list(map(leg_table.units.duration, leg_table.durations[kept])),
+        "distance": list(map(leg_table.units.distance, table["distance"])),
         "description": table["description"].to_list(),
     }

@@ -19,11 +19,15 @@ def plot_location(
 ) -> Figure:
     drawing = style.figure(10, 7)
     curve, residuals = drawing.subplots(2, sharex=True, height_ratios=[3, 1])
-    wild, (times, fit) = found.outlier, fitted
+    outlying, (times, fit) = found.outlier, fitted
     origin = found.carrier if picture is None and np.ptp(fit) < 1e-2 * found.carrier else 0.0
     if picture is None:
         style.dots(
-            curve, found.t[~wild], found.frequency[~wild] - origin, color=FAULT, label="measured"
+            curve,
+            found.t[~outlying],
+            found.frequency[~outlying] - origin,
+            color=FAULT,
+            label="measured",
         )
         curve.plot(times, fit - origin, color=ESTIMATE, label="fit")
     else:
@@ -32,13 +36,13 @@ def plot_location(
         extent = picture.t[0], picture.t[-1], picture.f[0], picture.f[shown][-1]
         curve.imshow(decibels, origin="lower", aspect="auto", extent=extent, cmap="Greys")
         curve.plot(times, fit, color=EVENT, linewidth=1.2, linestyle="--", label="fit")
-    if wild.any():
+    if outlying.any():
         curve.plot(
-            found.t[wild],
-            found.frequency[wild] - origin,
+            found.t[outlying],
+            found.frequency[outlying] - origin,
             "x",
             color=EVENT,
-            label="wild",
+            label="outlier",
             scaley=False,
         )
     if found.t[0] <= found.time <= found.t[-1]:
@@ -58,7 +62,9 @@ def plot_location(
     style.tidy(curve, y=label, title=heading)
     curve.grid(picture is None)
     style.legend(curve)
-    style.dots(residuals, found.t[~wild], (found.frequency - found.fitted)[~wild], color=FAULT)
+    style.dots(
+        residuals, found.t[~outlying], (found.frequency - found.fitted)[~outlying], color=FAULT
+    )
     residuals.axhline(0, color=ESTIMATE, linewidth=0.8)
     style.tidy(residuals, axis, residual)
     return drawing

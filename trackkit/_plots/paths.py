@@ -22,14 +22,14 @@ _MOST_DOTS, _MOST_NAMES = 60, 25
 
 def draw_path(axes: Axes, view: View) -> None:
     (x, y), (seen_x, seen_y) = view.estimated.T[:2], view.measured.T[:2]
-    rows, wild, story = style.visible(x, y), view.result.outlier, view.story
-    tame = rows[~wild[rows]]
+    rows, outlying, leg_table = style.visible(x, y), view.result.outlier, view.leg_table
+    tame = rows[~outlying[rows]]
     axes.plot(seen_x[tame], seen_y[tame], ".", color=DATA, markersize=3, label="measured", zorder=1)
-    if story and len(story.kind):
-        rows = rows if len(rows) == len(x) else np.union1d(rows, style.few(story.first, 20_000))
-        points, kinds = view.estimated[rows, :2], story.kind[story.leg_at(rows[:-1])]
-        steps, top = np.stack([points[:-1], points[1:]], axis=1), story.journey["top_speed"]
-        speeds = (story.speed[rows[1:]] + story.speed[rows[:-1]])[kinds != GAP] / 2
+    if leg_table and len(leg_table.kind):
+        rows = rows if len(rows) == len(x) else np.union1d(rows, style.few(leg_table.first, 20_000))
+        points, kinds = view.estimated[rows, :2], leg_table.kind[leg_table.leg_at(rows[:-1])]
+        steps, top = np.stack([points[:-1], points[1:]], axis=1), leg_table.journey["top_speed"]
+        speeds = (leg_table.speed[rows[1:]] + leg_table.speed[rows[:-1]])[kinds != GAP] / 2
         lines = LineCollection(
             list(steps[kinds != GAP]), linewidth=2, capstyle="round", array=speeds
         )
@@ -37,17 +37,17 @@ def draw_path(axes: Axes, view: View) -> None:
         axes.add_collection(lines)
         axes.add_collection(LineCollection(list(steps[kinds == GAP]), color=DATA, linestyle=":"))
         bar = axes.figure.colorbar(lines, cax=axes.inset_axes((1.01, 0.15, 0.015, 0.7)))
-        bar.set_label(f"speed ({story.units.pace})")
+        bar.set_label(f"speed ({leg_table.units.speed_unit})")
         _mark_stops(axes, view, EVENT, "stop")
     else:
         axes.plot(x[rows], y[rows], color=ESTIMATE, linewidth=1.1, label="estimate")
-    if not story or (view.result.statistic is not None and len(view.onsets) <= _MOST_DOTS):
+    if not leg_table or (view.result.statistic is not None and len(view.onsets) <= _MOST_DOTS):
         axes.plot(
             *view.estimated[view.onsets, :2].T, "v", color=EVENT, markersize=4, label="maneuver"
         )
     axes.plot(x[:1], y[:1], "s", color=FAULT, markerfacecolor="white", label="start")
     draw_sensors(axes, view.sensors)
-    style.mark_outliers(axes, seen_x, seen_y, wild, "outlier")
+    style.mark_outliers(axes, seen_x, seen_y, outlying, "outlier")
     _frame(axes, view)
 
 
@@ -65,9 +65,11 @@ def draw_sensors(axes: Axes, sensors: Mapping[str, Array]) -> None:
 
 def _mark_stops(axes: Axes, view: View, colour: Any, label: str | None) -> None:
     """Rings that grow with the stop's share of the time."""
-    if (story := view.story) and len(stops := style.few(np.flatnonzero(story.kind == STOP))):
-        share = story.durations[stops] / story.durations.sum()
-        middle = view.estimated[(story.first[stops] + story.last[stops]) // 2, :2]
+    if (leg_table := view.leg_table) and len(
+        stops := style.few(np.flatnonzero(leg_table.kind == STOP))
+    ):
+        share = leg_table.durations[stops] / leg_table.durations.sum()
+        middle = view.estimated[(leg_table.first[stops] + leg_table.last[stops]) // 2, :2]
         sizes = 14 + (200 if label else 20) * np.sqrt(share)
         x, y = middle.T
         axes.scatter(x, y, sizes, facecolor="none", edgecolor=colour, label=label, zorder=3)
@@ -101,31 +103,31 @@ def _frame(axes: Axes, view: View) -> None:
     axes.autoscale_view()
     axes.set_aspect(view.aspect, adjustable="datalim")
     axes.ticklabel_format(useOffset=False)
-    if view.story:
+    if view.leg_table:
         axes.add_artist(_scale_bar(axes, view))
 
 
 def _scale_bar(axes: Axes, view: View) -> AnchoredOffsetbox:
-    assert view.story
+    assert view.leg_table
     unit = _METRES_A_DEGREE / view.aspect if view.on_globe else 1.0
     wide = max(np.ptp(axes.get_xlim()), np.ptp(axes.get_ylim()) * view.aspect) * unit / 4
     decade = 10 ** np.floor(np.log10(wide))
     length = decade * max(step for step in (1, 2, 5) if step * decade <= wide * 1.001)
-    label = view.story.units.distance(length)
+    label = view.leg_table.units.distance(length)
     return AnchoredSizeBar(axes.transData, length / unit, label, "lower right", 0.5, frameon=False)
 
 
 def draw_speed(axes: Axes, view: View) -> None:
     """The speed, over a band that shows the legs."""
-    story = view.story
-    assert story
-    style.line(axes, view.t, story.speed, linewidth=0.9)
-    top = 1.08 * float(story.journey["top_speed"] or np.nanmax(story.speed) or 1)
+    leg_table = view.leg_table
+    assert leg_table
+    style.line(axes, view.t, leg_table.speed, linewidth=0.9)
+    top = 1.08 * float(leg_table.journey["top_speed"] or np.nanmax(leg_table.speed) or 1)
     for kind, name in enumerate(KINDS):
-        if len(legs := style.few(np.flatnonzero(story.kind == kind), 5000)):
-            first, last = view.t[story.first[legs]], view.t[story.last[legs]]
+        if len(legs := style.few(np.flatnonzero(leg_table.kind == kind), 5000)):
+            first, last = view.t[leg_table.first[legs]], view.t[leg_table.last[legs]]
             band: Any = {"colors": LEG_COLOURS[name], "linewidth": 7, "label": name}
             axes.hlines(np.full(len(legs), -0.08 * top), first, last, **band)
     axes.set_ylim(-0.16 * top, top)
-    style.tidy(axes, view.time_label, f"speed ({story.units.pace})")
+    style.tidy(axes, view.time_label, f"speed ({leg_table.units.speed_unit})")
     style.legend(axes)

@@ -10,7 +10,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from trackkit import __version__
-from trackkit._base.writing import write_text
+from trackkit._formats.writers.files import write_text
 from trackkit._plots.style import render
 
 

@@ -11,7 +11,7 @@ from trackkit._location.sources import ELLIPSE, Found
 from trackkit._plots import style
 from trackkit._plots.paths import draw_sensors
 from trackkit._plots.style import DATA, ESTIMATE, EVENT, Figure
-from trackkit._sensors.geometry import BEARING, PACE, RESIDUAL
+from trackkit._sensors.geometry import BEARING, RESIDUAL, VELOCITY
 from trackkit._sensors.readings import Readings
 from trackkit._sensors.search import ties_of
 
@@ -38,7 +38,7 @@ def plot_sources(
     if found.passing:
         lags = readings.t[source == first][[0, -1]] - found.time[first]
         for motion, dashes in ((found.motion[first], "-"), (found.mirror[first], "--")):
-            start, end = motion[3:5] + lags[:, None] * motion[PACE][:2]
+            start, end = motion[3:5] + lags[:, None] * motion[VELOCITY][:2]
             scene.plot(
                 *np.c_[start, end], dashes, color=EVENT, linewidth=1, markevery=[0], marker="s"
             )
@@ -84,7 +84,7 @@ def _draw_loci(axes: Axes, readings: Readings, motion: Array) -> None:
     motions[:, 3:5], at = np.c_[x.ravel(), y.ravel()], np.arange(x.size)
 
     def residuals(j: int) -> Array:
-        return readings[np.full(x.size, j)].lines(motions, at)[:, RESIDUAL].reshape(x.shape)
+        return readings[np.full(x.size, j)].jacobians(motions, at)[:, RESIDUAL].reshape(x.shape)
 
     ties, label = ties_of(readings), "a reading"
     for j in style.few(np.arange(len(readings)), _MOST_LOCI).tolist():

@@ -13,7 +13,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure as BareFigure
 
 from trackkit._base.types import Array
-from trackkit._base.writing import write_whole
+from trackkit._formats.writers.files import write_whole
 
 DATA, ESTIMATE, EVENT, FAULT = "#a7adb4", "#1f6fb2", "#d9480f", "#222222"
 SENSOR = "#2b8a3e"
@@ -99,10 +99,10 @@ def few(rows: Array, most: int = 2000) -> Array:
     return rows[:: -(-len(rows) // most) or 1]
 
 
-def mark_outliers(axes: Axes, x: Array, y: Array, wild: Array, label: str | None) -> None:
+def mark_outliers(axes: Axes, x: Array, y: Array, outlying: Array, label: str | None) -> None:
     """Crosses that do not stretch the axes, since one wild fix can be a continent away."""
-    if wild.any():
-        limits, rows = axes.dataLim.frozen(), few(np.flatnonzero(wild))
+    if outlying.any():
+        limits, rows = axes.dataLim.frozen(), few(np.flatnonzero(outlying))
         axes.plot(
             x[rows], y[rows], "x", color=FAULT, markersize=3.5, markeredgewidth=0.7, label=label
         )

@@ -8,13 +8,13 @@ import polars as pl
 from bokeh.embed import components
 from bokeh.resources import Resources
 
-from trackkit._formats.tables_out import records
+from trackkit._formats.writers.tables import records
 from trackkit._plots.explorer import TILES, Explorer
 from trackkit._plots.pages import MOST_LEGS, MOST_TARGETS, page_of
 from trackkit._plots.report import Section, write_report
-from trackkit._recordings.estimated import Estimated
-from trackkit._recordings.provenance import Facts, Provenance, Skipped
-from trackkit._recordings.story import JOURNEY_HEADER
+from trackkit._results.leg_table import JOURNEY_HEADER
+from trackkit._results.provenance import Facts, Provenance, Skipped
+from trackkit._results.track_estimate import TrackEstimate
 
 _MOST_ROWS = 2000
 _HELP = (
@@ -30,28 +30,30 @@ _LEGS_HELP = (
 def write_track_report(
     path: Path,
     provenance: Provenance,
-    items: Sequence[Estimated],
+    items: Sequence[TrackEstimate],
     events: pl.DataFrame,
     facts: Facts,
     skipped: Skipped,
     street_map: bool,
 ) -> None:
-    items = sorted(items, key=lambda i: -(i.story.journey["distance"] if i.story else len(i.track)))
+    items = sorted(
+        items, key=lambda i: -(i.leg_table.journey["distance"] if i.leg_table else len(i.track))
+    )
     page = page_of(items[:MOST_TARGETS])
     script, element = components(Explorer(page, street_map).layout())
     library = Resources(
         "inline", components=["bokeh", "bokeh-widgets", "bokeh-tables"], log_level="warn"
     )
-    stories = [item.story for item in items if item.story]
+    leg_tables = [item.leg_table for item in items if item.leg_table]
     note = _HELP + _LEGS_HELP * bool(page.place)
-    if sum(len(story.kind) for story in stories[:MOST_TARGETS]) > MOST_LEGS:
+    if sum(len(leg_table.kind) for leg_table in leg_tables[:MOST_TARGETS]) > MOST_LEGS:
         note += f" Only the {MOST_LEGS:,} longest legs are drawn; --legs FILE lists them all."
     if len(items) > MOST_TARGETS:
         note += f" Only the first {MOST_TARGETS} targets are drawn; --ids chooses others."
-    alone = len(items) == 1 and stories
-    sections = [Section(str(stories[0]) if alone else "Estimates", note, markup=element)]
-    if stories and not alone:
-        rows = [story.cells() for story in stories[:_MOST_ROWS]]
+    alone = len(items) == 1 and leg_tables
+    sections = [Section(str(leg_tables[0]) if alone else "Estimates", note, markup=element)]
+    if leg_tables and not alone:
+        rows = [leg_table.cells() for leg_table in leg_tables[:_MOST_ROWS]]
         sections.append(Section("Journeys", header=JOURNEY_HEADER, rows=rows))
     if skipped:
         rows = [[str(label), reason] for label, reason in skipped[:_MOST_ROWS]]
@@ -65,9 +67,9 @@ def write_track_report(
     write_report(path, provenance.title, sections, scripts, images=TILES * street_map)
 
 
-def _events(events: pl.DataFrame, item: Estimated) -> Section:
-    terms = item.track.terms
-    length, time = terms.channels.length, terms.unit
+def _events(events: pl.DataFrame, item: TrackEstimate) -> Section:
+    coordinates = item.track.coordinates
+    length, time = coordinates.channels.length, coordinates.unit
     powers = {"position": "", "rate": f"/{time}", "acceleration": f"/{time}²"}
     powers["state"] = powers["rate" if item.result.model.n > item.result.model.m else "position"]
 

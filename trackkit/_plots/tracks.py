@@ -11,7 +11,7 @@ from trackkit._plots import style
 from trackkit._plots.paths import draw_fleet, draw_path, draw_speed
 from trackkit._plots.style import EVENT, Figure
 from trackkit._plots.view import View, view_of, view_of_result
-from trackkit._recordings.estimated import Estimated
+from trackkit._results.track_estimate import TrackEstimate
 
 
 def plot_result(result: Result) -> Figure:
@@ -22,9 +22,9 @@ def plot_view(view: View, title: str = "") -> Figure:
     """The path or the channels with their detections, above the evidence for those."""
     heights = [3.2] if view.is_path else [1.8] * len(view.names[:6])
     kinds = (
-        (draw_speed, view.story),
+        (draw_speed, view.leg_table),
         (draw_statistic, view.result.statistic),
-        (draw_probability, None if view.story else view.result.maneuver_probability),
+        (draw_probability, None if view.leg_table else view.result.maneuver_probability),
     )
     evidence = [draw for draw, values in kinds if values is not None]
     drawing = style.figure(11, 1.8 * sum(heights) + 2 * len(evidence) + 0.5)
@@ -32,9 +32,9 @@ def plot_view(view: View, title: str = "") -> Figure:
     panels = list(drawing.subplots(len(ratios), squeeze=False, height_ratios=ratios)[:, 0])
     if view.is_path:
         draw_path(panels[0], view)
-        if view.story:
+        if view.leg_table:
             drawing.suptitle(style.literal(title), x=0.01, ha="left")
-            drawing.supxlabel(str(view.story), fontsize=10)
+            drawing.supxlabel(str(view.leg_table), fontsize=10)
             title = ""
         style.tidy(panels[0], view.names[0], view.names[1], title)
     else:
@@ -52,11 +52,11 @@ def plot_view(view: View, title: str = "") -> Figure:
 
 
 def draw_channel(axes: Axes, view: View, j: int) -> None:
-    t, y, wild = view.t, view.estimated[:, j], view.result.outlier
-    style.dots(axes, t[~wild], view.measured[~wild, j], label="measured")
+    t, y, outlying = view.t, view.estimated[:, j], view.result.outlier
+    style.dots(axes, t[~outlying], view.measured[~outlying, j], label="measured")
     style.line(axes, t, y, label="estimate")
     axes.plot(t[view.onsets], y[view.onsets], "o", color=EVENT, markersize=4, label="change")
-    style.mark_outliers(axes, t, view.measured[:, j], wild, "outlier")
+    style.mark_outliers(axes, t, view.measured[:, j], outlying, "outlier")
 
 
 def draw_probability(axes: Axes, view: View) -> None:
@@ -79,7 +79,7 @@ def draw_statistic(axes: Axes, view: View) -> None:
     style.legend(axes)
 
 
-def plot_estimates(items: Sequence[Estimated], title: str) -> Figure:
+def plot_estimates(items: Sequence[TrackEstimate], title: str) -> Figure:
     """One track in full; or many, as paths or as their first channel."""
     views = [view_of(item) for item in items[:500]]
     if len(views) == 1:

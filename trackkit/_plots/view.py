@@ -9,8 +9,8 @@ from trackkit._base.types import Array
 from trackkit._filter.result import Result
 from trackkit._formats.names import axis_names, with_role
 from trackkit._plots import style
-from trackkit._recordings.estimated import Estimated
-from trackkit._recordings.story import Story
+from trackkit._results.leg_table import LegTable
+from trackkit._results.track_estimate import TrackEstimate
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class View:
     names: Sequence[str]
     is_path: bool
     aspect: float = 1.0
-    story: Story | None = None
+    leg_table: LegTable | None = None
     on_globe: bool = False
     sensors: dict[str, Array] = field(default_factory=dict)  # The places of each.
 
@@ -44,17 +44,21 @@ def _stacks(result: Result) -> tuple[Array, Array]:
     return np.broadcast_to(H, (len(result), *H.shape[-2:])), result.x
 
 
-def view_of(item: Estimated) -> View:
+def view_of(item: TrackEstimate) -> View:
     track, result = item.track, item.result
-    t = track.terms.shown if track.terms.shown.dtype.kind != "O" else track.t
+    t = track.coordinates.shown if track.coordinates.shown.dtype.kind != "O" else track.t
     label = (
         "time (UTC)"
         if t.dtype.kind == "M"
-        else {"s": "time"}.get(track.terms.unit, track.terms.unit)
+        else {"s": "time"}.get(track.coordinates.unit, track.coordinates.unit)
     )
-    sensors = item.sensing.findings.paths if item.sensing and item.sensing.findings else {}
+    sensors = (
+        item.sensor_outputs.findings.paths
+        if item.sensor_outputs and item.sensor_outputs.findings
+        else {}
+    )
     if not item.geographic:
-        names = list(track.terms.channels.outputs)
+        names = list(track.coordinates.channels.outputs)
         is_path = len(names) > 1 and bool(with_role("x", names[:1]))
         return View(
             result,
@@ -63,9 +67,9 @@ def view_of(item: Estimated) -> View:
             result.z,
             result.position,
             names,
-            is_path or bool(item.story),
+            is_path or bool(item.leg_table),
             1.0,
-            item.story,
+            item.leg_table,
             sensors={name: path[:, :2] for name, path in sensors.items()},
         )
     latitude, longitude = item.columns["latitude"], item.columns["longitude"].copy()
@@ -73,8 +77,8 @@ def view_of(item: Estimated) -> View:
     longitude[known] = np.unwrap(longitude[known], period=360)  # No seam at the antimeridian.
     fixes = (
         track.values.T
-        if track.terms.channels.kind == "geographic"
-        else track.terms.restore(track.z, 0 * track.z, None)
+        if track.coordinates.channels.kind == "geographic"
+        else track.coordinates.restore(track.z, 0 * track.z, None)
     )
     seen = longitude + (fixes[1] - longitude + 180) % 360 - 180
     aspect = 1 / max(np.cos(np.radians(np.nanmedian(latitude))), 0.05)
@@ -82,10 +86,10 @@ def view_of(item: Estimated) -> View:
     names = ["longitude", "latitude"]
     middle, grounds = (
         np.nanmedian(longitude),
-        (track.terms.restore(p, 0 * p, None) for p in sensors.values()),
+        (track.coordinates.restore(p, 0 * p, None) for p in sensors.values()),
     )
     places = [np.c_[middle + (g.longitude - middle + 180) % 360 - 180, g.latitude] for g in grounds]
     sensors = dict(zip(sensors, places, strict=True))
     return View(
-        result, t, label, measured, estimated, names, True, aspect, item.story, True, sensors
+        result, t, label, measured, estimated, names, True, aspect, item.leg_table, True, sensors
     )

@@ -1,1 +1,1 @@
-"""A table as tracks, and their estimates back in the table's own terms."""
+"""`Recording` and the feed: the pipeline from a source to its estimates."""

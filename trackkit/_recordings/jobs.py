@@ -4,58 +4,48 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from trackkit._base import checks
 from trackkit._base.errors import PluginError, TrackkitError
-from trackkit._base.helpers import helped_map
-from trackkit._base.parallel import Progress, ordered_map
-from trackkit._base.registry import is_built_in
 from trackkit._base.samples import Samples, elapsed, later, typical_step
-from trackkit._base.threads import thread_count, threads
 from trackkit._base.types import Array, ArrayLike
 from trackkit._filter.result import Result, with_forecast
-from trackkit._fitting.options import FitOptions
-from trackkit._fitting.readings import fit_readings
-from trackkit._fitting.source import Source
+from trackkit._fitting.fit import ModelSpec
+from trackkit._fitting.readings.fit import fit_readings
+from trackkit._fitting.spec import FitOptions
+from trackkit._ingest.track import Track
 from trackkit._models.fitted import FittedModel
 from trackkit._monitoring.contract import Monitor
-from trackkit._recordings.estimated import Estimated
+from trackkit._parallel.processes import Progress, ordered_map
+from trackkit._parallel.threads import threads
+from trackkit._plugins.registry import is_built_in
 from trackkit._recordings.models import prepared
-from trackkit._recordings.provenance import Skipped, report_skipped
-from trackkit._recordings.sensing import at_times, readings_in, resampled
-from trackkit._recordings.track import Track
+from trackkit._results.provenance import Skipped, report_skipped
+from trackkit._results.sensor_outputs import at_times, readings_in, resampled
+from trackkit._results.track_estimate import TrackEstimate
 from trackkit._smoothing.contract import Smoother
 from trackkit._smoothing.jumps import Jumps
-from trackkit._smoothing.readings import smooth_readings
+from trackkit._smoothing.linearised import smooth_readings
 from trackkit._smoothing.smooth import run_smoother, smooth_at
-from trackkit._tracking.readings import ReadingsTracker
+from trackkit._tracking.extended import ReadingsTracker
 from trackkit._tracking.record import run_tracker
 
 _MOST_ROWS = 20_000_000
 # The samples from which a track is worth a thread. Shorter ones are mostly Python's work.
 _LONG_TO_SMOOTH, _LONG_TO_TRACK = 600, 5000
-_WORTH_A_PROCESS = 20  # So many fits take about as long as one takes to start.
 ALTITUDE = FitOptions("cv")  # An altitude gets a fit of its own.
 
 Outcome = TypeVar("Outcome")
-
-
-class Sharing(NamedTuple):
-    threads: bool = False
-    helpers: int = 0
-
-
-ALONE = Sharing()
 
 
 @dataclass(frozen=True, kw_only=True)
 class Job:
     """What to do with each track: smooth it if there is a `smoother`, else track it."""
 
-    source: Source
+    spec: ModelSpec
     monitor: Monitor | None = None
     update: str = "joseph"
     blend: bool = False
@@ -70,75 +60,73 @@ class Job:
             if getattr(self, name) is not None:
                 checks.positive(getattr(self, name), f"--{name}")
 
-    def sharing(self, tracks: Sequence[Track], processes: bool) -> Sharing:
-        """How the cores can be used. Not for others' code, which may count on running in one."""
+    def gains_from_threads(self, tracks: Sequence[Track]) -> bool:
+        """Never with another package's code, which may count on running in one thread."""
         parts = [part for part in (self.monitor, self.smoother) if part]
-        own_model = isinstance(self.source, FitOptions | FittedModel)
+        own_model = isinstance(self.spec, FitOptions | FittedModel)
         if not (own_model and all(is_built_in(type(part).__module__) for part in parts)):
-            return ALONE
+            return False
         long = _LONG_TO_SMOOTH if self.smoother or self.blend else _LONG_TO_TRACK
-        if sum(map(len, tracks)) >= long * len(tracks):
-            return Sharing(threads=True)
-        if not (processes and isinstance(self.source, FitOptions) and (parts or self.blend)):
-            return ALONE
-        return Sharing(helpers=min(thread_count() - 1, len(tracks) // _WORTH_A_PROCESS))
+        return sum(map(len, tracks)) >= long * len(tracks)
 
-    def estimate(self, track: Track) -> Estimated:
+    def estimate(self, track: Track) -> TrackEstimate:
         found = (
-            self._of_readings(track) if track.terms.channels.deployment else self._of_fixes(track)
+            self._of_readings(track) if track.coordinates.channels.layout else self._of_fixes(track)
         )
-        if not (self.smoother and (story := found.story)):
+        if not (self.smoother and (leg_table := found.leg_table)):
             return found
-        told = story.without_idle_changes(found.result)
+        told = leg_table.without_idle_changes(found.result)
         rows = found.rows
-        if rows and (kept := story.without_idle_changes(rows.result)) is not rows.result:
+        if rows and (kept := leg_table.without_idle_changes(rows.result)) is not rows.result:
             rows = replace(rows, result=kept)
         done = replace(found, result=told, rows=rows)
-        vars(done).update(columns=found.columns, story=story)  # Neither depends on the changes.
+        vars(done).update(
+            columns=found.columns, leg_table=leg_table
+        )  # Neither depends on the changes.
         return done
 
-    def _of_readings(self, track: Track) -> Estimated:
+    def _of_readings(self, track: Track) -> TrackEstimate:
         beam = self.blend or isinstance(self.smoother, Jumps)
-        readings, hindsight = readings_in(track, self.source), self.smoother is not None
-        fit = fit_readings(readings, self.source, *self.start, hindsight=hindsight, maneuvers=beam)
+        readings, hindsight = readings_in(track, self.spec), self.smoother is not None
+        fit = fit_readings(readings, self.spec, *self.start, hindsight=hindsight, maneuvers=beam)
         if self.smoother:
-            fit, result, wild = smooth_readings(fit, self.smoother)
+            fit, result, outlying = smooth_readings(fit, self.smoother)
         else:
-            result, wild = ReadingsTracker(fit, self.monitor, self.update, self.blend).take(
+            result, outlying = ReadingsTracker(fit, self.monitor, self.update, self.blend).take(
                 readings
             )
-        track, result, sensing = at_times(track, fit, result, wild)
-        seconds, rows, told = elapsed(result.t), self._ahead(result), sensing
+        track, result, sensor_outputs = at_times(track, fit, result, outlying)
+        seconds, rows, told = elapsed(result.t), self._ahead(result), sensor_outputs
         if self.every:
             at = _times(result.t[0], 0.0, seconds[-1] + (self.forecast or 0.0), self.every)
-            rows, told = resampled(result, at), replace(sensing, wild=None)
-        written = Estimated(track, rows, sensing=told) if rows else None
-        return Estimated(track, result, None, written, (), self.detail, sensing)
+            rows, told = resampled(result, at), replace(sensor_outputs, outlying=None)
+        written = TrackEstimate(track, rows, sensor_outputs=told) if rows else None
+        return TrackEstimate(track, result, None, written, (), self.detail, sensor_outputs)
 
-    def _of_fixes(self, track: Track) -> Estimated:
-        samples, source, receiver = prepared(track, self.source)
-        result, rows = self._run(samples, source, *self.start)
+    def _of_fixes(self, track: Track) -> TrackEstimate:
+        samples, spec, receiver = prepared(track, self.spec)
+        result, rows = self._run(samples, spec, *self.start)
         altitude = heights = None
         if track.z.shape[1] > samples.z.shape[1]:
             altitude, heights = self._run(
                 Samples(track.z[:, 2:].copy(), samples.t, samples.seconds), ALTITUDE
             )
-        used = tuple(track.terms.reporting[role] for role in receiver.used)
-        written = Estimated(track, rows, heights) if rows else None
-        return Estimated(track, result, altitude, written, used, self.detail)
+        used = tuple(track.coordinates.reporting[role] for role in receiver.used)
+        written = TrackEstimate(track, rows, heights) if rows else None
+        return TrackEstimate(track, result, altitude, written, used, self.detail)
 
     def _run(
-        self, samples: Samples, source: Source, *start: ArrayLike
+        self, samples: Samples, spec: ModelSpec, *start: ArrayLike
     ) -> tuple[Result, Result | None]:
         """The result at the samples, and at the times to be written if those are others."""
         seconds = samples.seconds - samples.seconds[0]
         if self.smoother and self.every:
             at = _times(samples.t[0], 0.0, seconds[-1] + (self.forecast or 0.0), self.every)
-            return smooth_at(samples, source, self.smoother, at, *start)
+            return smooth_at(samples, spec, self.smoother, at, *start)
         if self.smoother:
-            result = run_smoother(samples, source, self.smoother, *start)
+            result = run_smoother(samples, spec, self.smoother, *start)
         else:
-            result = run_tracker(samples, source, self.monitor, self.update, self.blend, *start)
+            result = run_tracker(samples, spec, self.monitor, self.update, self.blend, *start)
         return result, self._ahead(result)
 
     def _ahead(self, result: Result) -> Result | None:
@@ -153,18 +141,15 @@ def for_each(
     work: Callable[[Track], Outcome],
     executor: Executor | None = None,
     progress: Progress | None = None,
-    sharing: Sharing = ALONE,
+    threaded: bool = False,
 ) -> tuple[list[Outcome], Skipped]:
     """What `work` gives for each track, and the tracks for which it could give nothing."""
     outcomes, attempt, progress = [], partial(_attempt, work), progress or (lambda _: None)
-    if sharing.helpers and not executor:
-        outcomes = helped_map(attempt, tracks, sharing.helpers, progress)
-    else:
-        with threads(len(tracks) if sharing.threads and not executor else 1) as each:
-            found = ordered_map(attempt, tracks, executor) if executor else each(attempt, tracks)
-            for outcome in found:
-                outcomes.append(outcome)
-                progress(1)
+    with threads(len(tracks) if threaded and not executor else 1) as each:
+        found = ordered_map(attempt, tracks, executor) if executor else each(attempt, tracks)
+        for outcome in found:
+            outcomes.append(outcome)
+            progress(1)
     done = [outcome for outcome in outcomes if not isinstance(outcome, str)]
     skipped = [(t.id, why) for t, why in zip(tracks, outcomes, strict=True) if isinstance(why, str)]
     report_skipped(skipped, len(tracks))

@@ -14,20 +14,20 @@ import polars as pl
 from trackkit._base.errors import PluginError, TrackkitError
 from trackkit._base.types import Array
 from trackkit._filter.result import Result
-from trackkit._fitting.options import FitOptions
-from trackkit._fitting.readings import FLAT, ReadingsFit, fit_readings
-from trackkit._formats.lines import Warn
-from trackkit._formats.tables_out import time_text, with_text_times
+from trackkit._fitting.readings.fit import FLAT, ReadingsFit, fit_readings
+from trackkit._fitting.spec import FitOptions
+from trackkit._formats.text.lines import Warn
+from trackkit._formats.writers.tables import time_text, with_text_times
+from trackkit._ingest.sensor_rows import Rows, joined, readings_of
+from trackkit._ingest.stream import Batch
+from trackkit._ingest.track import CoordinateFrame, Track
 from trackkit._models.kinematic import constant_velocity
-from trackkit._recordings.batches import Batch
-from trackkit._recordings.estimated import Estimated
-from trackkit._recordings.findings import SensorFindings, wild_names
 from trackkit._recordings.jobs import Job
-from trackkit._recordings.observed import Rows, joined, readings_of
-from trackkit._recordings.sensing import MIRROR, Sensing
-from trackkit._recordings.track import Terms, Track
+from trackkit._results.sensor_outputs import MIRROR, SensorOutputs
+from trackkit._results.sensor_table import SensorFindings, outlier_names
+from trackkit._results.track_estimate import TrackEstimate
 from trackkit._sensors.readings import Readings
-from trackkit._tracking.readings import ReadingsTracker
+from trackkit._tracking.extended import ReadingsTracker
 
 _WINDOW, _FIRST_WATCHED = 1024, 32  # In times.
 
@@ -38,16 +38,16 @@ class _Moment(NamedTuple):
     t: Array
     shown: Array
     values: Array
-    said: Rows
+    metadata: Rows
 
 
 class ReadingsTarget:
     """The state of one id. A time is written once it has as many rows as those before it had."""
 
     def __init__(self, job: Job, batch: Batch, label: str | None, warn: Warn) -> None:
-        assert batch.plan.channels.deployment
+        assert batch.plan.channels.layout
         self._job, self._label, self._warn = job, label, warn
-        self._channels, self._deployment = batch.plan.channels, batch.plan.channels.deployment
+        self._channels, self._layout = batch.plan.channels, batch.plan.channels.layout
         self._past: deque[_Moment] = deque(maxlen=_WINDOW)
         self._open: list[tuple[Batch, int]] = []
         self._fit: ReadingsFit | None = None
@@ -65,7 +65,7 @@ class ReadingsTarget:
             self._open.append((batch, row))
         recent = [len(moment.t) for moment in [*self._past, *moments][-8:]]
         if len(self._open) >= (
-            max(recent) if len(recent) > 1 else np.inf if self._deployment.sensor else 1
+            max(recent) if len(recent) > 1 else np.inf if self._layout.sensor else 1
         ):
             moments.append(self._closed())
         return self._frames(moments)
@@ -81,19 +81,23 @@ class ReadingsTarget:
             np.concatenate([getattr(batch, name)[k : k + 1] for batch, k in rows])
             for name in ("t", "shown", "values")
         )
-        said = [{name: column[k : k + 1] for name, column in b.said.items()} for b, k in rows]
+        metadata = [
+            {name: column[k : k + 1] for name, column in b.metadata.items()} for b, k in rows
+        ]
         # An event that is late takes the time of the one before, so that time never goes back.
         self.latest = max(self.latest, float(t.min()))
-        return _Moment(np.full(len(t), self.latest), shown[[t.argmin()]], values, joined(said))
+        return _Moment(np.full(len(t), self.latest), shown[[t.argmin()]], values, joined(metadata))
 
     def _readings(self, moments: list[_Moment], like: Readings | None) -> Readings:
-        source, said = self._job.source, joined([moment.said for moment in moments])
+        spec, metadata = self._job.spec, joined([moment.metadata for moment in moments])
         t, values = (
             np.concatenate([getattr(m, name) for m in moments]) for name in ("t", "values")
         )
-        said["event"] = np.repeat(np.arange(len(moments)).astype(str), [len(m.t) for m in moments])
-        sigma = source.sigma if isinstance(source, FitOptions) else None
-        return readings_of(self._deployment, t, values, said, sigma, like)[0]
+        metadata["event"] = np.repeat(
+            np.arange(len(moments)).astype(str), [len(m.t) for m in moments]
+        )
+        sigma = spec.sigma if isinstance(spec, FitOptions) else None
+        return readings_of(self._layout, t, values, metadata, sigma, like)[0]
 
     def _frames(self, moments: list[_Moment]) -> list[pl.DataFrame]:
         frames: list[pl.DataFrame] = []
@@ -101,7 +105,7 @@ class ReadingsTarget:
         for moment in moments:
             self._count += 1
             heard = {
-                (moment.said["sensor"][k], j) for k, j in np.argwhere(~np.isnan(moment.values))
+                (moment.metadata["sensor"][k], j) for k, j in np.argwhere(~np.isnan(moment.values))
             }
             if self._count >= self._next_fit or not heard <= self._heard:
                 frames += self._tracked(run)
@@ -116,7 +120,7 @@ class ReadingsTarget:
         readings = self._readings(moments, self._fit.readings if self._fit else None)
         self._next_fit = self._count + min(self._count, _WINDOW)
         try:
-            fit = fit_readings(readings, job.source, maneuvers=job.blend and watched)
+            fit = fit_readings(readings, job.spec, maneuvers=job.blend and watched)
         except PluginError:
             raise
         except TrackkitError as error:
@@ -146,13 +150,13 @@ class ReadingsTarget:
             return []
         t, firsts = np.unique([moment.t[0] for moment in moments], return_index=True)
         result, names, fit = (
-            _nothing(t, self._deployment.axes),
+            _nothing(t, self._layout.axes),
             np.full(len(t), "", object),
             self._fit,
         )
         if fit and self._tracker:
-            result, wild = self._tracker.take(readings := self._readings(moments, fit.readings))
-            names = wild_names(readings, wild, np.searchsorted(t, readings.t), len(t))
+            result, outlying = self._tracker.take(readings := self._readings(moments, fit.readings))
+            names = outlier_names(readings, outlying, np.searchsorted(t, readings.t), len(t))
         evidence = {"statistic": bool(self._job.monitor), "maneuver_probability": self._job.blend}
         blank: dict[str, Any] = {
             name: np.zeros(len(t))
@@ -164,14 +168,16 @@ class ReadingsTarget:
         self._past.extend(moments)
         # A column cannot be added later, so there is one for a mirror wherever there may be any.
         mirror = (fit and fit.mirror) or ((np.full(3, np.nan),) * 2 if self._may_mirror() else None)
-        sensing = Sensing(
-            self._deployment,
-            self._deployment.space,
+        sensor_outputs = SensorOutputs(
+            self._layout,
+            self._layout.space,
             mirror if self._may_mirror() else None,
-            wild=names,
+            outlying=names,
         )
-        track = Track(self._label, t, result.z, Terms(shown, self._channels, "s"))
-        frame = Estimated(track, replace(result, detections=(), **blank), sensing=sensing).frame()
+        track = Track(self._label, t, result.z, CoordinateFrame(shown, self._channels, "s"))
+        frame = TrackEstimate(
+            track, replace(result, detections=(), **blank), sensor_outputs=sensor_outputs
+        ).frame()
         frame = with_text_times(frame.select(pl.nth(0))).hstack(frame[:, 1:])
         onsets = [None] * len(t)
         for found in result.detections:
@@ -180,15 +186,13 @@ class ReadingsTarget:
         return [frame.with_columns(onset=onset, alarm=onset.is_not_null())]
 
     def _may_mirror(self) -> bool:
-        deployment = self._deployment
-        if deployment.kinds.keys() & {"bearing", "x"}:
+        layout = self._layout
+        if layout.kinds.keys() & {"bearing", "x"}:
             return False
-        if deployment.moving or not deployment.places:
+        if layout.moving or not layout.places:
             return True
-        places = np.nan_to_num(deployment.places.values)
-        places = (deployment.tangent.points(places) if deployment.tangent else places)[
-            :, : deployment.axes
-        ]
+        places = np.nan_to_num(layout.places.values)
+        places = (layout.tangent.points(places) if layout.tangent else places)[:, : layout.axes]
         spreads = np.linalg.eigvalsh(
             (places - places.mean(axis=0)).T @ (places - places.mean(axis=0))
         )
@@ -196,7 +200,7 @@ class ReadingsTarget:
 
 
 def _key(batch: Batch, row: int) -> Any:
-    event = batch.said["event"][row] if "event" in batch.said else ""
+    event = batch.metadata["event"][row] if "event" in batch.metadata else ""
     return event or batch.t[row]
 
 

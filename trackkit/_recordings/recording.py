@@ -9,27 +9,27 @@ import numpy as np
 
 from trackkit._base import checks
 from trackkit._base.errors import TrackkitError, notify
-from trackkit._base.parallel import Progress, executor_for
-from trackkit._base.registry import chosen, name_of
 from trackkit._base.types import Array, ArrayLike
 from trackkit._base.wording import labelled
 from trackkit._formats.arrays import as_samples
+from trackkit._formats.loading import about
 from trackkit._formats.names import in_plain_units, with_role
 from trackkit._formats.readers.wav import Sound
-from trackkit._formats.reading import about
+from trackkit._ingest.track import Track
 from trackkit._location.locate import Location, locate, locate_normalised, locate_sound
 from trackkit._models.linear import LinearModel
 from trackkit._monitoring.choice import DEFAULT_MONITOR, resolve_monitor
 from trackkit._monitoring.contract import Monitor
-from trackkit._recordings.estimates import Estimates
+from trackkit._parallel.processes import Progress, executor_for
+from trackkit._plugins.registry import chosen, name_of
 from trackkit._recordings.jobs import Job, for_each
-from trackkit._recordings.models import model_for, source_from
-from trackkit._recordings.origin import Origin
-from trackkit._recordings.polylines import Polylines
-from trackkit._recordings.provenance import Provenance
-from trackkit._recordings.sources import Sources
-from trackkit._recordings.summary import notes_of
-from trackkit._recordings.track import Track
+from trackkit._recordings.models import model_for, spec_from
+from trackkit._results.estimates import Estimates
+from trackkit._results.passthrough import Passthrough
+from trackkit._results.polylines import Polylines
+from trackkit._results.provenance import Provenance
+from trackkit._results.sources import Sources
+from trackkit._results.summary import notes_of
 from trackkit._segmenting.contract import Segmenter
 from trackkit._segmenting.polyline import Polyline
 from trackkit._segmenting.segment import segment
@@ -67,7 +67,7 @@ class Recording:
     _sound: Sound | None = field(default=None, repr=False)
     _curve: "Callable[[], Recording] | None" = field(default=None, repr=False)
     _window: tuple[float, float] = field(default=(0.0, np.inf), repr=False)  # Of the sound.
-    _origin: Origin | None = field(default=None, repr=False)
+    _passthrough: Passthrough | None = field(default=None, repr=False)
     _inputs: tuple[str, ...] = field(default=(), repr=False)  # If there were several.
 
     @property
@@ -81,7 +81,7 @@ class Recording:
     @property
     def provenance(self) -> Provenance:
         """What was read, for trackkit's own summaries."""
-        if self._origin is None:
+        if self._passthrough is None:
             raise TrackkitError(f"{self._name}: it is sound, which serves only to locate a source")
         return Provenance(
             name=self._name,
@@ -93,7 +93,7 @@ class Recording:
             dated=self.tracks[0].t.dtype.kind == "M",
             notes=self.notes,
             inputs=self._inputs or (self._name,),
-            origin=self._origin,
+            passthrough=self._passthrough,
         )
 
     def __str__(self) -> str:
@@ -120,7 +120,7 @@ class Recording:
         agility: float | None = None,
     ) -> LinearModel:
         """The model of the only track, to save or to give to a `Tracker`. See `track`."""
-        source = source_from(
+        spec = spec_from(
             model,
             sigma=sigma,
             q=q,
@@ -131,7 +131,7 @@ class Recording:
             agility=agility,
         )
         with about(self._name):
-            return model_for(self._only(), source, maneuvers=True)
+            return model_for(self._only(), spec, maneuvers=True)
 
     def track(
         self,
@@ -181,7 +181,7 @@ class Recording:
             The start of each track, as for `trackkit.track`. Readings need both or neither.
         """
         job = Job(
-            source=source_from(
+            spec=spec_from(
                 model,
                 sigma=sigma,
                 q=q,
@@ -228,7 +228,7 @@ class Recording:
         every so many seconds instead of one for each sample. The rest are as for `track`.
         """
         job = Job(
-            source=source_from(
+            spec=spec_from(
                 model,
                 sigma=sigma,
                 q=q,
@@ -250,10 +250,10 @@ class Recording:
         self, job: Job, jobs: int | None, scheduler: str | None, progress: Progress | None
     ) -> Estimates:
         provenance = self.provenance
-        sharing = job.sharing(self.tracks, processes=jobs is None)
+        threaded = job.gains_from_threads(self.tracks)
         jobs = 1 if jobs is None else min(checks.whole(jobs, "jobs"), len(self.tracks))
         with executor_for(jobs, scheduler) as executor, about(self._name):
-            done, skipped = for_each(self.tracks, job.estimate, executor, progress, sharing)
+            done, skipped = for_each(self.tracks, job.estimate, executor, progress, threaded)
         for note in notes_of(done):
             notify(note)
         return Estimates(provenance, done, skipped, job.monitor)
@@ -316,7 +316,7 @@ class Recording:
         """
         known: dict[str, Any] = {"speed": speed, "carrier": carrier, "model": model}
         with about(self._name):
-            if self.tracks and self.tracks[0].terms.channels.deployment and not self._curve:
+            if self.tracks and self.tracks[0].coordinates.channels.layout and not self._curve:
                 if speed or model or band:
                     raise TrackkitError(
                         "--speed, --model and --band are for a single curve or a WAV"
@@ -341,15 +341,15 @@ class Recording:
                 return found
             if wave_speed is None:
                 raise TrackkitError("a curve needs --wave-speed: light, air, water or m/s")
-            terms = curve.tracks[0].terms
+            coordinates = curve.tracks[0].coordinates
             if (
-                terms.unit == "sample" and not curve.time_columns
-            ) or terms.channels.kind != "plain":
+                coordinates.unit == "sample" and not curve.time_columns
+            ) or coordinates.channels.kind != "plain":
                 raise TrackkitError(
                     "it needs a time and a frequency; name them with --time and --columns"
                 )
             column = (with_role("frequency", curve.columns) or curve.columns)[0]
-            hertz = in_plain_units(1.0, curve.provenance.origin.table.unit(column))
+            hertz = in_plain_units(1.0, curve.provenance.passthrough.table.unit(column))
             frequency = curve.z[:, curve.columns.index(column)] * hertz
             return locate(frequency, curve.t, wave_speed=wave_speed, **known)
 

@@ -7,9 +7,9 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from trackkit._base.blame import describe
 from trackkit._base.errors import PluginError
 from trackkit._base.types import Array
+from trackkit._plugins.errors import describe
 from trackkit._segmenting.polyline import best_ordinates, interpolate
 
 

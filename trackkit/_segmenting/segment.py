@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from trackkit._base import checks
-from trackkit._base.blame import blame
 from trackkit._base.errors import PluginError, TrackkitError
-from trackkit._base.registry import name_of, registry
 from trackkit._base.samples import Samples
 from trackkit._base.types import Array, ArrayLike
-from trackkit._fitting.survey import noise_of
+from trackkit._fitting.initial import noise_of
 from trackkit._formats.arrays import as_samples
+from trackkit._plugins.errors import plugin_error
+from trackkit._plugins.registry import name_of, registry
 from trackkit._segmenting.contract import Knots, Segmenter, checked
 from trackkit._segmenting.polyline import Polyline
 
@@ -91,7 +91,7 @@ def segment(
     except PluginError as error:
         raise PluginError(f"segmenter {name!r} {error}") from None
     except Exception as error:
-        raise blame(f"segmenter {name!r}", error) from error
+        raise plugin_error(f"segmenter {name!r}", error) from error
     index, ordinates = rows[found.samples], found.ordinates.reshape(len(found.samples), -1)
     return Polyline(
         samples.t[index], ordinates[:, 0] if np.ndim(y) == 1 else ordinates, index, name, samples

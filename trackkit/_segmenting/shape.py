@@ -18,7 +18,7 @@ from trackkit._base.errors import TrackkitError
 from trackkit._base.numerics import any_in_row
 from trackkit._base.samples import Samples
 from trackkit._base.types import Array
-from trackkit._fitting.survey import noise_of
+from trackkit._fitting.initial import noise_of
 from trackkit._segmenting.polyline import Polyline
 
 _NOISES = 6.0  # The tolerance that noise alone seldom passes, since the knots have theirs too.

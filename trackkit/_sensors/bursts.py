@@ -80,7 +80,7 @@ def _misses(t: Array, z: Array) -> tuple[Array, Array]:
 
 def _bursts(misses: Array, jumps: Array) -> Array:
     """The fixes between a jump and the one that brings the track back to where it was heading."""
-    wild, free = np.zeros(len(jumps), dtype=bool), 0
+    outlying, free = np.zeros(len(jumps), dtype=bool), 0
     for first in np.flatnonzero(jumps).tolist():
         if first < free:
             continue
@@ -88,12 +88,12 @@ def _bursts(misses: Array, jumps: Array) -> Array:
         away = np.linalg.norm(np.cumsum(misses[rows], axis=0), axis=1)
         back = np.flatnonzero((away[1:] < 0.3 * np.minimum.accumulate(away[:-1])) & jumps[rows][1:])
         if len(back):
-            wild[first : first + back[0] + 1], free = True, first + back[0] + 2
+            outlying[first : first + back[0] + 1], free = True, first + back[0] + 2
         elif first <= 2:
-            wild[:first] = True
+            outlying[:first] = True
         elif first >= len(jumps) - 2:
-            wild[first:] = True
-    return wild
+            outlying[first:] = True
+    return outlying
 
 
 def _stale(t: Array, z: Array) -> Array:

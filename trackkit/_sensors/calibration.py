@@ -26,13 +26,13 @@ class Calibration:
     """A value for each channel."""
 
     noise: Array
-    lasting: Array  # How many readings in a row are worth one, since their errors are alike.
+    inflation: Array  # How many readings in a row are worth one, since their errors are alike.
     offset: Array
     scale: Array
     constant: Array  # That which a whole kind shares, such as a carrier's shift.
     offset_std: Array
     scale_std: Array
-    doubt: Array  # (K, 2, C): independent ways in which offsets and scales may still be wrong.
+    unresolved: Array  # (K, 2, C): independent ways in which offsets and scales may still be wrong.
     jumps: tuple[BiasJump, ...] = ()
 
     @staticmethod
@@ -56,4 +56,4 @@ class Calibration:
     def shifts(self, readings: Readings, most: int | None = None) -> list[Array]:
         """What each of the largest doubts would add to the readings."""
         at = readings.channel
-        return [offset[at] + scale[at] * readings.value for offset, scale in self.doubt[:most]]
+        return [offset[at] + scale[at] * readings.value for offset, scale in self.unresolved[:most]]

@@ -18,33 +18,36 @@ OFFSET_STEPS = 10.0
 # In metres on each axis: how far off a satellite receiver is, however smooth its track.
 RECEIVER_OFFSET = 2.5
 
-_SPELL_GAIN, _QUIETEST, _LOUDEST = 0.07, 0.1, 1e6
+_ADAPTATION_GAIN, _QUIETEST, _LOUDEST = 0.07, 0.1, 1e6
 _EXCURSION = 10.0  # In samples: what returns within this is taken for the sensor's.
 
 
 @inline
-def next_spell(spell: float, change: Matrix, count: float, share: float) -> float:
+def next_local_variance(local_variance: float, change: Matrix, count: float, share: float) -> float:
     """The factor on the sensor's noise, after the whitened innovation has made this `change`.
 
     A lagging filter's innovations are large but change little, so a maneuver is no spell. `share`
     is the part of their variance that is the sensor's.
     """
     misfit = min(peak(change.mT @ change) / (2 * count), 6.0) - 0.8
-    return min(max(spell * (1 + _SPELL_GAIN * share * misfit), _QUIETEST), _LOUDEST)
+    return min(max(local_variance * (1 + _ADAPTATION_GAIN * share * misfit), _QUIETEST), _LOUDEST)
 
 
-def excursions(steps: Array, level: Array, doubt: Array, leak: Array) -> Array:
+def excursions(steps: Array, level: Array, drift_factor: Array, leak: Array) -> Array:
     """The part of the summed drift `steps` (N, m) that comes back, and so can be taken out.
 
     What is left is a random walk through that sum. It may move by `leak` times its usual pace,
-    which is none at rest. `level` is the variance of the local noise, and `doubt` a further
+    which is none at rest. `level` is the variance of the local noise, and `drift_factor` a further
     factor on the lasting error alone. A step far beyond that noise is followed at once.
     """
     from scipy.linalg import solveh_banded
 
     relative, total = level / np.median(level), np.cumsum(steps, axis=0)
-    pace = relative * leak / _EXCURSION**2 + (steps**2).sum(axis=1) ** 2 / level**2 * 1e-7
-    stiffness, weight = 1 / np.clip(pace, 1e-8, 1e8), 1 / np.clip(relative * doubt, 1e-4, 1e4)
+    step_variance = relative * leak / _EXCURSION**2 + (steps**2).sum(axis=1) ** 2 / level**2 * 1e-7
+    stiffness, weight = (
+        1 / np.clip(step_variance, 1e-8, 1e8),
+        1 / np.clip(relative * drift_factor, 1e-4, 1e4),
+    )
     stiffness[0] = 0.0
     bands = np.array([-stiffness, weight + stiffness + np.roll(stiffness, -1)])
     pull = stiffness[:, None] * np.diff(total, axis=0, prepend=total[:1])

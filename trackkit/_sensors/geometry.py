@@ -23,7 +23,7 @@ from trackkit.kernels import ONE, eye, inline, kernel, load, peak, row, size
 
 # LINEAR is a reading whose gradient is given: a coordinate, or a plugin's about some point.
 RANGE, ARRIVAL, BEARING, ELEVATION, RANGE_RATE, FREQUENCY, LINEAR = range(7)
-PACE, PLACE, RESIDUAL = slice(0, 3), slice(3, 6), 6
+VELOCITY, POSITION, RESIDUAL = slice(0, 3), slice(3, 6), 6
 TWO, THREE, SIX = size(2), size(3), size(6)
 _DEGREES = 180 / math.pi
 _TINY = 1e-9
@@ -40,12 +40,12 @@ class Space(NamedTuple):
 
 
 class Rays(NamedTuple):
-    """Readings as kernels take them. `pace`, `axes` and `slope` may have one item for all."""
+    """Readings as kernels take them. `sensor_velocity`, `axes` and `slope` may have one item for all."""
 
     code: Array
     value: Array
-    place: Array  # (R, 3): the sensor's.
-    pace: Array
+    sensor_position: Array  # (R, 3)
+    sensor_velocity: Array
     axes: Array  # (R, 3, 3): its east, north and up, as rows.
     slope: Array  # (R, 6): the gradient of a LINEAR reading.
 
@@ -77,9 +77,9 @@ def _doppler(d: Matrix, v: Matrix, own: Matrix, slowness: float) -> tuple[float,
     leaving, nearing = (max(dot(u, v) * slowness, -0.9), max(dot(u, own) * slowness, -0.9))
     w = v / (1 + leaving) - own / (1 + nearing)
     across = (w - u * dot(u, w)) / distance
-    by_place = across - u * (dot(v, across) * slowness / (1 + leaving))
+    by_position = across - u * (dot(v, across) * slowness / (1 + leaving))
     value = (math.log1p(leaving) - math.log1p(nearing)) / slowness if slowness else dot(u, w)
-    return value, by_place, u / (1 + leaving) - by_place * delay
+    return value, by_position, u / (1 + leaving) - by_position * delay
 
 
 @inline
@@ -95,7 +95,9 @@ def _angle(code: int, d: Matrix, axes: Matrix) -> tuple[float, Matrix]:
 
 
 @inline
-def write_line(rays: Rays, space: Space, j: int, v: Matrix, p: Matrix, lines: Array) -> None:
+def write_jacobian(
+    rays: Rays, space: Space, j: int, v: Matrix, p: Matrix, jacobians: Array
+) -> None:
     """The line of reading `j`, for a target with the velocity `v` at the place `p`."""
     code, lift = rays.code[j], eye(THREE)
     if space.axes == 2:
@@ -103,45 +105,47 @@ def write_line(rays: Rays, space: Space, j: int, v: Matrix, p: Matrix, lines: Ar
         z, east, north = surface(space, peak(x @ p), peak(y @ p))
         lift = lift - up @ up.mT + up @ (x * east + y * north)
         v, p = lift @ v, p + up * (z - dot(up, p))
-    d, by_pace = p - load(rays.place, j, THREE, ONE), v * 0.0
+    d, by_velocity = p - load(rays.sensor_position, j, THREE, ONE), v * 0.0
     if code <= ARRIVAL:
         value = math.sqrt(dot(d, d))
-        by_place = d / (value + _TINY)
+        by_position = d / (value + _TINY)
     elif code <= ELEVATION:
-        value, by_place = _angle(code, d, load(rays.axes, j, THREE, THREE))
+        value, by_position = _angle(code, d, load(rays.axes, j, THREE, THREE))
     elif code <= FREQUENCY:
         slowness = space.slowness if code == FREQUENCY else 0.0
-        value, by_place, by_pace = _doppler(d, v, load(rays.pace, j, THREE, ONE), slowness)
+        value, by_position, by_velocity = _doppler(
+            d, v, load(rays.sensor_velocity, j, THREE, ONE), slowness
+        )
     else:
         both = load(rays.slope, j, TWO, THREE)
-        by_pace, by_place = row(both, 0).mT, row(both, 1).mT
-        value = dot(by_place, p) + dot(by_pace, v)
+        by_velocity, by_position = row(both, 0).mT, row(both, 1).mT
+        value = dot(by_position, p) + dot(by_velocity, v)
     residual = rays.value[j] - value
     if code == BEARING:
         residual -= 360.0 * math.floor(residual / 360.0 + 0.5)
-    by_pace, by_place = lift.mT @ by_pace, lift.mT @ by_place
+    by_velocity, by_position = lift.mT @ by_velocity, lift.mT @ by_position
     for i in range(3):
-        lines[j, i], lines[j, 3 + i] = peak(row(by_pace, i)), peak(row(by_place, i))
-    lines[j, RESIDUAL] = residual
+        jacobians[j, i], jacobians[j, 3 + i] = peak(row(by_velocity, i)), peak(row(by_position, i))
+    jacobians[j, RESIDUAL] = residual
 
 
 @kernel
-def write_lines(
+def write_jacobians(
     given: tuple[Array, ...],
     where: tuple[Any, ...],
     motions: Array,
     at: Array,
     lag: Array,
-    lines: Array,
+    jacobians: Array,
 ) -> None:
     """The line of each reading j, for the motion in row `at[j]`, which was `lag[j]` before it."""
     rays, space = Rays(*given), Space(*where)
     for j in range(len(at)):
         motion = load(motions, at[j], TWO, THREE)
         v = row(motion, 0).mT
-        write_line(rays, space, j, v, row(motion, 1).mT + v * lag[j], lines)
+        write_jacobian(rays, space, j, v, row(motion, 1).mT + v * lag[j], jacobians)
         for i in range(3):
-            lines[j, i] += lines[j, 3 + i] * lag[j]
+            jacobians[j, i] += jacobians[j, 3 + i] * lag[j]
 
 
 @inline
@@ -150,17 +154,17 @@ def bend_variance(rays: Rays, j: int, p: Matrix, spread: Matrix, slope: float) -
 
     `slope` is its squared gradient in the place.
     """
-    code, d = rays.code[j], p - load(rays.place, j, THREE, ONE)
-    squared, pace, place = dot(d, d) + _TINY**2, 0.0, 0.0
+    code, d = rays.code[j], p - load(rays.sensor_position, j, THREE, ONE)
+    squared, velocity, position = dot(d, d) + _TINY**2, 0.0, 0.0
     padded = row(eye(SIX), 0).mT * 0.0
     for i in range(3):
-        pace += peak(row(row(spread, i).mT, i))
-        place += peak(row(row(spread, 3 + i).mT, 3 + i))
+        velocity += peak(row(row(spread, i).mT, i))
+        position += peak(row(row(spread, 3 + i).mT, 3 + i))
         padded = padded + row(eye(SIX), 3 + i).mT * row(d, i)
     along = dot(padded, spread @ padded) / squared
-    across = min(max(place - along, 0.0) / squared, 0.1)  # Beyond that, the series is no guide.
+    across = min(max(position - along, 0.0) / squared, 0.1)  # Beyond that, the series is no guide.
     if code <= ARRIVAL:
         return across * across * squared / 2
     if code <= ELEVATION:
         return slope * across * along
-    return across * pace if code <= FREQUENCY else 0.0
+    return across * velocity if code <= FREQUENCY else 0.0

@@ -5,12 +5,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from trackkit._base.blame import blamed_on, describe
 from trackkit._base.errors import PluginError
-from trackkit._base.registry import name_of
 from trackkit._base.types import Array
+from trackkit._plugins.errors import describe, plugin_errors
+from trackkit._plugins.registry import name_of
 from trackkit._sensors import geometry
-from trackkit._sensors.geometry import RESIDUAL, Rays, Space, write_lines
+from trackkit._sensors.geometry import RESIDUAL, Rays, Space, write_jacobians
 from trackkit.hookspecs import hookimpl
 
 
@@ -47,12 +47,12 @@ class Compiled(SensorKind):
 
     def measure(self, offset: Array, velocity: Array) -> Array:
         N = len(offset)
-        code, lines = np.full(N, self.code), np.empty((N, 7))
+        code, jacobians = np.full(N, self.code), np.empty((N, 7))
         origin = np.zeros((1, 3))
         rays = Rays(code, np.zeros(N), origin, origin, np.eye(3)[None], np.zeros((1, 6)))
         motions = np.ascontiguousarray(np.hstack([velocity, offset]))
-        write_lines(tuple(rays), tuple(Space()), motions, np.arange(N), np.zeros(N), lines)
-        return -lines[:, RESIDUAL]
+        write_jacobians(tuple(rays), tuple(Space()), motions, np.arange(N), np.zeros(N), jacobians)
+        return -jacobians[:, RESIDUAL]
 
 
 class Range(Compiled):
@@ -128,8 +128,8 @@ def wrapped(difference: Array, period: float) -> Array:
 def measured(kind: SensorKind, motions: Array) -> Array:
     """What it reads of these relative motions (N, 6). A plugin's faults are put down to it."""
     culprit = f"sensor {name_of(kind)!r}"
-    with blamed_on(culprit), np.errstate(all="ignore"):
-        values = kind.measure(motions[:, geometry.PLACE], motions[:, geometry.PACE])
+    with plugin_errors(culprit), np.errstate(all="ignore"):
+        values = kind.measure(motions[:, geometry.POSITION], motions[:, geometry.VELOCITY])
     if not isinstance(values, np.ndarray) or values.shape != (len(motions),):
         given = f"shape {values.shape}" if isinstance(values, np.ndarray) else describe(values)
         raise PluginError(f"{culprit} must return one value for each row, but gave {given}")
@@ -159,4 +159,4 @@ def sees_velocity(kind: SensorKind) -> bool:
     if isinstance(kind, Compiled):
         return kind.code >= geometry.RANGE_RATE
     motions = np.random.default_rng(0).normal(0, 100, (8, 6))
-    return bool(differenced(kind, motions)[1][:, geometry.PACE].any())
+    return bool(differenced(kind, motions)[1][:, geometry.VELOCITY].any())

@@ -4,7 +4,7 @@ import numpy as np
 
 from trackkit._base.types import Array
 from trackkit._base.wording import count
-from trackkit._sensors.geometry import BEARING, ELEVATION, PLACE
+from trackkit._sensors.geometry import BEARING, ELEVATION, POSITION
 from trackkit._sensors.readings import Readings
 from trackkit._sensors.search import Groups
 from trackkit._sensors.weighing import centre_groups, sums_of
@@ -21,15 +21,17 @@ def shortfall(groups: Groups) -> list[str]:
     """
     readings, d = groups.readings, groups.readings.space.axes
     (middle, size), motions = groups.scene(), np.zeros((groups.count, 6))
-    motions[:, PLACE] = middle + size[:, None] * [0.37, 0.59, 0.41]  # Nowhere in particular.
+    motions[:, POSITION] = middle + size[:, None] * [0.37, 0.59, 0.41]  # Nowhere in particular.
     motions[:, :3] = np.array([2.3, -1.1, 0.3]) * (groups.lag is not None)
-    lines, weight = readings.lines(motions, groups.at), np.ones(len(readings))
-    unit = np.linalg.norm(lines[:, PLACE], axis=1, keepdims=True) + 1e-300
+    jacobians, weight = readings.jacobians(motions, groups.at), np.ones(len(readings))
+    unit = np.linalg.norm(jacobians[:, POSITION], axis=1, keepdims=True) + 1e-300
     unit[groups.tie >= 0] = unit[groups.tie >= 0].mean() if (groups.tie >= 0).any() else 1.0
-    lines /= unit
+    jacobians /= unit
     # A target that moves shows its carrier in time.
-    centre_groups(lines, weight, groups.tie if groups.lag is None else readings.tie, groups.first)
-    J = sums_of(lines, weight, groups.first)[:, 3 : 3 + d, 3 : 3 + d]
+    centre_groups(
+        jacobians, weight, groups.tie if groups.lag is None else readings.tie, groups.first
+    )
+    J = sums_of(jacobians, weight, groups.first)[:, 3 : 3 + d, 3 : 3 + d]
     rank = (np.linalg.eigvalsh(J) > 1e-12 * np.diff(groups.first)[:, None]).sum(axis=1)
     rank += (J[:, -1, -1] == 0) * (d == 3)
     angles = groups.mean(1.0 * np.isin(readings.code, (BEARING, ELEVATION))) == 1
@@ -59,10 +61,12 @@ def steady_observer(readings: Readings) -> Array | None:
     if readings.space.axes == 2 and (readings.code == ELEVATION).any():
         return None  # A height that is held gives the range.
     times = np.c_[readings.t - readings.t[0], np.ones(len(readings))]
-    place = readings.place - readings.place[0]
-    motion = np.linalg.lstsq(times, place)[0]
-    off, extent = np.abs(place - times @ motion).max(), np.ptp(place, axis=0).max()
-    return np.r_[motion[0], motion[1] + readings.place[0]] if off <= 0.005 * extent else None
+    position = readings.sensor_position - readings.sensor_position[0]
+    motion = np.linalg.lstsq(times, position)[0]
+    off, extent = np.abs(position - times @ motion).max(), np.ptp(position, axis=0).max()
+    return (
+        np.r_[motion[0], motion[1] + readings.sensor_position[0]] if off <= 0.005 * extent else None
+    )
 
 
 def blind_spots(offset: Array, P: Array) -> tuple[Array, Array]:

@@ -11,12 +11,12 @@ from trackkit._sensors.geometry import (
     BEARING,
     ELEVATION,
     LINEAR,
-    PACE,
-    PLACE,
+    POSITION,
+    VELOCITY,
     Rays,
     Space,
     surface,
-    write_lines,
+    write_jacobians,
 )
 from trackkit._sensors.kinds import (
     Coordinate,
@@ -27,8 +27,8 @@ from trackkit._sensors.kinds import (
     wrapped,
 )
 
-_PER_READING = "t", "channel", "value", "std", "event", "place"
-_PERHAPS_SHARED = "pace", "axes"
+_PER_READING = "t", "channel", "value", "std", "event", "sensor_position"
+_PERHAPS_SHARED = "sensor_velocity", "axes"
 
 
 @dataclass(frozen=True)
@@ -55,8 +55,8 @@ class Readings:
     value: Array
     std: Array  # As stated, or NaN.
     event: Array  # That of an arrival, or else −1.
-    place: Array  # The sensor's, as in `Rays`.
-    pace: Array = field(default_factory=lambda: np.zeros((1, 3)))
+    sensor_position: Array  # The sensor's, as in `Rays`.
+    sensor_velocity: Array = field(default_factory=lambda: np.zeros((1, 3)))
     axes: Array = field(default_factory=lambda: np.eye(3)[None])
     carrier: float = 0.0  # The frequency whose value is zero,
     known_carrier: bool = False  # and whether that is the target's own.
@@ -104,7 +104,7 @@ class Readings:
         return {c.name: c.kind for c in linear if not isinstance(c.kind, Coordinate)}
 
     @cached_property
-    def placed(self) -> Array:
+    def from_sensor(self) -> Array:
         """Which readings depend on where their sensor is."""
         return self.each([not isinstance(c.kind, Coordinate) for c in self.channels])
 
@@ -130,7 +130,7 @@ class Readings:
             if isinstance(channel.kind, Coordinate) and (own := self.channel == number).any():
                 slope[own, 3 + channel.kind.axis] = 1.0
         value = self.value.copy() if self.plugged else self.value
-        return Rays(self.code, value, self.place, self.pace, self.axes, slope)
+        return Rays(self.code, value, self.sensor_position, self.sensor_velocity, self.axes, slope)
 
     def refresh(self, rays: Rays, rows: Array, motions: Array) -> None:
         """Linearise the plugins' readings among these `rows`, each about its own motion."""
@@ -140,8 +140,10 @@ class Readings:
             if not own.any():
                 continue
             j, about = rows[own], motions.compress(own, axis=0)
-            pace, axes = (a[j] if len(a) > 1 else a for a in (self.pace, self.axes))
-            relative = about - np.hstack(np.broadcast_arrays(pace, self.place.take(j, axis=0)))
+            velocity, axes = (a[j] if len(a) > 1 else a for a in (self.sensor_velocity, self.axes))
+            relative = about - np.hstack(
+                np.broadcast_arrays(velocity, self.sensor_position.take(j, axis=0))
+            )
             values, slope = differenced(kind, _turned(relative, axes.mT), self.has_doppler)
             rays.slope[j] = slope = _turned(slope, axes)
             residual = wrapped(self.value[j] - values, kind.period)
@@ -151,19 +153,19 @@ class Readings:
     def _rays(self) -> Rays:
         return self.rays()
 
-    def lines(self, motions: Array, at: Array, lag: Array | None = None) -> Array:
+    def jacobians(self, motions: Array, at: Array, lag: Array | None = None) -> Array:
         """(R, 7): that of each reading j, about the motion in row `at[j]`.
 
         With `lag`, the target has gone straight on for so long since that motion.
         """
         lag = np.zeros(len(self)) if lag is None else lag
-        lines, motions = np.empty((len(self), 7)), np.ascontiguousarray(motions)
+        jacobians, motions = np.empty((len(self), 7)), np.ascontiguousarray(motions)
         if self.plugged:
             moved = motions.take(at, axis=0)
-            moved[:, PLACE] += moved[:, PACE] * lag[:, None]
+            moved[:, POSITION] += moved[:, VELOCITY] * lag[:, None]
             self.refresh(self._rays, np.arange(len(self)), moved)
-        write_lines(tuple(self._rays), tuple(self.space), motions, at, lag, lines)
-        return lines
+        write_jacobians(tuple(self._rays), tuple(self.space), motions, at, lag, jacobians)
+        return jacobians
 
 
 def _turned(motions: Array, axes: Array) -> Array:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackkit._base.types import Array
-from trackkit._sensors.geometry import BEARING, ELEVATION, PACE, PLACE, RANGE, RESIDUAL
+from trackkit._sensors.geometry import BEARING, ELEVATION, POSITION, RANGE, RESIDUAL, VELOCITY
 from trackkit._sensors.readings import Readings, groups_of
 from trackkit._sensors.weighing import KNEE, sums_of, weighed
 
@@ -74,28 +74,28 @@ class Groups:
         sizes = np.diff(self.first).reshape(-1, *[1] * (values.ndim - 1))
         return np.add.reduceat(values, self.first[:-1]) / sizes
 
-    def lines(self, motions: Array) -> Array:
-        return self.readings.lines(motions, self.at, self.lag)
+    def jacobians(self, motions: Array) -> Array:
+        return self.readings.jacobians(motions, self.at, self.lag)
 
     def judge(self, motions: Array, convex: bool = False) -> tuple[Array, Array]:
         """Each group's sums, and its cost."""
-        lines = self.lines(motions)
-        weight, cost = weighed(lines, self.variance, self.tie, self.first, self.knee, convex)
-        return sums_of(lines, weight, self.first), np.add.reduceat(cost, self.first[:-1])
+        jacobians = self.jacobians(motions)
+        weight, cost = weighed(jacobians, self.variance, self.tie, self.first, self.knee, convex)
+        return sums_of(jacobians, weight, self.first), np.add.reduceat(cost, self.first[:-1])
 
     def scene(self) -> tuple[Array, Array]:
         """The middle of each group's sensors, and the size of all that is in view."""
         readings = self.readings
-        place = readings.place
-        if not readings.placed.all():  # A coordinate stands for the place of its sensor.
-            slope = readings.rays().slope[:, PLACE] * ~readings.placed[:, None]
-            known = np.where(readings.placed[:, None], 1.0, slope)
-            middle = self.mean(np.where(slope > 0, readings.value[:, None], place * known))
+        position = readings.sensor_position
+        if not readings.from_sensor.all():  # A coordinate stands for the place of its sensor.
+            slope = readings.rays().slope[:, POSITION] * ~readings.from_sensor[:, None]
+            known = np.where(readings.from_sensor[:, None], 1.0, slope)
+            middle = self.mean(np.where(slope > 0, readings.value[:, None], position * known))
             middle /= np.maximum(self.mean(known), 1e-9)
-            place = np.where(slope > 0, readings.value[:, None], middle[self.at])
-            place = np.where(readings.placed[:, None], readings.place, place)
-        middle = self.mean(place)
-        squares = ((place - middle[self.at]) ** 2).sum(axis=1)
+            position = np.where(slope > 0, readings.value[:, None], middle[self.at])
+            position = np.where(readings.from_sensor[:, None], readings.sensor_position, position)
+        middle = self.mean(position)
+        squares = ((position - middle[self.at]) ** 2).sum(axis=1)
         size = np.sqrt(self.mean(squares + (readings.code == RANGE) * readings.value**2))
         return middle, np.where(size > 1e-9 * (1 + np.abs(middle).max(axis=1)), size, 1000.0)
 
@@ -103,7 +103,7 @@ class Groups:
         """(G, free): the precision of what is known without the readings."""
         precision = np.tile((_VAGUE * self.scene()[1][:, None]) ** -2.0, 6)
         if self.lag is not None:
-            precision[:, PACE] *= self.mean(self.lag**2)[:, None] + 1e-6
+            precision[:, VELOCITY] *= self.mean(self.lag**2)[:, None] + 1e-6
         return precision[:, self.free]
 
     def covariance(self, sums: Array, vague: Array) -> Array:
@@ -174,7 +174,7 @@ def _search(groups: Groups) -> Solutions:
     cost = cost.reshape(G, count) + _oddness(motions, middle, size)
     best = motions[each, cost.argmin(axis=1)]
     J = sums.reshape(G, count, 7, 7)[each, cost.argmin(axis=1), :6, :6]
-    away = np.linalg.norm((motions - best[:, None])[:, :, PLACE], axis=2) > 0.1 * size[:, None]
+    away = np.linalg.norm((motions - best[:, None])[:, :, POSITION], axis=2) > 0.1 * size[:, None]
     away |= _distance(motions - best[:, None], J[:, None]) > 100 * (APART + cost)
     other = motions[each, np.where(away, cost, np.inf).argmin(axis=1)]
     best = few.refined(best, 20, convex=True)[0]
@@ -225,14 +225,16 @@ def _starts(cloud: Groups, count: int) -> Array:
     rise *= readings.space.axes == 3
     way = np.c_[np.cos(rise) * np.sin(azimuth), np.cos(rise) * np.cos(azimuth), np.sin(rise)]
     motions = np.zeros((G, 6))
-    motions[:, PLACE] = np.where(readings.placed[j, None], readings.place[j], middle)
-    motions[:, PLACE] += radius[:, None] * way
+    motions[:, POSITION] = np.where(
+        readings.from_sensor[j, None], readings.sensor_position[j], middle
+    )
+    motions[:, POSITION] += radius[:, None] * way
     if cloud.lag is not None and readings.has_doppler:
         speed = size / (2 * np.sqrt(cloud.mean(cloud.lag**2)) + 1e-9)
         speed = np.minimum(speed, 0.1 / (readings.space.slowness or 1e-6)) * np.ptp(
             cloud.lag
         ).astype(bool)
-        motions[:, PACE] = speed[:, None] * shared(rng.normal(0, 1, (count, 3)) * [1, 1, 0.1])
+        motions[:, VELOCITY] = speed[:, None] * shared(rng.normal(0, 1, (count, 3)) * [1, 1, 0.1])
     motions[:, 2::3] *= readings.space.axes == 3
     return motions
 
@@ -240,9 +242,9 @@ def _starts(cloud: Groups, count: int) -> Array:
 def planes_of(groups: Groups) -> tuple[Array, Array, Array]:
     """The line or plane that each group's sensors lie nearest: a point, the normal, and how far
     they are from flat, as a share of their extent. The normal points up, north or east."""
-    d, place = groups.readings.space.axes, groups.readings.place
-    middle, normal = groups.mean(place), np.zeros((groups.count, 3))
-    offsets = (place - middle[groups.at])[:, :d]
+    d, position = groups.readings.space.axes, groups.readings.sensor_position
+    middle, normal = groups.mean(position), np.zeros((groups.count, 3))
+    offsets = (position - middle[groups.at])[:, :d]
     spreads, axes = np.linalg.eigh(groups.mean(offsets[:, :, None] * offsets[:, None, :]))
     normal[:, :d] = axes[:, :, 0]
     normal *= np.where(normal @ [1e-4, 1e-2, 1.0] < 0, -1, 1)[:, None]
@@ -250,7 +252,7 @@ def planes_of(groups: Groups) -> tuple[Array, Array, Array]:
 
 
 def reflected(motions: Array, middle: Array, normal: Array) -> Array:
-    both = np.stack([motions[:, PACE], motions[:, PLACE] - middle], axis=1)
+    both = np.stack([motions[:, VELOCITY], motions[:, POSITION] - middle], axis=1)
     normal = normal.reshape(-1, 1, 3)
     return motions - (2 * (both * normal).sum(axis=2, keepdims=True) * normal).reshape(-1, 6)
 

@@ -49,6 +49,6 @@ def timing_noise(error: Array, v: Array, jitter: float) -> Array:
     seen = ~np.isnan(late)
     late = np.where(seen, late, 0.0)
     share_seen = np.maximum(uniform_filter1d(seen * 1.0, 21), 0.04)
-    spell = (uniform_filter1d(np.sqrt(late), 21) / share_seen) ** 2
-    variance = (3 * np.maximum(spell, 0.1 * jitter**2) + late) / 4
+    local_variance = (uniform_filter1d(np.sqrt(late), 21) / share_seen) ** 2
+    variance = (3 * np.maximum(local_variance, 0.1 * jitter**2) + late) / 4
     return variance[:, None, None] * v[:, :, None] * v[:, None, :]

@@ -14,7 +14,7 @@ from trackkit._sensors.geometry import RESIDUAL, SIX
 from trackkit.kernels import ONE, eye, inline, kernel, load, row, size, store, symmetric, zeros
 
 KNEE = 5.0  # In squared standard deviations, with hindsight.
-WILD = 20.0  # Past this one, a reading is flagged.
+OUTLIER_NIS = 20.0  # Past this one, a reading is flagged.
 SEVEN = size(7)
 
 
@@ -54,12 +54,12 @@ def centre_groups(columns: Array, weight: Array, tie: Array, first: Array) -> No
 
 
 @inline
-def summed(lines: Array, weight: Array, first: int, stop: int) -> Matrix:
+def summed(jacobians: Array, weight: Array, first: int, stop: int) -> Matrix:
     """Σ w·lᵀl, which holds the information J, the score b and the sum of squares."""
     sums = zeros(SEVEN, SEVEN)
     for j in range(first, stop):
-        line = load(lines, j, ONE, SEVEN)
-        sums = sums + (line.mT * weight[j]) @ line
+        jacobian = load(jacobians, j, ONE, SEVEN)
+        sums = sums + (jacobian.mT * weight[j]) @ jacobian
     return symmetric(sums)
 
 
@@ -73,32 +73,32 @@ def parts_of(sums: Matrix) -> tuple[Matrix, Matrix]:
 
 
 @kernel
-def _sum_groups(lines: Array, weight: Array, first: Array, out: Array) -> None:
+def _sum_groups(jacobians: Array, weight: Array, first: Array, out: Array) -> None:
     for group in range(len(first) - 1):
-        store(out, group, summed(lines, weight, first[group], first[group + 1]))
+        store(out, group, summed(jacobians, weight, first[group], first[group + 1]))
 
 
-def sums_of(lines: Array, weight: Array, first: Array) -> Array:
+def sums_of(jacobians: Array, weight: Array, first: Array) -> Array:
     """(groups, 7, 7)"""
-    _sum_groups(lines, weight, first, sums := np.empty((len(first) - 1, 7, 7)))
+    _sum_groups(jacobians, weight, first, sums := np.empty((len(first) - 1, 7, 7)))
     return sums
 
 
 def weighed(
-    lines: Array, variance: Array, tie: Array, first: Array, knee: float, convex: bool = False
+    jacobians: Array, variance: Array, tie: Array, first: Array, knee: float, convex: bool = False
 ) -> tuple[Array, Array]:
     """Each reading's weight and misfit. Tied lines are centred in place.
 
     A `convex` misfit grows with the size of a residual, and so draws a search from afar.
     """
-    weight, cost, tied = 1 / variance, np.empty(len(lines)), tie.max(initial=-1) >= 0
-    residual = lines[:, RESIDUAL:].copy()
+    weight, cost, tied = 1 / variance, np.empty(len(jacobians)), tie.max(initial=-1) >= 0
+    residual = jacobians[:, RESIDUAL:].copy()
     for _ in range(4 if tied else 1):
         if tied:
             centre_groups(residual, weight, tie, first)
         _weigh(residual, variance, knee, convex, weight, cost)
     if tied:
-        centre_groups(lines, weight, tie, first)
+        centre_groups(jacobians, weight, tie, first)
     return weight, cost
 
 

@@ -17,7 +17,7 @@ from trackkit._filter.kalman import Filter
 from trackkit._filter.rts import smooth_backward
 from trackkit._filter.screening import maps_of
 from trackkit._filter.tape import Inputs, inputs_for, resized
-from trackkit._fitting.survey import initial_outliers
+from trackkit._fitting.initial import initial_outliers
 from trackkit._models.fitted import FittedModel, unwatched
 from trackkit._models.linear import trusting
 from trackkit._motion.limits import SHARP, reach_before
@@ -27,9 +27,9 @@ from trackkit._sensors.timing import timing_noise
 from trackkit._smoothing.events import VOTERS, find_events, share_of, without_sensor_jumps
 from trackkit._smoothing.histories import draw_histories
 from trackkit._smoothing.lanes import Lanes
-from trackkit._smoothing.mending import misses
 from trackkit._smoothing.pieces import Findings, Piece
 from trackkit._smoothing.regimes import significant_onsets
+from trackkit._smoothing.residual_correction import misses
 from trackkit._smoothing.rts import smoothed_tape
 from trackkit.kernels import LANES
 
@@ -70,7 +70,7 @@ class _Averaging:
 
         beam, stretch, trace = weighed
         voters, model = draw_histories(beam, trace, stretch.first, VOTERS), self.modes.base
-        outlier = (share_of(voters.wild) > 0.5) | self.abandoned
+        outlier = (share_of(voters.outlying) > 0.5) | self.abandoned
         stale = np.asarray(np.isnan(stretch.inputs.z).all(axis=1) & ~np.isnan(self.z).all(axis=1))
         events, maneuver = find_events(self.modes, self.t, self.path, P, voters, self.piece.compass)
         if not self.modes.can_turn and model.motion.rate is not None and model.n <= 2 * model.m:
@@ -84,26 +84,26 @@ class _Averaging:
                 )
             )
             events = [event for event in events if event.onset in onsets]
-        self._mend(P, outlier | stale, stretch.inputs.R * self.maneuvers.noise**2)
+        self._correct_residuals(P, outlier | stale, stretch.inputs.R * self.maneuvers.noise**2)
         jump = np.zeros(len(self.t), dtype=bool)
         if model.sensor.faults.jumps:
             events, jump = without_sensor_jumps(events, self.t, model.sensor.faults.gap)
             self._come_to_rest(P, outlier)
         if model.sensor.faults.offset or self.piece.reports.offset is not None:
-            place = maps_of(model)[0]
+            to_position = maps_of(model)[0]
             offset = self.piece.reports.offset_variance(model.sensor.faults.offset, np.ones(len(P)))
-            P += offset[:, None, None] * (place.T @ place)
+            P += offset[:, None, None] * (to_position.T @ to_position)
         return Findings(events, self.path, P, maneuver, outlier, stale, jump)
 
-    def _mend(self, P: Array, ignored: Array, R: Array) -> None:
+    def _correct_residuals(self, P: Array, ignored: Array, R: Array) -> None:
         model, t = self.modes.base, self.t
         if not isinstance(model, FittedModel) or self.piece.reports.H is not None:
             return
-        place, pace, _ = maps_of(model)
-        residuals = np.where(ignored[:, None], np.nan, self.z - self.path @ place.T)
+        to_position, to_velocity, _ = maps_of(model)
+        residuals = np.where(ignored[:, None], np.nan, self.z - self.path @ to_position.T)
         missed = misses(residuals, 1 / np.einsum("kii->ki", R))
         rate = np.gradient(missed, axis=0) / np.maximum(np.gradient(t), self.modes.dt)[:, None]
-        change = missed @ place + rate @ pace * (model.n > model.m)
+        change = missed @ to_position + rate @ to_velocity * (model.n > model.m)
         self.path += change
         rows = np.flatnonzero(change.any(axis=1))
         P[rows] += change[rows, :, None] * change[rows, None, :]

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from trackkit._base.caching import once
 from trackkit._base.reports import NO_REPORTS, Reports
-from trackkit._base.threads import once
 from trackkit._base.types import Array, ArrayLike
 from trackkit._filter.result import Detection
 from trackkit._models.linear import LinearModel

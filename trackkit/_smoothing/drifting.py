@@ -15,8 +15,8 @@ from trackkit._blending.blender import Stretch
 from trackkit._filter.disturbances import DRIFT, LEAP, REPORT, SCATTER, TIMING
 from trackkit._filter.result import Detection
 from trackkit._filter.screening import maps_of
-from trackkit._fitting.positions import ignored
-from trackkit._fitting.variances import FEWEST, Setting, Variances, settled
+from trackkit._fitting.drifting.candidates import ignored
+from trackkit._fitting.drifting.variances import FEWEST, Setting, Variances, settled
 from trackkit._models.fitted import unwatched
 from trackkit._sensors.drift import RECEIVER_OFFSET, excursions
 from trackkit._smoothing.events import VOTERS, find_events
@@ -57,11 +57,11 @@ def smooth_drifting(piece: Piece) -> Findings:
     order = np.arange(2 * m).reshape(2, m).T.ravel()
     x, P = found.found.x[:, order], found.found.P[:, order[:, None], order]
     x[found.resting, 1::2] = 0.0
-    local = (found.levels * found.spells)[:, [SCATTER, DRIFT]].sum(axis=1) + found.floor**2
+    local = (found.levels * found.local_variances)[:, [SCATTER, DRIFT]].sum(axis=1) + found.floor**2
     x[:, ::2] -= (strayed := _excursions(found, local))
     i = np.arange(2 * m)
     P[:, i, i] = np.abs(P[:, i, i])
-    offset = piece.reports.offset_variance(faults.offset, found.spells[:, DRIFT])
+    offset = piece.reports.offset_variance(faults.offset, found.local_variances[:, DRIFT])
     P[:, i[::2], i[::2]] += offset[:, None] * setting.scales**2
 
     events, maneuver = _events(piece, found, x, P)
@@ -96,11 +96,15 @@ def _excursions(found: Variances, local: Array) -> Array:
     if reports.velocity is not None:  # A reported velocity holds the path for longer.
         held = np.clip(5 * found.variances[:, REPORT] * h**2 / local, 0.005, 1.0)
         known = np.where(np.isnan(reports.velocity[:, 0]), known, np.minimum(known, held))
-    doubt = np.ones(len(leak)) if reports.doubt is None else np.nan_to_num(reports.doubt, nan=1.0)
+    drift_factor = (
+        np.ones(len(leak))
+        if reports.drift_factor is None
+        else np.nan_to_num(reports.drift_factor, nan=1.0)
+    )
     return excursions(
         found.found.drift,
         local,
-        doubt * np.maximum(found.tails[:, SCATTER], found.tails[:, DRIFT]),
+        drift_factor * np.maximum(found.t_scales[:, SCATTER], found.t_scales[:, DRIFT]),
         leak * known,
     )
 
@@ -108,14 +112,19 @@ def _excursions(found: Variances, local: Array) -> Array:
 def _events(piece: Piece, found: Variances, x: Array, P: Array) -> tuple[list[Detection], Array]:
     modes, t, fixes, variances = piece.modes, piece.t, found.fixes, found.variances
     inputs, noises = modes.inputs(t, fixes.z, np.nan, 0, None)
-    (place, pace, _), v = maps_of(modes.model), x[:, 1::2]
+    (to_position, to_velocity, _), v = maps_of(modes.model), x[:, 1::2]
 
-    def times(source: int, C: Array) -> Array:
-        return variances[:, source, None, None] * C
+    def times(component: int, C: Array) -> Array:
+        return variances[:, component, None, None] * C
 
     steps = np.diff(t, prepend=t[0])[:, None, None]
-    leap = times(LEAP, steps**3 / 3 * (place.T @ place) + steps * (pace.T @ pace))
-    extra = times(DRIFT, place.T @ fixes.shape @ place * fixes.settled[:, None, None]) + leap
+    leap = times(
+        LEAP, steps**3 / 3 * (to_position.T @ to_position) + steps * (to_velocity.T @ to_velocity)
+    )
+    extra = (
+        times(DRIFT, to_position.T @ fixes.shape @ to_position * fixes.settled[:, None, None])
+        + leap
+    )
     inputs = inputs._replace(
         R=times(SCATTER, fixes.shape) + times(TIMING, v[:, :, None] * v[:, None, :]),
         velocity=fixes.velocity,

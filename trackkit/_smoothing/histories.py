@@ -8,7 +8,7 @@ import numpy as np
 from trackkit._base.types import Array
 from trackkit._blending.beam import Beam, Trace
 from trackkit._blending.modes import MERGE, NONE, RESTART, TENTATIVE
-from trackkit._blending.pools import CHANGE, MERGED, MODE, SLOTS, WILD
+from trackkit._blending.pools import CHANGE, MERGED, MODE, OUTLYING, SLOTS
 from trackkit.kernels import kernel
 
 
@@ -17,7 +17,7 @@ class Histories(NamedTuple):
 
     mode: Array
     change: Array
-    wild: Array
+    outlying: Array
 
 
 def draw_histories(beam: Beam, trace: Trace, first: int, count: int) -> Histories:
@@ -55,7 +55,7 @@ def _draw(
     state: Array,
     modes: Array,
     changes: Array,
-    wild: Array,
+    outlying: Array,
 ) -> None:
     """`state` has each draw's slot, its change, and how many choices it has made."""
     for k in range(len(weights) - 1, first, -1):
@@ -80,5 +80,5 @@ def _draw(
                     slot += 1
                 state[0, draw], state[2, draw], known = slot, state[2, draw] + 1, change
             state[1, draw] = change = marks[k, slot, CHANGE]
-            modes[k, draw], wild[k, draw] = marks[k, slot, MODE], marks[k, slot, WILD]
+            modes[k, draw], outlying[k, draw] = marks[k, slot, MODE], marks[k, slot, OUTLYING]
             changes[k, draw] = NONE if change == MERGE else change

@@ -12,12 +12,12 @@ import numpy as np
 from trackkit._base.errors import TrackkitError
 from trackkit._base.numerics import any_in_row
 from trackkit._base.samples import typical_step
-from trackkit._base.threads import threads
 from trackkit._base.types import Array
 from trackkit._blending.modes import Modes
 from trackkit._models.fitted import FittedModel, unwatched
 from trackkit._models.linear import LinearModel, per_sample, with_matrices
 from trackkit._motion.between import between
+from trackkit._parallel.threads import threads
 from trackkit._smoothing.averaging import smooth_by_histories
 from trackkit._smoothing.contract import Record, Smoothed, Smoother
 from trackkit._smoothing.drifting import can_drift, smooth_drifting

@@ -145,8 +145,8 @@ def _smooth(
         z, R = load(given.z, k, m, ONE), load(given.R, k, m, m) * tables.factors[3]
         H, R = blank_missing(m, z == z, load(given.H, k, m, n), R)
         seen = H if layout is None else sparse(H, layout[1])
-        wild = load(history[2], k, ONE, ONE)
-        W = where(wild, 0.0, whitener(seen @ P @ seen.mT + R))
+        outlying = load(history[2], k, ONE, ONE)
+        W = where(outlying, 0.0, whitener(seen @ P @ seen.mT + R))
         white, spread = W @ where(z == z, z - seen @ x, 0.0), (W @ (seen @ P)).mT
         store(xs, k, x + spread @ white)
         store_lower(Ps, k, reduced(n, P, spread))

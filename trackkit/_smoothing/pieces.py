@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackkit._base.progress import finished
 from trackkit._base.reports import Reports
 from trackkit._base.types import Array
 from trackkit._blending.modes import Modes
 from trackkit._filter.result import Detection
 from trackkit._motion.motion import Prior
+from trackkit._parallel.progress import finished
 
 
 @dataclass(frozen=True, kw_only=True)

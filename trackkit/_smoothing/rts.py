@@ -8,7 +8,7 @@ from trackkit._filter.kalman import Filter
 from trackkit._filter.rts import smooth_backward
 from trackkit._filter.screening import as_judged, maps_of
 from trackkit._filter.tape import VERDICT, Inputs, Tape, inputs_for
-from trackkit._fitting.survey import initial_outliers
+from trackkit._fitting.initial import initial_outliers
 from trackkit._models.fitted import unwatched
 from trackkit._models.linear import LinearModel, trusting
 from trackkit._motion.motion import Prior
@@ -30,9 +30,9 @@ class Rts(Smoother):
         P, verdict = np.empty_like(tape.P[1:]), tape.status[1:, VERDICT]
         tape.covariances(slice(1, None), out=P)
         if model.sensor.faults.offset or record.reports.offset is not None:
-            place = maps_of(model)[0]
+            to_position = maps_of(model)[0]
             offset = record.reports.offset_variance(model.sensor.faults.offset, np.ones(N))
-            P += offset[:, None, None] * (place.T @ place)
+            P += offset[:, None, None] * (to_position.T @ to_position)
         outlier = np.isin(verdict, (OUTLIER, DOUBTED)) | abandoned | record.reports.disowned(z)
         return Smoothed(
             tape.x[1:],

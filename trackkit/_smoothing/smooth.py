@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from trackkit._base.blame import blamed_on, describe
 from trackkit._base.checks import per_axis
 from trackkit._base.errors import PluginError, TrackkitError
-from trackkit._base.registry import chosen, name_of, registry
 from trackkit._base.samples import Samples, as_times, seconds_since
 from trackkit._base.types import Array, ArrayLike
 from trackkit._filter.result import Result, only_rows, with_forecast
-from trackkit._fitting.options import FitOptions
-from trackkit._fitting.source import Source, checked_record, model_from, with_maneuvers
-from trackkit._fitting.survey import noise_of
+from trackkit._fitting.fit import ModelSpec, checked_record, model_from, with_maneuvers
+from trackkit._fitting.initial import noise_of
+from trackkit._fitting.spec import FitOptions
 from trackkit._models.linear import LinearModel, per_sample
+from trackkit._plugins.errors import describe, plugin_errors
+from trackkit._plugins.registry import chosen, name_of, registry
 from trackkit._smoothing.contract import Record, Smoothed, Smoother
 
 
@@ -51,17 +51,17 @@ def smooth(
     array([6.])
     """
     smoother = chosen("smoother", Smoother, method, options)
-    samples, source = checked_record(z, t, model, R)
+    samples, spec = checked_record(z, t, model, R)
     if at is None:
-        return run_smoother(samples, source, smoother, x0, P0, u)
-    if u is not None or np.ndim(R) == 3 or (isinstance(source, LinearModel) and per_sample(source)):
+        return run_smoother(samples, spec, smoother, x0, P0, u)
+    if u is not None or np.ndim(R) == 3 or (isinstance(spec, LinearModel) and per_sample(spec)):
         raise TrackkitError("at cannot be used with u, or with matrices that are given per sample")
-    return smooth_at(samples, source, smoother, as_times(at), x0, P0)[1]
+    return smooth_at(samples, spec, smoother, as_times(at), x0, P0)[1]
 
 
 def smooth_at(
     samples: Samples,
-    source: Source,
+    spec: ModelSpec,
     smoother: Smoother,
     at: Array,
     x0: ArrayLike = None,
@@ -78,9 +78,9 @@ def smooth_at(
     t = np.concatenate([samples.t, at[:inside]])
     reports = samples.reports.padded(inside)[order]
     joint = replace(samples, z=z[order], t=t[order], seconds=seconds[order], reports=reports)
-    if isinstance(source, FitOptions) and np.ndim(source.R) == 3:
-        source = replace(source, R=source.R[np.minimum(order, N - 1)])
-    result = run_smoother(joint, source, smoother, x0, P0)
+    if isinstance(spec, FitOptions) and np.ndim(spec.R) == 3:
+        spec = replace(spec, R=spec.R[np.minimum(order, N - 1)])
+    result = run_smoother(joint, spec, smoother, x0, P0)
     later = len(order) + np.arange(len(at) - inside)
     wanted = only_rows(with_forecast(result, at[inside:]), np.r_[np.flatnonzero(order >= N), later])
     return only_rows(result, np.flatnonzero(order < N)), wanted
@@ -88,23 +88,23 @@ def smooth_at(
 
 def run_smoother(
     samples: Samples,
-    source: Source,
+    spec: ModelSpec,
     smoother: Smoother,
     x0: ArrayLike = None,
     P0: ArrayLike = None,
     u: ArrayLike = None,
 ) -> Result:
     """`smooth`, for a record that has been checked."""
-    if isinstance(source, FitOptions) and source.agility is None:
-        source = replace(source, agility=0.0)  # Only a filter with a monitor has a use for it.
+    if isinstance(spec, FitOptions) and spec.agility is None:
+        spec = replace(spec, agility=0.0)  # Only a filter with a monitor has a use for it.
     finders = (
-        partial(_sigma, samples, source),
-        partial(model_from, source, samples),
-        partial(with_maneuvers, source, samples),
+        partial(_sigma, samples, spec),
+        partial(model_from, spec, samples),
+        partial(with_maneuvers, spec, samples),
     )
     culprit = f"smoother {name_of(smoother)!r}"
     compass = np.eye(2) if samples.compass is None else samples.compass
-    with blamed_on(culprit):
+    with plugin_errors(culprit):
         found = smoother.smooth(
             Record(samples.seconds, samples.z, *finders, x0, P0, u, compass, samples.reports)
         )
@@ -129,11 +129,11 @@ def run_smoother(
     )
 
 
-def _sigma(samples: Samples, source: Source) -> Array:
-    if isinstance(source, LinearModel):
-        return np.sqrt(np.diag(source.at().R))
-    if source.sigma is not None:
-        return per_axis(source.sigma, "sigma", samples.z.shape[1])
+def _sigma(samples: Samples, spec: ModelSpec) -> Array:
+    if isinstance(spec, LinearModel):
+        return np.sqrt(np.diag(spec.at().R))
+    if spec.sigma is not None:
+        return per_axis(spec.sigma, "sigma", samples.z.shape[1])
     return noise_of(samples.seconds, samples.z)
 
 

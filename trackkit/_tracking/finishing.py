@@ -5,7 +5,7 @@ import numpy as np
 from trackkit._base.reports import Reports
 from trackkit._base.types import Array
 from trackkit._filter.screening import maps_of
-from trackkit._filter.tape import DRIFT, SPELL, VERDICT, Tape
+from trackkit._filter.tape import DRIFT, LOCAL_VARIANCE, VERDICT, Tape
 from trackkit._models.linear import LinearModel
 from trackkit._motion.rest import Rest, is_at_rest
 from trackkit._sensors.outliers import JUMPED, OUTLIER, STALE
@@ -18,7 +18,7 @@ class Finish:
 
     def __init__(self, model: LinearModel) -> None:
         self._faults, self._maps = model.sensor.faults, maps_of(model)
-        self.rest = Rest(model.m)
+        self._rest = Rest(model.m)
 
     @staticmethod
     def of(model: LinearModel) -> "Finish | None":
@@ -32,25 +32,25 @@ class Finish:
 
         Returns which fixes the estimate has left far behind, whatever it made of them.
         """
-        (place, pace, _), spell = self._maps, np.ones(len(x))
+        (to_position, to_velocity, _), local_variance = self._maps, np.ones(len(x))
         ignored = np.zeros(len(x), dtype=bool)
         if self._faults.jumps:
-            adapted, m = tape.adapted[rows], len(place)
+            adapted, m = tape.adapted[rows], len(to_position)
             used = tape.status[rows, VERDICT, None] != OUTLIER
             scatter = np.einsum("kii->k", tape.R[rows]) / m
             drift = adapted[:, DRIFT] * np.einsum("kii->k", R) / m
             z = np.where(used, tape.z[rows], np.nan)
-            evidence, still = self.rest.advance(z, scatter, drift, tape.score[rows])
+            evidence, still = self._rest.advance(z, scatter, drift, tape.score[rows])
             if (resting := is_at_rest(evidence)).any():
-                x[resting] -= x[resting] @ pace.T @ pace
+                x[resting] -= x[resting] @ to_velocity.T @ to_velocity
                 if not self._faults.drift:
-                    x[resting] += (still[resting] - x[resting] @ place.T) @ place
-            spell = adapted[:, SPELL]
-            usual = spell * np.einsum("kii->k", R) / m * (1 + self._faults.drift)
-            usual += self._faults.jitter**2 * np.square(x @ pace.T).sum(axis=1)
-            ignored = np.square(tape.z[rows] - x @ place.T).sum(axis=1) > _FAR**2 * usual
+                    x[resting] += (still[resting] - x[resting] @ to_position.T) @ to_position
+            local_variance = adapted[:, LOCAL_VARIANCE]
+            usual = local_variance * np.einsum("kii->k", R) / m * (1 + self._faults.drift)
+            usual += self._faults.jitter**2 * np.square(x @ to_velocity.T).sum(axis=1)
+            ignored = np.square(tape.z[rows] - x @ to_position.T).sum(axis=1) > _FAR**2 * usual
             ignored &= ~np.isin(tape.status[rows, VERDICT], (STALE, JUMPED))
         if self._faults.offset or reports.offset is not None:
-            offset = reports.offset_variance(self._faults.offset, spell)
-            P += offset[:, None, None] * (place.T @ place)
+            offset = reports.offset_variance(self._faults.offset, local_variance)
+            P += offset[:, None, None] * (to_position.T @ to_position)
         return ignored

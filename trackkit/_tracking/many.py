@@ -1,14 +1,12 @@
 """Tracking many records at once."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
 from trackkit._base import checks
 from trackkit._base.errors import TrackkitError
-from trackkit._base.threads import thread_count, work_alone
 from trackkit._base.types import Array, ArrayLike
 from trackkit._filter.kalman import Filter
 from trackkit._filter.result import Result
@@ -18,6 +16,8 @@ from trackkit._models.fitted import unwatched
 from trackkit._models.linear import LinearModel, check_length
 from trackkit._monitoring.choice import DEFAULT_MONITOR
 from trackkit._monitoring.contract import Monitor
+from trackkit._parallel import threads as pool
+from trackkit._parallel.threads import Map, thread_count
 from trackkit._sensors.faults import Faults
 from trackkit._tracking.record import track
 
@@ -54,21 +54,21 @@ def track_many(
         except TrackkitError as error:
             raise type(error)(f"track {i}: {error}") from None
 
-    with ThreadPoolExecutor(threads, initializer=work_alone) as pool:
+    with pool.threads(len(z), threads) as each:
         block = isinstance(z, np.ndarray) and z.dtype != object and z.size and shared
         plain = monitor is None and options.keys() <= {"x0", "P0"}
         if block and plain and isinstance(model, LinearModel) and model.sensor.faults == Faults():
             return _filter_block(
-                checks.floats(z, "z"), t, unwatched(model), pool, threads, **options
+                checks.floats(z, "z"), t, unwatched(model), each, threads, **options
             )
-        return list(pool.map(one, range(len(z))))
+        return list(each(one, range(len(z))))
 
 
 def _filter_block(
     z: Array,
     t: ArrayLike,
     model: LinearModel,
-    pool: ThreadPoolExecutor,
+    each: Map,
     threads: int,
     x0: ArrayLike = None,
     P0: ArrayLike = None,
@@ -93,9 +93,9 @@ def _filter_block(
             if prior.B is not None:
                 tape.widen_unknown(rows, P[i, rows])
 
-    list(pool.map(share, range(threads)))
-    each = zip(z, x[:, rows], P[:, rows], score[:, rows], np.zeros((count, N), bool), strict=True)
+    list(each(share, range(threads)))
+    tracks = zip(z, x[:, rows], P[:, rows], score[:, rows], np.zeros((count, N), bool), strict=True)
     return [
         Result(t=samples.t, z=z, x=x, P=P, model=model, outlier=no, stale=no, _score=score)
-        for z, x, P, score, no in each
+        for z, x, P, score, no in tracks
     ]

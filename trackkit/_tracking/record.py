@@ -2,16 +2,15 @@
 
 from dataclasses import replace
 
-from trackkit._base.progress import listening
 from trackkit._base.samples import Samples
 from trackkit._base.types import ArrayLike
 from trackkit._filter.result import Result
-from trackkit._fitting.source import Source, checked_record, model_from
-from trackkit._fitting.survey import initial_outliers
+from trackkit._fitting.fit import ModelSpec, checked_record, model_from
+from trackkit._fitting.initial import initial_outliers
 from trackkit._models.linear import LinearModel
 from trackkit._monitoring.choice import DEFAULT_MONITOR, resolve_monitor
 from trackkit._monitoring.contract import Monitor
-from trackkit._tracking.relay import can_relay, relayed
+from trackkit._parallel.progress import listening
 from trackkit._tracking.run import CHUNK, Run
 
 
@@ -66,7 +65,7 @@ def track(
 
 def run_tracker(
     samples: Samples,
-    source: Source,
+    spec: ModelSpec,
     monitor: Monitor | None,
     update: str = "joseph",
     blend: bool = False,
@@ -75,26 +74,26 @@ def run_tracker(
     u: ArrayLike = None,
 ) -> Result:
     """`track`, for a record that has been checked."""
-    N, model = len(samples.z), model_from(source, samples, maneuvers=blend)
+    N, model = len(samples.z), model_from(spec, samples, maneuvers=blend)
     u = model.motion.controls(u, N, model.dt)
 
-    def run(monitor: Monitor | None, blend: bool, samples: Samples) -> Result:
-        first = Run(model, monitor, update, blend, x0, P0, min(N, CHUNK), samples.compass)
-        if not blend and can_relay(N, model, monitor):
-            return relayed(first, samples, u)
-        return first.take(samples, u)
+    def tracked(monitor: Monitor | None, blend: bool, samples: Samples) -> Result:
+        run = Run(model, monitor, update, blend, x0, P0, min(N, CHUNK), samples.compass)
+        return run.take(samples, u)
 
     if monitor and samples.reports.velocity is not None:
         with listening(lambda _: None):
-            seen = run(monitor, False, replace(samples, reports=samples.reports.without_velocity()))
+            seen = tracked(
+                monitor, False, replace(samples, reports=samples.reports.without_velocity())
+            )
         result = replace(
-            run(None, blend, samples),
+            tracked(None, blend, samples),
             model=seen.model,
             detections=seen.detections,
             statistic=seen.statistic,
             threshold=seen.threshold,
         )
     else:
-        result = run(monitor, blend, samples)
+        result = tracked(monitor, blend, samples)
     result.outlier[initial_outliers(result.model, samples.seconds, samples.z)] = True
     return result

@@ -1,12 +1,10 @@
 """One track's way through the loop, a chunk at a time, and the result that it leaves."""
 
-import copy
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from trackkit._base.progress import finished
 from trackkit._base.samples import Samples
 from trackkit._base.types import Array, ArrayLike
 from trackkit._blending.blender import Blender
@@ -19,6 +17,7 @@ from trackkit._monitoring import supervision
 from trackkit._monitoring.contract import Monitor
 from trackkit._monitoring.loop import FilterFor, Loop
 from trackkit._monitoring.thresholds import threshold_of
+from trackkit._parallel.progress import finished
 from trackkit._sensors.outliers import DOUBTED, JUMPED, OUTLIER, STALE
 from trackkit._tracking.finishing import Finish
 
@@ -36,7 +35,7 @@ class Rows(NamedTuple):
     verdict: Array
     ignored: Array
     maneuver: Array
-    doubt: Array
+    outlier_probability: Array
 
 
 class Run:
@@ -60,36 +59,21 @@ class Run:
         self._blender = Blender(self.model, filter_for is not Filter) if blend else None
         self._finish = Finish.of(self.model)
 
-    @property
-    def is_under_way(self) -> bool:
-        """Whether any monitor has started, and no stop is being weighed."""
-        started = self._loop.watching or self._loop.monitor is None
-        return started and not (self._finish and self._finish.rest.is_suspected)
-
-    def afresh(self, first: int) -> "Run":
-        """One with no beam and no past, for the samples from `first` on."""
-        other = copy.copy(self)
-        other._loop, other._finish = self._loop.afresh(first), Finish.of(self.model)  # noqa: SLF001
-        return other
-
     def take(self, samples: Samples, u: Array | None = None) -> Result:
         """The next samples. Detections are numbered from the first of all."""
-        found = self.blank(len(samples.z))
-        return self.result(samples, found, self.fill(samples, u, found, 0, len(samples.z)))
+        found = self._blank(len(samples.z))
+        return self._result(samples, found, self._fill(samples, u, found))
 
-    def blank(self, count: int) -> Rows:
+    def _blank(self, count: int) -> Rows:
         x, P, score, statistic = _together(count, (self.model.n,), (self.model.n,) * 2, (3,), ())
         verdict, ignored = np.empty(count, dtype=np.int8), np.zeros(count, dtype=bool)
-        maneuver, doubt = np.empty((2, count if self._blender else 0))
-        return Rows(x, P, score, statistic, verdict, ignored, maneuver, doubt)
+        maneuver, outlier_probability = np.empty((2, count if self._blender else 0))
+        return Rows(x, P, score, statistic, verdict, ignored, maneuver, outlier_probability)
 
-    def fill(
-        self, samples: Samples, u: Array | None, found: Rows, start: int, stop: int
-    ) -> list[Detection]:
-        """Take samples `start` to `stop`, and write those rows."""
+    def _fill(self, samples: Samples, u: Array | None, found: Rows) -> list[Detection]:
         loop, tape, detections = self._loop, self._loop.tape, []
-        for begun in range(start, stop, CHUNK):
-            part, first = slice(begun, min(begun + CHUNK, stop)), loop.count
+        for begun in range(0, len(samples.z), CHUNK):
+            part, first = slice(begun, begun + CHUNK), loop.count
             t, controls = samples.seconds[part], u if u is None else u[part]
             reports = samples.reports[part]
             inputs = inputs_for(loop.model, t, samples.z[part], controls, loop.time, first, reports)
@@ -100,7 +84,9 @@ class Run:
             loop.report(rows, x, P)
             if self._blender:
                 trace = self._blender.advance(tape, rows, first, controls, inputs)
-                x[:], P[:], found.maneuver[part], found.doubt[part] = trace.own(self.model.n)
+                x[:], P[:], found.maneuver[part], found.outlier_probability[part] = trace.own(
+                    self.model.n
+                )
             if self._finish:
                 found.ignored[part] = self._finish.apply(tape, rows, inputs.R, reports, x, P)
             if reports.H is not None:
@@ -108,11 +94,11 @@ class Run:
             finished(len(t))
         return detections
 
-    def result(self, samples: Samples, found: Rows, detections: list[Detection]) -> Result:
+    def _result(self, samples: Samples, found: Rows, detections: list[Detection]) -> Result:
         monitor, verdict = self._loop.monitor, found.verdict
         # A sensor that can jump keeps its flags: what the filter ignored is always said.
         claimed = [] if self.model.sensor.faults.jumps else detections
-        outlier = found.doubt > 0.5 if self._blender else _outliers(verdict, claimed)
+        outlier = found.outlier_probability > 0.5 if self._blender else _outliers(verdict, claimed)
         outlier |= samples.reports.disowned(samples.z) | (verdict == DOUBTED) | found.ignored
         return Result(
             t=samples.t,

@@ -132,12 +132,12 @@ class Tracker:
             loop.report(slice(row, row + 1), estimate.x[None], estimate.P[None])
         if self._blender:
             trace = self._blender.advance(loop.tape, slice(row, row + 1), loop.count - 1, u, inputs)
-            x, P, chance, doubt = (values[0] for values in trace.own(n))
+            x, P, chance, outlier_probability = (values[0] for values in trace.own(n))
             vars(estimate).update(
                 x=x,
                 P=P,
                 maneuver_probability=float(chance),
-                outlier=bool(doubt > 0.5) or verdict == DOUBTED,
+                outlier=bool(outlier_probability > 0.5) or verdict == DOUBTED,
             )
         if self._finish:
             rows = slice(row, row + 1)

@@ -4,7 +4,7 @@ from concurrent.futures import Executor
 from pathlib import Path
 
 from trackkit._base import checks
-from trackkit._base.parallel import Progress
+from trackkit._parallel.processes import Progress
 from trackkit.evaluation._bootstrap import (
     Bootstrap,
     bootstrap,

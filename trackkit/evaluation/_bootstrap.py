@@ -13,7 +13,7 @@ from trackkit._base.errors import TrackkitError
 from trackkit._base.types import Array, ArrayLike
 from trackkit._filter.result import position_map
 from trackkit._filter.tape import inputs_for
-from trackkit._fitting.source import checked_record, model_from
+from trackkit._fitting.fit import checked_record, model_from
 from trackkit._models.linear import LinearModel, altered
 from trackkit._monitoring.choice import DEFAULT_MONITOR, resolve_monitor
 from trackkit._monitoring.contract import Monitor
@@ -108,8 +108,8 @@ def bootstrap_track(
     own disturbances are resampled too, and the result is the whole error. That needs even times
     and no maneuvers.
     """
-    samples, source = checked_record(z, t, model, None)
-    model, monitor = model_from(source, samples), resolve_monitor(monitor)
+    samples, spec = checked_record(z, t, model, None)
+    model, monitor = model_from(spec, samples), resolve_monitor(monitor)
     # No resampling can show the sensor's offset, so it is left out of the runs and added after.
     offset = model.sensor.faults.offset
     faults = model.sensor.faults._replace(offset=0.0)

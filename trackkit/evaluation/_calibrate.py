@@ -11,7 +11,6 @@ import numpy as np
 
 from trackkit._base import checks
 from trackkit._base.errors import TrackkitError
-from trackkit._base.parallel import ordered_map
 from trackkit._base.types import Array, ArrayLike
 from trackkit._models.linear import LinearModel, altered, carrying, trusting
 from trackkit._monitoring import supervision
@@ -19,6 +18,7 @@ from trackkit._monitoring.choice import resolve_monitor
 from trackkit._monitoring.contract import Monitor
 from trackkit._monitoring.thresholds import threshold_of
 from trackkit._monitoring.thresholds.null import ModelNull
+from trackkit._parallel.processes import ordered_map
 from trackkit.evaluation._scores import Measure
 
 if TYPE_CHECKING:

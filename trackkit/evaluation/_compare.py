@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from trackkit._base.errors import TrackkitError
-from trackkit._base.parallel import Progress, ordered_map
 from trackkit._base.types import Array
+from trackkit._parallel.processes import Progress, ordered_map
 from trackkit.evaluation import _scores
 from trackkit.evaluation._contenders import Entrant, bound_of, entrant_for
 from trackkit.evaluation._scenario import Scenario

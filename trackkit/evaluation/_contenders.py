@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 
 from trackkit._base.errors import TrackkitError
-from trackkit._base.options import parse_options
 from trackkit._base.samples import typical_step
 from trackkit._base.types import Array
 from trackkit._filter.result import Result
-from trackkit._fitting.options import FitOptions
+from trackkit._fitting.spec import FitOptions
+from trackkit._ingest.track import Track
 from trackkit._models import kinematic
 from trackkit._models.linear import LinearModel, altered
 from trackkit._monitoring.choice import make_monitor, resolve_monitor
 from trackkit._monitoring.thresholds.search import find_threshold
+from trackkit._plugins.options import parse_options
 from trackkit._recordings.jobs import Job
-from trackkit._recordings.sensing import readings_in
-from trackkit._recordings.track import Track
+from trackkit._results.sensor_outputs import readings_in
 from trackkit._sensors.readings import Readings
 from trackkit._smoothing.smooth import make_smoother, smooth
 from trackkit._tracking.record import track
@@ -94,7 +94,7 @@ class Entrant:
             return informed
         smoothing = self.spec.method == "smooth"
         job = Job(
-            source=self.model or FitOptions(),
+            spec=self.model or FitOptions(),
             smoother=make_smoother(self.spec.smoother, **self.options) if smoothing else None,
             monitor=None if smoothing else resolve_monitor(self.spec.monitor, self.options),
             blend=self.spec.blend,

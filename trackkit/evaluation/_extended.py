@@ -51,10 +51,10 @@ class Extended(Informed):
                 kf.F, kf.Q = model.F(step.t[0] - now), model.Q(step.t[0] - now)
                 kf.predict()
             now, D = step.t[0], _differences(step)
-            lines = D @ step.lines((motion @ kf.x)[None], np.zeros(b - a, dtype=int))
-            if len(lines):
-                H, R = lines[:, :6] @ motion, D * step.std**2 @ D.T
-                kf.update(lines[:, RESIDUAL], lambda _, H=H: H, lambda _: 0.0, R)
+            jacobians = D @ step.jacobians((motion @ kf.x)[None], np.zeros(b - a, dtype=int))
+            if len(jacobians):
+                H, R = jacobians[:, :6] @ motion, D * step.std**2 @ D.T
+                kf.update(jacobians[:, RESIDUAL], lambda _, H=H: H, lambda _: 0.0, R)
             found[now] = kf.x.copy(), kf.P.copy()
         x, P = map(np.array, zip(*found.values(), strict=True))
         z, no = np.full((len(x), model.m), np.nan), np.zeros(len(x), dtype=bool)
@@ -69,7 +69,7 @@ class Bound(Informed):
         """The least RMS error of the place at each time, for the true motions at those times."""
         model = constant_velocity(readings.space.axes)
         times, at = np.unique(readings.t, return_inverse=True)
-        h = readings.lines(truth, at)[:, :6] @ motion_map(model)
+        h = readings.jacobians(truth, at)[:, :6] @ motion_map(model)
         F = np.array([model.F(t - times[0]) for t in times])
         J = np.zeros_like(F)
         for a, b in pairwise(readings.first):

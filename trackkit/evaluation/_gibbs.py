@@ -19,7 +19,7 @@ from trackkit._base.types import Array, ArrayLike, Matrix, Size
 from trackkit._filter.kalman import Filter
 from trackkit._filter.steps import blank_missing, predict
 from trackkit._filter.tape import inputs_for
-from trackkit._fitting.source import checked_record, model_from
+from trackkit._fitting.fit import checked_record, model_from
 from trackkit._models.linear import LinearModel, altered, trusting
 from trackkit._monitoring.choice import make_monitor
 from trackkit._sensors.faults import Faults
@@ -63,8 +63,8 @@ def change_probability(
     of the model's directions. Left out, both come from what the tracker detects. A fifth as many
     `sweeps` again are run first and discarded.
     """
-    samples, source = checked_record(z, t, model, None)
-    model, N = model_from(source, samples), len(samples.z)
+    samples, spec = checked_record(z, t, model, None)
+    model, N = model_from(spec, samples), len(samples.z)
     if N < 3:
         raise TrackkitError(f"it takes at least 3 samples, got {N}")
     online = run_tracker(samples, model, make_monitor(mtfa=1000), x0=x0, P0=P0)

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from trackkit._base.parallel import Progress, ordered_map
 from trackkit._base.types import Array
+from trackkit._parallel.processes import Progress, ordered_map
 from trackkit.evaluation._compare import Score, batches, scores_frame
 from trackkit.evaluation._scenario import LocationScenario
 from trackkit.evaluation._scores import Ledger, Measure, Tally, ratio

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from trackkit._base.errors import unknown
-from trackkit._base.toml import Section, load_toml, validated
+from trackkit._formats.toml import Section, load_toml, validated
 
 VERSION = 2  # It only adds keys to version 1.
 _MOST_SAMPLES = 10_000_000

@@ -10,7 +10,7 @@ from trackkit._base.types import Array
 from trackkit._formats.arrays import as_samples
 from trackkit._formats.building import frame_of
 from trackkit._formats.names import axis_names
-from trackkit._recordings.reading import read
+from trackkit._recordings.read import read
 from trackkit._sensors.polar import from_polar
 from trackkit.evaluation._legs import follow_legs
 from trackkit.evaluation._scenario import Leg, Scenario, Sensor, Truth
@@ -103,7 +103,7 @@ class World:
                 t, z, R, False, truth, changes, steady, names, self.stations.sense(t, rng)
             )
         # These have a generator of their own, so that to add them leaves the other noise as it was.
-        bias = bias + _lasting_errors(
+        bias = bias + _correlated_errors(
             self.sensor, t, self.axes, np.random.default_rng([seed, run, 1])
         )
         z, R = _sense(self.sensor, truth + bias, rng)
@@ -126,7 +126,7 @@ def simulate(scenario: Scenario, run: int = 0) -> Realisation:
     return World.of(scenario).realise(scenario.seed, run)
 
 
-def _lasting_errors(sensor: Sensor, t: Array, axes: int, rng: np.random.Generator) -> Array:
+def _correlated_errors(sensor: Sensor, t: Array, axes: int, rng: np.random.Generator) -> Array:
     """The drift, which is Gauss-Markov with Student's steps, and the bursts."""
     errors = np.zeros((len(t), axes))
     if sensor.drift:
@@ -149,7 +149,8 @@ def _sense(sensor: Sensor, x: Array, rng: np.random.Generator) -> tuple[Array, A
         z = x + noise * sensor.sigma
         R = np.tile(np.eye(x.shape[1]) * np.square(sensor.sigma), (len(x), 1, 1))
     else:
-        assert sensor.range_sigma and sensor.bearing_sigma  # noqa: PT018
+        assert sensor.range_sigma
+        assert sensor.bearing_sigma
         origin, sigmas = (
             np.array(sensor.position or [0.0, 0.0]),
             (sensor.range_sigma, sensor.bearing_sigma),

@@ -4,15 +4,15 @@ import numpy as np
 import polars as pl
 
 from trackkit._base.errors import TrackkitError
-from trackkit._base.registry import registry
 from trackkit._base.types import Array
-from trackkit._base.waves import wave_speed_of
 from trackkit._formats.building import Columns, frame_of
-from trackkit._recordings.reading import read
+from trackkit._plugins.registry import registry
+from trackkit._recordings.read import read
 from trackkit._recordings.recording import Recording
-from trackkit._sensors.geometry import PACE, PLACE, RESIDUAL, Space
+from trackkit._sensors.geometry import POSITION, RESIDUAL, VELOCITY, Space
 from trackkit._sensors.kinds import SensorKind, measured
 from trackkit._sensors.readings import Channel, Readings
+from trackkit._sensors.waves import wave_speed_of
 from trackkit.evaluation._legs import motions_of
 from trackkit.evaluation._scenario import Leg, Scenario, Station, Truth
 
@@ -40,8 +40,8 @@ class Stations:
                 f"sensor {station.name!r} must have {len(zeros)} axes, as the truth has"
             )
         legs = [*station.legs, Leg(duration=sum(leg.duration for leg in truth.legs))]
-        place = {"position": station.position or zeros, "velocity": station.velocity or zeros}
-        return truth.model_copy(update=place | {"legs": legs})
+        position = {"position": station.position or zeros, "velocity": station.velocity or zeros}
+        return truth.model_copy(update=position | {"legs": legs})
 
     def _exact(self, name: str, t: Array, target: Array, own: Array) -> Array:
         if name != "frequency":
@@ -52,12 +52,12 @@ class Stations:
             (Channel("", name, self._kinds[name]),),
             Space(slowness=1 / self._c),
         )
-        zeros, place, pace = np.zeros(N), own[:, PLACE].copy(), own[:, PACE].copy()
+        zeros, position, velocity = np.zeros(N), own[:, POSITION].copy(), own[:, VELOCITY].copy()
         heard = Readings(
-            channels, space, t, np.zeros(N, int), zeros, zeros, np.full(N, -1), place, pace
+            channels, space, t, np.zeros(N, int), zeros, zeros, np.full(N, -1), position, velocity
         )
         return self._scenario.carrier * np.exp(
-            heard.lines(target, np.arange(N))[:, RESIDUAL] / self._c
+            heard.jacobians(target, np.arange(N))[:, RESIDUAL] / self._c
         )
 
     def sense(self, t: Array, rng: np.random.Generator) -> pl.DataFrame:
@@ -72,12 +72,14 @@ class Stations:
             }
             for name, std in station.noise.items():
                 if name == "position":
-                    exact = dict(zip(self._axes, target[rows, PLACE].T, strict=False))
+                    exact = dict(zip(self._axes, target[rows, POSITION].T, strict=False))
                 else:
                     exact = {name: self._exact(name, t[rows], target[rows], own)}
                 for column, values in exact.items():
-                    wild = np.where(rng.random(len(rows)) < faults.outliers, faults.outlier_size, 1)
-                    values = values + station.bias.get(name, 0.0) + rng.normal(0, std * wild)
+                    outlying = np.where(
+                        rng.random(len(rows)) < faults.outliers, faults.outlier_size, 1
+                    )
+                    values = values + station.bias.get(name, 0.0) + rng.normal(0, std * outlying)
                     columns[column] = values % 360 if name == "bearing" else values
             columns |= {f"sensor_{axis}": own[:, 3 + j] for j, axis in enumerate(self._axes)}
             if path.velocity and (any(path.velocity) or station.legs):

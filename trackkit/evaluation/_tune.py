@@ -7,18 +7,18 @@ from pathlib import Path
 from typing import Any
 
 from trackkit._base.errors import TrackkitError, unknown
-from trackkit._base.options import options_of
-from trackkit._base.parallel import ordered_map
-from trackkit._base.registry import registry
 from trackkit._base.samples import Samples
-from trackkit._base.toml import validated
 from trackkit._base.types import ArrayLike
-from trackkit._fitting.choice import fit_samples
-from trackkit._fitting.options import FitOptions
+from trackkit._fitting.select import fit_samples
+from trackkit._fitting.spec import FitOptions
 from trackkit._formats.arrays import as_samples
+from trackkit._formats.toml import validated
 from trackkit._models.fitted import FittedModel, revised
 from trackkit._models.linear import with_matrices
 from trackkit._monitoring.choice import DEFAULT_MONITOR, resolve_monitor
+from trackkit._parallel.processes import ordered_map
+from trackkit._plugins.options import options_of
+from trackkit._plugins.registry import registry
 from trackkit._tracking.record import run_tracker
 from trackkit.evaluation._compare import compare_tracking
 from trackkit.evaluation._imm import Imm
@@ -152,7 +152,7 @@ def _length(
         model = with_matrices(model, R=fitted.R * (model.sigma[0] / fitted.sigma[0]) ** 2)
     result = run_tracker(samples, model, resolve_monitor(monitor, options))
     # A sample that was set aside must still be described: at the usual cost, and more if wild.
-    wild, ignored = int(result.outlier.sum()), int((result.outlier | result.stale).sum())
+    outlying, ignored = int(result.outlier.sum()), int((result.outlier | result.stale).sum())
     misfit = -2 * (result.log_likelihood or 0.0) * len(result) / max(len(result) - ignored, 1)
-    misfit += wild * fitted.gate if wild else 0.0
+    misfit += outlying * fitted.gate if outlying else 0.0
     return description_length(misfit, len(result), len(result.detections) * (fitted.axes + 1), 1.0)

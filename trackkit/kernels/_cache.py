@@ -7,7 +7,6 @@ and was made from the sources as they are now. Anything else means compiling aga
 process does while any others wait.
 """
 
-import gc
 import hashlib
 import inspect
 import pickle
@@ -55,9 +54,6 @@ class KernelCache(caching.FunctionCache):
                 path = self._cache_file.path(self._index_key(signature, context.codegen()))
                 self._claim.enter_context(FileLock(path.with_suffix(".lock"), _PATIENCE))
             found = self._loaded(signature, context)
-            if gc.isenabled():  # Searching the compiler's objects for garbage takes long.
-                gc.disable()
-                self._claim.callback(_collect_later)
         return found
 
     def _loaded(self, signature: Any, context: Any) -> Any:
@@ -68,14 +64,6 @@ class KernelCache(caching.FunctionCache):
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(Exception):
             super().save_overload(signature, compiled)
-
-
-def _collect_later() -> None:
-    """Collect garbage again, but leave what has piled up to the next full collection."""
-    if gc.get_freeze_count() < 1000:  # Else the program has frozen objects of its own.
-        gc.freeze()
-        gc.unfreeze()
-    gc.enable()
 
 
 class _Files:

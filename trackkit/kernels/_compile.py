@@ -1,8 +1,8 @@
 """How kernels are compiled and cached."""
 
 import logging
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -62,14 +62,11 @@ class _Announcer(event.Listener):
 
     def __init__(self) -> None:
         self.said: set[str] = set()
-        self.waiting: list[Callable[[], None]] = []
 
     def on_start(self, compilation: Any) -> None:
         function = compilation.data["dispatcher"].py_func
         if not (function.__module__ or "").startswith("trackkit"):
             return
-        while self.waiting:
-            self.waiting.pop()()
         self._say("Compiling for this machine. It takes some seconds, and later runs reuse it.")
         if what := function.__globals__.get("_COMPILES"):
             self._say(f"Compiling {what}.")
@@ -84,13 +81,3 @@ class _Announcer(event.Listener):
 
 
 event.register("numba:compile", _announcer := _Announcer())
-
-
-@contextmanager
-def if_compiling(action: Callable[[], None]) -> Iterator[None]:
-    """Do this when a kernel first turns out not to be cached."""
-    _announcer.waiting.append(action)
-    try:
-        yield
-    finally:
-        _announcer.waiting.clear()

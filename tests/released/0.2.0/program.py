@@ -70,7 +70,21 @@ saved = tk.FittedModel.load(HERE / "model.toml")
 with tempfile.TemporaryDirectory() as folder:
     saved.save(Path(folder, "again.toml"))
     again = tk.FittedModel.load(Path(folder, "again.toml"))
-names = "kind sigma q q_overall dt jitter gate stale space drift accuracy agility notes".split()
+names = [
+    "kind",
+    "sigma",
+    "q",
+    "q_overall",
+    "dt",
+    "jitter",
+    "gate",
+    "stale",
+    "space",
+    "drift",
+    "accuracy",
+    "agility",
+    "notes",
+]
 found["saved"] = [[getattr(model, name) for name in names] for model in (saved, again)]
 found["maneuvers"] = vars(again.maneuvers)
 sound("saved, smoothed", drive.smooth(model=HERE / "model.toml"), run.truth, 12)

@@ -8,8 +8,8 @@ from trackkit._base.errors import TrackkitError
 from trackkit._formats.building import frame_from
 from trackkit._formats.content import Content, Reader
 from trackkit._formats.geometry import with_coordinates
-from trackkit._formats.nested import Record, flat, is_json, parsed
 from trackkit._formats.table import SEGMENT, Table, table_of_paths
+from trackkit._formats.text.nested import Record, flat, is_json, parsed
 
 _TIMES = ("coordTimes", "times", "timestamps", "time")
 _SIGNS = re.compile(

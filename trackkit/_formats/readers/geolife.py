@@ -3,9 +3,9 @@
 import polars as pl
 
 from trackkit._formats.content import Content, Reader
-from trackkit._formats.delimited import parse_rows
-from trackkit._formats.layout import Layout
 from trackkit._formats.table import LINE, SEGMENT, Table
+from trackkit._formats.text.delimited import parse_rows
+from trackkit._formats.text.layout import Layout
 
 _NAMES = ["latitude", "longitude", "break", "altitude", "days", "date", "clock"]
 

@@ -6,8 +6,8 @@ import polars as pl
 
 from trackkit._base.errors import TrackkitError
 from trackkit._formats.content import Content, Reader
-from trackkit._formats.delimited import read_delimited
 from trackkit._formats.table import LINE, Table
+from trackkit._formats.text.delimited import read_delimited
 
 _HEADER = re.compile(r"^# *(Fix,Provider,.*)", re.MULTILINE)
 

@@ -6,8 +6,8 @@ from datetime import datetime, timedelta
 from trackkit._base.errors import TrackkitError
 from trackkit._formats.building import frame_from
 from trackkit._formats.content import Content, Reader
-from trackkit._formats.nested import Record, is_json, lists_in, parsed
 from trackkit._formats.table import Table
+from trackkit._formats.text.nested import Record, is_json, lists_in, parsed
 
 _PLACES = ("point", "LatLng", "latitudeE7", "latE7")
 _NAMES = {

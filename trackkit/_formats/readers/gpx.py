@@ -9,8 +9,8 @@ from trackkit._base.errors import TrackkitError
 from trackkit._base.wording import count
 from trackkit._formats.building import frame_from
 from trackkit._formats.content import Content, Reader
-from trackkit._formats.markup import Element, body_of, elements, root_of
 from trackkit._formats.table import SEGMENT, Document, Table, table_of_paths
+from trackkit._formats.text.markup import Element, body_of, elements, root_of
 
 _NAMES = {"lat": "latitude", "lon": "longitude", "ele": "altitude"}
 _NAMES |= {"hr": "heart_rate", "cad": "cadence", "atemp": "temperature", "id": "point_id"}

@@ -8,8 +8,8 @@ from trackkit._base.errors import TrackkitError
 from trackkit._formats.building import frame_from
 from trackkit._formats.content import Content, Reader
 from trackkit._formats.names import with_role
-from trackkit._formats.nested import Record, flat, is_json, lists_in, parsed, short_names
 from trackkit._formats.table import LINE, Table
+from trackkit._formats.text.nested import Record, flat, is_json, lists_in, parsed, short_names
 
 
 class Json(Reader):

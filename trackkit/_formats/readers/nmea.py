@@ -15,7 +15,7 @@ from trackkit._base.types import Array
 from trackkit._base.wording import count
 from trackkit._formats.content import Content, Reader
 from trackkit._formats.table import LINE, Table
-from trackkit._formats.text import to_utf8
+from trackkit._formats.text.decoding import to_utf8
 
 _DAY = 86400
 _SENTENCE = re.compile(r"[$!][A-Z]{2}[A-Z0-9]{2,4},[^*$]*(?:\*[0-9A-Fa-f]{2})?")

@@ -9,9 +9,9 @@ import polars as pl
 
 from trackkit._base.errors import TrackkitError
 from trackkit._formats.content import Content, Reader
-from trackkit._formats.delimited import parse_rows, read_delimited
-from trackkit._formats.layout import Layout, split
 from trackkit._formats.table import LINE, Table
+from trackkit._formats.text.delimited import parse_rows, read_delimited
+from trackkit._formats.text.layout import Layout, split
 
 _COORDS = re.compile(r'(?im)^[ "]*coords"? *([,;\t])[ "]*(?:[xy]|likelihood)\b.*$')
 

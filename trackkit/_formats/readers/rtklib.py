@@ -8,9 +8,9 @@ import polars as pl
 from trackkit._base.errors import TrackkitError
 from trackkit._base.wording import count
 from trackkit._formats.content import Content, Reader
-from trackkit._formats.dates import parse_dates
-from trackkit._formats.epochs import GPS_EPOCH, gps_to_utc
 from trackkit._formats.table import LINE, Table
+from trackkit._formats.times.dates import parse_dates
+from trackkit._formats.times.epochs import GPS_EPOCH, gps_to_utc
 
 _HEADER = re.compile(r"^%.{0,9}?(GPST|UTC|JST).*?(latitude\(d|x-ecef|e-baseline)(.*)", re.MULTILINE)
 _NAMES = {"height(m)": "altitude", "sde(m)": "std_east", "sdn(m)": "std_north", "Q": "solution"}

@@ -5,8 +5,8 @@ from typing import Any
 
 from trackkit._formats.building import frame_from
 from trackkit._formats.content import Content, Reader
-from trackkit._formats.markup import Element, body_of, elements, root_of
 from trackkit._formats.table import SEGMENT, Table, table_of_paths
+from trackkit._formats.text.markup import Element, body_of, elements, root_of
 
 _NAMES = {
     "Time": "time",

@@ -1,10 +1,10 @@
 """Delimited text."""
 
 from trackkit._formats.content import Content, Reader
-from trackkit._formats.delimited import read_delimited
 from trackkit._formats.foreign import foreign
 from trackkit._formats.table import Table
-from trackkit._formats.text import to_utf8
+from trackkit._formats.text.decoding import to_utf8
+from trackkit._formats.text.delimited import read_delimited
 
 
 class Delimited(Reader):

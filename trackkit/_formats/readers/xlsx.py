@@ -9,9 +9,9 @@ from trackkit._base.errors import TrackkitError, unknown
 from trackkit._formats.archives import Archive, members
 from trackkit._formats.building import check_cells
 from trackkit._formats.content import Content, Reader
-from trackkit._formats.delimited import read_delimited
-from trackkit._formats.markup import body_of, elements
 from trackkit._formats.table import Table
+from trackkit._formats.text.delimited import read_delimited
+from trackkit._formats.text.markup import body_of, elements
 
 _MOST_CELLS = 50_000_000
 

@@ -32,7 +32,7 @@ def threshold_of(monitor: Monitor, model: LinearModel) -> float:
     probe, culprit = null.monitor, f"monitor {monitor.name!r}"
 
     def formula(mtfa: float) -> float:
-        with supervision.blamed_on(culprit):
+        with supervision.plugin_errors(culprit):
             return float(probe.threshold_for(mtfa) or 0.0)
 
     def find() -> float:

@@ -24,7 +24,7 @@ class ModelNull:
 
     def __init__(self, monitor: Monitor, model: LinearModel, seed: int = 0) -> None:
         self._model, self._seed = model, seed
-        with supervision.blamed_on(f"monitor {monitor.name!r}"):
+        with supervision.plugin_errors(f"monitor {monitor.name!r}"):
             self.monitor = supervision.started(copy.deepcopy(monitor), model, None)
 
     def _draws(self, length: int, seed: int) -> Iterator[tuple[Inputs, Block]]:
@@ -47,7 +47,7 @@ class ModelNull:
 
     def statistics(self, length: int) -> Iterator[Array]:
         for _, block in self._draws(length, self._seed):
-            with supervision.blamed_on(f"monitor {self.monitor.name!r}"):
+            with supervision.plugin_errors(f"monitor {self.monitor.name!r}"):
                 self.monitor.reset()
             if supervision.scan(self.monitor, block, self._model):
                 raise PluginError(

@@ -1,0 +1,1 @@
+"""Candidates for a position whose sensor drifts."""

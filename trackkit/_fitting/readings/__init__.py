@@ -1,0 +1,1 @@
+"""The fit of ranges, angles, arrivals and Doppler."""

@@ -1,0 +1,141 @@
+"""A first path through some readings, with no start given.
+
+Straight lines are searched for in ever longer spans of the first readings. The filter then runs
+from each, with process noises a hundred times apart, and the likeliest run wins. So a mirror image
+or a wrong range that suits the first readings loses to the start that suits the later ones too.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from trackkit._base.errors import TrackkitError
+from trackkit._base.types import Array
+from trackkit._filter.extended import ExtendedFilter, Judgement
+from trackkit._filter.fixes import motion_map, sample_times
+from trackkit._filter.relinearising import Noise
+from trackkit._filter.tape import Tape, inputs_for
+from trackkit._fitting.readings.noise import errors_of, guessed_noise, rough_noise, with_noise
+from trackkit._models.linear import LinearModel
+from trackkit._motion.motion import Prior
+from trackkit._sensors.calibration import Calibration
+from trackkit._sensors.geometry import POSITION, RESIDUAL, VELOCITY
+from trackkit._sensors.observability import shortfall, steady_observer
+from trackkit._sensors.readings import Readings
+from trackkit._sensors.search import search, straight
+
+_TRIED = 2000, 150  # The readings that starts are tried on; and with a plugin's, which are slower.
+
+
+class Start(NamedTuple):
+    prior: Prior
+    q: float
+    calibration: Calibration
+
+
+def head(readings: Readings, count: int) -> Readings:
+    """So many of the first, and the rest of the last one's step."""
+    return readings[: readings.first[readings.step[min(count, len(readings)) - 1] + 1]]
+
+
+def noise_for(readings: Readings, calibration: Calibration) -> Noise:
+    return Noise(calibration.variance(readings), calibration.inflation[readings.channel])
+
+
+def filtered(
+    readings: Readings, model: LinearModel, q: Array, start: Start, run: ExtendedFilter
+) -> tuple[Array, float]:
+    """The filter's state at each step, and the cost. `q` is a factor on each axis's noise."""
+    t, roots = sample_times(readings), np.sqrt(q).repeat(model.n // len(q))
+    inputs = inputs_for(model, t, np.empty((len(t), model.m)))
+    inputs = inputs._replace(
+        H=np.empty((len(t), model.m, model.n)), Q=inputs.Q * np.outer(roots, roots)
+    )
+    tape, per = Tape.blank(len(t) + 1, model.n, model.m), 1 + readings.has_doppler
+    tape.begin(start.prior)
+    run.give(start.calibration.corrected(readings), noise_for(readings, start.calibration))
+    run(inputs, 0, tape, 1, len(t) + 1, 0)
+    return tape.x[per::per].copy(), np.nan_to_num(run.cost(tape), nan=np.inf)
+
+
+def prior_about(readings: Readings, model: LinearModel, motion: Array, speed: float) -> Prior:
+    """A start that says little, but keeps the first readings near to their lines."""
+    sensors = readings.sensor_position[readings.from_sensor][:200]
+    size = straight(head(readings, 200), np.ones(len(readings)), 0.0).scene()[1][0]
+    away = motion[POSITION] - sensors.mean(axis=0) if len(sensors) else np.zeros(3)
+    reach = 0.3 * max(np.linalg.norm(away), size * (not readings.only_angles)) or size
+    speed_std = 2 * max(speed, 0.1 * reach / (np.ptp(readings.t) or 1.0))
+    back = np.linalg.pinv(motion_map(model))
+    P = back @ np.diag(np.repeat([speed_std, reach], 3) ** 2) @ back.T
+    # Any other state is an acceleration.
+    rest = np.eye(model.n) - back @ motion_map(model)
+    return Prior(back @ motion, P + rest * (speed_std / (5 * (model.dt or 1.0))) ** 2)
+
+
+def first_noise(readings: Readings) -> tuple[Calibration, Array]:
+    """A generous first estimate, and the least that a fit may find."""
+    few = head(readings, max(40, 6 * int(np.diff(readings.first).max())))
+    guess = guessed_noise(readings, straight(few, few.std, 0.0).scene()[1][0])
+    rough, least = rough_noise(readings), 1e-5 * guess
+    found = Calibration.of(np.where(rough > 0, np.maximum(rough, least), guess))
+    for _ in range(2 * np.isnan(readings.std).any()):
+        groups = straight(few, found.variance(few), few.t.mean())
+        best = search(groups)
+        errors = errors_of(groups, best.motion[:, 0], best.covariance[:, 0])
+        found = with_noise(found, groups.readings, *errors, np.maximum(rough, least))[0]
+    stated = np.bincount(readings.channel, np.isnan(readings.std), len(guess)) == 0
+    return replace(found, noise=np.where(stated, guess, found.noise)), least
+
+
+def acquire(
+    readings: Readings,
+    model: LinearModel,
+    calibration: Calibration,
+    free: bool,
+    given: Prior | None,
+) -> Start:
+    """`model` has a process noise of 1 if that is `free`."""
+    tried, trials = head(readings, _TRIED[bool(readings.plugged)]), []
+    run = ExtendedFilter(model, Judgement.of(readings, robust=True), searching=False)
+    for motion, constant, error in _candidates(readings, calibration):
+        prior = given or prior_about(
+            readings, model, motion, float(np.linalg.norm(motion[VELOCITY]))
+        )
+        unit = error**2 / (model.dt or 1.0) ** (2 * model.n // model.m - 1)
+        for q in unit * 10.0 ** np.arange(-10, 3, 2) if free else [1.0]:
+            start = Start(prior, q, replace(calibration, constant=constant))
+            trials.append((filtered(tried, model, np.array([q]), start, run)[1], start))
+    return min(trials, key=lambda trial: trial[0])[1]
+
+
+def _candidates(readings: Readings, calibration: Calibration) -> list[tuple[Array, Array, float]]:
+    """Motions at the first time, each with its constants and the error of a place."""
+    found: list[tuple[Array, Array, float]] = []
+    count, observer = 12, steady_observer(readings)
+    while True:
+        part, count = head(readings, count), 4 * count
+        groups = straight(part, calibration.variance(part), part.t.mean())
+        fault, last = shortfall(groups)[0], len(part) == len(readings) or count > 20_000
+        if fault and last and not found:
+            raise TrackkitError(fault)
+        solutions = search(groups)
+        for motion in solutions.motion[0, np.isfinite(solutions.cost[0]) & (not fault)]:
+            jacobians = groups.jacobians(motion[None])
+            kinds, constant = part.family[groups.readings.channel], calibration.constant.copy()
+            for family in np.intersect1d(part.family[part.floating], kinds):
+                constant[part.family == family] = np.median(jacobians[kinds == family, RESIDUAL])
+            slopes = (jacobians[:, POSITION] ** 2).sum(axis=1) / groups.variance
+            size, first = groups.scene()[1][0], motion.copy()
+            first[POSITION] -= first[VELOCITY] * (part.t.mean() - part.t[0])
+            error = min((np.median(slopes) + 1e-300) ** -0.5, size)
+            if observer is not None:  # Any range would do.
+                away = np.linalg.norm((first - observer)[POSITION]) + 1e-9
+                scale = (
+                    max(size, 1000.0 if np.ptp(readings.sensor_position, axis=0).max() == 0 else 0)
+                    / away
+                )
+                first, error = observer + (first - observer) * scale, error * scale
+            found.append((first, constant, error))
+        if last:
+            return found

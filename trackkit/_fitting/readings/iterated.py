@@ -1,0 +1,222 @@
+"""The likeliest path through some readings, by Gauss and Newton's method.
+
+The readings are linearised about the path so far and condensed to fixes, and the linear smoother
+gives the next path. A step is shortened until the readings bear out what their lines promised.
+"""
+
+import copy
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from trackkit._base.types import Array
+from trackkit._filter.fixes import condensed, motion_map, sample_times
+from trackkit._filter.kalman import Filter
+from trackkit._filter.rts import smooth_backward
+from trackkit._filter.tape import Inputs, Tape, inputs_for
+from trackkit._fitting.readings.biases import MOST_READINGS, with_biases
+from trackkit._fitting.readings.noise import studentised, with_correlation, with_noise
+from trackkit._models.linear import LinearModel
+from trackkit._motion.motion import Prior
+from trackkit._sensors.calibration import Calibration
+from trackkit._sensors.geometry import RESIDUAL
+from trackkit._sensors.readings import Readings, groups_of
+from trackkit._sensors.search import ties_of
+from trackkit._sensors.weighing import centre_groups, fitted_variance, misfit, weighed
+
+
+class IteratedSmoother:
+    """`x` has a state of the `model` for each step. `q` is a factor on each axis's process noise.
+
+    Without a stated start, the `prior` only keeps each step within bounds, and moves with the path.
+    """
+
+    def __init__(
+        self,
+        readings: Readings,
+        model: LinearModel,
+        q: Array,
+        calibration: Calibration,
+        x: Array,
+        prior: Prior,
+        anchored: bool,
+        knee: float,
+    ) -> None:
+        self.readings, self.model, self.q, self.calibration = readings, model, q, calibration
+        self.x, self.prior, self.anchored, self.knee = x, prior, anchored, knee
+        self._motion, self._per = motion_map(model), 1 + readings.has_doppler
+        t = sample_times(readings)
+        self._inputs, self._filter = inputs_for(model, t, np.zeros((0, model.m))), Filter(model)
+        self._tape = Tape.blank(len(t) + 1, model.n, model.m)
+        self.P = np.zeros((1, model.n, model.n))
+        self.weigh()
+
+    @property
+    def motions(self) -> Array:
+        return self.x @ self._motion.T
+
+    def weigh(self) -> None:
+        """Linearise about the path as it is."""
+        readings = self.readings
+        self.variance = self.calibration.variance(readings)
+        self.jacobians = self.calibration.corrected(readings).jacobians(self.motions, readings.step)
+        self.weight, misfits = weighed(
+            self.jacobians, self.variance, readings.tie, readings.first, self.knee
+        )
+        self._inflation = self.calibration.inflation[readings.channel]
+        self.weight /= self._inflation
+        self.misfit = float((misfits / self._inflation).sum())
+
+    def _fixes(self, jacobians: Array, about: Array) -> Inputs:
+        H, z = condensed(self.readings, jacobians, self.weight, self.model, about)
+        return self._inputs._replace(H=H, z=z)
+
+    def _filtered(self, fixes: Inputs, q: Array, start: Array) -> Inputs:
+        roots = np.sqrt(q).repeat(self.model.n // len(q))
+        fixes = fixes._replace(Q=fixes.Q * np.outer(roots, roots))
+        self._tape.begin(Prior(start, self.prior.P), trusted=True)
+        self._filter(fixes, 0, self._tape, 1, len(self._tape.t), 0)
+        return fixes
+
+    def _smoothed(self, fixes: Inputs, start: Array) -> Array:
+        smooth_backward(self._filtered(fixes, self.q, start), self._tape)
+        return self._tape.x[self._per :: self._per].copy()
+
+    def _start(self) -> Array:
+        return self.prior.x if self.anchored else self.x[0]
+
+    def _fix_cost(self) -> float:
+        nis, root, _ = self._tape.score[1:].T
+        return float(np.nansum(nis) - 2 * np.log(root).sum())
+
+    def cost(self) -> float:
+        """−2 log L of the readings, but for terms that depend on the noise alone."""
+        fixes = self._fixes(self.jacobians, self.x)
+        self._filtered(fixes, self.q, self._start())
+        explained = fixes.z - (fixes.H @ self.x.repeat(self._per, axis=0)[:, :, None])[:, :, 0]
+        return self._fix_cost() + self.misfit - float(np.nansum(explained**2))
+
+    def _along(self, change: Array) -> Array:
+        """What a change of the path adds to each reading."""
+        return np.einsum(
+            "ki,ki->k", self.jacobians[:, :6], (change @ self._motion.T)[self.readings.step]
+        )
+
+    def improve(self) -> float:
+        """Take one step. Returns its mean square, in the readings' variances."""
+        before, residual, misfit_before = self.x, self.jacobians[:, RESIDUAL], self.misfit
+        # Angles suit a path that shrinks onto their sensor. Only the whole likelihood objects.
+        most = self.cost() + 0.1 if self.readings.only_angles else math.inf
+        change = self._smoothed(self._fixes(self.jacobians, before), self._start()) - before
+        self.P, moved = self._tape.P[self._per :: self._per].copy(), self._along(change)
+        for share in (*0.4 ** np.arange(6), 0.0):
+            promised = misfit((residual - share * moved) ** 2 / self.variance, self.knee)
+            self.x = before + share * change
+            self.weigh()
+            allowed = max(float((promised / self._inflation).sum()), misfit_before)
+            borne_out = self.misfit <= allowed + 1 + 0.02 * len(moved)
+            if borne_out and (most == math.inf or self.cost() <= most):
+                break
+        return float(np.mean(moved**2 / self.variance)) * bool(share)
+
+    def bears_out(self, x: Array) -> bool:
+        """Whether the readings suit these states, which their lines gave, nearly as well."""
+        other = copy.copy(self)
+        other.x = x
+        other.weigh()
+        return other.misfit <= 1.5 * self.misfit + 0.2 * len(self.readings) + 10
+
+    def settle(self, most: int) -> None:
+        for _ in range(most):
+            if self.improve() < 1e-4:
+                break
+
+    def response(self, shift: Array) -> tuple[Array, Array]:
+        """How the path would move if the readings had this `shift`, and what would be left."""
+        readings, jacobians, zero = (
+            self.readings,
+            self.jacobians.copy(),
+            np.zeros((1, self.model.n)),
+        )
+        jacobians[:, RESIDUAL] = shift
+        centre_groups(jacobians, self.weight, readings.tie, readings.first)
+        change = self._smoothed(self._fixes(jacobians, zero), zero[0])
+        return change, jacobians[:, RESIDUAL] - self._along(change)
+
+    def errors(self) -> tuple[Array, Array]:
+        """The studentised residuals, and their degrees of freedom."""
+        readings, h = self.readings, self.jacobians[:, :6] @ self._motion
+        fitted = fitted_variance(h, self.P, readings.step, self.weight, readings.tie)
+        return studentised(self.jacobians[:, RESIDUAL], fitted, self.weight, self.variance)
+
+    def fit_noise(self, least: Array, inflation: bool) -> None:
+        self.calibration = with_noise(self.calibration, self.readings, *self.errors(), least)[0]
+        if inflation:
+            self.calibration = with_correlation(
+                self.calibration, self.readings, self.jacobians[:, RESIDUAL]
+            )
+        self.weigh()
+
+    def fit_q(self, least: float) -> None:
+        """The level axes share theirs. A height has its own, if the readings ask for it."""
+        from scipy.optimize import minimize_scalar
+
+        fixes = self._fixes(self.jacobians, self.x)
+
+        def best(axes: Array) -> tuple[Array, float]:
+            def cost(step: float) -> float:
+                self._filtered(fixes, self.q * np.exp(step * axes), self._start())
+                return self._fix_cost()
+
+            lowest = min(max(math.log(least / self.q[axes].min()), -5.0), 0.0)
+            found = minimize_scalar(cost, bounds=(lowest, 5.0), options={"xatol": 0.3})
+            return self.q * np.exp(found.x * axes), cost(0.0) - found.fun
+
+        axes = np.arange(len(self.q))
+        self.q = best(axes >= 0)[0]
+        if len(axes) == 3 and (found := best(axes == 2))[1] > 2:
+            self.q = found[0]
+
+    def fit_biases(self) -> None:
+        """In groups of steps that are just long enough to hear each sensor."""
+        readings, d = self.readings, self.readings.space.axes
+        free = np.r_[np.arange(d * readings.has_doppler), 3 + np.arange(d)]
+        steps, channels = len(readings.first) - 1, len(np.unique(readings.channel))
+        each = round(min(channels, 2 * len(free) + 2) * steps / len(readings)) or 1
+        gaps = np.diff(readings.t[readings.first[:-1]], prepend=-np.inf)
+        new = (np.arange(steps) % each == 0) | (gaps > 10 * np.quantile(gaps, 0.9, method="lower"))
+        group = groups_of(np.r_[np.flatnonzero(new), steps])[readings.step]
+        rows = np.flatnonzero(group % -(-len(readings) // MOST_READINGS) == 0)
+        rows = rows[np.lexsort([ties_of(readings)[rows], group[rows]])]
+        part = self.calibration.corrected(readings[rows])
+        first = np.r_[0, np.flatnonzero(np.diff(group[rows])) + 1, len(rows)]
+        jacobians = part.jacobians(self.motions, readings.step[rows])
+        given = part, jacobians, self.weight[rows], ties_of(part), first, free
+        self.calibration = with_biases(self.calibration, *given)
+        self.weigh()
+
+    def fit_constants(self) -> None:
+        """Those that only the path can show: a carrier, and the size of each jump in a bias."""
+        readings, found = self.readings, self.calibration
+        kinds = [readings.family == f for f in np.unique(readings.family[readings.floating])]
+        shifts = [1.0 * own[readings.channel] for own in kinds]
+        shares = []
+        for jump in found.jumps:  # If the channel has an offset, that is its mean.
+            own, after = readings.channel == jump.channel, jump.covers(readings)
+            shares.append(after[own].mean() * bool(found.offset[jump.channel]))
+            shifts.append(after - shares[-1] * own)
+        if not shifts:
+            return
+        changes, left = map(np.array, zip(*map(self.response, shifts), strict=True))
+        covariance = np.linalg.pinv((np.array(shifts) * self.weight) @ left.T)
+        sizes = covariance @ (left * self.weight) @ self.jacobians[:, RESIDUAL]
+        stds, offset = np.sqrt(np.abs(np.diag(covariance))), found.offset.copy()
+        jumps = []
+        for i, (jump, share) in enumerate(zip(found.jumps, shares, strict=True), len(kinds)):
+            jumps.append(jump._replace(size=jump.size + sizes[i], std=stds[i]))
+            offset[jump.channel] -= share * sizes[i]
+        constant = found.constant + sum(size * own for size, own in zip(sizes, kinds, strict=False))
+        self.calibration = replace(found, constant=constant, offset=offset, jumps=tuple(jumps))
+        self.x = self.x - np.tensordot(sizes, changes, 1)
+        self.weigh()

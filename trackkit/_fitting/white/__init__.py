@@ -1,0 +1,1 @@
+"""Candidates whose sensor has white noise."""

@@ -1,0 +1,185 @@
+"""Measurement and process noise by a robust likelihood of the plain filter."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from trackkit._base.caching import once
+from trackkit._base.types import Array
+from trackkit._filter.kalman import Filter
+from trackkit._filter.tape import Inputs, Tape, inputs_for
+from trackkit._fitting import initial
+from trackkit._models.fitted import ORDERS, FittedModel
+from trackkit._models.linear import altered
+from trackkit._motion.motion import Prior
+from trackkit._sensors.faults import Faults
+
+# Process noise is judged on windows of this many samples, of which most hold no jump.
+_WINDOW = 30
+
+
+def least_gate(axes: int) -> float:
+    """A NIS that noise alone passes about once in a million samples."""
+    return 21.0 + 3.3 * axes
+
+
+@dataclass(frozen=True)
+class Noise:
+    """A trial of one `sigma` and `q` for all axes, and its negative log-likelihood."""
+
+    sigma: float
+    q: float
+    jitter: float = 0.0
+    cost: float = math.inf
+
+
+class Likelihood:
+    """The cost of trial noises on some stretches of a record."""
+
+    def __init__(self, parts: list[tuple[Array, Array]], kind: str, dt: float, stale: bool) -> None:
+        self.parts, self.dt, self.order, self._stale = parts, dt, ORDERS[kind], stale
+        self.axes = parts[0][1].shape[1]
+        self._unit = FittedModel(kind, self.axes, sigma=1.0, q=1.0, dt=dt)
+        self._inputs = [inputs_for(self._unit, t, z) for t, z in parts]
+        self._tape = Tape.blank(max(len(t) for t, _ in parts) + 1, self._unit.n, self.axes)
+        self._tape.begin(self._unit.motion.prior(), trusted=True)
+        self._filters: dict[float, Filter] = {}
+        self._floors: dict[bool, Array] = {}
+        self.count = sum(len(t) for t, _ in parts)
+
+    @once
+    def roughness(self) -> Array:
+        return initial.roughness(self.parts)
+
+    def least_noise(self, smooth: bool) -> Array:
+        if smooth not in self._floors:
+            self._floors[smooth] = initial.least_noise(self.parts, smooth)
+        return self._floors[smooth]
+
+    def q_for(self, sigma: float, ratio: float) -> float:
+        """The q that adds `ratio` times the measurement's variance in a typical step."""
+        return ratio * sigma**2 / self.dt ** (2 * self.order - 1)
+
+    def _prepared(self, noise: Noise) -> tuple[Filter, list[Inputs]]:
+        if noise.jitter not in self._filters:
+            faults = Faults(least_gate(self.axes), noise.jitter, self._stale)
+            sensor = replace(self._unit.sensor, faults=faults)
+            self._filters[noise.jitter] = Filter(altered(self._unit, sensor=sensor))
+        inputs = [u._replace(Q=u.Q * noise.q, R=u.R * noise.sigma**2) for u in self._inputs]
+        return self._filters[noise.jitter], inputs
+
+    def tapes(self, noise: Noise) -> Iterator[Tape]:
+        """The filter's tape of each stretch in turn. The next one overwrites it."""
+        run, stretches = self._prepared(noise)
+        for inputs in stretches:
+            run(inputs, 0, self._tape, 1, rows := len(inputs.t) + 1, 0)
+            whole = rows == len(self._tape.t)
+            yield self._tape if whole else Tape._make(array[:rows] for array in self._tape)
+
+    def scores(self, noise: Noise) -> Array:
+        # Every kind of model is judged on the same samples, whatever its start uses up.
+        return np.concatenate([tape.score[3:].copy() for tape in self.tapes(noise)])
+
+    def window_costs(self, noise: Noise, qs: Array) -> Array:
+        """The cost of each q on each window, starting loosely from where `noise` had got to."""
+        trials = [self._prepared(replace(noise, q=q)) for q in qs]
+        short, costs = Tape.blank(_WINDOW + 1, self._unit.n, self.axes), []
+        for stretch, tape in enumerate(self.tapes(noise)):
+            for first in range(self.order + 1, len(tape.t) - _WINDOW, _WINDOW):
+                short.begin(Prior(tape.x[first], 10 * tape.P[first]), trusted=True)
+                short.t[0] = tape.t[first]
+                for run, inputs in trials:
+                    run(inputs[stretch], first, short, 1, _WINDOW + 1, first)
+                    costs.append(self.cost(short.score[1:]))
+        return np.reshape(costs, (-1, len(qs))).T
+
+    def cost(self, score: Array) -> float:
+        """−log L, but for a NIS past the knee, which then neither raises nor lowers the scale.
+
+        At most a tenth of the samples are past it, or a parked target could set the scale for all.
+        """
+        nis, root, count = np.fmax(score[:, 0], 0.0), score[:, 1], score[:, 2]
+        most = int(0.9 * len(nis))
+        knee = max(10.0 + 2 * self.axes, np.partition(nis, most)[most] if len(nis) else 0.0)
+        misfit = np.minimum(nis, knee) + count * np.log(np.maximum(nis / knee, 1.0))
+        # A sample that was set aside as stale must not come free, so costs are per sample used.
+        used = max(count.sum(), 1.0)
+        return float((misfit.sum() / 2 - np.log(root).sum()) * len(nis) * self.axes / used)
+
+    def tried(self, noise: Noise) -> Noise:
+        return replace(noise, cost=self.cost(self.scores(noise)))
+
+
+def minimise(cost: Callable[[Array], float], start: Array, steps: Array, calls: int) -> Array:
+    """A short Nelder-Mead search, from a simplex with edges `steps`."""
+    from scipy import optimize
+
+    simplex = np.vstack([start, start + np.diag(steps)])
+    options = {"initial_simplex": simplex, "xatol": 0.05, "fatol": 0.1, "maxfev": calls}
+    return np.asarray(optimize.minimize(cost, start, method="Nelder-Mead", options=options).x)
+
+
+def best_noise(likelihood: Likelihood, given: dict[str, float], jitter: float = 0.0) -> Noise:
+    """The most likely noise, holding what is `given`. Any `jitter` is a first guess."""
+    if {"sigma", "q"} <= given.keys() and not jitter:
+        return likelihood.tried(Noise(**given))
+    smooth = likelihood.order > 1 and not (jitter or given.get("jitter"))
+    noise = float(np.sqrt(np.mean(likelihood.roughness**2)))
+    floor = float(np.sqrt(np.mean(likelihood.least_noise(smooth) ** 2)))
+
+    def trial(logs: Array) -> Noise:
+        factors = np.exp(np.clip(logs, -35, 25))
+        found = {
+            "sigma": max(noise * factors[0], floor),
+            "q": likelihood.q_for(noise, factors[1]),
+            "jitter": jitter * factors[2] if jitter else 0.0,
+        }
+        return tried(Noise(**found | given))
+
+    tried = cache(likelihood.tried)  # Trials that differ only in what is held are the same.
+    size = 3 if jitter else 2
+    scales = (-2.0, -0.7) if jitter else (0.0,)
+    grid = [np.array([s, r, 0.0])[:size] for s in scales for r in range(-22, 6, 3)]
+    start = min(grid, key=lambda logs: trial(logs).cost)
+    return trial(minimise(lambda x: trial(x).cost, start, np.array([-0.3, 1.5, 0.5])[:size], 90))
+
+
+def quiet_q(likelihood: Likelihood, noise: Noise) -> float:
+    """The process noise of a quiet window.
+
+    The most likely q has to explain the jumps too, and a filter with it would follow them without
+    a word. So windows are modelled as a mixture of values of q, and the one just below the median
+    is taken. The values are half-decades of the ratio to the measurement noise, which lets tracks
+    share their calibrated thresholds.
+    """
+    unit = likelihood.q_for(noise.sigma, 1.0)
+    top = round(2 * math.log10(max(noise.q / unit, 1e-16)))
+    # Below this, a window cannot tell one q from another.
+    bottom = round(4 * likelihood.order * math.log10(2 / _WINDOW))
+    if top <= bottom or likelihood.count < 2 * _WINDOW:
+        return unit * 10 ** (top / 2)
+    qs = unit * 10 ** (np.arange(max(bottom, top - 6), top + 3) / 2)
+    costs = likelihood.window_costs(noise, qs)
+    evidence, weights = np.exp(costs.min(axis=0) - costs), np.full(len(qs), 1 / len(qs))
+    for _ in range(30):
+        shares = weights[:, None] * evidence + 1e-300
+        weights = (shares / shares.sum(axis=0)).mean(axis=1)
+    return float(min(qs[np.searchsorted(weights.cumsum(), 0.4)], unit * 10 ** (top / 2)))
+
+
+def fitting_gate(likelihood: Likelihood, noise: Noise, quiet: Noise) -> float:
+    """A gate for the `quiet` filter that lets the target's own surprises through.
+
+    Those are the ones that last, under the `noise` that explains jumps too. The quiet filter
+    expects less, so the same distance is a larger NIS to it.
+    """
+    nis = np.fmax(likelihood.scores(noise)[:, 0], 0.0)
+    sustained = np.minimum(np.minimum(nis[:-2], nis[1:-1]), nis[2:])
+    if not len(sustained):
+        return least_gate(likelihood.axes)
+    roots = [np.median(likelihood.scores(replace(n, jitter=0.0))[:, 1]) for n in (quiet, noise)]
+    narrowing = max((roots[0] / roots[1]) ** (2 / likelihood.axes), 1.0)
+    return float(max(least_gate(likelihood.axes), 3 * np.quantile(sustained, 0.99)) * narrowing)

@@ -1,0 +1,1 @@
+"""Decoding and parsing text: delimited rows, XML and JSON."""

@@ -1,0 +1,1 @@
+"""Dates, epochs and clocks, as seconds or UTC."""

@@ -1,0 +1,127 @@
+"""GPX: a new document, or the one that was read with its points moved."""
+
+import re
+from collections import defaultdict
+from typing import Any, NamedTuple
+from xml.sax.saxutils import escape
+
+import polars as pl
+
+from trackkit._formats.table import SEGMENT, Document
+from trackkit._formats.writers.tables import with_text_times
+
+_DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
+_ROOT = (
+    '<gpx version="1.1" creator="trackkit" xmlns="http://www.topografix.com/GPX/1/1" '
+    'xmlns:gpxtpx="http://www.garmin.com/xmlschemas/TrackPointExtension/v1">\n'
+)
+_GARMIN = {"temperature": "gpxtpx:atemp", "heart_rate": "gpxtpx:hr", "cadence": "gpxtpx:cad"}
+EXTENSIONS = (*_GARMIN, "power")
+
+
+class Line(NamedTuple):
+    """What is said of a line, and its points.
+
+    They have `time`, `latitude` and `longitude`, and may have `altitude` in metres, SEGMENT and
+    the EXTENSIONS. `row` is the input's latest, and `moved` whether the point is at another time.
+    """
+
+    said: dict[str, Any]
+    points: pl.DataFrame
+    estimated_altitude: bool = False
+
+
+def _number(value: float, digits: int) -> str:
+    return f"{value + 0.0:.{digits}f}".rstrip("0").rstrip(".")
+
+
+def _leaf(tag: str, value: Any) -> str:
+    if value is None or value == "":
+        return ""
+    text = _number(value, 3) if isinstance(value, float) else str(value)
+    allowed = re.sub("[\x00-\x1f\ufffe\uffff]", " ", text)  # XML cannot hold these.
+    return f"<{tag}>{escape(allowed)}</{tag}>"
+
+
+def _rows(table: pl.DataFrame, time: str) -> list[dict[str, Any]]:
+    """Only a date will do for a time."""
+    dated = table[time].dtype == pl.Datetime
+    return with_text_times(table.with_columns(time=table[time] if dated else None)).to_dicts()
+
+
+def _place(row: dict[str, Any]) -> str:
+    return f'lat="{_number(row["latitude"], 9)}" lon="{_number(row["longitude"], 9)}"'
+
+
+def _waypoints(marks: pl.DataFrame, prefix: str = "") -> str:
+    if not len(marks):
+        return ""
+    return "".join(
+        f"<{prefix}wpt {_place(row)}>{_leaf(prefix + 'time', row['time'])}"
+        f"{_leaf(prefix + 'name', row.get('description') or 'maneuver')}"
+        f"{_leaf(prefix + 'desc', row.get('id'))}</{prefix}wpt>\n"
+        for row in _rows(marks, "onset" if "onset" in marks else "start")
+    )
+
+
+def _point(row: dict[str, Any]) -> str:
+    garmin = "".join(_leaf(tag, row.get(name)) for name, tag in _GARMIN.items())
+    garmin = garmin and f"<gpxtpx:TrackPointExtension>{garmin}</gpxtpx:TrackPointExtension>"
+    more = _leaf("power", row.get("power")) + garmin
+    inner = _leaf("ele", row.get("altitude")) + _leaf("time", row["time"])
+    return f"<trkpt {_place(row)}>{inner}{more and f'<extensions>{more}</extensions>'}</trkpt>\n"
+
+
+def segments_of(points: pl.DataFrame) -> list[pl.DataFrame]:
+    if SEGMENT not in points:
+        return [points]
+    return points.with_columns(pl.col(SEGMENT).rle_id()).partition_by(SEGMENT, maintain_order=True)
+
+
+def gpx_of(lines: list[Line], marks: pl.DataFrame) -> str:
+    parts = [_DECLARATION, _ROOT, _waypoints(marks)]
+    for said, points, _ in lines:
+        names = [said[key] for key in ("description", "id", "name") if said.get(key)]
+        parts += ["<trk>", *map(_leaf, ("name", "desc"), names), _leaf("type", said.get("kind"))]
+        for segment in segments_of(points):
+            parts += ["\n<trkseg>\n", *map(_point, _rows(segment, "time")), "</trkseg>"]
+        parts.append("</trk>\n")
+    return "".join([*parts, "</gpx>\n"])
+
+
+_COORDINATES = [re.compile(rf"""(\s{name}\s*=\s*["'])[^"']*""") for name in ("lat", "lon")]
+_TIME, _ELE = (
+    re.compile(rf"(<(?:[\w.-]+:)?{tag}(?:\s[^>]*)?(?<!/)>)[^<]*") for tag in ("time", "ele")
+)
+
+
+def _moved(point: str, row: dict[str, Any], altitude: bool) -> str:
+    changes = list(
+        zip(_COORDINATES, (_number(row[n], 9) for n in ("latitude", "longitude")), strict=True)
+    )
+    if row["moved"] and row["time"]:
+        changes.append((_TIME, row["time"]))
+    if (altitude or row["moved"]) and row.get("altitude") is not None:
+        changes.append((_ELE, _number(row["altitude"], 3)))
+    for pattern, text in changes:
+        if found := pattern.search(point):
+            point = point[: found.end(1)] + text + point[found.end() :]
+    return point
+
+
+def patched(document: Document, lines: list[Line], marks: pl.DataFrame) -> str:
+    """Each point gives way to the estimates that stand for it. All else stays byte for byte."""
+    body, spans, at, untimed = document
+    points, estimates = [body[a:b].decode() for a, b in spans.tolist()], defaultdict(list)
+    for _, table, altitude in lines:
+        for row in _rows(table, "time"):
+            estimates[row["row"]].append(_moved(points[row["row"]], row, altitude))
+    prefix = re.match(r"<([\w.-]+:)?", body[at : at + 100].decode(errors="ignore"))
+    declared = prefix and prefix[1] and f"xmlns:{prefix[1][:-1]}".encode() in body[:at]
+    parts = [_DECLARATION, body[:at].decode().lstrip()]
+    parts.append(_waypoints(marks, prefix[1] if prefix and declared else ""))
+    for k, (start, end) in enumerate(spans.tolist()):
+        between, own = body[at:start].decode(), [points[k]] if untimed[k] else estimates[k]
+        parts += [between if own or between.strip() else "", "\n".join(own)]
+        at = end
+    return "".join([*parts, body[at:].decode()])

@@ -1,0 +1,1 @@
+"""Frames in metres for positions on the globe."""

@@ -1,0 +1,65 @@
+"""Sensors on the globe, in the frame that touches it among them: east, north and up in metres.
+
+The frame is a true one, so ranges are exact. Each sensor has its own north and its own horizon.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pymap3d
+
+from trackkit._base.types import Array
+from trackkit._geodesy.plane import Geographic
+
+
+def _compass(latitude: Array, longitude: Array) -> Array:
+    """(N, 3, 3): east, north and up as rows, in the frame of the earth."""
+    east = np.radians(longitude)
+    east = np.c_[-np.sin(east), np.cos(east), 0 * east]
+    up = np.c_[pymap3d.enu2uvw(0.0, 0.0, 1.0, latitude, longitude)]
+    return np.stack([east, np.cross(up, east), up], axis=1)
+
+
+@dataclass(frozen=True)
+class Tangent:
+    latitude: float
+    longitude: float
+
+    @staticmethod
+    def among(degrees: Array) -> "Tangent":
+        """For these latitudes and longitudes, which may lie on both sides of the antimeridian."""
+        x, y, z = np.nanmean(_compass(degrees[:, 0], degrees[:, 1])[:, 2], axis=0)
+        return Tangent(*np.degrees([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)]).tolist())
+
+    @property
+    def curvatures(self) -> tuple[float, float]:
+        radii = pymap3d.rcurve.transverse(self.latitude), pymap3d.rcurve.meridian(self.latitude)
+        return 1 / float(radii[0]), 1 / float(radii[1])
+
+    def points(self, geodetic: Array) -> Array:
+        """From latitude, longitude and altitude (N, 3)."""
+        return np.c_[pymap3d.geodetic2enu(*geodetic.T, self.latitude, self.longitude, 0.0)]
+
+    def axes(self, geodetic: Array) -> Array:
+        """(N, 3, 3): the east, north and up of these places, as rows."""
+        own = _compass(np.array([self.latitude]), np.array([self.longitude]))[0]
+        return _compass(geodetic[:, 0], geodetic[:, 1]) @ own.T
+
+    def geodetic(self, points: Array) -> Array:
+        known = np.isfinite(points).all(axis=1, keepdims=True)
+        found = pymap3d.enu2geodetic(
+            *np.where(known, points, 0).T, self.latitude, self.longitude, 0
+        )
+        return np.where(known, np.c_[found], np.nan)
+
+    def restore(self, motions: Array) -> tuple[Geographic, Array, Array]:
+        """Also gives the altitude, and the map from this frame's axes to each place's own."""
+        places = self.geodetic(motions[:, 3:])
+        axes = self.axes(places)
+        east, north, _ = (axes @ motions[:, :3, None])[:, :, 0].T
+        course = np.degrees(np.arctan2(east, north)) % 360
+        return (
+            Geographic(places[:, 0], places[:, 1], np.hypot(east, north), course),
+            places[:, 2],
+            axes,
+        )

@@ -1,0 +1,1 @@
+"""From a table to observations, and from those to tracks."""

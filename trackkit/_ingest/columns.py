@@ -1,0 +1,204 @@
+"""Which columns tell the targets apart, and which are to be tracked."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from trackkit._base.errors import TrackkitError
+from trackkit._base.types import Array
+from trackkit._base.wording import count
+from trackkit._formats.angles import period_of
+from trackkit._formats.names import in_plain_units, named, with_role, with_roles
+from trackkit._formats.options import ReadOptions
+from trackkit._formats.table import Table
+from trackkit._ingest.sensor_layout import SensorLayout
+
+# Unrelated channels are tracked together, at a cost that grows with the cube of their number.
+_MOST_UNASKED = 4
+
+
+@dataclass(frozen=True)
+class Channels:
+    """The columns to track. `kind` is "plain", "geographic", "polar" or "readings"."""
+
+    kind: str
+    names: tuple[str, ...]
+    sensor: tuple[float, float] | None = None  # Where on the globe polar ones were taken from.
+    layout: SensorLayout | None = None  # Of readings.
+    periods: tuple[float, ...] = ()  # For each plain one that is an angle; else zero.
+
+    @property
+    def on_globe(self) -> bool:
+        if self.layout:
+            return self.layout.tangent is not None
+        return self.kind == "geographic" or self.sensor is not None
+
+    @property
+    def length(self) -> str:
+        """The name of their unit, as it is written."""
+        return "units" if self.kind == "plain" else "m"
+
+    @property
+    def space(self) -> str:
+        """As a fit is told it. A radar's plots are on a plane, wherever the radar is."""
+        if self.kind == "geographic":
+            return "globe"
+        placed = len(self.names) in (2, 3) and _is_pair_of_axes(list(self.names[:2]))
+        return "plane" if self.kind != "plain" or placed else "none"
+
+    @property
+    def axes(self) -> int:
+        """How many are estimated together. An altitude is on its own."""
+        if self.layout:
+            return self.layout.axes
+        return len(self.names) if self.kind == "plain" else 2
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """What the estimates are called."""
+        if self.layout:
+            return self.layout.outputs[: self.axes]
+        return ("east", "north") if self.kind == "polar" else self.names
+
+
+def choose_id(table: Table, options: ReadOptions) -> str | None:
+    if options.id is not None:
+        return None if options.id.lower() == "none" else named(options.id, table.names)
+    if table.id:
+        return table.id
+    # A column named "track" is an aircraft's course if it holds numbers.
+    tracks = [n for n in table.names if n.lower() == "track" and not table.holds_numbers(n)]
+    for name in [] if table.described else with_role("id", table.names) + tracks:
+        column = table.frame[name]
+        if name in options.columns or column.dtype.is_nested() or not table.head(name):
+            continue
+        # A column that is different in nearly every row numbers the rows, not the targets.
+        if column.n_unique() <= max(len(column) * 0.6, 1):
+            return name
+    return None
+
+
+def read_ids(table: Table, name: str) -> tuple[list[str], Array]:
+    """The distinct ids, as text and in order of appearance, and each row's place among them."""
+    text = table.labels(name)
+    labels = text.unique(maintain_order=True)
+    return labels.to_list(), text.cast(pl.Enum(labels)).to_physical().to_numpy().astype(np.int64)
+
+
+def _is_pair_of_axes(names: list[str]) -> bool:
+    """Also such as nose.x and nose.y, or Xpos and Ypos."""
+    first, second = (name.lower() for name in names)
+    return bool(with_roles(names, "x", "y")) or first.replace("x", "y") == second.replace("x", "y")
+
+
+def recognised(names: list[str]) -> list[str]:
+    """The coordinates among `names`, if they have their usual names."""
+    if xy := with_roles(names, "x", "y"):
+        xy += with_role("z", names)[:1]
+    return with_roles(names, "latitude", "longitude") or xy or with_roles(names, "range", "bearing")
+
+
+def choose_channels(table: Table, options: ReadOptions, taken: list[str]) -> Channels:
+    free = [name for name in table.names if name not in taken]
+    if options.columns:
+        names = list(dict.fromkeys(named(name, table.names) for name in options.columns))
+    else:
+        names = recognised(free) or _all_numeric(table, free)
+
+    if globe := with_roles(names, "latitude", "longitude"):
+        rest = [name for name in names if name not in globe]
+        if options.altitude and not rest and not (rest := with_role("altitude", free)[:1]):
+            raise TrackkitError("it has no altitude column; name one with --columns LAT,LON,ALT")
+        if len(rest) > 1:
+            raise TrackkitError(f"only an altitude can join latitude and longitude, not {rest}")
+        return Channels("geographic", (*globe, *rest))
+    if options.altitude:
+        raise TrackkitError("--altitude needs latitude and longitude; use --columns for other axes")
+    if len(names) == 2 and (with_roles(names, "range", "bearing") or options.sensor):
+        return Channels(
+            "polar", tuple(with_roles(names, "range", "bearing") or names), options.sensor
+        )
+    if options.sensor:
+        raise TrackkitError("--sensor needs a range and a bearing; name them with --columns")
+    return Channels("plain", tuple(names), periods=_periods(table, names, options))
+
+
+def _periods(table: Table, names: list[str], options: ReadOptions) -> tuple[float, ...]:
+    if [name.lower() for name in options.angles] == ["none"]:
+        return ()
+    asked = [named(name, table.names) for name in options.angles]
+    first = replace(table, frame=table.frame.head(20_000), notes=[])
+    return tuple(
+        period_of(name, table.unit(name), first.numbers(name), name in asked)
+        if name in asked or with_role("angle", [name])
+        else 0.0
+        for name in names
+    )
+
+
+def _all_numeric(table: Table, free: list[str]) -> list[str]:
+    names = [name for name in free if table.holds_numbers(name)]
+    if not names:
+        listed = ", ".join(map(repr, table.names[:20]))
+        raise TrackkitError(f"it has no column of numbers to track, among {listed}")
+    clerical = [name for role in ("counter", "id", "time") for name in with_role(role, names)]
+    if table.has_header and names[0] == "column1":  # The unnamed index of a data frame.
+        clerical.append(names[0])
+    if "outlier" in table.names:  # trackkit wrote it, with more about each estimate.
+        clerical += [name for name in names if f"{name}_std" not in names]
+    names = [name for name in names if name not in clerical] or names
+    if len(names) > _MOST_UNASKED:
+        table.notes.append(
+            f"took the first {_MOST_UNASKED} of {len(names)} numeric columns; --columns chooses"
+        )
+    return names[:_MOST_UNASKED]
+
+
+def read_channels(table: Table, channels: Channels) -> Array:
+    """The values (N, m), with angles in degrees and ranges in metres."""
+    values = np.column_stack([table.numbers(name) for name in channels.names])
+    if channels.kind != "plain":
+        for j, name in enumerate(channels.names[:2]):
+            values[:, j] = in_plain_units(values[:, j], table.unit(name))
+        values[np.isnan(values[:, 0]) | np.isnan(values[:, 1]), :2] = np.nan
+    if channels.kind == "geographic":
+        _sign_by_hemisphere(values, table, channels)
+        _blank_impossible(values, table)
+    if (huge := np.abs(values) > 1e100).any():
+        row = int(huge.any(axis=1).argmax())
+        raise TrackkitError(f"the value on {table.where(row)} is beyond the limit of 1e100")
+    return values
+
+
+def _sign_by_hemisphere(values: Array, table: Table, channels: Channels) -> None:
+    """A column of N and S, or of E and W, may follow a coordinate."""
+    for axis, letters in enumerate(("NS", "EW")):
+        place = table.names.index(channels.names[axis])
+        for name in table.names[place + 1 : place + 2]:
+            if (head := table.head(name)) and {cell.upper() for cell in head} <= set(letters):
+                marks = table.frame[name].cast(pl.String).str.strip_chars().str.to_uppercase()
+                negative = (marks == letters[1]).fill_null(False).to_numpy()
+                values[negative, axis] = -np.abs(values[negative, axis])
+
+
+def _blank_impossible(values: Array, table: Table) -> None:
+    """Receivers say "no fix" with latitude 91, or with zeros."""
+    latitude, longitude = values[:, 0], values[:, 1]
+    off = (np.abs(latitude) > 90) | (longitude < -180) | (longitude > 360)
+    if 2 * off.sum() > max(int(np.count_nonzero(~np.isnan(latitude))), 2):
+        row = int(off.argmax())
+        raise TrackkitError(
+            f"latitude {latitude[row]:g}, longitude {longitude[row]:g} on {table.where(row)} are "
+            "not degrees on the globe; give their --unit (e7, e6, semicircles, ddmm), or if they "
+            "are swapped, --position LAT,LON"
+        )
+    zero = (latitude == 0) & (longitude == 0)
+    if zero.any() and not (np.hypot(latitude, longitude)[~zero] < 1).any():
+        off |= zero & (~zero & ~np.isnan(latitude)).any()
+    if off.any():
+        values[off, :2] = np.nan
+        table.notes.append(
+            f"took {count(int(off.sum()), 'position')} off the globe or at 0, 0 as missing, "
+            f"the first on {table.where(int(off.argmax()))}"
+        )

@@ -1,0 +1,110 @@
+"""The part that each column of a table plays."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from trackkit._base.errors import TrackkitError
+from trackkit._base.samples import typical_step
+from trackkit._base.types import Array
+from trackkit._formats.names import named, with_role
+from trackkit._formats.options import ReadOptions
+from trackkit._formats.table import Table
+from trackkit._formats.times.columns import Times, choose_time, read_times
+from trackkit._ingest import columns
+from trackkit._ingest.columns import Channels
+from trackkit._ingest.receiver import choose_reports, read_reports
+from trackkit._ingest.sensor_layout import SensorLayout, layout_of
+from trackkit._ingest.sensor_rows import read_rows
+
+
+@dataclass(frozen=True)
+class Plan:
+    id: str | None
+    time: list[str]
+    channels: Channels
+    reports: dict[str, str]  # The receiver's own columns, by role.
+    time_unit: str | None = None  # If the motion gave it away.
+
+
+def plan_for(table: Table, options: ReadOptions, whole: bool = True) -> Plan:
+    """A table that is not `whole` is the first rows of a stream."""
+    if len(table.frame) and (layout := layout_of(table, options, whole)):
+        return _of_readings(table, options, layout)
+    if options.height is not None:
+        raise TrackkitError("--height is for readings, such as ranges; it needs --sensors")
+    return plain_plan(table, options)
+
+
+def _of_readings(table: Table, options: ReadOptions, layout: SensorLayout) -> Plan:
+    free = [name for name in table.names if name not in layout.taken]
+    id_name = (
+        next(iter(with_role("id", free)), None)
+        if options.id is None
+        else columns.choose_id(table, options)
+    )
+    # A column that only happens to advance, such as a signal's strength, is no time here.
+    others = [name for name in free if not (with_role("time", [name]) or table.holds_moments(name))]
+    time = choose_time(table, options, None, [*layout.taken, *others])
+    if not time and options.time is None and "arrival_time" in layout.columns:
+        time = [layout.columns["arrival_time"]]
+    channels = Channels("readings", tuple(layout.columns.values()), layout=layout)
+    return Plan(id_name, time, channels, {})
+
+
+def values_of(table: Table, plan: Plan) -> tuple[Array, dict[str, Array]]:
+    """What is to be tracked, and what else each row says."""
+    if plan.channels.layout:
+        return read_rows(table, plan.channels.layout)
+    return columns.read_channels(table, plan.channels), read_reports(table, plan.reports)
+
+
+def plain_plan(table: Table, options: ReadOptions) -> Plan:
+    if not len(table.frame):
+        raise TrackkitError("it has no rows of data")
+    id_name = columns.choose_id(table, options)
+    taken = [id_name] if id_name else []
+    first_rows = replace(table, frame=table.frame.head(5000), notes=[])
+    ids = columns.read_ids(first_rows, id_name)[1] if id_name else None
+    values = [named(name, table.names) for name in options.columns] or columns.recognised(
+        table.names
+    )
+    time = choose_time(table, options, ids, taken + values)
+    channels = columns.choose_channels(table, options, taken + time)
+    reports = choose_reports(table, channels, taken + time) if options.reports else {}
+    unit = None
+    if (
+        channels.kind == "geographic"
+        and not options.time_unit
+        and _is_uptime(first_rows, time, channels)
+    ):
+        unit = "us"
+        table.notes.append(f"read {time[0]!r} as microseconds; --time-unit s says otherwise")
+    return Plan(id_name, time, channels, reports, unit)
+
+
+def _is_uptime(table: Table, time: list[str], channels: Channels) -> bool:
+    """Whether a `timestamp` is an autopilot's microseconds: as seconds, nothing would move."""
+    if (
+        len(time) != 1
+        or time[0].lower() != "timestamp"
+        or time[0] in table.units
+        or not table.holds_numbers(time[0])
+    ):
+        return False
+    t = read_times(table, time, ReadOptions()).t
+    if (
+        t.dtype.kind == "M"
+        or len(t) < 2
+        or not 2000 <= (step := typical_step(t)) <= 2e6
+        or step % 3600 == 0
+    ):
+        return False
+    moves = np.abs(np.diff(columns.read_channels(table, channels)[:, :2], axis=0)).sum(axis=1)
+    return bool(np.mean(moves > 0.003) < 0.1)
+
+
+def times_of(table: Table, plan: Plan, options: ReadOptions) -> Times:
+    return read_times(
+        table, plan.time, replace(options, time_unit=options.time_unit or plan.time_unit)
+    )

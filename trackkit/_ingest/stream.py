@@ -1,0 +1,229 @@
+"""Reading a stream as it arrives, in batches of whatever lines have come."""
+
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from trackkit._base.errors import TrackkitError
+from trackkit._base.types import Array
+from trackkit._formats.archives import ZIP
+from trackkit._formats.content import Content
+from trackkit._formats.loading import bounded, read_bytes, reader_for
+from trackkit._formats.options import ReadOptions
+from trackkit._formats.readers.json import table_of_lines
+from trackkit._formats.readers.nmea import Sentences
+from trackkit._formats.table import LINE, Table
+from trackkit._formats.text import cells
+from trackkit._formats.text.delimited import parse_rows
+from trackkit._formats.text.layout import Layout, find_layout, split
+from trackkit._formats.text.lines import Warn, chunks_of, lines_of
+from trackkit._formats.tidying import tidied
+from trackkit._formats.times.clock import Clock
+from trackkit._formats.times.columns import Times, read_times
+from trackkit._ingest import columns
+from trackkit._ingest.checks import input_warnings
+from trackkit._ingest.plan import Plan, plan_for, times_of, values_of
+from trackkit._ingest.selection import at_sample_rate, check_ids, in_window
+from trackkit._plugins.registry import name_of
+
+_LONGEST_PREAMBLE = 1000
+_LINE_BY_LINE = ("csv", "nmea", "json")
+
+
+class Batch(NamedTuple):
+    """Rows in the order that they came. `t` is seconds, from an origin of the stream's own."""
+
+    plan: Plan
+    ids: list[str | None]
+    t: Array
+    shown: Array
+    values: Array
+    metadata: dict[str, Array]
+    unit: str = "s"
+
+
+def batches(file: Any, options: ReadOptions, warn: Warn) -> Iterator[Batch]:
+    """Those rows of the stream that the options ask for."""
+    first, counts = None, Counter[str | None]()
+    for batch in _every_batch(file, options, warn):
+        check_ids(options, batch.plan.id)
+        if not batch.ids:
+            continue
+        if not batch.plan.time:  # Each target counts its own rows.
+            counted = np.zeros(len(batch.ids), dtype=int)
+            for k, label in enumerate(batch.ids):
+                counted[k], counts[label] = counts[label], counts[label] + 1
+            batch = batch._replace(t=counted.astype(float), shown=counted, unit="sample")
+        times = at_sample_rate(Times(batch.t, batch.shown, batch.unit), options)
+        own = replace(times, t=times.shown) if times.shown.dtype.kind == "M" else times
+        first = own.t[0] if first is None else first
+        rows = np.flatnonzero(
+            in_window(own, first, options)
+            & [not options.ids or i in options.ids for i in batch.ids]
+        )
+        metadata = {role: column[rows] for role, column in batch.metadata.items()}
+        ids = [batch.ids[k] for k in rows]
+        yield Batch(batch.plan, ids, times.t[rows], times.shown[rows], batch.values[rows], metadata)
+
+
+def _every_batch(file: Any, options: ReadOptions, warn: Warn) -> Iterator[Batch]:
+    if options.keep:
+        raise TrackkitError("--keep needs the whole record, so not --follow")
+    chunks = chunks_of(file, warn)
+    start = next(chunks, b"")
+    chunks = itertools.chain([start], chunks)
+    if (
+        start.lstrip().startswith((ZIP, b"<?xml"))
+        or _format_of(start, options) not in _LINE_BY_LINE
+    ):
+        return (yield _whole(bounded(chunks), options, warn))
+    reads, head = lines_of(chunks, options.encoding, warn), []
+    for lines in reads:
+        head += lines
+        form = _format_of("\n".join(head).encode("utf-8-sig"), options)
+        if form == "nmea":
+            return (yield from _from_nmea(itertools.chain([head], reads), options, warn))
+        if form == "json" and all(re.fullmatch(r"\s*(\{.*\})?\s*", line) for line in head[:2]):
+            return (yield from _Rows(None, options, warn).read(itertools.chain([head], reads)))
+        if form != "csv":
+            whole = ("\n".join([*lines, ""]).encode() for lines in itertools.chain([head], reads))
+            return (yield _whole(bounded(whole), replace(options, encoding=None), warn))
+        if layout := _layout(head):
+            break
+        if len(head) > _LONGEST_PREAMBLE:
+            raise TrackkitError(f"its first {_LONGEST_PREAMBLE} lines are neither CSV nor NMEA")
+    else:
+        layout = find_layout(head)
+    rows = itertools.chain([head[layout.first_line :]], reads)
+    yield from _Rows(layout, options, warn).read(rows)
+
+
+def _format_of(start: bytes, options: ReadOptions) -> str:
+    return name_of(reader_for(Content(start, [], options)))
+
+
+def _whole(data: bytes, options: ReadOptions, warn: Warn) -> Batch:
+    """A format that says nothing until its end, such as GPX, is one batch."""
+    if not isinstance(table := read_bytes(data, options), Table):
+        raise TrackkitError("it is sound, which serves only to locate a source")
+    plan, every_row = plan_for(table, options), np.ones(len(table.frame), bool)
+    return _batch_of(table, plan, options, Clock(options, warn), every_row, warn)
+
+
+def _batch_of(
+    table: Table, plan: Plan, options: ReadOptions, clock: Clock, fresh: Array, warn: Warn
+) -> Batch:
+    """The rows that are `fresh` and have a time."""
+    times = times_of(table, plan, options)
+    (values, metadata), timed = values_of(table, plan), ~np.isnan(times.t)
+    rows, untimed = np.flatnonzero(fresh & timed), np.flatnonzero(fresh & ~timed).tolist()
+    warn([*table.notes, *(f"skipped {table.where(k)}, which has no time" for k in untimed)])
+    labels: list[str | None] = [None] * len(rows)
+    if plan.id:
+        names, ids = columns.read_ids(table, plan.id)
+        labels = [names[i] for i in ids[rows]]
+    metadata = {role: column[rows] for role, column in metadata.items()}
+    seconds = clock.seconds(times, rows)
+    return Batch(plan, labels, seconds, times.shown[rows], values[rows], metadata, times.unit)
+
+
+def _layout(head: list[str]) -> Layout | None:
+    """The layout, once there is a header and a row, or without a header a few rows."""
+    try:
+        layout = find_layout(head[:_LONGEST_PREAMBLE])
+    except TrackkitError:
+        return None
+    rows = sum(any(map(cells.is_value, row)) for row in layout.rows)
+    return layout if rows >= (1 if layout.has_header or len(layout.names) == 1 else 3) else None
+
+
+def _from_nmea(reads: Iterator[list[str]], options: ReadOptions, warn: Warn) -> Iterator[Batch]:
+    sentences, plan = Sentences(every_talker=options.id is not None), None
+    for table, seconds in map(sentences.read, reads):
+        if len(seconds):
+            plan = plan or plan_for(table, options)
+            ids = table.labels(plan.id).to_list() if plan.id else [None] * len(seconds)
+            shown, found = read_times(table, ["time"], options).shown, values_of(table, plan)
+            warn(table.notes)
+            yield Batch(plan, ids, seconds, shown, *found)
+    warn(sentences.summary())
+
+
+class _Rows:
+    """Delimited rows, or with no layout JSON Lines.
+
+    Each batch is read behind the first rows, so that all are read alike.
+    """
+
+    def __init__(self, layout: Layout | None, options: ReadOptions, warn: Warn) -> None:
+        self._layout, self._options, self._warn = layout, options, warn
+        self._context: list[str] = []
+        self._plan: Plan | None = None
+        self._line, self._clock = layout.first_line + 1 if layout else 1, Clock(options, warn)
+
+    def read(self, reads: Iterator[list[str]]) -> Iterator[Batch]:
+        for lines in filter(any, reads):
+            if self._plan is None:
+                table = self._table(lines)
+                self._plan = plan_for(table, self._options, whole=False)
+                self._warn(table.notes)
+                with suppress(TrackkitError):  # The rows' own faults are told as they come.
+                    read = (
+                        times_of(table, self._plan, self._options),
+                        values_of(table, self._plan)[0],
+                    )
+                    self._warn(input_warnings(table, self._plan, *read, self._options))
+                head = [line for line in lines[:3] if line]
+                values = self._trial(head, self._plan)  # A fault here is in every row.
+                # A row without a value would be warned of again with each batch.
+                sound = [head[k] for k, row in enumerate(values) if np.isfinite(row).all()]
+                self._context = sound if sound and len(values) == len(head) else head
+            try:
+                yield self._batch(lines, self._plan)
+                self._line += len(lines)
+            except TrackkitError:
+                yield from self._one_by_one(lines, self._plan)
+
+    def _one_by_one(self, lines: list[str], plan: Plan) -> Iterator[Batch]:
+        for line in lines:
+            try:
+                yield self._batch([line], plan)
+            except TrackkitError as error:
+                self._warn([f"skipped line {self._line}: {error}"])
+            self._line += 1
+
+    def _table(self, lines: list[str]) -> Table:
+        lines = [*self._context, *lines]
+        # Line numbers are unsigned, so they are counted from the context and corrected after.
+        if self._layout:
+            table = parse_rows("\n".join(lines).encode(), self._layout, 0, self._options, [])
+        else:
+            table = table_of_lines(lines)
+        numbers = table.frame[LINE].cast(int) + self._line - len(self._context)
+        table.frame = table.frame.with_columns(numbers)
+        table = tidied(table, self._options)
+        return replace(table, notes=[]) if self._plan else table
+
+    def _batch(self, lines: list[str], plan: Plan) -> Batch:
+        table, layout = self._table(lines), self._layout
+        fresh = table.frame[LINE].to_numpy() >= self._line
+        alone = len(lines) == 1 and fresh.any()
+        if alone and layout and len(split(lines[0], layout.delimiter)) < len(layout.names):
+            raise TrackkitError("it is cut off")
+        return _batch_of(table, plan, self._options, self._clock, fresh, self._warn)
+
+    def _trial(self, lines: list[str], plan: Plan) -> Array:
+        """The values of these lines, with no warning and no mark on the clock."""
+        table, clock = self._table(lines), Clock(self._options, _silent)
+        every_row = np.ones(len(table.frame), bool)
+        return _batch_of(table, plan, self._options, clock, every_row, _silent).values
+
+
+def _silent(notes: list[str]) -> None:
+    pass

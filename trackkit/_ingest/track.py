@@ -1,0 +1,106 @@
+"""One target's samples, and the way between the file's terms and the estimators'."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from trackkit._base.types import Array
+from trackkit._fitting.initial import polar_noise
+from trackkit._formats.angles import Unwinder, rewound
+from trackkit._geodesy.plane import Geographic, Plane, around_sensor
+from trackkit._ingest.columns import Channels
+from trackkit._ingest.sensor_rows import radar_positions
+from trackkit._sensors.polar import from_polar
+from trackkit._sensors.readings import lifted
+
+
+@dataclass(frozen=True, eq=False)
+class CoordinateFrame:
+    """How a file put a track, so that estimates can be put in the same way."""
+
+    shown: Array  # The times as the file has them.
+    channels: Channels
+    unit: str  # Of time: "s", "year" or "sample".
+    reporting: dict[str, str] = field(default_factory=dict)  # The receiver's columns, by role,
+    metadata: dict[str, Array] = field(default_factory=dict)  # and their values.
+    plane: Plane = field(default_factory=Plane)
+    unwinder: Unwinder = field(default_factory=Unwinder)
+    rows: Array | None = None  # Those of the table that the samples came from.
+
+    def restore(self, xy: Array, velocity: Array, near: Array | None) -> Geographic:
+        """Points and velocities back on the globe; `near` names a sample close to each."""
+        if (layout := self.channels.layout) and layout.tangent:
+            more = (0, 0), (0, 3 - xy.shape[1])
+            motions = np.hstack([np.pad(velocity, more), np.pad(xy, more)])
+            return layout.tangent.restore(lifted(layout.space, motions))[0]
+        if self.channels.sensor:
+            return around_sensor(self.channels.sensor, xy, velocity)
+        return self.plane.restore(xy, velocity, near)
+
+    def show(self, t: Array, last: Any) -> Array:
+        """Other times than the samples', of which this is the `last`, in the file's unit."""
+        if t.dtype.kind == "M" or self.shown.dtype.kind == "O" or not last:
+            return t
+        return t * (self.shown[-1] / last)
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """One target's samples, in time order.
+
+    Attributes
+    ----------
+    id : str or None
+    t : (N,)
+        Datetimes in UTC, or seconds; sample numbers if the file has no times.
+    values : (N, m)
+        The columns as read, such as latitude and longitude in degrees.
+    z : (N, m)
+        The same, ready for `track` and `smooth`: positions on the globe are in metres on a plane,
+        and angles are continuous.
+        Of readings, only a radar's are positions.
+    """
+
+    id: str | None
+    t: Array = field(repr=False)
+    values: Array = field(repr=False)
+    coordinates: CoordinateFrame = field(repr=False)  # For trackkit's own use.
+
+    def __len__(self) -> int:
+        return len(self.t)
+
+    @cached_property
+    def z(self) -> Array:
+        if self.coordinates.channels.layout and self.coordinates.metadata:
+            return radar_positions(
+                self.coordinates.channels.layout, self.values, self.coordinates.metadata
+            )
+        if self.coordinates.channels.kind == "polar":
+            return placed(self.t, self.values)[0]
+        if self.coordinates.channels.kind == "geographic":
+            return np.hstack(
+                [self.coordinates.plane.unroll(self.values[:, :2]), self.values[:, 2:]]
+            )
+        return self.coordinates.unwinder.unwind(self.values, self.coordinates.channels.periods)
+
+    def rewound(self, estimates: Array) -> Array:
+        """With its angles in the range that they came in."""
+        return rewound(estimates, self.values, self.coordinates.channels.periods)
+
+
+def placed(t: Array, polar: Array) -> tuple[Array, Array]:
+    """Ranges and bearings as east and north, with the noise that the record shows them to have."""
+    return from_polar(polar, *polar_noise(t, polar))
+
+
+def metadata_on_plane(track: Track) -> dict[str, Array]:
+    """What the receiver said, with its courses turned as the plane turns north."""
+    metadata, xy = track.coordinates.metadata, np.nan_to_num(track.z[:, :2])
+    if "course" not in metadata:
+        return metadata
+    up = track.coordinates.restore(xy, np.tile([0.0, 1.0], (len(xy), 1)), None).course
+    return metadata | {
+        "course": np.where(metadata["course"] <= 360, metadata["course"] - up, np.nan)
+    }

@@ -1,0 +1,266 @@
+"""A track's legs as a table in the file's own terms, in words, and summed up as a journey."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import compress
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from trackkit._base.samples import seconds_since
+from trackkit._base.types import Array
+from trackkit._base.wording import count, rounded, time_span
+from trackkit._filter.result import Result
+from trackkit._formats.building import Columns, frame_of
+from trackkit._ingest.track import Track
+from trackkit._motion.legs import GAP, KINDS, STOP, STRAIGHT, TURN, Legs, Path, divided
+
+_ALL = slice(None)
+_EDGE = 8  # The samples at either end of a stop that may belong to a real change.
+_POINTS = ["north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west"]
+_TIMES = ["one", "two", "three", "four", "five", "six", "seven", "eight", "nine"]
+
+
+@dataclass(frozen=True)
+class Units:
+    """How one track's quantities are written."""
+
+    length: str
+    time: str  # "s", "year" or "sample".
+
+    @property
+    def metres(self) -> bool:
+        return self.length == "m"
+
+    @property
+    def speed_unit(self) -> str:
+        return f"{self.length}/{self.time}"
+
+    def distance(self, value: float) -> str:
+        far = self.metres and value >= 1000
+        return f"{rounded(value / 1000)} km" if far else f"{rounded(value)} {self.length}"
+
+    def speed(self, value: float) -> str:
+        return f"{_two_digits(value)} {self.speed_unit}"
+
+    def duration(self, value: float) -> str:
+        return time_span(value) if self.time == "s" else f"{rounded(value)} {self.time}s"
+
+
+class LegTable:
+    """The legs of a track that is a position.
+
+    `columns` are its estimates as they are written, and `compass` turns its axes to east and north.
+    """
+
+    def __init__(
+        self,
+        track: Track,
+        result: Result,
+        altitude: Result | None,
+        columns: Columns,
+        compass: Array,
+        detail: float,
+    ) -> None:
+        self._track, self._columns, channels = track, columns, track.coordinates.channels
+        self.units = Units(channels.length, track.coordinates.unit)
+        self._result, wanted = result, ~np.isnan(result.z[:, 0] + result.z[:, 1])
+        t = result.t[wanted]
+        wanted[wanted] = np.append(t[1:] > t[:-1], True)[: len(t)]
+        self._rows = rows = np.flatnonzero(wanted)
+        maps = result.model.motion.position, result.model.motion.rate
+        self._to_position, self._to_velocity = (compass @ np.asarray(A)[:2] for A in maps)
+        self._legs: Legs = divided(self._path_at, len(rows), detail)
+        self.first, self.last, self.kind = (
+            rows[self._legs.first],
+            rows[self._legs.last],
+            self._legs.kind,
+        )
+        self.height: tuple[Array, Array] | None = None  # With its standard error.
+        if altitude:
+            self.height = altitude.position[:, 0], altitude.position_std[:, 0]
+        elif channels.on_globe and "altitude" in columns:
+            self.height = columns["altitude"], columns["altitude_std"]
+        elif result.model.m > 2:
+            self.height = result.position[:, 2], result.position_std[:, 2]
+
+    def _path_at(self, which: Array | slice) -> Path:
+        """Of the rows that count. A long track's whole path would take as much memory again."""
+        t = self._result.t
+        rows = which if len(self._rows) == len(t) else self._rows[which]
+        seconds = seconds_since(t[rows], t[:1]) - seconds_since(t[:1], t[:1])
+        means = (self._mean(A, rows) for A in (self._to_position, self._to_velocity))
+        errors = (self._std(A, rows) for A in (self._to_position, self._to_velocity))
+        return Path._make([seconds, *means, *errors, self.units.metres and self.units.time == "s"])
+
+    def _mean(self, A: Array, rows: Array | slice = _ALL) -> Array:
+        return (self._result.x[rows] @ A.T).view(complex)[:, 0]
+
+    def _std(self, A: Array, rows: Array | slice = _ALL) -> Array:
+        return np.sqrt(
+            abs(self._result.P[rows].reshape(-1, A[0].size ** 2) @ (A.T @ A / 2).ravel())
+        )
+
+    @property
+    def position_std(self) -> Array:
+        return self._std(self._to_position)
+
+    @cached_property
+    def speed(self) -> Array:
+        on_globe = self._track.coordinates.channels.on_globe
+        return self._columns["speed"] if on_globe else abs(self._mean(self._to_velocity))
+
+    def course(self, rows: Array | slice = _ALL) -> Array:
+        if self._track.coordinates.channels.on_globe:
+            return self._columns["course"][rows]
+        return (90 - np.degrees(np.angle(self._mean(self._to_velocity, rows)))) % 360
+
+    @property
+    def durations(self) -> Array:
+        return self._measures["duration"]
+
+    def leg_at(self, rows: Array) -> Array:
+        return np.maximum(np.searchsorted(self.first, rows, side="right") - 1, 0)
+
+    def without_idle_changes(self, result: Result) -> Result:
+        """A result for this track, without the changes that lie well inside a stop."""
+        if not (result.detections and len(self.kind)):
+            return result
+        t, onsets = self._track.t, result.t[[found.onset for found in result.detections]]
+        at = np.searchsorted(t, onsets)
+        leg = self.leg_at(at)
+        inside = (at > self.first[leg] + _EDGE) & (at < self.last[leg] - _EDGE)
+        if not (idle := inside & (self.kind[leg] == STOP)).any():
+            return result
+        kept = compress(result.detections, ~idle)
+        return replace(result, detections=tuple(kept))
+
+    @cached_property
+    def _measures(self) -> Columns:
+        legs, speed, speed_std = self._legs, self.speed, self._std(self._to_velocity)
+        if len(self._rows) < len(speed):
+            speed, speed_std = speed[self._rows], speed_std[self._rows]
+        halfway = (legs.first + legs.last) // 2
+        start, middle, end = map(self._path_at, (legs.first, halfway, legs.last))
+        duration, turn = end.t - start.t, legs.kind == TURN
+        # A filter's first speeds are guesses, and no record.
+        usual = np.median(speed_std) if len(speed) else 0.0
+        known = (speed_std <= 5 * usual) | (speed_std <= speed / 10)
+        top = np.maximum.reduceat(np.where(known, speed, 0), legs.first) if len(turn) else duration
+        mean = legs.distance / duration
+        under_way = turn | (legs.kind == STRAIGHT)
+        course = self.course(self._rows[halfway]) + np.degrees(
+            np.angle(middle.velocity) - np.angle(end.position - start.position)
+        )
+        ends = [np.where(known[k] & (under_way), speed[k], mean) for k in (legs.first, legs.last)]
+        found = {
+            "duration": duration,
+            "course": np.where(legs.kind == STRAIGHT, course % 360, np.nan),
+            "speed": mean,
+            "start_speed": ends[0],
+            "end_speed": ends[1],
+            "top_speed": np.where(under_way, np.maximum(top, mean), mean),
+            "radius": legs.radius,
+            "turn_rate": legs.turn_rate,
+        }
+        if self.height:
+            found["climb"] = self.height[0][self.last] - self.height[0][self.first]
+        return found
+
+    @cached_property
+    def table(self) -> pl.DataFrame:
+        """A row per leg."""
+        legs, coordinates, label = self._legs, self._track.coordinates, self._track.id
+        names = (
+            ("latitude", "longitude")
+            if coordinates.channels.on_globe
+            else coordinates.channels.outputs[:2]
+        )
+        return frame_of(
+            {} if label is None else {"id": np.full(len(self.kind), label, dtype=object)},
+            {
+                "start": coordinates.shown[self.first],
+                "end": coordinates.shown[self.last],
+                "kind": np.array(KINDS)[self.kind],
+                "course_change": legs.course_change + 0.0,
+                "distance": legs.distance,
+                "description": np.array([self._words(i) for i in range(len(self.kind))], str),
+            },
+            self._measures,
+            {name: self._columns[name][self.first] for name in names},
+        )
+
+    def _words(self, i: int) -> str:
+        leg, units = {name: float(v[i]) for name, v in self._measures.items()}, self.units
+        kind, far, long = self.kind[i], self._legs.distance[i], units.duration(leg["duration"])
+        if kind == STOP:
+            return f"stopped for {long}"
+        if kind == GAP:
+            return f"no fixes for {long}, {units.distance(far)} on"
+        if kind == TURN:
+            words = [f"{_turn_words(self._legs.course_change[i])} in {long}"]
+            words.append(f"radius {units.distance(leg['radius'])}")
+        else:
+            point = _POINTS[round(leg["course"] / 45) % 8]
+            words = [f"{units.distance(far)} {point} at {units.speed(leg['speed'])}"]
+            speed_std = self._std(self._to_velocity, np.array([self.first[i], self.last[i]])).min()
+            gain = leg["end_speed"] - leg["start_speed"]
+            if abs(gain) > max(0.2 * leg["top_speed"], 4 * speed_std):
+                verb, start = (
+                    "speeding up" if gain > 0 else "slowing",
+                    _two_digits(leg["start_speed"]),
+                )
+                words.append(f"{verb} from {start} to {units.speed(leg['end_speed'])}")
+        if self.height:
+            speed_std = self.height[1][[self.first[i], self.last[i]]].sum()
+            if abs(climb := leg["climb"]) > max(3 * speed_std, 0.02 * min(far, 2500)):
+                words.append(
+                    f"{'climbing' if climb > 0 else 'descending'} {rounded(abs(climb), 2)}"
+                )
+        return ", ".join(words)
+
+    @cached_property
+    def journey(self) -> dict[str, Any]:
+        """The whole of it. `distance` counts a gap as a straight line."""
+        duration, kind = self._measures["duration"], self.kind
+        return {
+            "id": self._track.id,
+            "distance": float(self._legs.distance.sum()),
+            "duration": float(duration.sum()),
+            "moving": float(duration[np.isin(kind, (STRAIGHT, TURN))].sum()),
+            "top_speed": float(self._measures["top_speed"][kind != GAP].max(initial=0)),
+        } | {f"{KINDS[k]}s": int(np.sum(kind == k)) for k in (STOP, TURN, GAP)}
+
+    def __str__(self) -> str:
+        all_, units = self.journey, self.units
+        if not all_["distance"]:
+            return f"at rest for {units.duration(all_['duration'])}"
+        text = f"{units.distance(all_['distance'])} in {units.duration(all_['duration'])}"
+        text += f", moving for {units.duration(all_['moving'])}"
+        counts = [count(all_[f"{name}s"], name) for name in ("stop", "turn", "gap")]
+        listed = ", ".join(counts[: 2 + bool(all_["gaps"])])
+        return f"{text}; top speed {units.speed(all_['top_speed'])}; {listed}"
+
+    def cells(self) -> list[str]:
+        """The journey as a row under `JOURNEY_HEADER`."""
+        all_, units = self.journey, self.units
+        spans = (units.duration(all_[name]) for name in ("duration", "moving"))
+        ends = units.speed(all_["top_speed"]), str(all_["stops"]), str(all_["turns"])
+        return [str(all_["id"]), units.distance(all_["distance"]), *spans, *ends]
+
+
+JOURNEY_HEADER = ["id", "distance", "duration", "moving", "top speed", "stops", "turns"]
+
+
+def _two_digits(speed: float) -> str:
+    return rounded(speed, 2 + (speed >= 100))
+
+
+def _turn_words(angle: float) -> str:
+    side, orbits = "right" if angle > 0 else "left", round(abs(angle) / 360)
+    if abs(angle) < 335:
+        return f"{side} {abs(angle):.0f}°"
+    whole = abs(abs(angle) / 360 - orbits) < 0.15 and orbits <= len(_TIMES)
+    number = _TIMES[orbits - 1] if whole else f"{abs(angle) / 360:.1f}"
+    return f"{number} {side} orbit{'s' * (number != 'one')} ({abs(angle):.0f}°)"

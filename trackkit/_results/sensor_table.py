@@ -1,0 +1,133 @@
+"""What was found of the sensors, in the file's own units."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from trackkit._base.types import Array
+from trackkit._base.wording import aligned, count, rounded, with_error
+from trackkit._results.provenance import Facts
+from trackkit._sensors.calibration import Calibration
+from trackkit._sensors.readings import Readings
+
+_LISTED = 24
+_CLEAR = 3.0  # A bias is told from so many standard errors.
+
+
+def outlier_names(readings: Readings, outlying: Array, row: Array, rows: int) -> Array:
+    """For each of so many rows, the readings of it that were wild."""
+    names = np.full(rows, "", dtype=object)
+    for k, channel in zip(row[outlying].tolist(), readings.channel[outlying].tolist(), strict=True):
+        names[k] += "; " * bool(names[k]) + str(readings.channels[channel])
+    return names
+
+
+@dataclass(frozen=True, eq=False)
+class SensorFindings:
+    """`channels` has an item for each kind of reading from each sensor, as `--json` gives it."""
+
+    channels: list[dict[str, Any]]
+    paths: dict[str, Array]  # Some of the places (N, 3) that each sensor was at.
+
+    @staticmethod
+    def of(
+        readings: Readings,
+        found: Calibration,
+        outlying: Array,
+        show: Callable[[float], Any] = float,
+    ) -> "SensorFindings":
+        """`show` gives a time as the file would."""
+        C, channels, paths = len(readings.channels), [], {}
+        counts, outliers = (
+            np.bincount(readings.channel, w, C).astype(int) for w in (None, outlying)
+        )
+        order = np.split(np.argsort(readings.channel, kind="stable"), np.cumsum(counts)[:-1])
+        for c, (channel, own) in enumerate(zip(readings.channels, order, strict=True)):
+            if not len(own):
+                continue
+            unit = channel.unit
+            jumps = [
+                {"time": show(jump.time), "size": jump.size / unit, "std": jump.std / abs(unit)}
+                for jump in found.jumps
+                if jump.channel == c
+            ]
+            channels.append(
+                {
+                    "sensor": channel.sensor,
+                    "reading": channel.name,
+                    "unit": channel.kind.unit,
+                    "readings": int(counts[c]),
+                    "outliers": int(outliers[c]),
+                    "noise": float(found.noise[c] / abs(unit)),
+                    "bias": float(found.offset[c] / unit),
+                    "bias_std": float(found.offset_std[c] / abs(unit)),
+                    "scale": float(1 + found.scale[c]),
+                    "scale_std": float(found.scale_std[c]),
+                    "bias_jumps": jumps,
+                }
+            )
+            if readings.from_sensor[own[0]]:
+                paths[channel.sensor] = readings.sensor_position[own[:: -(-len(own) // 500)]]
+        return SensorFindings(channels, paths)
+
+    @property
+    def outliers(self) -> int:
+        return sum(channel["outliers"] for channel in self.channels)
+
+    def notes(self) -> list[str]:
+        notes = [
+            f"the bias of {_name(c)} jumps by {_in_unit(jump['size'], c, '+')} at {jump['time']}, "
+            "and is corrected"
+            for c in self.channels
+            for jump in c["bias_jumps"]
+        ]
+        faulty = (c for c in self.channels if c["outliers"] > 5 + c["readings"] / 4)
+        return notes + [
+            f"{c['outliers'] / c['readings']:.0%} of {_name(c)} are outliers; check its place"
+            for c in faulty
+        ]
+
+    def facts(self) -> Facts:
+        rows = [["sensor", "reading", "count", "noise", "bias", "outliers"]]
+        for c in sorted(
+            self.channels, key=lambda c: -c["readings"] * (len(self.channels) > _LISTED)
+        ):
+            bias = _in_unit(c["bias"], c, "+") if abs(c["bias"]) > _CLEAR * c["bias_std"] else "-"
+            counts = f"{c['readings']:,}", _in_unit(c["noise"], c), bias, f"{c['outliers']:,}"
+            rows.append([c["sensor"] or "-", c["reading"], *counts])
+        lines = aligned(rows[: _LISTED + 1])
+        if (more := len(self.channels) - _LISTED) > 0:
+            lines.append(f"and {more:,} more; --json lists them all")
+        facts = [("Sensors" * (k == 0), line) for k, line in enumerate(lines)]
+        for c in {c["reading"]: c for c in self.channels if c["scale"] != 1}.values():
+            excess = with_error(100 * abs(c["scale"] - 1), 100 * c["scale_std"])
+            if c["reading"] == "range":
+                words = f"ranges read {excess} % {'long' if c['scale'] > 1 else 'short'}"
+            else:
+                way = "slower" if c["scale"] > 1 else "faster"
+                words = f"the waves are {excess} % {way} than given"
+            facts.append(("Scale", f"{words}; corrected"))
+        return facts + [("Bias jump", note) for note in self.notes() if "jumps by" in note]
+
+
+def _name(channel: dict[str, Any]) -> str:
+    whose = f"sensor {channel['sensor']}'s" if channel["sensor"] else "the"
+    return f"{whose} {channel['reading']}"
+
+
+def _in_unit(value: float, channel: dict[str, Any], sign: str = "") -> str:
+    unit = channel["unit"]
+    if unit == "s":
+        steps = int(np.clip(-np.floor(np.log10(abs(value) + 1e-300) / 3), 0, 3))
+        value, unit = value * 1e3**steps, ("s", "ms", "µs", "ns")[steps]
+    number = ("-" if value < 0 else sign) + rounded(abs(value), 2)
+    return f"{number}{' ' * (unit not in ('°', ''))}{unit}"
+
+
+def pooled_facts(each: Sequence[SensorFindings]) -> Facts:
+    """Of several tracks, those of the one with the most readings."""
+    most = max(each, key=lambda found: sum(c["readings"] for c in found.channels))
+    others = f"as fitted to the longest of {count(len(each), 'track')}; --json has each"
+    return most.facts() + [("", others)] * (len(each) > 1)

@@ -1,0 +1,136 @@
+"""A track of a file with its estimate, back in the file's own terms."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from trackkit._base.caching import once
+from trackkit._base.types import Array
+from trackkit._filter.result import Result
+from trackkit._formats.arrays import compass_for
+from trackkit._formats.building import Columns, frame_of
+from trackkit._ingest.track import Track
+from trackkit._results.leg_table import LegTable
+from trackkit._results.sensor_outputs import SensorOutputs
+from trackkit._results.tables import channel_columns, finding_columns
+
+
+@dataclass(frozen=True)
+class TrackEstimate:
+    """A track with its result, and that of its altitude if that was followed too.
+
+    `rows` holds the estimates to be written, where those are not at the samples' own times.
+    """
+
+    track: Track
+    result: Result
+    altitude: Result | None = None
+    rows: "TrackEstimate | None" = None
+    reports: tuple[str, ...] = ()  # The receiver's own columns that were used.
+    detail: float = 1.0  # Of its story.
+    sensor_outputs: SensorOutputs | None = None
+
+    @property
+    def geographic(self) -> bool:
+        return self.track.coordinates.channels.on_globe
+
+    @once
+    def columns(self) -> Columns:
+        """The estimates: one value of each per row."""
+        result, track = self.result, self.track
+        if self.sensor_outputs:
+            return self.sensor_outputs.columns(result)
+        if not self.geographic:
+            columns = channel_columns(result, track.coordinates.channels.outputs)
+            if any(track.coordinates.channels.periods):
+                columns |= zip(list(columns)[::3], track.rewound(result.position).T, strict=True)
+            return columns
+        near = None if self._at_samples else self.samples
+        ground = track.coordinates.restore(result.position, result.velocity, near)._asdict()
+        ground["position_std"] = np.sqrt(np.mean(result.position_std**2, axis=1))
+        return ground | (channel_columns(self.altitude, ["altitude"]) if self.altitude else {})
+
+    @once
+    def leg_table(self) -> LegTable | None:
+        """None unless the track is a position with a velocity."""
+        channels, model = self.track.coordinates.channels, self.result.model
+        if channels.space == "none" or model.motion.rate is None or not model.motion.rate.any():
+            return None
+        compass = compass_for(channels.outputs, self.track.z) if channels.kind == "plain" else None
+        compass = np.eye(2) if compass is None else compass
+        return LegTable(self.track, self.result, self.altitude, self.columns, compass, self.detail)
+
+    @property
+    def _at_samples(self) -> bool:
+        return np.array_equal(self.result.t, self.track.t)
+
+    @property
+    def samples(self) -> Array:
+        """For each row of the result, the track's latest sample."""
+        if self._at_samples:
+            return np.arange(len(self.track))
+        later = np.searchsorted(self.track.t, self.result.t, side="right") - 1
+        shared = min(len(later), len(self.track))  # A forecast follows the samples themselves.
+        if np.array_equal(self.result.t[:shared], self.track.t):
+            later[:shared] = np.arange(shared)
+        return later
+
+    def frame(self) -> pl.DataFrame:
+        """The rows to be written."""
+        return (self.rows or self).own_frame()
+
+    def own_frame(self) -> pl.DataFrame:
+        time = (
+            self.track.coordinates.shown
+            if self._at_samples
+            else self.track.coordinates.show(self.result.t, self.track.t[-1])
+        )
+        first = {"time": time} | id_column(self.track, len(self.result))
+        last = {"altitude_outlier": self.altitude.outlier} if self.altitude else {}
+        last |= self.sensor_outputs.last_columns(self.result) if self.sensor_outputs else {}
+        return frame_of(first, self.columns, finding_columns(self.result), last)
+
+    def events(self) -> pl.DataFrame:
+        """A row per detection: when, where, and how large."""
+        if not self.altitude:
+            return self._events(self.result)
+        both = {"horizontal": self._events(self.result), "vertical": self._events(self.altitude)}
+        labelled = (table.with_columns(axis=pl.lit(axis)) for axis, table in both.items())
+        return pl.concat(labelled).sort("onset", maintain_order=True)
+
+    def _events(self, result: Result) -> pl.DataFrame:
+        found, shown, m = result.detections, self.track.coordinates.shown, result.model.m
+
+        def each(name: str, kind: type = float) -> Array:
+            return np.array([getattr(detection, name) for detection in found], dtype=kind)
+
+        onsets, jumps = each("onset", int), each("jump").reshape(-1, m)
+        spreads = np.sqrt(np.maximum(each("covariance").reshape(-1, m, m).diagonal(0, 1, 2), 0))
+        columns = {"onset": shown[onsets], "alarm": shown[each("index", int)]}
+        columns |= id_column(self.track, len(found))
+        last: Columns = {}
+        if result.nis is None:  # With hindsight.
+            columns |= {"description": each("description", str), "kind": each("kind", str)}
+            columns |= {"onset_std": each("onset_std"), "probability": each("statistic")}
+        else:
+            columns["statistic"] = each("statistic")
+            last = {"description": each("description", str), "kind": each("kind", str)}
+        if self.geographic:
+            columns |= {name: self.columns[name][onsets] for name in ("latitude", "longitude")}
+            size = jumps[:, 0] if m == 1 else np.linalg.norm(jumps, axis=1)
+            return frame_of(
+                columns, {"jump": size, "jump_std": np.sqrt(np.mean(spreads**2, axis=1))}, last
+            )
+        names = enumerate(self.track.coordinates.channels.outputs)
+        sizes = (
+            {f"{name}_jump": jumps[:, j], f"{name}_jump_std": spreads[:, j]} for j, name in names
+        )
+        return frame_of(columns, *sizes, last)
+
+
+def id_column(track: Track, rows: int) -> dict[str, Any]:
+    return (
+        {} if track.id is None else {"id": pl.repeat(track.id, rows, dtype=pl.String, eager=True)}
+    )

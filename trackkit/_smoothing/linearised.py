@@ -1,0 +1,80 @@
+"""Smoothing readings: any smoother, on their fixes about the likeliest path."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from trackkit._base.samples import Samples
+from trackkit._base.types import Array
+from trackkit._filter.fixes import at_distinct_times, motion_map
+from trackkit._filter.result import Result
+from trackkit._fitting.readings.fit import ReadingsFit
+from trackkit._models.linear import with_matrices
+from trackkit._sensors.geometry import POSITION
+from trackkit._sensors.observability import NO_RANGE
+from trackkit._sensors.weighing import OUTLIER_NIS
+from trackkit._smoothing.contract import Smoother
+from trackkit._smoothing.events import worth_telling
+from trackkit._smoothing.jumps import Jumps
+from trackkit._smoothing.rts import Rts
+from trackkit._smoothing.smooth import run_smoother
+
+
+def smooth_readings(fit: ReadingsFit, smoother: Smoother) -> tuple[ReadingsFit, Result, Array]:
+    """The fit with any further note, a row for each distinct time, and the wild readings."""
+    path, readings, samples = fit.path, fit.readings, fit.fixes()
+    assert path
+    per, model = 1 + readings.has_doppler, fit.model
+    z, R = _as_positions(fit, samples, per)
+    if isinstance(smoother, Jumps | Rts):
+        # In a few readings, or where the geometry is blind, no change of motion can be told either.
+        result = run_smoother(
+            samples, model, smoother if model.motion.maneuvers else Rts(), path.x[0], path.prior.P
+        )
+        if not path.bears_out(result.x[per - 1 :: per]):  # It has left the reach of the lines.
+            fit, result = _along_the_path(fit, result, per)
+    else:
+        plain = Samples(z, samples.t, samples.seconds)
+        result = run_smoother(plain, with_matrices(model, R=R), smoother)
+    outlying = (path.errors()[0] > OUTLIER_NIS) & (path.knee < 1e50)
+    result = at_distinct_times(
+        replace(result, z=z), readings, outlying, fit.widening, motion_map(model)
+    )
+    if isinstance(smoother, Jumps) and model.n == 2 * model.m:
+        v_std = np.sqrt(np.abs(result.P[:, 1, 1]))
+        told = worth_telling(result.detections, result.velocity, v_std, 0.0)
+        result = replace(result, detections=tuple(told))
+    return fit, result, outlying
+
+
+def _along_the_path(fit: ReadingsFit, result: Result, per: int) -> tuple[ReadingsFit, Result]:
+    """The path itself, whose distance from the sensors may well be half as much again."""
+    assert fit.path
+    path, readings, to_position = fit.path, fit.readings, motion_map(fit.model)[POSITION]
+    away = (
+        (path.motions[:, POSITION] - readings.sensor_position[readings.first[:-1]])
+        @ to_position
+        / 2
+    )
+    x, P = (a.repeat(per, axis=0) for a in (path.x, path.P + away[:, :, None] * away[:, None]))
+    notes = (*fit.notes, *[f"{NO_RANGE}, and its error is wide"] * (not fit.blind))
+    return replace(fit, notes=notes), replace(result, x=x, P=P, detections=())
+
+
+def _as_positions(fit: ReadingsFit, samples: Samples, per: int) -> tuple[Array, Array]:
+    """The fixes of the place as positions and their noise. What one does not see is the path's."""
+    assert fit.path
+    assert samples.reports.H is not None
+    x, H, m = fit.path.x, samples.reports.H[per - 1 :: per], fit.model.m
+    to_position = motion_map(fit.model)[POSITION][:m]
+    L, off = (
+        H @ to_position.T,
+        np.nan_to_num(samples.z[per - 1 :: per] - (H @ x[:, :, None])[:, :, 0]),
+    )
+    blank = np.isnan(samples.z[per - 1 :: per])[:, :, None] * np.eye(m)
+    back = np.linalg.solve(L @ L.mT * (1 + 1e-12 * np.eye(m)) + blank, L).mT
+    z, R = np.full(samples.z.shape, np.nan), np.tile(fit.model.R, (len(samples.z), 1, 1))
+    z[per - 1 :: per] = x @ to_position.T + (back @ off[:, :, None])[:, :, 0]
+    unseen = np.eye(m) - back @ L
+    R[per - 1 :: per] = back @ fit.model.R @ back.mT + unseen @ unseen.mT * fit.model.R.trace()
+    return z, R
