@@ -66,6 +66,8 @@ def test_it_runs_where_no_cache_can_be_written(process, tmp_path):
     )
     outcome = process("-c", code, HOME=blocked, XDG_CACHE_HOME=blocked)
     assert outcome.out.split() == [str(tmp_path / "trackkit" / "__init__.py"), "[2.]"]
+    assert "NUMBA_CACHE_DIR" in outcome.err
+    assert "later runs reuse" not in outcome.err
 
 
 def test_the_wheel_holds_every_source_file(process, tmp_path):

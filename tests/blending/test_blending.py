@@ -112,7 +112,7 @@ def test_a_model_saved_in_the_first_format_opens_whole(tmp_path):
     assert model.maneuvers == tk.Maneuvers(turn_rate=0.004, turn=5, end_rate=0.03, outliers=0.001)
     for old, new, message in [
         ("turn =", "tern =", "maneuvers.tern"),
-        ("= 1\n", "= 3\n", "newer"),
+        ("= 1\n", "= 99\n", "newer"),
         ("[0.1,", "[-1,", "q must"),
     ]:
         path.write_text(SAVED.replace(old, new))

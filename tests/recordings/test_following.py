@@ -28,8 +28,8 @@ class Trickle(io.BytesIO):
 def followed(content, size=7, **options):
     notes = []
     found = list(batches(Trickle(content, size), ReadOptions(**options), notes.extend))
-    t, values = (np.concatenate([getattr(b, name) for b in found]) for name in ("t", "values"))
-    return t, values, [label for batch in found for label in batch.ids], notes
+    t, values = np.concatenate([b.times.t for b in found]), np.vstack([b.values for b in found])
+    return t, values, [batch.labels[k] for batch in found for k in batch.target], notes
 
 
 def table(times):
@@ -92,3 +92,27 @@ def test_range_and_bearing_are_followed_about_as_well_as_the_whole_file_is_track
     assert errors[1] < 1.3 * errors[0] < 60
     assert cli("track", "f.gz", "--follow", "--sensor", "60,10", "-o", "o.csv").status == 0
     assert pl.read_csv("o.csv")["speed"][-1] == pytest.approx(100, abs=3)
+
+
+@pytest.mark.parametrize("flags", [[], ["--blend"], ["--altitude"]])
+def test_with_a_saved_model_a_feed_equals_the_file_with_its_receivers_reports(cli, flags):
+    rng, k = np.random.default_rng(0), np.arange(300)
+    course = np.radians(np.clip(k - 120, 0, 30) * 3.0)
+    path = np.cumsum(15 * np.c_[np.cos(course), np.sin(course)], axis=0)
+    accuracy = np.where(k < 100, 2.0, 12.0)
+    z = (
+        path
+        + rng.normal(size=(300, 2)).cumsum(axis=0) / 3
+        + rng.normal(0, accuracy[:, None] / 3, (300, 2))
+    )
+    columns = {"time": k, "latitude": z[:, 0] / 111_000, "longitude": 5 + z[:, 1] / 111_000}
+    columns |= {"altitude": rng.normal(50, 2, 300), "accuracy": accuracy}
+    pl.DataFrame(columns | {"speed": 15.0, "course": np.degrees(course)}).write_csv("f.csv")
+    assert "speed, course" in cli("track", "f.csv", "--save-model", "m.toml").out
+    for name, more in (("whole.csv", []), ("live.csv", ["--follow"])):
+        assert cli("track", "f.csv", "--model", "m.toml", "--out", name, *flags, *more).status == 0
+    whole, live = pl.read_csv("whole.csv"), pl.read_csv("live.csv")
+    for name in whole.drop("onset").columns:
+        np.testing.assert_allclose(
+            live[name].cast(float), whole[name].cast(float), 1e-9, 1e-9, err_msg=name
+        )

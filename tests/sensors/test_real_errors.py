@@ -113,7 +113,7 @@ def test_a_stream_with_the_saved_model_gives_the_records_numbers(blend, tmp_path
     run = city(1)
     model = tk.fit(run.z, run.t)
     model.save(tmp_path / "model.toml")
-    assert "version = 2" in (tmp_path / "model.toml").read_text()
+    assert "version = 3" in (tmp_path / "model.toml").read_text()
     tracker = tk.Tracker(tk.FittedModel.load(tmp_path / "model.toml"), blend=blend)
     steps = [tracker.step(z, t) for z, t in zip(run.z, run.t, strict=True)]
     whole = tk.track(run.z, run.t, model=model, blend=blend)

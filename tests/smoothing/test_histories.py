@@ -5,9 +5,9 @@ from numpy.testing import assert_allclose
 
 import trackkit as tk
 from trackkit._blending.beam import Beam
+from trackkit._blending.lanes import Lanes
 from trackkit._blending.modes import KICK, Modes
-from trackkit._smoothing.lanes import Lanes
-from trackkit._smoothing.residual_correction import misses
+from trackkit._blending.residual_correction import misses
 from trackkit.kernels import LANES, bank
 
 

@@ -21,7 +21,7 @@ class Notice(UserWarning):
 def notify(message: str) -> None:
     """Give a `Notice`, from the line of the caller's own program."""
     level, frame = 1, inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").startswith("trackkit."):
+    while frame and frame.f_globals.get("__name__", "").startswith(("trackkit.", "contextlib")):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, Notice, stacklevel=level)
 

@@ -17,6 +17,7 @@ class Reports:
     velocity: Array | None = None  # (N, m)
     velocity_std: Array | None = None
     H: Array | None = None  # (N, m, n), for fixes that stand for readings.
+    R: Array | None = None  # (N, m, m), in place of the model's.
 
     def __getitem__(self, rows: Array | slice) -> "Reports":
         return Reports(*(a if a is None else a[rows] for a in self._arrays()))

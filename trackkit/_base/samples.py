@@ -19,6 +19,7 @@ class Samples:
     """A record: `z` (N, m), its times as the user gave them, and those times in seconds.
 
     `compass` maps the first two axes to east and north, where their names say that they are not.
+    `space` is "plane" or "none" if their names say whether they are a position, and else None.
     """
 
     z: Array
@@ -26,6 +27,7 @@ class Samples:
     seconds: Array
     compass: Array | None = None
     reports: Reports = NO_REPORTS
+    space: str | None = None
 
 
 def as_times(t: ArrayLike) -> Array:

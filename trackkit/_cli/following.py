@@ -12,8 +12,8 @@ from trackkit._cli.groups import EstimateOutputs, PositionFlags, Workers
 from trackkit._formats.loading import about, name_of_source, opened
 from trackkit._formats.writers.tables import for_spreadsheets
 from trackkit._ingest.stream import batches
-from trackkit._recordings import feed as live
-from trackkit._recordings.jobs import Job
+from trackkit._recordings import feed
+from trackkit._recordings.job import Job
 
 
 class _Sink:
@@ -67,7 +67,7 @@ def follow(
         sinks += [_Sink(None, True, stack)] * outputs.json
         events = outputs.events and _Sink(outputs.events, False, stack)
         arriving = batches(stream, reading.options(), printing.warn)
-        for frame in live.follow(arriving, job, printing.warn):
+        for frame in feed.follow(arriving, job, printing.warn):
             for sink in sinks:
                 sink.write(frame)
             if events:

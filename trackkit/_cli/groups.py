@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from trackkit._cli import flags
 
 if TYPE_CHECKING:
-    from trackkit._fitting.fit import ModelSpec
+    from trackkit._fitting.spec import ModelSpec
     from trackkit._formats.options import ReadOptions
 
 
@@ -136,7 +136,7 @@ class ModelFlags:
         return dataclasses.asdict(self) | noise
 
     def spec(self) -> "ModelSpec":
-        from trackkit._recordings.models import spec_from
+        from trackkit._fitting.spec import spec_from
 
         return spec_from(**self.keywords())
 

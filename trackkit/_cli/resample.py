@@ -49,7 +49,7 @@ def bootstrap(
     from trackkit._cli import delivery
     from trackkit._formats.building import frame_of
     from trackkit._monitoring.choice import resolve_monitor
-    from trackkit._recordings.models import model_for
+    from trackkit._recordings.pipeline import model_for
 
     statistics: dict[str, Any] = {"mean": np.mean, "median": np.median, "std": np.std}
     if form not in _FORMS:
@@ -125,7 +125,7 @@ def changes(
     from trackkit._cli import delivery
     from trackkit._formats.building import frame_of
     from trackkit._formats.writers import tables
-    from trackkit._recordings.models import model_for
+    from trackkit._recordings.pipeline import model_for
 
     flags.load_plugins(plugin)
     recording, track, names = _read(file, reading, outputs)

@@ -32,7 +32,7 @@ def track(
     """Estimate a track sample by sample, and detect its maneuvers."""
     from trackkit._cli import estimating, following
     from trackkit._monitoring.choice import resolve_monitor
-    from trackkit._recordings.jobs import Job
+    from trackkit._recordings.job import Job
     from trackkit._recordings.recording import Recording
 
     flags.load_plugins(plugin)

@@ -48,8 +48,9 @@ def tune(
 
     from trackkit import evaluation
     from trackkit._cli import delivery
+    from trackkit._fitting.spec import spec_from
     from trackkit._parallel.processes import executor_for
-    from trackkit._recordings.models import model_for, spec_from
+    from trackkit._recordings.pipeline import model_for
 
     ranges = {name: _range(name, text) for name, text in flags.settings(vary).items()}
     delivery.check([source], outputs)

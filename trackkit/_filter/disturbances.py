@@ -1,14 +1,14 @@
-"""A smoother that also says how large each source of noise was, sample by sample.
+"""The disturbance smoother, which also says how large each component of the noise was.
 
-The state has a position, a velocity and a fading acceleration on each axis. Noise enters from the
-sources named below, each with a variance of its own at every sample. One backward pass gives u, D,
-r and N. A source that adds C to R then has the squared size uᵀCu and the degrees of freedom tr(CD),
-and one that adds C to Q has rᵀCr and tr(CN). Their ratio is 1 where its variance is right.
+The state has a position, a velocity and a fading acceleration on each axis. The noise is a sum of
+the components named below, each with a variance of its own at every sample. One backward pass gives
+de Jong's u, D, r and N. A component that adds C to R then has the squared size uᵀCu and the degrees
+of freedom tr(CD), and one that adds C to Q has rᵀCr and tr(CN). The size equals the degrees of
+freedom, on average, where the component's variance is right.
 
 P. de Jong, "Smoothing and Interpolation with the State-Space Model", 1989.
 """
 
-import copy
 import math
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ import numpy as np
 from trackkit._base.types import Array, Matrix, Size
 from trackkit._filter.steps import blank_missing, predict, update_joseph
 from trackkit._motion.continuous import Continuous
+from trackkit._motion.motion import Prior
 from trackkit.kernels import (
     ONE,
     diagonal,
@@ -73,8 +74,11 @@ class Pass(NamedTuple):
 class Disturbances:
     """Passes over one record. Each overwrites the last."""
 
-    def __init__(self, fixes: Fixes, usual_step: float, spread: float) -> None:
-        """The target starts within some multiple of `spread` of its first fix, and a step."""
+    def __init__(
+        self, fixes: Fixes, usual_step: float, spread: float, prior: Prior | None = None
+    ) -> None:
+        """The start is vague: far wider than `spread` about the first fix. A `prior`, on the states
+        of constant velocity, narrows it."""
         N, m = fixes.z.shape
         n, self.fixes = 3 * m, fixes
         steps = fixes.steps[-1:] if (fixes.steps[1:] == fixes.steps[-1]).all() else fixes.steps
@@ -85,18 +89,18 @@ class Disturbances:
         start = np.zeros((1, n))
         start[0, :m] = [np.append(axis[~np.isnan(axis)], 0.0)[0] for axis in fixes.z.T]
         scales = np.repeat(spread * np.array([1e3, 30 / usual_step, 0.1 / usual_step**2]), m)
-        self._start = start, np.diag(scales**2)[None]
+        P = np.diag(scales**2)
+        if prior is not None and prior.B is None:
+            H = np.eye(n)[np.arange(2 * m).reshape(2, m).T.ravel()]
+            K = np.linalg.solve(H @ P @ H.T + prior.P, H @ P).T
+            start += K @ (prior.x - H @ start[0])
+            P = (np.eye(n) - K @ H) @ P @ (np.eye(n) - K @ H).T + K @ prior.P @ K.T
+        self._start = start, P[None]
         self._work = tuple(
             np.empty((N, *shape)) for shape in ((n, n), (m, m), (2, n, m), (2, m, m), (2, m))
         )
         shapes = (n,), (n, n), (COMPONENTS,), (COMPONENTS,), (m,), (m,), (2,)
         self.found = Pass(*(np.zeros((N, *shape)) for shape in shapes))
-
-    def over(self, z: Array) -> "Disturbances":
-        """The same for other positions, with findings of its own."""
-        other = copy.copy(self)
-        other.fixes, other.found = self.fixes._replace(z=z), Pass(*map(np.zeros_like, self.found))
-        return other
 
     def run(self, variances: Array, velocity: Array, velocity_variance: Array, turn: Array) -> Pass:
         """`variances` is (N, SOURCES). The path so far has this `velocity`, with the variance

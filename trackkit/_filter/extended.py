@@ -16,13 +16,17 @@ from trackkit._filter.screening import maps_of
 from trackkit._filter.tape import Inputs, Tape
 from trackkit._models.linear import LinearModel
 from trackkit._sensors.readings import Readings
+from trackkit._sensors.robust import (
+    NOT_ROBUST,
+    robust_threshold,
+)
 from trackkit._sensors.search import APART, Solutions, search, straight
 from trackkit.kernels import (
     for_sizes,
     size,
 )
 
-KNEE = 9.0
+_USUAL = robust_threshold(1)
 _ROUNDS = 8
 _GAP = 4.0  # In sweeps of the sensors.
 
@@ -30,15 +34,16 @@ _GAP = 4.0  # In sweeps of the sensors.
 class Judgement(NamedTuple):
     """The defaults are the textbook's filter."""
 
-    knee: float = 1e100
+    threshold: float = NOT_ROBUST
     rounds: int = 1
     memory: float = math.inf  # In readings.
 
     @staticmethod
-    def of(readings: Readings, robust: bool) -> "Judgement":
+    def of(readings: Readings, threshold: float = _USUAL) -> "Judgement":
+        robust = threshold < NOT_ROBUST
         each_step = len(readings) / (len(readings.first) - 1)
         memory = max(8 * each_step, 12.0) if robust else math.inf
-        return Judgement(KNEE if robust else 1e100, _ROUNDS, memory)
+        return Judgement(threshold, _ROUNDS, memory)
 
 
 class ExtendedFilter:

@@ -28,7 +28,12 @@ from trackkit._sensors.geometry import (
     dot,
     write_jacobian,
 )
-from trackkit._sensors.weighing import centre, misfit, summed, trust
+from trackkit._sensors.robust import (
+    NOT_ROBUST,
+    robust_loss,
+    robust_weight,
+)
+from trackkit._sensors.weighing import centre, summed
 from trackkit.kernels import (
     ONE,
     diagonal,
@@ -52,6 +57,7 @@ _COMPILES = "the filter for readings"
 # columns of `Tape.adapted`. Past these shares, the track is doubted and lost.
 _RECENT, LONG_TERM = 2, 3
 _DOUBTED, _LOST = 0.45, 0.25
+_SURPRISING = 9.0  # The NIS of a reading that is three standard deviations from its prediction.
 
 
 class Noise(NamedTuple):
@@ -85,7 +91,7 @@ def _weigh(
     rays: Rays,
     tie: Array,
     noise: Noise,
-    knee: float,
+    threshold: float,
     work: Work,
     first: int,
     stop: int,
@@ -97,7 +103,7 @@ def _weigh(
     jacobians, weight, cost = work.jacobians, work.weight, 0.0
     for j in range(first, stop):
         weight[j] = 1 / (noise.variance[j] * noise.inflation[j])
-    for _ in range(0 if knee > 1e50 and not bent else 4 if tie[first] >= 0 else 1):
+    for _ in range(0 if threshold >= NOT_ROBUST and not bent else 4 if tie[first] >= 0 else 1):
         centre(jacobians, weight, tie, first, stop)
         cost = 0.0
         for j in range(first, stop):
@@ -110,8 +116,11 @@ def _weigh(
             variance, inflation = noise.variance[j], noise.inflation[j]
             bend = bend_variance(rays, j, position, spread, slope) if bent else 0.0
             nis = jacobians[j, RESIDUAL] ** 2 / (variance + bend + dot(h, spread @ h))
-            work.nis[j], weight[j] = nis, trust(nis, knee) / (variance * inflation + bend)
-            cost += (misfit(nis, knee) - min(nis, knee)) / inflation
+            work.nis[j], weight[j] = (
+                nis,
+                robust_weight(nis, threshold) / (variance * inflation + bend),
+            )
+            cost += (robust_loss(nis, threshold) - min(nis, threshold)) / inflation
             cost += math.log1p(bend / (variance * inflation))
     centre(jacobians, weight, tie, first, stop)
     return cost
@@ -142,7 +151,7 @@ def run_extended(
         seen[3],
         Noise(*seen[4]),
     )
-    (knee, rounds, memory), (i, start, stop, sample, search_from) = judgement, span
+    (threshold, rounds, memory), (i, start, stop, sample, search_from) = judgement, span
     motion, R = load(motions, 0, SIX, n), load(given.R, 0, m, m)
     x, P = load(out.x, start - 1, n, ONE), load(out.P, start - 1, n, n)
     for k in range(start, stop):
@@ -171,7 +180,9 @@ def run_extended(
             for j in range(first, end):
                 write_jacobian(rays, space, j, velocity, position, work.jacobians)
             uncertainty = symmetric(motion @ spread @ motion.mT)
-            cost = _weigh(rays, tie, noise, knee, work, first, end, position, uncertainty, turn > 0)
+            cost = _weigh(
+                rays, tie, noise, threshold, work, first, end, position, uncertainty, turn > 0
+            )
             sums = summed(work.jacobians, work.weight, first, end)
             white = write_fix(n, m, sums, picks, motion, about, given.H, given.z, i)
             work.cost[step] = cost + peak(row(row(sums, RESIDUAL).mT, RESIDUAL)) - dot(white, white)
@@ -180,7 +191,7 @@ def run_extended(
             if not turn:
                 surprises = 0.0
                 for j in range(first, end):
-                    surprises += work.nis[j] > knee
+                    surprises += work.nis[j] > _SURPRISING
                 count = end - first
                 recent += (surprises / count - recent) * min(count / memory, 0.25)
                 long_term += (surprises / count - long_term) * min(count / memory, 0.25) / 4

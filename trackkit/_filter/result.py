@@ -1,6 +1,8 @@
 """What tracking and smoothing return."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import accumulate, chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -184,6 +186,24 @@ def _known(matrix: Array | None, name: str) -> Array:
 
 def _arrays(result: Result) -> dict[str, Any]:
     return {name: value for name, value in vars(result).items() if isinstance(value, np.ndarray)}
+
+
+def shifted(detections: Iterable[Detection], rows: int) -> list[Detection]:
+    if not rows:
+        return list(detections)
+    return [replace(d, index=d.index + rows, onset=d.onset + rows) for d in detections]
+
+
+def joined(results: Sequence[Result]) -> Result:
+    """Consecutive results with the same states as one, which has the last one's model."""
+    if len(results) == 1:
+        return results[0]
+    starts = accumulate(map(len, results), initial=0)
+    found = (shifted(each.detections, k) for each, k in zip(results, starts, strict=False))
+    names = set.intersection(*(set(_arrays(each)) for each in results))
+    arrays: dict[str, Any] = dict.fromkeys(_arrays(results[-1]))
+    arrays |= {name: np.concatenate([getattr(each, name) for each in results]) for name in names}
+    return replace(results[-1], detections=tuple(chain.from_iterable(found)), **arrays)
 
 
 def only_rows(result: Result, rows: Array) -> Result:

@@ -6,10 +6,36 @@ and a covariance that stays positive semidefinite.
 """
 
 from trackkit._base.types import Array, Size
+from trackkit._filter.kalman import Filter
+from trackkit._filter.screening import as_judged
 from trackkit._filter.steps import backward_gain, step_back, update_sequential
 from trackkit._filter.tape import DIFFUSE, VERDICT, Inputs, Tape
+from trackkit._models.linear import LinearModel, trusting
+from trackkit._motion.motion import Prior
 from trackkit._sensors.outliers import RESTARTED
 from trackkit.kernels import ONE, for_sizes, joseph, kernel, load, size, store
+
+
+def smoothed_tape(model: LinearModel, inputs: Inputs, prior: Prior, trusted: bool = False) -> Tape:
+    """The filter's tape, with its x and P replaced by the smoothed ones."""
+    if model.sensor.faults.jumps:
+        return _smoothed_as_judged(model, inputs, prior, trusted)
+    smooth_backward(inputs, tape := Filter(model).through(inputs, prior, trusted))
+    return tape
+
+
+def _smoothed_as_judged(model: LinearModel, inputs: Inputs, prior: Prior, trusted: bool) -> Tape:
+    inputs = Inputs(*inputs[:7])  # A backward step knows only the positions' updates.
+    first = Filter(model).through(inputs, prior, trusted)
+    tape = smoothed_tape(trusting(model), linear_inputs(model, inputs, first), prior)
+    tape.status[:, VERDICT] = first.status[:, VERDICT]
+    return tape
+
+
+def linear_inputs(model: LinearModel, inputs: Inputs, tape: Tape) -> Inputs:
+    """The inputs with which a filter that trusts every sample does what this tape's did."""
+    judged, extra = as_judged(model, inputs, tape, slice(1, len(tape.t)))
+    return judged._replace(Q=inputs.Q + extra)
 
 
 def smooth_backward(inputs: Inputs, tape: Tape) -> None:

@@ -43,6 +43,10 @@ from trackkit._sensors.outliers import (
     gated,
     is_stale,
 )
+from trackkit._sensors.robust import (
+    robust_threshold,
+    robust_weight,
+)
 from trackkit._sensors.timing import with_jitter
 from trackkit.kernels import (
     ONE,
@@ -60,10 +64,9 @@ from trackkit.kernels import (
     whitener,
 )
 
-# Noise has long tails: past this NIS, it is taken to be as large as makes the reading ordinary.
-_KNEE = 12.0
-_WILD = 200.0  # Past this one, what is made of the reading is flagged.
-_LASTING = 10.0  # No acceleration is carried over more usual steps than this without a fix.
+_FLAGGED = 200.0  # Past this NIS, a fix that passed the gate is flagged as an outlier or a jump.
+_REPEAT = 1e-4  # A fix within this share of the noise from the last one repeats it.
+_LONGEST_COAST = 10.0  # No acceleration is carried over more usual steps than this without a fix.
 
 
 def maps_of(model: LinearModel) -> Array:
@@ -135,7 +138,7 @@ def steer(
     a, spread, calm = drive @ x, symmetric(drive @ P @ drive.mT), 0
     if peak(spread) > 0 and step > 0:
         calm = out.status[k - 1, CALM] + 1 if is_negligible(a, spread) else 0
-        if calm >= CALM_SAMPLES or step > _LASTING * usual_step:
+        if calm >= CALM_SAMPLES or step > _LONGEST_COAST * usual_step:
             # Either it is measured as zero, or it has long ended and what it did is undone.
             moved = (load(maps, 0, m, n).mT * (step / 2) + load(maps, 1, m, n).mT) * step
             K = P @ drive.mT @ invert(spread) if calm >= CALM_SAMPLES else moved
@@ -155,7 +158,7 @@ def _with_velocity(
     """An update by a reported velocity, which has long tails. To a monitor it is part of F."""
     error, spread = reported - to_velocity @ x, symmetric(to_velocity @ P @ to_velocity.mT)
     white = whitener(spread + eye(m) * (std * std)) @ error
-    surprise = max(1 - _KNEE / peak(white.mT @ white), 0.0)
+    surprise = 1 - robust_weight(peak(white.mT @ white), robust_threshold(len(m)))
     R = eye(m) * (std * std + peak(error.mT @ error) * surprise)
     after, K = update_joseph(P, to_velocity, R, spread + R)
     return x + K @ error, after, F - K @ (to_velocity @ F)
@@ -227,7 +230,8 @@ def screen(
     if faults.stale:
         J, held = load(maps, 1, m, n), load(out.held, k - 1, m, ONE)
         store(out.held, k, where(z == z, z, held))
-        if settled and step < faults.gap and peak(least(z == held)) > 0:
+        repeat = peak(least((z - held) * (z - held) < diagonal(R) * _REPEAT**2)) > 0
+        if settled and step < faults.gap and repeat:
             was_stale = status[k - 1, VERDICT] == STALE
             verdict = STALE if is_stale(J @ x, J @ P @ J.mT, was_stale) else USED
 
@@ -285,14 +289,14 @@ def _explain(
     adapted, to_position, noise = out.adapted, load(maps, 0, m, n), load(given.R, i, m, m)
     step, unseen = out.t[k] - out.t[k - 1], adapted[k, UNSEEN]
     white, squared = W @ innovation, peak(innovation.mT @ innovation)
-    excess, drift = peak(white.mT @ white) / _KNEE - 1, 0.0
+    excess, drift = peak(white.mT @ white) / robust_threshold(len(m)) - 1, 0.0
     if verdict == JUMPED:
         drift, excess = squared / peak(least(diagonal(noise))), 0.0
     elif excess > 0 and step > 0 and limits.metres:
         leap = min(squared, reach(EVERYDAY, min(unseen, 2 * step)) ** 2)
         G, kick = _pushed(n, m, maps, step), leap / step**2
         P, adapted[k, KICK] = P + G @ G.mT * kick, adapted[k, KICK] + kick
-        excess = min(excess, squared / leap / _KNEE - 1)
+        excess = min(excess, squared / leap / robust_threshold(len(m)) - 1)
     if faults.drift > 0 and verdict != JUMPED:
         sensor = R + noise * adapted[k, DRIFT]
         share = peak(total(diagonal(sensor) * present)) / peak(total(diagonal(V) * present))
@@ -310,7 +314,7 @@ def _explain(
 def _dominant_fault(reading: Reading, R: Matrix, drift: Matrix, W: Matrix) -> int:
     """The verdict on a reading that passed the gate, by the source that has taken most of it."""
     white, weighed = reading.W @ reading.innovation, W.mT @ (W @ reading.innovation)
-    if peak(white.mT @ white) < _WILD:
+    if peak(white.mT @ white) < _FLAGGED:
         return USED
     whole = peak(reading.innovation.mT @ reading.innovation)
     if peak(reading.innovation.mT @ (R @ weighed)) > whole / 2:

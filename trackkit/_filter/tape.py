@@ -62,6 +62,8 @@ def reported(inputs: Inputs, reports: Reports) -> Inputs:
     """The inputs, with what the receiver said of these samples."""
     if reports.H is not None:
         inputs = inputs._replace(H=resized(reports.H, inputs.H.shape[2]))
+    if reports.R is not None:
+        inputs = inputs._replace(R=reports.R)
     if reports.scatter is not None:
         inputs = inputs._replace(R=reports.scaled(inputs.R))
     if reports.velocity is None or reports.velocity_std is None:

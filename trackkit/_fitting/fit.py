@@ -1,17 +1,20 @@
 """`fit`, and the model that an estimator is to use: the one given, or a fit."""
 
 from dataclasses import replace
-from typing import TypeAlias
 
 from trackkit._base.errors import TrackkitError
 from trackkit._base.samples import Samples, typical_step
 from trackkit._base.types import ArrayLike
 from trackkit._fitting import initial
-from trackkit._fitting.select import fit_samples
-from trackkit._fitting.spec import FitOptions
+from trackkit._fitting.constants import FEWEST_FIXES
+from trackkit._fitting.drifting.candidates import Sensors
+from trackkit._fitting.drifting.model import levels_of
+from trackkit._fitting.problem import Problem
+from trackkit._fitting.select import select_model
+from trackkit._fitting.spec import FitOptions, ModelSpec
 from trackkit._fitting.white.maneuvers import fit_maneuvers
 from trackkit._formats.arrays import as_samples
-from trackkit._models.fitted import FittedModel
+from trackkit._models.fitted import FittedModel, revised
 from trackkit._models.linear import (
     LinearModel,
     altered,
@@ -20,8 +23,10 @@ from trackkit._models.linear import (
     per_sample,
     with_matrices,
 )
+from trackkit._parallel.limits import blas_limited
 
 
+@blas_limited()
 def fit(
     z: ArrayLike,
     t: ArrayLike = None,
@@ -38,8 +43,9 @@ def fit(
     """Fit a model to a record by likelihood, unmoved by outliers and jumps.
 
     Any of `FittedModel`'s parameters that is given is held. Without a `kind`, the choice is
-    between "level" and "cv". Two or three axes with like noise are taken for a position, whose
-    sensor may drift. A long record is fitted on 2400 of its samples.
+    between "level" and "cv". Columns named like x and y, or two or three with no names, like
+    noise and momentum, are a position, whose sensor may drift. The model's `reason` says why it
+    was chosen. A long record is fitted on a few thousand of its samples.
 
     Examples
     --------
@@ -48,15 +54,11 @@ def fit(
     >>> model.kind, round(model.sigma[0])
     ('cv', 5)
     """
-    return fit_samples(
+    return select_model(
         as_samples(z, t),
         FitOptions(kind, sigma, q, jitter, gate, drift, accuracy, agility),
         maneuvers=True,
     )
-
-
-# A model, or what is known of one that is still to be fitted.
-ModelSpec: TypeAlias = LinearModel | FitOptions
 
 
 def checked_record(
@@ -71,23 +73,48 @@ def checked_record(
     raise TrackkitError(f"model must be a LinearModel, a name or None, got {model!r}")
 
 
-def model_from(spec: ModelSpec, samples: Samples, maneuvers: bool = False) -> LinearModel:
-    """The model itself, or its fit. With `maneuvers`, a fit includes their rates and sizes."""
+def model_from(
+    spec: ModelSpec, samples: Samples, maneuvers: bool = False, alarms: bool = True
+) -> LinearModel:
+    """The given model, or else the one that `select_model` chooses."""
     if isinstance(spec, LinearModel):
         return spec
-    return _with_noise(fit_samples(samples, spec, maneuvers), spec.R, len(samples.z))
+    return _with_noise(select_model(samples, spec, maneuvers, alarms), spec.R, len(samples.z))
 
 
-def with_maneuvers(spec: ModelSpec, samples: Samples) -> LinearModel:
-    """As `model_from`, but a given model has its maneuvers fitted too, if it lacks them."""
+def model_for_hindsight(spec: ModelSpec, samples: Samples) -> LinearModel:
+    """With all that the default smoother obeys. A given model has only what it lacks fitted."""
     if not isinstance(spec, LinearModel):
-        return model_from(spec, samples, maneuvers=True)
-    if spec.motion.maneuvers or spec.sensor.faults.drift or per_sample(spec) or spec.B is not None:
+        return model_from(spec, samples, maneuvers=True, alarms=False)
+    if isinstance(spec, FittedModel) and spec.drift:
+        return spec if spec.levels else _with_levels(spec, samples)
+    if spec.motion.maneuvers or per_sample(spec) or spec.B is not None:
         return spec
     parts, dt = initial.stretches(samples), spec.dt or typical_step(samples.seconds)
     held = {"noise", "quiet", "busy", "jitter"}
     found, _ = fit_maneuvers(spec, parts, dt, 0.0, held, spec.sensor.faults.jitter)
     return altered(spec, motion=replace(spec.motion, maneuvers=found))
+
+
+def _with_levels(model: FittedModel, samples: Samples) -> FittedModel:
+    """For a drifting sensor that was made by hand, or saved in version 2 of the format.
+
+    The q of a model with maneuvers was fitted for its filter, and says little of hindsight's.
+    """
+    held = FitOptions(
+        sigma=model.sigma,
+        q=None if model.maneuvers and "q" not in model.stated else model.q,
+        jitter=model.jitter,
+        gate=model.gate,
+        drift=model.drift,
+        space=model.space,
+    )
+    problem = replace(Problem.of(samples, held), stale=model.stale, dt=model.dt or 1.0)
+    if problem.fixes < FEWEST_FIXES:
+        return model
+    sensors = Sensors(problem)
+    levels = levels_of(sensors.start(sensors.held).run())
+    return with_matrices(revised(model, levels=levels), R=model.R)
 
 
 def _with_noise(model: LinearModel, R: ArrayLike, count: int) -> LinearModel:

@@ -1,16 +1,25 @@
-"""What a fit is told."""
+"""What is stated of a model: the model itself, or the parameters that its fit must hold."""
 
+import os
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
 
+from trackkit._base.errors import TrackkitError
 from trackkit._base.types import ArrayLike
+from trackkit._models.fitted import FittedModel, with_stated
+from trackkit._models.linear import LinearModel
+
+ModelChoice = LinearModel | str | os.PathLike[str] | None
+_PARAMETERS = "accuracy", "agility", "drift", "gate", "jitter", "q", "sigma"
 
 
 @dataclass(frozen=True)
 class FitOptions:
-    """What the user has fixed, as `FittedModel` names it; the rest is fitted.
+    """The parameters that the user states, as `FittedModel` names them; the rest are fitted.
 
     `space` is what the columns' names say: "globe", "plane", "none" if they are no position, and
-    None if they have no names. `R` is each sample's noise, where that is known.
+    None if they do not tell. `R` is each sample's noise, where that is known.
     """
 
     kind: str | None = None
@@ -23,16 +32,39 @@ class FitOptions:
     agility: float | None = None
     R: ArrayLike = None
     space: str | None = None
-    alike: bool = False  # That the axes are a radar's east and north.
+    polar: bool = False  # Whether the axes are a radar's east and north.
+
+    @property
+    def stated(self) -> list[str]:
+        return [name for name in _PARAMETERS if getattr(self, name) is not None]
 
     @property
     def is_metric(self) -> bool:
         """Whether the axes are alike, and in metres."""
-        return self.space == "globe" or self.alike
+        return self.space == "globe" or self.polar
 
     @property
     def may_drift(self) -> bool:
         """To state the motion's noise, or each sample's, is to state a sensor without drift."""
         if self.drift is not None:
             return self.drift > 0
-        return self.q is None and self.R is None and not self.alike
+        return self.q is None and self.R is None and not self.polar
+
+
+ModelSpec: TypeAlias = LinearModel | FitOptions
+
+
+def spec_from(model: ModelChoice, **stated: Any) -> ModelSpec:
+    """From a model, the path of a saved one, or the kind to fit. None states nothing."""
+    stated = {name: value for name, value in stated.items() if value is not None}
+    if isinstance(model, os.PathLike) or (isinstance(model, str) and Path(model).suffix):
+        model = FittedModel.load(model)
+    if model is None or isinstance(model, str):
+        return FitOptions(model, **stated)
+    if not isinstance(model, LinearModel):
+        raise TrackkitError(f"model must be a LinearModel, a name or a path, got {model!r}")
+    if not stated:
+        return model
+    if not isinstance(model, FittedModel):
+        raise TrackkitError(f"{min(stated)} is for a fitted model; this one has its own matrices")
+    return with_stated(model, **stated)

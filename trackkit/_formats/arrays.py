@@ -9,7 +9,7 @@ from trackkit._base.errors import TrackkitError, notify
 from trackkit._base.samples import Samples, as_times, seconds_since
 from trackkit._base.types import Array, ArrayLike
 from trackkit._formats.angles import Unwinder, periods_of
-from trackkit._formats.names import with_role
+from trackkit._formats.names import space_of, with_role
 
 
 def as_samples(
@@ -48,7 +48,7 @@ def as_samples(
         raise TrackkitError(f"t goes back at sample {k}, from {t[k - 1]} to {t[k]}; sort by time")
     if len(names) == z.shape[1] and not with_role("latitude", names):
         z = Unwinder().unwind(z, periods_of(names, z))
-    return Samples(z, t, seconds, compass_for(names, z))
+    return Samples(z, t, seconds, compass_for(names, z), space=space_of(names))
 
 
 def is_labelled(data: object) -> bool:

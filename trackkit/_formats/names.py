@@ -162,3 +162,19 @@ def named(wanted: str, names: Sequence[str]) -> str:
 
 def axis_names(m: int) -> list[str]:
     return ["value"] if m == 1 else list("xyz"[:m]) if m <= 3 else [f"z{j}" for j in range(m)]
+
+
+def space_of(names: Sequence[str]) -> str | None:
+    """Whether columns are a position: "plane" or "none", or None if their names do not tell.
+
+    Axes are such as x and y, nose.x and nose.y, or Xpos and Ypos.
+    """
+    if all(re.fullmatch(r"(column_?)?\d+", name) for name in names):
+        return None
+    if len(names) not in (2, 3):
+        return "none"
+    pair = list(names[:2])
+    if with_roles(pair, "latitude", "longitude"):  # As plain numbers, they are not in metres.
+        return None
+    first, second = (name.lower().replace("x", "y") for name in pair)
+    return "plane" if with_roles(pair, "x", "y") or first == second else "none"

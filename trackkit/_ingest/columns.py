@@ -9,7 +9,7 @@ from trackkit._base.errors import TrackkitError
 from trackkit._base.types import Array
 from trackkit._base.wording import count
 from trackkit._formats.angles import period_of
-from trackkit._formats.names import in_plain_units, named, with_role, with_roles
+from trackkit._formats.names import in_plain_units, named, space_of, with_role, with_roles
 from trackkit._formats.options import ReadOptions
 from trackkit._formats.table import Table
 from trackkit._ingest.sensor_layout import SensorLayout
@@ -44,8 +44,7 @@ class Channels:
         """As a fit is told it. A radar's plots are on a plane, wherever the radar is."""
         if self.kind == "geographic":
             return "globe"
-        placed = len(self.names) in (2, 3) and _is_pair_of_axes(list(self.names[:2]))
-        return "plane" if self.kind != "plain" or placed else "none"
+        return "plane" if self.kind != "plain" or space_of(self.names) == "plane" else "none"
 
     @property
     def axes(self) -> int:
@@ -84,12 +83,6 @@ def read_ids(table: Table, name: str) -> tuple[list[str], Array]:
     text = table.labels(name)
     labels = text.unique(maintain_order=True)
     return labels.to_list(), text.cast(pl.Enum(labels)).to_physical().to_numpy().astype(np.int64)
-
-
-def _is_pair_of_axes(names: list[str]) -> bool:
-    """Also such as nose.x and nose.y, or Xpos and Ypos."""
-    first, second = (name.lower() for name in names)
-    return bool(with_roles(names, "x", "y")) or first.replace("x", "y") == second.replace("x", "y")
 
 
 def recognised(names: list[str]) -> list[str]:

@@ -15,12 +15,12 @@ from trackkit._base.errors import TrackkitError
 from trackkit._base.numerics import any_in_row
 from trackkit._base.reports import NO_REPORTS, Reports
 from trackkit._base.types import Array
-from trackkit._fitting.initial import chord_residuals
 from trackkit._formats.names import in_plain_units, with_role
 from trackkit._formats.table import Table
 from trackkit._formats.text.cells import to_numbers
 from trackkit._ingest.columns import Channels
 from trackkit._sensors.drift import RECEIVER_OFFSET
+from trackkit._sensors.roughness import chord_residuals
 
 Metadata = dict[str, Array]  # Values by role; `course` is in degrees from the plane's second axis.
 

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -26,8 +26,9 @@ from trackkit._formats.text.lines import Warn, chunks_of, lines_of
 from trackkit._formats.tidying import tidied
 from trackkit._formats.times.clock import Clock
 from trackkit._formats.times.columns import Times, read_times
-from trackkit._ingest import columns
 from trackkit._ingest.checks import input_warnings
+from trackkit._ingest.grouping import by_target
+from trackkit._ingest.observations import Observations
 from trackkit._ingest.plan import Plan, plan_for, times_of, values_of
 from trackkit._ingest.selection import at_sample_rate, check_ids, in_window
 from trackkit._plugins.registry import name_of
@@ -36,43 +37,39 @@ _LONGEST_PREAMBLE = 1000
 _LINE_BY_LINE = ("csv", "nmea", "json")
 
 
-class Batch(NamedTuple):
-    """Rows in the order that they came. `t` is seconds, from an origin of the stream's own."""
-
-    plan: Plan
-    ids: list[str | None]
-    t: Array
-    shown: Array
-    values: Array
-    metadata: dict[str, Array]
-    unit: str = "s"
+def batches(file: Any, options: ReadOptions, warn: Warn) -> Iterator[Observations]:
+    """The rows that the options ask for. Their times are seconds from the stream's own origin."""
+    return filter(len, map(Selection(options), _every_batch(file, options, warn)))
 
 
-def batches(file: Any, options: ReadOptions, warn: Warn) -> Iterator[Batch]:
-    """Those rows of the stream that the options ask for."""
-    first, counts = None, Counter[str | None]()
-    for batch in _every_batch(file, options, warn):
+class Selection:
+    """Of each batch in turn, the rows in the window and with the ids that were asked for."""
+
+    def __init__(self, options: ReadOptions) -> None:
+        self._options, self._counts = options, Counter[str | None]()
+        self._first: Any = None
+
+    def __call__(self, batch: Observations) -> Observations:
+        options, times = self._options, batch.times
         check_ids(options, batch.plan.id)
-        if not batch.ids:
-            continue
+        if not len(batch):
+            return batch
         if not batch.plan.time:  # Each target counts its own rows.
-            counted = np.zeros(len(batch.ids), dtype=int)
-            for k, label in enumerate(batch.ids):
-                counted[k], counts[label] = counts[label], counts[label] + 1
-            batch = batch._replace(t=counted.astype(float), shown=counted, unit="sample")
-        times = at_sample_rate(Times(batch.t, batch.shown, batch.unit), options)
+            counted = np.zeros(len(batch), dtype=int)
+            for label, rows in by_target(batch):
+                counted[rows] = self._counts[label] + np.arange(len(rows))
+                self._counts[label] += len(rows)
+            times = Times(counted.astype(float), counted, "sample")
+        times = at_sample_rate(times, options)
         own = replace(times, t=times.shown) if times.shown.dtype.kind == "M" else times
-        first = own.t[0] if first is None else first
-        rows = np.flatnonzero(
-            in_window(own, first, options)
-            & [not options.ids or i in options.ids for i in batch.ids]
-        )
-        metadata = {role: column[rows] for role, column in batch.metadata.items()}
-        ids = [batch.ids[k] for k in rows]
-        yield Batch(batch.plan, ids, times.t[rows], times.shown[rows], batch.values[rows], metadata)
+        self._first = own.t[0] if self._first is None else self._first
+        asked = np.array([not options.ids or label in options.ids for label in batch.labels])
+        return replace(batch, times=times)[
+            in_window(own, self._first, options) & asked[batch.target]
+        ]
 
 
-def _every_batch(file: Any, options: ReadOptions, warn: Warn) -> Iterator[Batch]:
+def _every_batch(file: Any, options: ReadOptions, warn: Warn) -> Iterator[Observations]:
     if options.keep:
         raise TrackkitError("--keep needs the whole record, so not --follow")
     chunks = chunks_of(file, warn)
@@ -108,7 +105,7 @@ def _format_of(start: bytes, options: ReadOptions) -> str:
     return name_of(reader_for(Content(start, [], options)))
 
 
-def _whole(data: bytes, options: ReadOptions, warn: Warn) -> Batch:
+def _whole(data: bytes, options: ReadOptions, warn: Warn) -> Observations:
     """A format that says nothing until its end, such as GPX, is one batch."""
     if not isinstance(table := read_bytes(data, options), Table):
         raise TrackkitError("it is sound, which serves only to locate a source")
@@ -118,19 +115,14 @@ def _whole(data: bytes, options: ReadOptions, warn: Warn) -> Batch:
 
 def _batch_of(
     table: Table, plan: Plan, options: ReadOptions, clock: Clock, fresh: Array, warn: Warn
-) -> Batch:
+) -> Observations:
     """The rows that are `fresh` and have a time."""
     times = times_of(table, plan, options)
     (values, metadata), timed = values_of(table, plan), ~np.isnan(times.t)
     rows, untimed = np.flatnonzero(fresh & timed), np.flatnonzero(fresh & ~timed).tolist()
     warn([*table.notes, *(f"skipped {table.where(k)}, which has no time" for k in untimed)])
-    labels: list[str | None] = [None] * len(rows)
-    if plan.id:
-        names, ids = columns.read_ids(table, plan.id)
-        labels = [names[i] for i in ids[rows]]
-    metadata = {role: column[rows] for role, column in metadata.items()}
-    seconds = clock.seconds(times, rows)
-    return Batch(plan, labels, seconds, times.shown[rows], values[rows], metadata, times.unit)
+    batch = Observations.of(table, plan, times, values, metadata)[rows]
+    return replace(batch, times=replace(batch.times, t=clock.seconds(times, rows)))
 
 
 def _layout(head: list[str]) -> Layout | None:
@@ -143,15 +135,17 @@ def _layout(head: list[str]) -> Layout | None:
     return layout if rows >= (1 if layout.has_header or len(layout.names) == 1 else 3) else None
 
 
-def _from_nmea(reads: Iterator[list[str]], options: ReadOptions, warn: Warn) -> Iterator[Batch]:
+def _from_nmea(
+    reads: Iterator[list[str]], options: ReadOptions, warn: Warn
+) -> Iterator[Observations]:
     sentences, plan = Sentences(every_talker=options.id is not None), None
     for table, seconds in map(sentences.read, reads):
         if len(seconds):
             plan = plan or plan_for(table, options)
-            ids = table.labels(plan.id).to_list() if plan.id else [None] * len(seconds)
-            shown, found = read_times(table, ["time"], options).shown, values_of(table, plan)
+            times = Times(seconds, read_times(table, ["time"], options).shown, "s")
+            batch = Observations.of(table, plan, times, *values_of(table, plan))
             warn(table.notes)
-            yield Batch(plan, ids, seconds, shown, *found)
+            yield batch
     warn(sentences.summary())
 
 
@@ -167,7 +161,7 @@ class _Rows:
         self._plan: Plan | None = None
         self._line, self._clock = layout.first_line + 1 if layout else 1, Clock(options, warn)
 
-    def read(self, reads: Iterator[list[str]]) -> Iterator[Batch]:
+    def read(self, reads: Iterator[list[str]]) -> Iterator[Observations]:
         for lines in filter(any, reads):
             if self._plan is None:
                 table = self._table(lines)
@@ -190,7 +184,7 @@ class _Rows:
             except TrackkitError:
                 yield from self._one_by_one(lines, self._plan)
 
-    def _one_by_one(self, lines: list[str], plan: Plan) -> Iterator[Batch]:
+    def _one_by_one(self, lines: list[str], plan: Plan) -> Iterator[Observations]:
         for line in lines:
             try:
                 yield self._batch([line], plan)
@@ -210,7 +204,7 @@ class _Rows:
         table = tidied(table, self._options)
         return replace(table, notes=[]) if self._plan else table
 
-    def _batch(self, lines: list[str], plan: Plan) -> Batch:
+    def _batch(self, lines: list[str], plan: Plan) -> Observations:
         table, layout = self._table(lines), self._layout
         fresh = table.frame[LINE].to_numpy() >= self._line
         alone = len(lines) == 1 and fresh.any()

@@ -1,4 +1,4 @@
-"""Least squares that a few wild points do not move, at almost no cost when there are none."""
+"""Least squares that a few outliers do not move, at almost no cost when there are none."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,12 +7,14 @@ import numpy as np
 import scipy  # Its parts load on first use. Every evaluation imports this module.
 
 from trackkit._base.types import Array
+from trackkit._sensors.robust import (
+    OUTLIER_NIS,
+    robust_threshold,
+    robust_weight,
+)
 
 # From parameters to the residuals and their Jacobian, with a row per parameter.
 Misfit = Callable[[Array], tuple[Array, Array]]
-
-# A residual's weight falls from one to zero between these many standard deviations.
-_SUSPECT, _WILD = 3.5, 5.5
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,8 @@ def solve(misfit: Misfit, start: Array, weights: Array, floor: float = 0.0) -> S
         # The fit uses up the smallest residuals, which matters when there are few points.
         middle = min((len(size) + len(x)) // 2, len(size) - 1)
         scale = 1.4826 * np.partition(size, middle)[middle] * (1 + 5 / max(len(size) - len(x), 1))
-        trust = np.clip((_WILD - size / max(scale, floor, 1e-150)) / (_WILD - _SUSPECT), 0, 1)
+        nis = np.minimum(size / max(scale, floor, 1e-150), 1e50) ** 2
+        trust = robust_weight(nis, robust_threshold(1)) * (nis <= OUTLIER_NIS)
         if np.abs(trust - kept).max() < 0.1:
             break
         kept = trust

@@ -11,14 +11,20 @@ import numpy as np
 
 from trackkit._base.errors import TrackkitError
 from trackkit._base.types import Array
-from trackkit._fitting.readings.biases import MOST_READINGS, with_biases
+from trackkit._fitting.constants import MOST_READINGS
+from trackkit._fitting.readings.biases import with_biases
 from trackkit._fitting.readings.noise import errors_of, guessed_noise, with_correlation, with_noise
 from trackkit._sensors.calibration import Calibration
 from trackkit._sensors.geometry import FREQUENCY, POSITION, RANGE_RATE, RESIDUAL, VELOCITY
 from trackkit._sensors.observability import WIDE, blind_spots, shortfall
 from trackkit._sensors.readings import Readings
+from trackkit._sensors.robust import (
+    NOT_ROBUST,
+    OUTLIER_NIS,
+    robust_threshold,
+)
 from trackkit._sensors.search import Groups, Solutions, by_ties, planes_of, search
-from trackkit._sensors.weighing import KNEE, OUTLIER_NIS, weighed
+from trackkit._sensors.weighing import weighed
 
 ELLIPSE = 5.991  # The squared radius that holds 95 %.
 _ROUNDS = 8
@@ -57,7 +63,7 @@ def locate_sources(readings: Readings, source: Array, robust: bool = True) -> Fo
     time, passing = every.mean(every.readings.t), is_passing(readings)
     if passing:
         every = Groups(every.readings, first, every.variance, every.readings.t - time[every.at])
-    every.knee, faults = KNEE if robust else 1e100, shortfall(every)
+    every.threshold, faults = robust_threshold(1) if robust else NOT_ROBUST, shortfall(every)
     if not len(sound := np.flatnonzero([not fault for fault in faults])):
         raise TrackkitError(faults[0])
     groups = every.only(sound)
@@ -103,7 +109,7 @@ def _corrected(groups: Groups, calibration: Calibration) -> Groups:
     other = Groups(
         calibration.corrected(readings), groups.first, calibration.variance(readings), groups.lag
     )
-    other.knee = groups.knee
+    other.threshold = groups.threshold
     return other
 
 
@@ -116,13 +122,15 @@ def _calibrated(groups: Groups) -> tuple[Calibration, float]:
     for turn in range(_ROUNDS):
         now, before = _corrected(part, found), found
         if turn < 2:  # At first the noise is unknown, and so is what is wild.
-            now.knee = now.knee if turn else 1e100
+            now.threshold = now.threshold if turn else NOT_ROBUST
             motion = _preferred(now, search(now)).motion[:, 0]
         motion, sums, _ = now.refined(motion, 15)
         errors = errors_of(now, motion, now.covariance(sums, now.vague()))
         found, freedom = with_noise(found, now.readings, *errors, 1e-6 * guess)
         jacobians = now.jacobians(motion)
-        weight, _ = weighed(centred := jacobians.copy(), now.variance, now.tie, now.first, now.knee)
+        weight, _ = weighed(
+            centred := jacobians.copy(), now.variance, now.tie, now.first, now.threshold
+        )
         if turn:
             found = with_correlation(found, now.readings, centred[:, RESIDUAL], now.at)
             weight /= found.inflation[now.readings.channel]
@@ -157,7 +165,7 @@ def _widened(
     readings, starts = groups.readings, groups.first[:-1]
     raw = groups.jacobians(motion)
     weight, _ = weighed(
-        jacobians := raw.copy(), groups.variance, groups.tie, groups.first, groups.knee
+        jacobians := raw.copy(), groups.variance, groups.tie, groups.first, groups.threshold
     )
     factor = groups.mean(calibration.inflation[readings.channel])
     factor *= 2 * fdtri(2, freedom, 0.95) / ELLIPSE if 0 < freedom < 1e6 else 1.0

@@ -15,6 +15,7 @@ from trackkit._base.errors import TrackkitError, unknown
 from trackkit._base.types import ArrayLike
 from trackkit._formats.writers.files import write_text
 from trackkit._models.kinematic import matrices
+from trackkit._models.levels import Levels
 from trackkit._models.linear import LinearModel, with_matrices
 from trackkit._motion.continuous import chain
 from trackkit._motion.limits import Limits
@@ -47,7 +48,7 @@ class FittedModel(LinearModel):
     jitter : float
         The standard deviation of the time stamps in seconds. It is error along the track.
     gate : float
-        The NIS above which a sample is an outlier, unless the next two are as wild.
+        The NIS above which a sample is an outlier, unless the next two are as far off.
     stale : bool
         Whether a moving target's exactly repeated position is ignored.
     q_overall : (axes,)
@@ -60,13 +61,19 @@ class FittedModel(LinearModel):
         and forget its velocity, and the sensor can jump.
     drift : float
         For a position: how far the sensor's error wanders in a typical step, on the first axis.
-        Above zero, its noise also has long tails and changes in spells.
+        Above zero, its noise also has long tails and a variance that changes.
     accuracy : float
         The standard deviation of the error that the fixes cannot show. It only widens P.
     agility : float
         For "cv": as in `with_agility`. With zero, an alarm corrects the velocity.
     notes : tuple of str
-        What the fit has to say of itself.
+        The fit's warnings.
+    reason : str
+        Why the fit chose this model among its candidates.
+    stated : tuple of str
+        The parameters that the user stated, and the fit held.
+    levels
+        For trackkit's own use: the noise as the reweighted smoother takes it, or None.
     """
 
     def __init__(
@@ -87,6 +94,9 @@ class FittedModel(LinearModel):
         accuracy: float = 0.0,
         agility: float = 0.0,
         notes: Sequence[str] = (),
+        reason: str = "",
+        stated: Sequence[str] = (),
+        levels: Levels | None = None,
     ) -> None:
         A, Qc, H, R, D = matrices(chain(axes, order_of(kind)), axes, q, sigma)
         plain = LinearModel.from_continuous(A, Qc, H, R, D, dt=dt)
@@ -99,6 +109,7 @@ class FittedModel(LinearModel):
         self.stale = bool(stale)
         self.q_overall = self.q if q_overall is None else per_axis(q_overall, "q_overall", axes)
         self.space, self.notes = space, tuple(notes)
+        self.reason, self.stated, self.levels = reason, tuple(stated), levels
         self.drift = checks.positive(drift, "drift", or_zero=True)
         self.accuracy = checks.positive(accuracy, "accuracy", or_zero=True)
         if space not in (None, "plane", "globe"):
@@ -163,6 +174,9 @@ def _parameters(model: FittedModel) -> dict[str, Any]:
         "accuracy",
         "agility",
         "notes",
+        "reason",
+        "stated",
+        "levels",
         "maneuvers",
     )
     rest = {name: getattr(model, name) for name in others}
@@ -175,6 +189,33 @@ def revised(model: FittedModel, **changes: Any) -> FittedModel:
     if changes.get("drift") and not model.space:
         overall["space"] = "plane"
     return FittedModel(axes=model.axes, **_parameters(model) | overall | changes)
+
+
+def with_stated(model: FittedModel, **stated: Any) -> FittedModel:
+    """The model with these parameters as the user states them, for every estimator.
+
+    The smoothers have fitted factors of their own on some parameters, which must give way.
+    """
+    model = revised(model, **stated, stated=sorted({*model.stated, *stated}))
+    maneuvers, levels = model.maneuvers, model.levels
+    if maneuvers:
+        own: dict[str, dict[str, float]] = {
+            "sigma": {"noise": 1.0},
+            "q": {"quiet": 1.0, "busy": 1.0},
+            "jitter": {"jitter": model.jitter * (not model.drift)},
+            "agility": dict.fromkeys(("thrust", "turn") * bool(model.agility), model.agility),
+        }
+        for name in own.keys() & stated.keys():
+            maneuvers = replace(maneuvers, **own[name])
+    if levels and "q" in stated:
+        levels = levels.with_q(float(model.q[0]), model.dt or 1.0)
+    return revised(model, maneuvers=maneuvers, levels=levels)
+
+
+def estimator_of(model: LinearModel) -> str:
+    """How the default smoother treats the model: "reweighted" or by "histories"."""
+    drifts = isinstance(model, FittedModel) and model.drift and model.levels
+    return "reweighted" if drifts and not len(model.motion.added) else "histories"
 
 
 def unwatched(model: LinearModel) -> LinearModel:

@@ -8,10 +8,19 @@ from pydantic import Field
 
 from trackkit._base.errors import TrackkitError
 from trackkit._formats.toml import Section, load_toml, validated
+from trackkit._models.levels import Levels
 from trackkit._motion.maneuvers import Maneuvers
 
-# Version 2 added space, drift, accuracy, agility and notes. Without them, 1 means what it did.
-VERSION = 2
+# Each version only adds keys, whose defaults give an older file the meaning that it had. Version 2
+# added space, drift, accuracy, agility and notes; version 3, reason, stated and levels.
+VERSION = 3
+_Size = Annotated[float, Field(ge=0)]
+
+
+class _Levels(Section):
+    acceleration: _Size
+    jerk: _Size
+    report: _Size = 1.0
 
 
 class _File(Section):
@@ -28,14 +37,18 @@ class _File(Section):
     accuracy: float = 0.0
     agility: float = 0.0
     notes: list[str] = Field(default_factory=list)
+    reason: str = ""
+    stated: list[str] = Field(default_factory=list)
+    levels: _Levels | None = None
     q_overall: list[float] | None = None
-    maneuvers: dict[str, Annotated[float, Field(ge=0)]] | None = None
+    maneuvers: dict[str, _Size] | None = None
 
 
 def to_text(parameters: dict[str, Any]) -> str:
     parameters = {name: value for name, value in parameters.items() if value is not None}
-    if maneuvers := parameters.pop("maneuvers", None):
-        parameters["maneuvers"] = {name: float(value) for name, value in vars(maneuvers).items()}
+    for table in ("levels", "maneuvers"):
+        if part := parameters.pop(table, None):
+            parameters[table] = {name: float(value) for name, value in vars(part).items()}
     return "# A model fitted by trackkit.\n" + tomli_w.dumps({"version": VERSION} | parameters)
 
 
@@ -45,4 +58,6 @@ def read_parameters(path: Path) -> dict[str, Any]:
         if extra := found.keys() - vars(Maneuvers()).keys():
             raise TrackkitError(f"{path}: maneuvers.{min(extra)}: there is no such key")
         parameters["maneuvers"] = Maneuvers(**found)
+    if parameters["levels"] is not None:
+        parameters["levels"] = Levels(**parameters["levels"])
     return parameters

@@ -12,6 +12,10 @@ from typing import Any
 import numpy as np
 
 from trackkit._base.types import Array
+from trackkit._sensors.robust import (
+    robust_loss,
+    robust_threshold,
+)
 from trackkit.kernels import kernel
 
 _AT_REST, _SURE = 6.0, 12.0  # The sum at which rest is taken, and the most that it is let grow to.
@@ -67,6 +71,7 @@ def _advance(
 ) -> None:
     total, Pp, Ppb, Pb = scalars[0], scalars[1], scalars[2], scalars[3]
     m = z.shape[1]
+    threshold = robust_threshold(m)
     for k in range(len(z)):
         squared = 0.0
         for j in range(m):
@@ -74,8 +79,9 @@ def _advance(
         if squared == squared and moving[k, 0] == moving[k, 0]:
             Ppb, Pb = _FADING * Ppb, _FADING**2 * Pb + drift[k]
             V = Pp + 2 * Ppb + Pb + scatter[k]
-            # Both densities have long tails, so that one wild fix does not end a stop.
-            odds = (m + 8) * math.log((8 + moving[k, 0]) / (8 + squared / V)) - m * math.log(V)
+            # Both losses are robust, so that one outlier does not end a stop.
+            odds = robust_loss(moving[k, 0], threshold) - robust_loss(squared / V, threshold)
+            odds -= m * math.log(V)
             total = min(total + odds / 2 - math.log(moving[k, 1]), _SURE) if Pp else 0.0
             Kp, Kb = (Pp + Ppb) / V, (Ppb + Pb) / V
             for j in range(m):

@@ -1,30 +1,21 @@
-"""`read`: from a source to its tracks, each in time order."""
+"""`read`: from a source to a table, to its observations, to their tracks."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import compress
 from typing import Any
 
-import numpy as np
-import polars as pl
-
 from trackkit._base.errors import TrackkitError
-from trackkit._base.types import Array
-from trackkit._base.wording import count
 from trackkit._formats.loading import about, load, name_of_source
 from trackkit._formats.names import with_role
 from trackkit._formats.options import ReadOptions
 from trackkit._formats.readers.wav import Sound
 from trackkit._formats.table import Table
-from trackkit._formats.times.columns import Times, without_colons
-from trackkit._ingest import columns
-from trackkit._ingest.checks import check_clock, input_warnings
+from trackkit._ingest.grouping import group
 from trackkit._ingest.merging import merged
-from trackkit._ingest.plan import Plan, plain_plan, plan_for, times_of, values_of
-from trackkit._ingest.selection import at_sample_rate, check_ids, in_window
+from trackkit._ingest.observations import observe
+from trackkit._ingest.plan import plain_plan
 from trackkit._ingest.sensor_layout import layout_of
-from trackkit._ingest.track import CoordinateFrame, Track
 from trackkit._recordings.recording import Recording
 from trackkit._results.passthrough import Passthrough
 
@@ -215,94 +206,18 @@ def _curve_of(table: Table, options: ReadOptions, name: str) -> Recording:
     return _recording_of(table, options, name)
 
 
-def _timed_rows(table: Table, plan: Plan, times: Times) -> Array:
-    """The rows that have a time. A few without are skipped with a note."""
-    timed = ~np.isnan(times.t)
-    if not timed.all():
-        row = int(timed.argmin())
-        cell = " ".join(str(table.frame[name].cast(pl.String)[row] or "") for name in plan.time)
-        example = f"{cell[:40]!r} on {table.where(row)}"
-        if 2 * timed.sum() < len(timed) and not (table.described and timed.any()):
-            raise TrackkitError(
-                f"column {' + '.join(plan.time)!r} does not hold times: it has {example}; "
-                "name another with --time, or count the rows with --time none"
-            )
-        table.notes.append(
-            f"skipped {count(int((~timed).sum()), 'row')} with no time, the first {example}"
-        )
-    return np.flatnonzero(timed)
-
-
 def _recording_of(
     table: Table, options: ReadOptions, name: str, checked: bool = False
 ) -> Recording:
-    plan = plan_for(table, options)
-    times, (values, metadata) = times_of(table, plan, options), values_of(table, plan)
-    rows = _timed_rows(table, plan, times)
-    if not plan.channels.layout:
-        plan, values = _without_empty(plan, values, options, table.notes)
-        if not options.time_unit:
-            times = without_colons(times, table.notes)
-        table.notes += [] if checked else input_warnings(table, plan, times, values, options)
-        check_clock(times, rows, plan, options)
-    elif options.keep:
-        raise TrackkitError("--keep needs a row for each sample, and readings are merged by time")
-    times = at_sample_rate(times, options)
-    check_ids(options, plan.id)
-
-    labels: list[str | None] = [None]
-    groups = [rows]
-    if plan.id:
-        names, ids = columns.read_ids(table, plan.id)
-        labels = list(names)
-        check_ids(options, plan.id, list(names))
-        if len(names) > 1:
-            rows = rows[np.argsort(ids[rows], kind="stable")]
-            groups = np.split(rows, np.searchsorted(ids[rows], np.arange(1, len(names))))
-
-    tracks, unsorted = [], 0
-    first = times.t[rows].min()
-    for label, group in zip(labels, groups, strict=True):
-        if options.ids and label not in options.ids:
-            continue
-        t, shown = times.t[group], times.shown[group]
-        if not plan.time:
-            t, shown = times.t[: len(group)], times.shown[: len(group)]
-        elif backwards := int(np.count_nonzero(t[1:] < t[:-1])):
-            order = np.argsort(t, kind="stable")
-            group, t, shown, unsorted = group[order], t[order], shown[order], unsorted + backwards
-        if not (inside := in_window(Times(t, shown, times.unit), first, options)).all():
-            group, t, shown = group[inside], t[inside], shown[inside]
-        if len(group):
-            own = {role: column[group] for role, column in metadata.items()}
-            coordinates = CoordinateFrame(
-                shown, plan.channels, times.unit, plan.reports, own, rows=group
-            )
-            tracks.append(Track(label, t, values[group], coordinates))
-    if not tracks:
-        ends = (times.shown[rows[pick(times.t[rows])]] for pick in (np.argmin, np.argmax))
-        raise TrackkitError("no sample is in the window; the times run from {} to {}".format(*ends))
-    if unsorted and not plan.channels.layout:  # Sensors may well be listed one by one.
-        table.notes.append(f"sorted by time, which went backwards {count(unsorted, 'time')}")
-    geographic = plan.channels.kind == "geographic"
-    if geographic and not plan.time and not options.sample_rate:
-        table.notes.append("there are no times, so speeds are in metres per sample")
-    found = tuple(tracks), plan.channels.names, tuple(plan.time), plan.id, geographic
-    notes = tuple(dict.fromkeys(table.notes))
-    return Recording(*found, notes, name, _passthrough=Passthrough.of(table, plan, options.keep))
-
-
-def _without_empty(
-    plan: Plan, values: Array, options: ReadOptions, notes: list[str]
-) -> tuple[Plan, Array]:
-    """Leave out the columns that have no values, unless they were asked for."""
-    empty, names = np.isnan(values).all(axis=0), np.array(plan.channels.names, dtype=object)
-    if not empty.any():
-        return plan, values
-    listed = ", ".join(map(repr, names[empty]))
-    if empty.all() or options.columns or plan.channels.kind != "plain":
-        raise TrackkitError(f"it has no values in {listed}")
-    notes.append(f"left out {listed}, with no values")
-    periods = tuple(compress(plan.channels.periods, np.asarray(~empty)))
-    kept = replace(plan.channels, names=tuple(names[~empty]), periods=periods)
-    return replace(plan, channels=kept), np.ascontiguousarray(values[:, ~empty])
+    observations = observe(table, options, checked)
+    tracks, plan = group(observations, options, table.notes), observations.plan
+    return Recording(
+        tracks,
+        plan.channels.names,
+        tuple(plan.time),
+        plan.id,
+        plan.channels.kind == "geographic",
+        tuple(dict.fromkeys(table.notes)),
+        name,
+        _passthrough=Passthrough.of(table, plan, options.keep),
+    )

@@ -1,8 +1,8 @@
 """What `read` returns, and all that can be done with it."""
 
-import os
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from trackkit._base import checks
 from trackkit._base.errors import TrackkitError, notify
 from trackkit._base.types import Array, ArrayLike
 from trackkit._base.wording import labelled
+from trackkit._fitting.spec import ModelChoice, spec_from
 from trackkit._formats.arrays import as_samples
 from trackkit._formats.loading import about
 from trackkit._formats.names import in_plain_units, with_role
@@ -22,8 +23,9 @@ from trackkit._monitoring.choice import DEFAULT_MONITOR, resolve_monitor
 from trackkit._monitoring.contract import Monitor
 from trackkit._parallel.processes import Progress, executor_for
 from trackkit._plugins.registry import chosen, name_of
-from trackkit._recordings.jobs import Job, for_each
-from trackkit._recordings.models import model_for, spec_from
+from trackkit._recordings.fleet import for_each, gains_from_threads
+from trackkit._recordings.job import Job
+from trackkit._recordings.pipeline import estimate, model_for
 from trackkit._results.estimates import Estimates
 from trackkit._results.passthrough import Passthrough
 from trackkit._results.polylines import Polylines
@@ -35,8 +37,6 @@ from trackkit._segmenting.polyline import Polyline
 from trackkit._segmenting.segment import segment
 from trackkit._segmenting.shape import simplified
 from trackkit._smoothing.contract import Smoother
-
-ModelChoice = LinearModel | str | os.PathLike[str] | None
 
 
 @dataclass(frozen=True)
@@ -174,7 +174,7 @@ class Recording:
             readings, `sigma` has a value for each of the `columns`, or one for all lengths.
         jobs, scheduler : int, str
             Spread the tracks over so many processes, or over the Dask cluster at that address.
-            By default a fleet uses this machine's cores.
+            By default, long tracks are spread over threads.
         progress : callable, optional
             Called with the number of tracks just finished.
         x0, P0 : optional
@@ -250,10 +250,12 @@ class Recording:
         self, job: Job, jobs: int | None, scheduler: str | None, progress: Progress | None
     ) -> Estimates:
         provenance = self.provenance
-        threaded = job.gains_from_threads(self.tracks)
+        threaded = gains_from_threads(job, self.tracks)
         jobs = 1 if jobs is None else min(checks.whole(jobs, "jobs"), len(self.tracks))
         with executor_for(jobs, scheduler) as executor, about(self._name):
-            done, skipped = for_each(self.tracks, job.estimate, executor, progress, threaded)
+            done, skipped = for_each(
+                self.tracks, partial(estimate, job), executor, progress, threaded
+            )
         for note in notes_of(done):
             notify(note)
         return Estimates(provenance, done, skipped, job.monitor)

@@ -8,8 +8,9 @@ import polars as pl
 
 from trackkit._base.types import Array
 from trackkit._base.wording import aligned, count
+from trackkit._filter.result import Result
 from trackkit._formats.writers.tables import records
-from trackkit._models.fitted import FittedModel
+from trackkit._models.fitted import FittedModel, estimator_of
 from trackkit._monitoring.contract import Monitor
 from trackkit._results.leg_table import JOURNEY_HEADER
 from trackkit._results.provenance import Facts, Provenance, Skipped
@@ -184,6 +185,14 @@ def as_facts(
     return facts
 
 
+def _choice(result: Result) -> dict[str, str]:
+    if not isinstance(model := result.model, FittedModel):
+        return {}
+    by_default_smoother = result.nis is None and result.maneuver_probability is not None
+    estimator = {"estimator": estimator_of(model)} if by_default_smoother else {}
+    return {"reason": model.reason or "it was given"} | estimator
+
+
 def _model_data(item: TrackEstimate) -> dict[str, Any]:
     model = item.result.model
     data: dict[str, Any] = {"id": item.track.id, "threshold": item.result.threshold}
@@ -191,7 +200,11 @@ def _model_data(item: TrackEstimate) -> dict[str, Any]:
     if findings := _findings([item]):
         assert item.sensor_outputs
         motion = {"kind": model.kind, "q": model.q} if isinstance(model, FittedModel) else {}
-        data |= motion | {"sensors": findings[0].channels, "notes": item.sensor_outputs.notes}
+        data |= (
+            motion
+            | _choice(item.result)
+            | {"sensors": findings[0].channels, "notes": item.sensor_outputs.notes}
+        )
     elif isinstance(model, FittedModel):
         data |= {
             name: getattr(model, name)
@@ -209,6 +222,7 @@ def _model_data(item: TrackEstimate) -> dict[str, Any]:
         }
         data["reports"] = item.reports
         data["options"] = options_of(model)
+        data |= _choice(item.result)
     return data
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackkit._base.types import Array
+from trackkit._sensors.roughness import repeated
 
 LONGEST_BURST = 10
 _JUMP = 12.0  # A step is a jump if it misses by so many times the usual miss around it.
@@ -98,7 +99,7 @@ def _bursts(misses: Array, jumps: Array) -> Array:
 
 def _stale(t: Array, z: Array) -> Array:
     """Repeats after which the lost ground is made up. The others are a target that has stopped."""
-    repeat = np.r_[False, (z[1:] == z[:-1]).all(axis=1)]
+    repeat = repeated(z)
     fresh = np.flatnonzero(~repeat)
     if len(fresh) < 3:
         return np.zeros(len(t), dtype=bool)

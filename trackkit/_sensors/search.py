@@ -14,7 +14,10 @@ import numpy as np
 from trackkit._base.types import Array
 from trackkit._sensors.geometry import BEARING, ELEVATION, POSITION, RANGE, RESIDUAL, VELOCITY
 from trackkit._sensors.readings import Readings, groups_of
-from trackkit._sensors.weighing import KNEE, sums_of, weighed
+from trackkit._sensors.robust import (
+    robust_threshold,
+)
+from trackkit._sensors.weighing import sums_of, weighed
 
 _STARTS = 16, 256  # The fewest and the most for a group,
 _BUDGET = 30_000  # which is as many as keep to so many readings in all.
@@ -45,7 +48,7 @@ class Groups:
         self.at, self.count = groups_of(first), len(first) - 1
         axes = np.arange(readings.space.axes)
         self.free = 3 + axes if lag is None else np.r_[axes, 3 + axes]
-        self.tie, self.knee = ties_of(readings), KNEE
+        self.tie, self.threshold = ties_of(readings), robust_threshold(1)
 
     def rows_of(self, groups: Array, most: int | None = None) -> tuple[Array, Array]:
         """The readings of these groups, thinned to about `most` each, and where each begins."""
@@ -67,7 +70,7 @@ class Groups:
         rows, first = self.rows_of(groups, most)
         lag = None if self.lag is None else self.lag[rows]
         part = Groups(self.readings[rows], first, self.variance[rows], lag)
-        part.knee = self.knee
+        part.threshold = self.threshold
         return part
 
     def mean(self, values: Array) -> Array:
@@ -80,7 +83,9 @@ class Groups:
     def judge(self, motions: Array, convex: bool = False) -> tuple[Array, Array]:
         """Each group's sums, and its cost."""
         jacobians = self.jacobians(motions)
-        weight, cost = weighed(jacobians, self.variance, self.tie, self.first, self.knee, convex)
+        weight, cost = weighed(
+            jacobians, self.variance, self.tie, self.first, self.threshold, convex
+        )
         return sums_of(jacobians, weight, self.first), np.add.reduceat(cost, self.first[:-1])
 
     def scene(self) -> tuple[Array, Array]:

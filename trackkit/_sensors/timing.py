@@ -45,7 +45,9 @@ def timing_noise(error: Array, v: Array, jitter: float) -> Array:
     """Each sample's R for it, as hindsight sees it. Stamps are poor in spells, with long tails."""
     from scipy.ndimage import uniform_filter1d
 
-    late = (error * v).sum(axis=1) ** 2 / ((v**2).sum(axis=1) + 1e-300) ** 2
+    speeds = (v**2).sum(axis=1)
+    # A target that all but stands still says nothing of the time.
+    late = ((error * v).sum(axis=1) / (speeds + 1e-12 * speeds.max() + 1e-150)) ** 2
     seen = ~np.isnan(late)
     late = np.where(seen, late, 0.0)
     share_seen = np.maximum(uniform_filter1d(seen * 1.0, 21), 0.04)

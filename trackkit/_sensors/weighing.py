@@ -1,32 +1,18 @@
-"""From the lines of some readings to what they say together.
+"""From linearised readings to the information that they hold together.
 
-A reading counts in full up to a knee, and beyond it as if its noise were as large as makes it
-ordinary. An unknown constant, such as the time at which an event's wave left, is removed by taking
-the weighted mean from the lines that share it, which keeps the correlation that this gives.
+Each reading is weighted by the robust loss. An unknown constant that several share, such as the
+time at which an event's wave was emitted, is eliminated by subtracting their weighted mean from
+their Jacobians and residuals. That keeps the correlation which the shared constant causes.
 """
-
-from typing import Any
 
 import numpy as np
 
 from trackkit._base.types import Array, Matrix
 from trackkit._sensors.geometry import RESIDUAL, SIX
+from trackkit._sensors.robust import robust_loss, robust_weight
 from trackkit.kernels import ONE, eye, inline, kernel, load, row, size, store, symmetric, zeros
 
-KNEE = 5.0  # In squared standard deviations, with hindsight.
-OUTLIER_NIS = 20.0  # Past this one, a reading is flagged.
 SEVEN = size(7)
-
-
-@inline
-def trust(nis: Any, knee: float) -> Any:
-    return knee / np.maximum(nis, knee)
-
-
-@inline
-def misfit(nis: Any, knee: float) -> Any:
-    """The −2 log likelihood that those weights minimise."""
-    return np.minimum(nis, knee) - knee * np.log(trust(nis, knee))
 
 
 @inline
@@ -85,7 +71,12 @@ def sums_of(jacobians: Array, weight: Array, first: Array) -> Array:
 
 
 def weighed(
-    jacobians: Array, variance: Array, tie: Array, first: Array, knee: float, convex: bool = False
+    jacobians: Array,
+    variance: Array,
+    tie: Array,
+    first: Array,
+    threshold: float,
+    convex: bool = False,
 ) -> tuple[Array, Array]:
     """Each reading's weight and misfit. Tied lines are centred in place.
 
@@ -96,7 +87,7 @@ def weighed(
     for _ in range(4 if tied else 1):
         if tied:
             centre_groups(residual, weight, tie, first)
-        _weigh(residual, variance, knee, convex, weight, cost)
+        _weigh(residual, variance, threshold, convex, weight, cost)
     if tied:
         centre_groups(jacobians, weight, tie, first)
     return weight, cost
@@ -104,17 +95,20 @@ def weighed(
 
 @kernel
 def _weigh(
-    residual: Array, variance: Array, knee: float, convex: bool, weight: Array, cost: Array
+    residual: Array, variance: Array, threshold: float, convex: bool, weight: Array, cost: Array
 ) -> None:
     for j in range(len(residual)):
         nis = residual[j, 0] ** 2 / variance[j]
-        if nis < knee:
+        if nis < threshold:
             weight[j], cost[j] = 1 / variance[j], nis
         elif convex:
-            root = np.sqrt(trust(nis, knee))
-            weight[j], cost[j] = root / variance[j], 2 * knee / root - knee
+            root = np.sqrt(robust_weight(nis, threshold))
+            weight[j], cost[j] = root / variance[j], 2 * threshold / root - threshold
         else:
-            weight[j], cost[j] = trust(nis, knee) / variance[j], misfit(nis, knee)
+            weight[j], cost[j] = (
+                robust_weight(nis, threshold) / variance[j],
+                robust_loss(nis, threshold),
+            )
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -79,5 +79,13 @@ class Smoothed:
 class Smoother:
     """Estimates each state from the whole record. A subclass is a dataclass of its options."""
 
+    # Whether it takes readings as they were linearised, with an H for each sample in the record's
+    # reports. Any other smoother is given positions.
+    _linearised: ClassVar[bool] = False
+
     def smooth(self, record: Record) -> Smoothed:
         raise NotImplementedError("a smoother must implement smooth")
+
+
+def takes_linearised(smoother: Smoother) -> bool:
+    return smoother._linearised  # noqa: SLF001

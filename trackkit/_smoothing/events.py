@@ -10,6 +10,7 @@ from itertools import accumulate, zip_longest
 import numpy as np
 
 from trackkit._base.types import Array
+from trackkit._blending.histories import Histories
 from trackkit._blending.modes import (
     END,
     KICK,
@@ -23,7 +24,6 @@ from trackkit._blending.modes import (
 )
 from trackkit._filter.result import Detection
 from trackkit._motion.words import end_words, jump_words, maneuver_words
-from trackkit._smoothing.histories import Histories
 
 VOTERS = 100  # The histories that decide on the events.
 _REACH = 6  # How many samples apart two histories may put the same change.

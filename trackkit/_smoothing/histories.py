@@ -1,84 +1,61 @@
-"""Drawing whole maneuver histories from the beam."""
-
-from functools import lru_cache
-from typing import NamedTuple
+"""The estimate and the changes of a stretch, by the average over its histories of maneuvers."""
 
 import numpy as np
 
 from trackkit._base.types import Array
-from trackkit._blending.beam import Beam, Trace
-from trackkit._blending.modes import MERGE, NONE, RESTART, TENTATIVE
-from trackkit._blending.pools import CHANGE, MERGED, MODE, OUTLYING, SLOTS
-from trackkit.kernels import kernel
+from trackkit._blending.averaging import HistoryAverage
+from trackkit._blending.histories import draw_histories
+from trackkit._filter.result import Detection
+from trackkit._filter.screening import maps_of
+from trackkit._models.fitted import FittedModel
+from trackkit._motion.rest import Rest, runs, stops
+from trackkit._smoothing.events import VOTERS, find_events, share_of, without_sensor_jumps
+from trackkit._smoothing.pieces import Findings, Piece
+from trackkit._smoothing.regimes import significant_onsets
 
 
-class Histories(NamedTuple):
-    """For each sample and draw: the mode, the change that led to it, and whether it was wild."""
-
-    mode: Array
-    change: Array
-    outlying: Array
-
-
-def draw_histories(beam: Beam, trace: Trace, first: int, count: int) -> Histories:
-    """Histories in proportion to their weights, back from the last sample to `first`."""
-    found = Histories(*np.zeros((3, len(trace.weights), count), dtype=np.int8))
-    # Each draw has its own stratum of every choice, so that a few cover the odds evenly.
-    state = np.zeros((3, count), dtype=np.int64)
-    _draw(
-        trace.weights,
-        trace.marks,
-        beam.tables.rates,
-        first,
-        _strata(count),
-        np.empty(SLOTS),
-        state,
-        *found,
-    )
-    return found
+def smooth_by_histories(piece: Piece, draws: int) -> Findings:
+    modes, t, model = piece.modes, piece.t, piece.modes.base
+    average = HistoryAverage(modes, t, piece.z, piece.prior, piece.u, piece.reports)
+    P, (beam, stretch, trace) = average.smooth(draws)
+    voters = draw_histories(beam, trace, stretch.first, VOTERS)
+    outlier = (share_of(voters.outlying) > 0.5) | average.set_aside
+    stale = np.asarray(np.isnan(stretch.inputs.z).all(axis=1) & ~np.isnan(average.z).all(axis=1))
+    events, maneuver = find_events(modes, t, average.path, P, voters, piece.compass)
+    if not modes.can_turn and model.motion.rate is not None and model.n <= 2 * model.m:
+        events = _between_regimes(events, average, outlier)
+    if isinstance(model, FittedModel) and piece.reports.H is None:
+        R = stretch.inputs.R * average.maneuvers.noise**2
+        average.correct_residuals(P, outlier | stale, R)
+    jump = np.zeros(len(t), dtype=bool)
+    if model.sensor.faults.jumps:
+        events, jump = without_sensor_jumps(events, t, model.sensor.faults.gap)
+        _come_to_rest(average, P, outlier)
+    if model.sensor.faults.offset or piece.reports.offset is not None:
+        to_position = maps_of(model)[0]
+        offset = piece.reports.offset_variance(model.sensor.faults.offset, np.ones(len(P)))
+        P += offset[:, None, None] * (to_position.T @ to_position)
+    return Findings(events, average.path, P, maneuver, outlier, stale, jump)
 
 
-@lru_cache(8)
-def _strata(count: int) -> Array:
-    rng = np.random.default_rng(0)
-    return np.array([rng.permutation(count) + rng.random() for _ in range(61)]) / count
+def _between_regimes(
+    events: list[Detection], average: HistoryAverage, outlier: Array
+) -> list[Detection]:
+    """Those of a plain signal's changes that part two regimes."""
+    model, z = average.modes.base, np.where(outlier[:, None], np.nan, average.z)
+    degree, floor = model.n // model.m - 1, np.diag(model.at().R) ** 0.5 / 10
+    onsets = set(significant_onsets(average.t, z, [d.onset for d in events], degree, floor))
+    return [event for event in events if event.onset in onsets]
 
 
-@kernel
-def _draw(
-    weights: Array,
-    marks: Array,
-    rates: Array,
-    first: int,
-    strata: Array,
-    odds: Array,
-    state: Array,
-    modes: Array,
-    changes: Array,
-    outlying: Array,
-) -> None:
-    """`state` has each draw's slot, its change, and how many choices it has made."""
-    for k in range(len(weights) - 1, first, -1):
-        last, known = k == len(weights) - 1, NONE
-        for draw in range(modes.shape[1]):
-            slot, change = state[0, draw], RESTART if last else state[1, draw]
-            if change != NONE:  # The history at k + 1 was born of several, so choose one.
-                total = 0.0
-                for s in range(SLOTS if change != known else 0):
-                    if change == MERGE:
-                        share = float(marks[k + 1, s, MERGED])
-                    elif marks[k, s, MODE] == TENTATIVE:
-                        share = 0.0
-                    else:
-                        share = (
-                            1.0 if change == RESTART else rates[change, min(marks[k, s, MODE], 1)]
-                        )
-                    total += weights[k, s] * share
-                    odds[s] = total
-                goal, slot = odds[-1] * strata[state[2, draw] % len(strata), draw], 0
-                while slot < SLOTS - 1 and odds[slot] <= goal:
-                    slot += 1
-                state[0, draw], state[2, draw], known = slot, state[2, draw] + 1, change
-            state[1, draw] = change = marks[k, slot, CHANGE]
-            modes[k, draw], outlying[k, draw] = marks[k, slot, MODE], marks[k, slot, OUTLYING]
-            changes[k, draw] = NONE if change == MERGE else change
+def _come_to_rest(average: HistoryAverage, P: Array, outlier: Array) -> None:
+    """In each stop, make the velocity zero and the position constant."""
+    m, tape, path = average.z.shape[1], average.plain, average.path
+    slow = (path[:, 1::2] ** 2).sum(axis=1) < 4 * np.einsum("kii->k", P[:, 1::2, 1::2])
+    if not slow.any():
+        return
+    z, scatter = np.where(outlier[:, None], np.nan, average.z), np.einsum("kii->k", tape.R[1:]) / m
+    evidence, _ = Rest(m).advance(z, scatter, np.zeros(len(z)), tape.score[1:])
+    for first, end in runs(stops(evidence) & slow):
+        path[first:end, ::2] = path[first:end, ::2].mean(axis=0)
+        path[first:end, 1::2] = 0.0

@@ -1,6 +1,7 @@
 """Smoothing readings: any smoother, on their fixes about the likeliest path."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -8,47 +9,38 @@ from trackkit._base.samples import Samples
 from trackkit._base.types import Array
 from trackkit._filter.fixes import at_distinct_times, motion_map
 from trackkit._filter.result import Result
-from trackkit._fitting.readings.fit import ReadingsFit
+from trackkit._fitting.readings.fit import ReadingsFit, with_maneuvers
 from trackkit._models.linear import with_matrices
 from trackkit._sensors.geometry import POSITION
 from trackkit._sensors.observability import NO_RANGE
-from trackkit._sensors.weighing import OUTLIER_NIS
-from trackkit._smoothing.contract import Smoother
-from trackkit._smoothing.events import worth_telling
-from trackkit._smoothing.jumps import Jumps
-from trackkit._smoothing.rts import Rts
+from trackkit._smoothing.contract import Smoother, takes_linearised
 from trackkit._smoothing.smooth import run_smoother
 
 
 def smooth_readings(fit: ReadingsFit, smoother: Smoother) -> tuple[ReadingsFit, Result, Array]:
-    """The fit with any further note, a row for each distinct time, and the wild readings."""
+    """The fit with any further note, a row for each distinct time, and the readings that are outliers."""
     path, readings, samples = fit.path, fit.readings, fit.fixes()
     assert path
     per, model = 1 + readings.has_doppler, fit.model
     z, R = _as_positions(fit, samples, per)
-    if isinstance(smoother, Jumps | Rts):
-        # In a few readings, or where the geometry is blind, no change of motion can be told either.
-        result = run_smoother(
-            samples, model, smoother if model.motion.maneuvers else Rts(), path.x[0], path.prior.P
-        )
-        if not path.bears_out(result.x[per - 1 :: per]):  # It has left the reach of the lines.
+    if takes_linearised(smoother):
+        start, hindsight = (path.x[0], path.prior.P), partial(with_maneuvers, fit)
+        result = run_smoother(samples, model, smoother, *start, for_hindsight=hindsight)
+        if not path.holds_at(result.x[per - 1 :: per]):
             fit, result = _along_the_path(fit, result, per)
     else:
         plain = Samples(z, samples.t, samples.seconds)
         result = run_smoother(plain, with_matrices(model, R=R), smoother)
-    outlying = (path.errors()[0] > OUTLIER_NIS) & (path.knee < 1e50)
+    outlying = path.errors()[0] > fit.outlier_nis
     result = at_distinct_times(
         replace(result, z=z), readings, outlying, fit.widening, motion_map(model)
     )
-    if isinstance(smoother, Jumps) and model.n == 2 * model.m:
-        v_std = np.sqrt(np.abs(result.P[:, 1, 1]))
-        told = worth_telling(result.detections, result.velocity, v_std, 0.0)
-        result = replace(result, detections=tuple(told))
     return fit, result, outlying
 
 
 def _along_the_path(fit: ReadingsFit, result: Result, per: int) -> tuple[ReadingsFit, Result]:
-    """The path itself, whose distance from the sensors may well be half as much again."""
+    """For an estimate that is too far from the linearisation point for the Jacobians to hold: the
+    path itself, with an error of half its distance from the sensors."""
     assert fit.path
     path, readings, to_position = fit.path, fit.readings, motion_map(fit.model)[POSITION]
     away = (
@@ -62,7 +54,7 @@ def _along_the_path(fit: ReadingsFit, result: Result, per: int) -> tuple[Reading
 
 
 def _as_positions(fit: ReadingsFit, samples: Samples, per: int) -> tuple[Array, Array]:
-    """The fixes of the place as positions and their noise. What one does not see is the path's."""
+    """The equivalent fixes as positions with their R. An unseen direction takes the path's value."""
     assert fit.path
     assert samples.reports.H is not None
     x, H, m = fit.path.x, samples.reports.H[per - 1 :: per], fit.model.m

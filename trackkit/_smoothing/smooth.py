@@ -1,5 +1,6 @@
 """`smooth`: a record through a smoother, at its own times or at others."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,10 +12,11 @@ from trackkit._base.errors import PluginError, TrackkitError
 from trackkit._base.samples import Samples, as_times, seconds_since
 from trackkit._base.types import Array, ArrayLike
 from trackkit._filter.result import Result, only_rows, with_forecast
-from trackkit._fitting.fit import ModelSpec, checked_record, model_from, with_maneuvers
+from trackkit._fitting.fit import checked_record, model_for_hindsight, model_from
 from trackkit._fitting.initial import noise_of
-from trackkit._fitting.spec import FitOptions
+from trackkit._fitting.spec import FitOptions, ModelSpec
 from trackkit._models.linear import LinearModel, per_sample
+from trackkit._parallel.limits import blas_limited
 from trackkit._plugins.errors import describe, plugin_errors
 from trackkit._plugins.registry import chosen, name_of, registry
 from trackkit._smoothing.contract import Record, Smoothed, Smoother
@@ -25,6 +27,7 @@ def make_smoother(name: str = "jumps", /, **options: Any) -> Smoother:
     return registry().make("smoother", name, Smoother, options)
 
 
+@blas_limited()
 def smooth(
     z: ArrayLike,
     t: ArrayLike = None,
@@ -93,14 +96,13 @@ def run_smoother(
     x0: ArrayLike = None,
     P0: ArrayLike = None,
     u: ArrayLike = None,
+    for_hindsight: Callable[[], LinearModel] | None = None,
 ) -> Result:
-    """`smooth`, for a record that has been checked."""
-    if isinstance(spec, FitOptions) and spec.agility is None:
-        spec = replace(spec, agility=0.0)  # Only a filter with a monitor has a use for it.
+    """`smooth`, for a record that has been checked. `for_hindsight` gives its maneuvering model."""
     finders = (
         partial(_sigma, samples, spec),
-        partial(model_from, spec, samples),
-        partial(with_maneuvers, spec, samples),
+        partial(model_from, spec, samples, alarms=False),
+        for_hindsight or partial(model_for_hindsight, spec, samples),
     )
     culprit = f"smoother {name_of(smoother)!r}"
     compass = np.eye(2) if samples.compass is None else samples.compass

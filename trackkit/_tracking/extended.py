@@ -1,7 +1,5 @@
 """Tracking readings: the same loop, monitors and beam, around the extended filter."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from trackkit._base.reports import Reports
@@ -11,10 +9,9 @@ from trackkit._filter.extended import ExtendedFilter
 from trackkit._filter.fixes import at_distinct_times, motion_map, sample_times
 from trackkit._filter.result import Result
 from trackkit._fitting.readings.acquisition import noise_for
-from trackkit._fitting.readings.fit import ReadingsFit
+from trackkit._fitting.readings.fit import ReadingsFit, with_maneuvers
 from trackkit._monitoring.contract import Monitor
 from trackkit._sensors.readings import Readings
-from trackkit._sensors.weighing import OUTLIER_NIS
 from trackkit._tracking.run import Run
 
 
@@ -25,23 +22,20 @@ class ReadingsTracker:
         self._fit, self._count = fit, 0
         self._filter = ExtendedFilter(fit.model, fit.judgement, searching=not fit.blind)
         start = fit.start.x, fit.start.P
-        self._run = Run(fit.model, monitor, update, blend, *start, filter_for=self._filter.bound_to)
+        model = with_maneuvers(fit) if blend else fit.model
+        self._run = Run(model, monitor, update, blend, *start, filter_for=self._filter.bound_to)
 
     def take(self, readings: Readings) -> tuple[Result, Array]:
-        """A row for each distinct time, and which readings were wild."""
+        """A row for each distinct time, and which readings were outliers."""
         fit, t, model = self._fit, sample_times(readings), self._run.model
         noise = noise_for(readings, fit.calibration)
         self._filter.give(fit.calibration.corrected(readings), noise, self._count)
         unknown = Reports(H=np.broadcast_to(0.0, (len(t), model.m, 1)))
         result = self._run.take(Samples(np.empty((len(t), model.m)), t, t, reports=unknown))
-        found = tuple(
-            replace(d, index=d.index - self._count, onset=d.onset - self._count)
-            for d in result.detections
-        )
         # Readings that came after the fit are given the last of its widening.
         widening = fit.widening if fit.widening is None or not self._count else fit.widening[-1:]
         self._count += len(t)
-        outlying = (self._filter.nis > OUTLIER_NIS) & (fit.judgement.knee < 1e50)
+        outlying = self._filter.nis > fit.outlier_nis
         return at_distinct_times(
-            replace(result, detections=found), readings, outlying, widening, motion_map(fit.model)
+            result, readings, outlying, widening, motion_map(fit.model)
         ), outlying

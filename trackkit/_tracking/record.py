@@ -3,17 +3,20 @@
 from dataclasses import replace
 
 from trackkit._base.samples import Samples
-from trackkit._base.types import ArrayLike
+from trackkit._base.types import Array, ArrayLike
 from trackkit._filter.result import Result
-from trackkit._fitting.fit import ModelSpec, checked_record, model_from
-from trackkit._fitting.initial import initial_outliers
+from trackkit._filter.start import initial_outliers
+from trackkit._fitting.fit import checked_record, model_from
+from trackkit._fitting.spec import ModelSpec
 from trackkit._models.linear import LinearModel
 from trackkit._monitoring.choice import DEFAULT_MONITOR, resolve_monitor
 from trackkit._monitoring.contract import Monitor
+from trackkit._parallel.limits import blas_limited
 from trackkit._parallel.progress import listening
 from trackkit._tracking.run import CHUNK, Run
 
 
+@blas_limited()
 def track(
     z: ArrayLike,
     t: ArrayLike = None,
@@ -74,26 +77,46 @@ def run_tracker(
     u: ArrayLike = None,
 ) -> Result:
     """`track`, for a record that has been checked."""
-    N, model = len(samples.z), model_from(spec, samples, maneuvers=blend)
-    u = model.motion.controls(u, N, model.dt)
+    model = model_from(spec, samples, maneuvers=blend)
+    tracker = FixTracker(model, monitor, update, blend, (x0, P0), min(len(samples.z), CHUNK))
+    return tracker.take(samples, model.motion.controls(u, len(samples.z), model.dt))
 
-    def tracked(monitor: Monitor | None, blend: bool, samples: Samples) -> Result:
-        run = Run(model, monitor, update, blend, x0, P0, min(N, CHUNK), samples.compass)
-        return run.take(samples, u)
 
-    if monitor and samples.reports.velocity is not None:
-        with listening(lambda _: None):
-            seen = tracked(
-                monitor, False, replace(samples, reports=samples.reports.without_velocity())
+class FixTracker:
+    """One target's state. It takes its samples all at once, or as they come."""
+
+    def __init__(
+        self,
+        model: LinearModel,
+        monitor: Monitor | None,
+        update: str,
+        blend: bool,
+        start: tuple[ArrayLike, ArrayLike],
+        capacity: int = CHUNK,
+    ) -> None:
+        self._given = model, monitor, update, blend, start, capacity
+        self._runs: list[Run] = []
+
+    def take(self, samples: Samples, u: Array | None = None) -> Result:
+        model, monitor, update, blend, start, capacity = self._given
+        if first := not self._runs:
+            # Where the velocity is reported, the monitor gets a filter that is not told of it.
+            apart = monitor and samples.reports.velocity is not None
+            for own in [(None, blend), (monitor, False)] if apart else [(monitor, blend)]:
+                self._runs.append(
+                    Run(model, own[0], update, own[1], *start, capacity, samples.compass)
+                )
+        result = self._runs[0].take(samples, u)
+        for watcher in self._runs[1:]:
+            with listening(lambda _: None):
+                seen = watcher.take(replace(samples, reports=samples.reports.without_velocity()), u)
+            result = replace(
+                result,
+                model=seen.model,
+                detections=seen.detections,
+                statistic=seen.statistic,
+                threshold=seen.threshold,
             )
-        result = replace(
-            tracked(None, blend, samples),
-            model=seen.model,
-            detections=seen.detections,
-            statistic=seen.statistic,
-            threshold=seen.threshold,
-        )
-    else:
-        result = tracked(monitor, blend, samples)
-    result.outlier[initial_outliers(result.model, samples.seconds, samples.z)] = True
-    return result
+        if first:
+            result.outlier[initial_outliers(result.model, samples.seconds, samples.z)] = True
+        return result

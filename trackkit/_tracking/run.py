@@ -9,7 +9,7 @@ from trackkit._base.samples import Samples
 from trackkit._base.types import Array, ArrayLike
 from trackkit._blending.blender import Blender
 from trackkit._filter.kalman import Filter
-from trackkit._filter.result import Detection, Result
+from trackkit._filter.result import Detection, Result, shifted
 from trackkit._filter.tape import VERDICT, inputs_for
 from trackkit._models.fitted import FittedModel, unwatched
 from trackkit._models.linear import LinearModel, carrying
@@ -23,6 +23,7 @@ from trackkit._tracking.finishing import Finish
 
 # Long enough to hide Python's cost, short enough for the tape to stay in the processor's cache.
 CHUNK = 4096
+_LEAST_CHUNK = 64  # For a feed that has only begun, whose tape should not take much memory.
 
 
 class Rows(NamedTuple):
@@ -53,6 +54,7 @@ class Run:
         compass: Array | None = None,
         filter_for: FilterFor = Filter,
     ) -> None:
+        self._capacity = capacity = max(capacity, _LEAST_CHUNK)
         self._loop, self.model = new_loop(
             model, monitor, update, x0, P0, capacity, blend, compass, filter_for
         )
@@ -60,9 +62,11 @@ class Run:
         self._finish = Finish.of(self.model)
 
     def take(self, samples: Samples, u: Array | None = None) -> Result:
-        """The next samples. Detections are numbered from the first of all."""
-        found = self._blank(len(samples.z))
-        return self._result(samples, found, self._fill(samples, u, found))
+        """The next samples. Detections are numbered from the first of these, so an onset that
+        lies before them is negative."""
+        found, first = self._blank(len(samples.z)), self._loop.count
+        detections = shifted(self._fill(samples, u, found), -first)
+        return self._result(samples, found, detections)
 
     def _blank(self, count: int) -> Rows:
         x, P, score, statistic = _together(count, (self.model.n,), (self.model.n,) * 2, (3,), ())
@@ -72,8 +76,8 @@ class Run:
 
     def _fill(self, samples: Samples, u: Array | None, found: Rows) -> list[Detection]:
         loop, tape, detections = self._loop, self._loop.tape, []
-        for begun in range(0, len(samples.z), CHUNK):
-            part, first = slice(begun, begun + CHUNK), loop.count
+        for begun in range(0, len(samples.z), self._capacity):
+            part, first = slice(begun, begun + self._capacity), loop.count
             t, controls = samples.seconds[part], u if u is None else u[part]
             reports = samples.reports[part]
             inputs = inputs_for(loop.model, t, samples.z[part], controls, loop.time, first, reports)
@@ -157,6 +161,8 @@ def _outliers(verdict: Array, detections: list[Detection]) -> Array:
     outlier = verdict == OUTLIER
     for detection in detections if outlier.any() else ():
         k = detection.index - 1
-        while k >= detection.onset and outlier[k]:  # These were the first signs of the jump.
+        while (
+            k >= max(detection.onset, 0) and outlier[k]
+        ):  # These were the first signs of the jump.
             outlier[k], k = False, k - 1
     return outlier

@@ -19,8 +19,9 @@ from trackkit._models.linear import LinearModel, altered
 from trackkit._monitoring.choice import make_monitor, resolve_monitor
 from trackkit._monitoring.thresholds.search import find_threshold
 from trackkit._plugins.options import parse_options
-from trackkit._recordings.jobs import Job
-from trackkit._results.sensor_outputs import readings_in
+from trackkit._recordings.job import Job
+from trackkit._recordings.pipeline import estimate
+from trackkit._recordings.readings import Network
 from trackkit._sensors.readings import Readings
 from trackkit._smoothing.smooth import make_smoother, smooth
 from trackkit._tracking.record import track
@@ -99,7 +100,7 @@ class Entrant:
             monitor=None if smoothing else resolve_monitor(self.spec.monitor, self.options),
             blend=self.spec.blend,
         )
-        return lambda run: job.estimate(_track_of(world, run, bool(self.model))).result
+        return lambda run: estimate(job, _track_of(world, run, bool(self.model))).result
 
     def with_options(self, **options: object) -> "Entrant":
         return replace(self, options=self.options | options)
@@ -112,7 +113,9 @@ def _track_of(world: World, run: Realisation, stated: bool) -> Track:
 
 def _informed(world: World, run: Realisation) -> tuple[Readings, Array]:
     """The readings with their true noise, and the true motions."""
-    return readings_in(_track_of(world, run, True), FitOptions()), motions_of(world.truth, run.t)
+    track = _track_of(world, run, True)
+    network = Network(track.coordinates.channels, Job(spec=FitOptions()))
+    return network.readings(network.rows_of(track)), motions_of(world.truth, run.t)
 
 
 def bound_of(contender: Contender, world: World, run: Realisation) -> Array:

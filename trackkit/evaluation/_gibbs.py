@@ -17,13 +17,13 @@ from trackkit._base.errors import TrackkitError
 from trackkit._base.samples import typical_step
 from trackkit._base.types import Array, ArrayLike, Matrix, Size
 from trackkit._filter.kalman import Filter
+from trackkit._filter.rts import linear_inputs, smoothed_tape
 from trackkit._filter.steps import blank_missing, predict
 from trackkit._filter.tape import inputs_for
 from trackkit._fitting.fit import checked_record, model_from
 from trackkit._models.linear import LinearModel, altered, trusting
 from trackkit._monitoring.choice import make_monitor
 from trackkit._sensors.faults import Faults
-from trackkit._smoothing.rts import linear_inputs, smoothed_tape
 from trackkit._tracking.record import run_tracker
 from trackkit.kernels import (
     ONE,

@@ -9,7 +9,7 @@ from typing import Any
 from trackkit._base.errors import TrackkitError, unknown
 from trackkit._base.samples import Samples
 from trackkit._base.types import ArrayLike
-from trackkit._fitting.select import fit_samples
+from trackkit._fitting.select import select_model
 from trackkit._fitting.spec import FitOptions
 from trackkit._formats.arrays import as_samples
 from trackkit._formats.toml import validated
@@ -135,7 +135,7 @@ def tune_record(
     if len(samples.z) < 10:
         raise TrackkitError(f"it takes at least 10 samples, got {len(samples.z)}")
     types = _option_types("monitor", monitor) | dict.fromkeys(("sigma", "q", "jitter"), float)
-    model = model or fit_samples(samples, FitOptions(kind))
+    model = model or select_model(samples, FitOptions(kind))
     score = partial(_length, samples, model, monitor, options or {})
     return search(
         partial(ordered_map, score, executor=executor), _typed(ranges, types), "description length"

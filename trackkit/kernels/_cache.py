@@ -9,6 +9,7 @@ process does while any others wait.
 
 import hashlib
 import inspect
+import logging
 import pickle
 import sys
 import uuid
@@ -62,8 +63,21 @@ class KernelCache(caching.FunctionCache):
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(Exception):
+        try:
             super().save_overload(signature, compiled)
+        except OSError as error:
+            _warn_unsaved(error.strerror)
+        except Exception:  # It cannot be pickled, as with some closures.
+            pass
+
+
+@cache
+def _warn_unsaved(cause: str) -> None:
+    logging.getLogger("trackkit").warning(
+        "The compiled code cannot be saved (%s), so the next run will compile it again; "
+        "NUMBA_CACHE_DIR names another folder.",
+        cause,
+    )
 
 
 class _Files:

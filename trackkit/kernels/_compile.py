@@ -11,7 +11,6 @@ from numba.extending import register_jitable
 
 from trackkit._base.types import Size
 from trackkit.kernels._cache import KernelCache, note_source
-from trackkit.kernels._pipeline import HelperCompiler, KernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -19,8 +18,24 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # is likely to save.
 LARGEST_COMPILED = 12
 
-# Without numba's runtime, handing an array to a helper costs no atomic reference count.
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_UNCACHED = (
+    "It cannot be saved, so every run will compile again; "
+    "set NUMBA_CACHE_DIR to a folder that can be written."
+)
+
+
+def _pipelines() -> tuple[dict[str, Any], dict[str, Any]]:
+    """The further options of a kernel and of a helper. With none, the compiler is numba's own."""
+    with suppress(ImportError, AttributeError):
+        from trackkit.kernels import _pipeline as own
+
+        if own.applies():
+            return {"pipeline_class": own.KernelCompiler}, {"pipeline_class": own.HelperCompiler}
+    return {}, {}
+
+
+_KERNEL, _HELPER = _pipelines()
 
 
 def size(n: int) -> Size:
@@ -33,8 +48,10 @@ def kernel(function: Function) -> Function:
 
     A kernel cannot allocate or return arrays: pass it the ones that it fills.
     """
-    compiled = numba.njit(function, pipeline_class=KernelCompiler, nogil=True, **_OPTIONS)
-    with suppress(RuntimeError, OSError):  # Neither the install nor the user's folder is writable.
+    # Without numba's runtime, handing an array to a helper costs no atomic reference count.
+    compiled = numba.njit(function, nogil=True, _nrt=False, **_OPTIONS, **_KERNEL)
+    # No folder is writable, or this numba's cache is built in another way.
+    with suppress(RuntimeError, OSError, AttributeError):
         compiled._cache = cache = KernelCache(function)  # noqa: SLF001 - There is no other way in.
         compiled.compile = cache.taking_turns(compiled.compile)
     return cast(Function, compiled)
@@ -45,7 +62,7 @@ def inline(function: Function) -> Function:
     note_source(function)
     return cast(
         Function,
-        register_jitable(pipeline_class=HelperCompiler, forceinline=True, **_OPTIONS)(function),
+        register_jitable(forceinline=True, **_OPTIONS, **_HELPER)(function),
     )
 
 
@@ -64,10 +81,15 @@ class _Announcer(event.Listener):
         self.said: set[str] = set()
 
     def on_start(self, compilation: Any) -> None:
-        function = compilation.data["dispatcher"].py_func
+        function = (dispatcher := compilation.data["dispatcher"]).py_func
         if not (function.__module__ or "").startswith("trackkit"):
             return
-        self._say("Compiling for this machine. It takes some seconds, and later runs reuse it.")
+        if not dispatcher.targetoptions.get("nogil"):  # It is a helper, and part of a kernel.
+            return
+        if isinstance(dispatcher._cache, KernelCache):  # noqa: SLF001
+            self._say("Compiling for this machine. It takes some seconds, and later runs reuse it.")
+        else:
+            self._say(f"Compiling for this machine. {_UNCACHED}")
         if what := function.__globals__.get("_COMPILES"):
             self._say(f"Compiling {what}.")
 

@@ -1,17 +1,24 @@
-"""numba's compiler, less the work that a kernel has no use for.
+"""numba's compiler, with each kernel optimised once. That saves a fifth of a first run.
 
 numba optimises each helper and turns it into machine code, and then does both again for every
-caller. Here a helper stays as LLVM's source until it is in a kernel, which is optimised once.
+caller. Here a helper stays as LLVM's source until it is in a kernel. This uses numba's private API,
+so `_compile` does without it wherever `applies` says no.
 """
 
 from typing import Any
 
 from llvmlite import binding
-from numba import types
-from numba.core import codegen, compiler, config, typed_passes
-from numba.core.compiler_machinery import register_pass
+from numba.core import codegen, compiler, config
 
-from trackkit.kernels._lowering import HelperLowering, KernelLowering, call_to
+
+def applies() -> bool:
+    """Whether this numba and llvmlite have all that is overridden or called here."""
+    overridden = "_optimize_functions", "_optimize_final_module", "_finalize_final_module"
+    return (
+        all(hasattr(codegen.JITCodeLibrary, name) for name in overridden)
+        and hasattr(compiler.Compiler, "compile_extra")
+        and hasattr(binding, "create_pass_builder")
+    )
 
 
 class _KernelLibrary(codegen.JITCodeLibrary):
@@ -39,63 +46,7 @@ class _HelperLibrary(_KernelLibrary):
         self._finalized = True
 
 
-class _Remembering:
-    """A typing context for one function, whose inference asks about each call again and again."""
-
-    def __init__(self, context: Any) -> None:
-        self._context, self._answers = context, dict[Any, Any]()
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._context, name)
-
-    def resolve_function_type(self, function: Any, kinds: Any, named: Any) -> Any:
-        key = function, tuple(kinds), tuple(dict(named).items())
-        if self._answers.get(key) is None:
-            self._answers[key] = self._context.resolve_function_type(function, kinds, named)
-        return self._answers[key]
-
-
-@register_pass(mutates_CFG=True, analysis_only=False)
-class _Inference(typed_passes.NopythonTypeInference):
-    _name = "trackkit_inference"
-
-    def run_pass(self, state: Any) -> bool:
-        context, state.typingctx = state.typingctx, _Remembering(state.typingctx)
-        try:
-            return super().run_pass(state)
-        finally:
-            state.typingctx = context
-
-
-@register_pass(mutates_CFG=True, analysis_only=False)
-class _Rewrites(typed_passes.NopythonRewrites):
-    """These serve new arrays, which no kernel makes, and the named fields of records."""
-
-    _name = "trackkit_rewrites"
-
-    def run_pass(self, state: Any) -> bool:
-        named = any(isinstance(kind, types.StringLiteral) for kind in state.typemap.values())
-        return named and super().run_pass(state)
-
-
-class _Compiler(compiler.Compiler):
-    lowering: type
-
-    def define_pipelines(self) -> list[Any]:
-        (pipeline,) = super().define_pipelines()
-        own = {
-            typed_passes.NopythonTypeInference: _Inference,
-            typed_passes.NopythonRewrites: _Rewrites,
-            typed_passes.NativeLowering: self.lowering,
-        }
-        pipeline.passes = [(own.get(step, step), words) for step, words in pipeline.passes]
-        pipeline.finalize()
-        return [pipeline]
-
-
-class KernelCompiler(_Compiler):
-    lowering = KernelLowering
-
+class KernelCompiler(compiler.Compiler):
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _KernelLibrary(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
@@ -105,9 +56,7 @@ class KernelCompiler(_Compiler):
 _helpers: dict[tuple[Any, ...], Any] = {}
 
 
-class HelperCompiler(_Compiler):
-    lowering = HelperLowering
-
+class HelperCompiler(compiler.Compiler):
     def compile_extra(self, function: Any) -> Any:
         """numba asks once for the kernels that call a helper, and again for the helpers that do."""
         key = function, self.state.args, self.state.flags.get_mangle_string()
@@ -124,5 +73,5 @@ class HelperCompiler(_Compiler):
         token = object().__sizeof__  # It must be a built-in function, and unlike any other.
         if compiled.library.calls_python:
             token = context.get_executable(compiled.library, compiled.fndesc, compiled.environment)
-        context.insert_func_defn([(call_to(compiled), token, compiled.fndesc.argtypes)])
+        context.insert_user_function(token, compiled.fndesc, [compiled.library])
         return compiled._replace(entry_point=token)

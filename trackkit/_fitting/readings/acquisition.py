@@ -16,6 +16,23 @@ from trackkit._filter.extended import ExtendedFilter, Judgement
 from trackkit._filter.fixes import motion_map, sample_times
 from trackkit._filter.relinearising import Noise
 from trackkit._filter.tape import Tape, inputs_for
+from trackkit._fitting.constants import (
+    FIRST_READINGS,
+    FIRST_SPAN,
+    FIRST_STEPS,
+    LEAST_NOISE,
+    LONGEST_SPAN,
+    PLUGIN_TRIAL_READINGS,
+    SCENE_READINGS,
+    SPAN_GROWTH,
+    START_LEAST_SPEED,
+    START_REACH,
+    START_SPEED,
+    TRIAL_Q_DECADES,
+    TRIAL_READINGS,
+    UNKNOWN_RANGE,
+    VELOCITY_STEPS,
+)
 from trackkit._fitting.readings.noise import errors_of, guessed_noise, rough_noise, with_noise
 from trackkit._models.linear import LinearModel
 from trackkit._motion.motion import Prior
@@ -25,8 +42,6 @@ from trackkit._sensors.observability import shortfall, steady_observer
 from trackkit._sensors.readings import Readings
 from trackkit._sensors.search import search, straight
 
-_TRIED = 2000, 150  # The readings that starts are tried on; and with a plugin's, which are slower.
-
 
 class Start(NamedTuple):
     prior: Prior
@@ -35,7 +50,7 @@ class Start(NamedTuple):
 
 
 def head(readings: Readings, count: int) -> Readings:
-    """So many of the first, and the rest of the last one's step."""
+    """The first `count` readings, and the rest of the last one's step."""
     return readings[: readings.first[readings.step[min(count, len(readings)) - 1] + 1]]
 
 
@@ -60,24 +75,24 @@ def filtered(
 
 
 def prior_about(readings: Readings, model: LinearModel, motion: Array, speed: float) -> Prior:
-    """A start that says little, but keeps the first readings near to their lines."""
-    sensors = readings.sensor_position[readings.from_sensor][:200]
-    size = straight(head(readings, 200), np.ones(len(readings)), 0.0).scene()[1][0]
+    """A vague start, which still keeps the estimate where the first Jacobians hold."""
+    sensors = readings.sensor_position[readings.from_sensor][:SCENE_READINGS]
+    size = straight(head(readings, SCENE_READINGS), np.ones(len(readings)), 0.0).scene()[1][0]
     away = motion[POSITION] - sensors.mean(axis=0) if len(sensors) else np.zeros(3)
-    reach = 0.3 * max(np.linalg.norm(away), size * (not readings.only_angles)) or size
-    speed_std = 2 * max(speed, 0.1 * reach / (np.ptp(readings.t) or 1.0))
+    reach = START_REACH * max(np.linalg.norm(away), size * (not readings.only_angles)) or size
+    speed_std = START_SPEED * max(speed, START_LEAST_SPEED * reach / (np.ptp(readings.t) or 1.0))
     back = np.linalg.pinv(motion_map(model))
     P = back @ np.diag(np.repeat([speed_std, reach], 3) ** 2) @ back.T
     # Any other state is an acceleration.
     rest = np.eye(model.n) - back @ motion_map(model)
-    return Prior(back @ motion, P + rest * (speed_std / (5 * (model.dt or 1.0))) ** 2)
+    return Prior(back @ motion, P + rest * (speed_std / (VELOCITY_STEPS * (model.dt or 1.0))) ** 2)
 
 
 def first_noise(readings: Readings) -> tuple[Calibration, Array]:
-    """A generous first estimate, and the least that a fit may find."""
-    few = head(readings, max(40, 6 * int(np.diff(readings.first).max())))
+    """A generous first estimate of each channel's noise, and the least that a fit may find."""
+    few = head(readings, max(FIRST_READINGS, FIRST_STEPS * int(np.diff(readings.first).max())))
     guess = guessed_noise(readings, straight(few, few.std, 0.0).scene()[1][0])
-    rough, least = rough_noise(readings), 1e-5 * guess
+    rough, least = rough_noise(readings), LEAST_NOISE * guess
     found = Calibration.of(np.where(rough > 0, np.maximum(rough, least), guess))
     for _ in range(2 * np.isnan(readings.std).any()):
         groups = straight(few, found.variance(few), few.t.mean())
@@ -96,27 +111,28 @@ def acquire(
     given: Prior | None,
 ) -> Start:
     """`model` has a process noise of 1 if that is `free`."""
-    tried, trials = head(readings, _TRIED[bool(readings.plugged)]), []
-    run = ExtendedFilter(model, Judgement.of(readings, robust=True), searching=False)
+    tried = head(readings, PLUGIN_TRIAL_READINGS if readings.plugged else TRIAL_READINGS)
+    trials = []
+    run = ExtendedFilter(model, Judgement.of(readings), searching=False)
     for motion, constant, error in _candidates(readings, calibration):
         prior = given or prior_about(
             readings, model, motion, float(np.linalg.norm(motion[VELOCITY]))
         )
         unit = error**2 / (model.dt or 1.0) ** (2 * model.n // model.m - 1)
-        for q in unit * 10.0 ** np.arange(-10, 3, 2) if free else [1.0]:
+        for q in unit * 10.0 ** np.array(TRIAL_Q_DECADES) if free else [1.0]:
             start = Start(prior, q, replace(calibration, constant=constant))
             trials.append((filtered(tried, model, np.array([q]), start, run)[1], start))
     return min(trials, key=lambda trial: trial[0])[1]
 
 
 def _candidates(readings: Readings, calibration: Calibration) -> list[tuple[Array, Array, float]]:
-    """Motions at the first time, each with its constants and the error of a place."""
+    """Motions at the first time, each with its constants and the error of a position."""
     found: list[tuple[Array, Array, float]] = []
-    count, observer = 12, steady_observer(readings)
+    count, observer = FIRST_SPAN, steady_observer(readings)
     while True:
-        part, count = head(readings, count), 4 * count
+        part, count = head(readings, count), SPAN_GROWTH * count
         groups = straight(part, calibration.variance(part), part.t.mean())
-        fault, last = shortfall(groups)[0], len(part) == len(readings) or count > 20_000
+        fault, last = shortfall(groups)[0], len(part) == len(readings) or count > LONGEST_SPAN
         if fault and last and not found:
             raise TrackkitError(fault)
         solutions = search(groups)
@@ -132,7 +148,10 @@ def _candidates(readings: Readings, calibration: Calibration) -> list[tuple[Arra
             if observer is not None:  # Any range would do.
                 away = np.linalg.norm((first - observer)[POSITION]) + 1e-9
                 scale = (
-                    max(size, 1000.0 if np.ptp(readings.sensor_position, axis=0).max() == 0 else 0)
+                    max(
+                        size,
+                        UNKNOWN_RANGE if np.ptp(readings.sensor_position, axis=0).max() == 0 else 0,
+                    )
                     / away
                 )
                 first, error = observer + (first - observer) * scale, error * scale

@@ -1,7 +1,7 @@
 """The scales and offsets that the geometry reveals.
 
-Only readings that say more than a place can reveal any. So they are taken in small groups, each
-with a place of its own, and a smooth path has no say: it would rather the whole track shrank. A
+Only redundant readings can reveal a bias. So they are taken in small groups, each with a position
+of its own. The smoothness of the path is left out, since it would favour a track that shrinks. A
 kind of bias is taken only if the evidence for it is strong, with the prior width that is likeliest.
 An offset that the geometry cannot show stays at zero, give or take half the noise.
 """
@@ -12,16 +12,24 @@ from typing import NamedTuple
 import numpy as np
 
 from trackkit._base.types import Array
+from trackkit._fitting.constants import (
+    BIAS_PRICE,
+    BIAS_ROUNDS,
+    BIAS_T_DEGREES,
+    MOST_BIASED_CHANNELS,
+    OFFSET_WIDTHS,
+    RANGE_SCALE,
+    SCALE_WIDTHS,
+    SLOW_WAVE,
+    SOUND_SCALE,
+    UNSEEN_INFORMATION,
+    UNSEEN_OFFSET,
+)
 from trackkit._sensors import geometry
 from trackkit._sensors.calibration import Calibration
 from trackkit._sensors.kinds import code_of
 from trackkit._sensors.readings import Readings, groups_of
 from trackkit._sensors.weighing import centre_groups, sums_of
-
-MOST_READINGS, _MOST_CHANNELS = 20_000, 200
-_PRICE = 12.0  # Of a kind of bias, in −2 log L.
-_UNSEEN = 0.5  # The offset that is allowed for, as a share of the noise.
-_TAIL = 3.0  # One sensor may be far worse than the rest.
 
 
 class _Unknowns(NamedTuple):
@@ -36,12 +44,14 @@ class _Unknowns(NamedTuple):
         C, seen = len(noise), np.bincount(readings.channel, minlength=len(noise))
         unknowns: list[tuple[int, Array, int, float]] = []
         codes = np.array([code_of(channel.kind) for channel in readings.channels])
-        sound = 0.002 * (readings.space.slowness > 1e-6)  # Its speed is never known exactly.
-        for code, unit in ((geometry.RANGE, 0.005), (geometry.ARRIVAL, sound)):
+        sound = SOUND_SCALE * (readings.space.slowness > SLOW_WAVE)
+        for code, unit in ((geometry.RANGE, RANGE_SCALE), (geometry.ARRIVAL, sound)):
             if unit and seen[codes == code].any():
                 unknowns.append((1, codes == code, -1 - code, unit))
-        for c in np.argsort(-seen, kind="stable")[: min(np.count_nonzero(seen), _MOST_CHANNELS)]:
-            unknowns.append((0, np.arange(C) == c, readings.family[c], _UNSEEN * noise[c]))
+        for c in np.argsort(-seen, kind="stable")[
+            : min(np.count_nonzero(seen), MOST_BIASED_CHANNELS)
+        ]:
+            unknowns.append((0, np.arange(C) == c, readings.family[c], UNSEEN_OFFSET * noise[c]))
         pattern = np.zeros((len(unknowns), 2, C))
         for i, (part, channels, _, _) in enumerate(unknowns):
             pattern[i, part] = channels
@@ -59,7 +69,7 @@ def with_biases(
     first: Array,
     free: Array,
 ) -> Calibration:
-    """From the uncentred `jacobians` of corrected readings, in groups that have the `free` motions."""
+    """From the uncentred `jacobians` of corrected readings. Each group has `free` motions."""
     unknowns, at = _Unknowns.of(readings, calibration.noise), readings.channel
     offsets, scales = unknowns.pattern.transpose(1, 2, 0) * unknowns.unit
     columns = np.hstack([jacobians, offsets[at] + scales[at] * readings.value[:, None]])
@@ -79,7 +89,7 @@ def with_biases(
     stds = np.tensordot(np.sqrt(np.diag(covariance)) * unknowns.unit, unknowns.pattern, 1)
     shown = 1 - np.diag(_posterior(A, y, 1.0 * (unknowns.kind >= 0))[1])
     for kind in np.unique(unknowns.kind[unknowns.kind >= 0]):
-        if not widths[own := unknowns.kind == kind].any() and shown[own].sum() < 1e-3:
+        if not widths[own := unknowns.kind == kind].any() and shown[own].sum() < UNSEEN_INFORMATION:
             covariance[own, own] = 1.0
     sizes, ways = np.linalg.eigh(covariance)
     kept = np.flatnonzero(sizes > 1e-6)[::-1]
@@ -118,17 +128,19 @@ def _widths(A: Array, y: Array, kinds: Array) -> Array:
     widths = np.zeros(len(y))
 
     def merit(trial: Array) -> float:
-        return _posterior(A, y, trial)[2] - _PRICE * len(np.unique(kinds[trial > 0]))
+        return _posterior(A, y, trial)[2] - BIAS_PRICE * len(np.unique(kinds[trial > 0]))
 
     for kind in np.tile(np.unique(kinds), 2):
-        sizes = np.r_[0.0, 2.0 ** np.arange(-3, 6 if kind < 0 else 9)]
+        sizes = np.r_[0.0, 2.0 ** np.array(SCALE_WIDTHS if kind < 0 else OFFSET_WIDTHS)]
         widths = max((np.where(kinds == kind, size, widths) for size in sizes), key=merit)
     usual = widths.copy()
-    for _ in range(10):
+    for _ in range(BIAS_ROUNDS):
         found, covariance, _ = _posterior(A, y, widths)
         squares = found**2 + np.diag(covariance)
         for kind in np.unique(kinds[(kinds >= 0) & (usual > 0)]):
             own = kinds == kind
-            widths[own] = np.sqrt((_TAIL * usual[own] ** 2 + squares[own]) / (_TAIL + 1))
+            widths[own] = np.sqrt(
+                (BIAS_T_DEGREES * usual[own] ** 2 + squares[own]) / (BIAS_T_DEGREES + 1)
+            )
             usual[own] *= np.sqrt(np.mean(squares[own] / widths[own] ** 2))
     return widths

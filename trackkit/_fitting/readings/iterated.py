@@ -1,7 +1,7 @@
-"""The likeliest path through some readings, by Gauss and Newton's method.
+"""The iterated smoother: the likeliest path through some readings, by the Gauss-Newton method.
 
 The readings are linearised about the path so far and condensed to fixes, and the linear smoother
-gives the next path. A step is shortened until the readings bear out what their lines promised.
+gives the next path. A step is shortened until the loss falls as the Jacobians predict.
 """
 
 import copy
@@ -15,15 +15,35 @@ from trackkit._filter.fixes import condensed, motion_map, sample_times
 from trackkit._filter.kalman import Filter
 from trackkit._filter.rts import smooth_backward
 from trackkit._filter.tape import Inputs, Tape, inputs_for
-from trackkit._fitting.readings.biases import MOST_READINGS, with_biases
+from trackkit._fitting.constants import (
+    ANGLES_SLACK,
+    BACKTRACK,
+    BACKTRACKS,
+    GROUP_GAP,
+    GROUP_GAP_QUANTILE,
+    HEIGHT_Q_GAIN,
+    LOG_Q_STEP,
+    LOG_Q_TOLERANCE,
+    LOSS_SLACK,
+    LOSS_SLACK_EACH,
+    MOST_READINGS,
+    SETTLED_STEP,
+    VALID_CONSTANT,
+    VALID_EACH,
+    VALID_FACTOR,
+)
+from trackkit._fitting.readings.biases import with_biases
 from trackkit._fitting.readings.noise import studentised, with_correlation, with_noise
 from trackkit._models.linear import LinearModel
 from trackkit._motion.motion import Prior
 from trackkit._sensors.calibration import Calibration
 from trackkit._sensors.geometry import RESIDUAL
 from trackkit._sensors.readings import Readings, groups_of
+from trackkit._sensors.robust import (
+    robust_loss,
+)
 from trackkit._sensors.search import ties_of
-from trackkit._sensors.weighing import centre_groups, fitted_variance, misfit, weighed
+from trackkit._sensors.weighing import centre_groups, fitted_variance, weighed
 
 
 class IteratedSmoother:
@@ -41,10 +61,10 @@ class IteratedSmoother:
         x: Array,
         prior: Prior,
         anchored: bool,
-        knee: float,
+        threshold: float,
     ) -> None:
         self.readings, self.model, self.q, self.calibration = readings, model, q, calibration
-        self.x, self.prior, self.anchored, self.knee = x, prior, anchored, knee
+        self.x, self.prior, self.anchored, self.threshold = x, prior, anchored, threshold
         self._motion, self._per = motion_map(model), 1 + readings.has_doppler
         t = sample_times(readings)
         self._inputs, self._filter = inputs_for(model, t, np.zeros((0, model.m))), Filter(model)
@@ -62,7 +82,7 @@ class IteratedSmoother:
         self.variance = self.calibration.variance(readings)
         self.jacobians = self.calibration.corrected(readings).jacobians(self.motions, readings.step)
         self.weight, misfits = weighed(
-            self.jacobians, self.variance, readings.tie, readings.first, self.knee
+            self.jacobians, self.variance, readings.tie, readings.first, self.threshold
         )
         self._inflation = self.calibration.inflation[readings.channel]
         self.weight /= self._inflation
@@ -107,29 +127,32 @@ class IteratedSmoother:
         """Take one step. Returns its mean square, in the readings' variances."""
         before, residual, misfit_before = self.x, self.jacobians[:, RESIDUAL], self.misfit
         # Angles suit a path that shrinks onto their sensor. Only the whole likelihood objects.
-        most = self.cost() + 0.1 if self.readings.only_angles else math.inf
+        most = self.cost() + ANGLES_SLACK if self.readings.only_angles else math.inf
         change = self._smoothed(self._fixes(self.jacobians, before), self._start()) - before
         self.P, moved = self._tape.P[self._per :: self._per].copy(), self._along(change)
-        for share in (*0.4 ** np.arange(6), 0.0):
-            promised = misfit((residual - share * moved) ** 2 / self.variance, self.knee)
+        for share in (*BACKTRACK ** np.arange(BACKTRACKS), 0.0):
+            promised = robust_loss((residual - share * moved) ** 2 / self.variance, self.threshold)
             self.x = before + share * change
             self.weigh()
             allowed = max(float((promised / self._inflation).sum()), misfit_before)
-            borne_out = self.misfit <= allowed + 1 + 0.02 * len(moved)
+            borne_out = self.misfit <= allowed + LOSS_SLACK + LOSS_SLACK_EACH * len(moved)
             if borne_out and (most == math.inf or self.cost() <= most):
                 break
         return float(np.mean(moved**2 / self.variance)) * bool(share)
 
-    def bears_out(self, x: Array) -> bool:
-        """Whether the readings suit these states, which their lines gave, nearly as well."""
+    def holds_at(self, x: Array) -> bool:
+        """Whether the readings suit these states nearly as well, so that the Jacobians hold there."""
         other = copy.copy(self)
         other.x = x
         other.weigh()
-        return other.misfit <= 1.5 * self.misfit + 0.2 * len(self.readings) + 10
+        return (
+            other.misfit
+            <= VALID_FACTOR * self.misfit + VALID_EACH * len(self.readings) + VALID_CONSTANT
+        )
 
     def settle(self, most: int) -> None:
         for _ in range(most):
-            if self.improve() < 1e-4:
+            if self.improve() < SETTLED_STEP:
                 break
 
     def response(self, shift: Array) -> tuple[Array, Array]:
@@ -150,16 +173,16 @@ class IteratedSmoother:
         fitted = fitted_variance(h, self.P, readings.step, self.weight, readings.tie)
         return studentised(self.jacobians[:, RESIDUAL], fitted, self.weight, self.variance)
 
-    def fit_noise(self, least: Array, inflation: bool) -> None:
+    def fit_noise(self, least: Array, correlated: bool) -> None:
         self.calibration = with_noise(self.calibration, self.readings, *self.errors(), least)[0]
-        if inflation:
+        if correlated:
             self.calibration = with_correlation(
                 self.calibration, self.readings, self.jacobians[:, RESIDUAL]
             )
         self.weigh()
 
     def fit_q(self, least: float) -> None:
-        """The level axes share theirs. A height has its own, if the readings ask for it."""
+        """The horizontal axes share a process noise. A height has its own if that is likelier."""
         from scipy.optimize import minimize_scalar
 
         fixes = self._fixes(self.jacobians, self.x)
@@ -169,23 +192,27 @@ class IteratedSmoother:
                 self._filtered(fixes, self.q * np.exp(step * axes), self._start())
                 return self._fix_cost()
 
-            lowest = min(max(math.log(least / self.q[axes].min()), -5.0), 0.0)
-            found = minimize_scalar(cost, bounds=(lowest, 5.0), options={"xatol": 0.3})
+            lowest = min(max(math.log(least / self.q[axes].min()), -LOG_Q_STEP), 0.0)
+            found = minimize_scalar(
+                cost, bounds=(lowest, LOG_Q_STEP), options={"xatol": LOG_Q_TOLERANCE}
+            )
             return self.q * np.exp(found.x * axes), cost(0.0) - found.fun
 
         axes = np.arange(len(self.q))
         self.q = best(axes >= 0)[0]
-        if len(axes) == 3 and (found := best(axes == 2))[1] > 2:
+        if len(axes) == 3 and (found := best(axes == 2))[1] > HEIGHT_Q_GAIN:
             self.q = found[0]
 
     def fit_biases(self) -> None:
-        """In groups of steps that are just long enough to hear each sensor."""
+        """From groups of steps that are just long enough to hold a reading of each sensor."""
         readings, d = self.readings, self.readings.space.axes
         free = np.r_[np.arange(d * readings.has_doppler), 3 + np.arange(d)]
         steps, channels = len(readings.first) - 1, len(np.unique(readings.channel))
         each = round(min(channels, 2 * len(free) + 2) * steps / len(readings)) or 1
         gaps = np.diff(readings.t[readings.first[:-1]], prepend=-np.inf)
-        new = (np.arange(steps) % each == 0) | (gaps > 10 * np.quantile(gaps, 0.9, method="lower"))
+        new = (np.arange(steps) % each == 0) | (
+            gaps > GROUP_GAP * np.quantile(gaps, GROUP_GAP_QUANTILE, method="lower")
+        )
         group = groups_of(np.r_[np.flatnonzero(new), steps])[readings.step]
         rows = np.flatnonzero(group % -(-len(readings) // MOST_READINGS) == 0)
         rows = rows[np.lexsort([ties_of(readings)[rows], group[rows]])]
@@ -197,7 +224,7 @@ class IteratedSmoother:
         self.weigh()
 
     def fit_constants(self) -> None:
-        """Those that only the path can show: a carrier, and the size of each jump in a bias."""
+        """The constants that only the path can show: a carrier, and the size of each jump in a bias."""
         readings, found = self.readings, self.calibration
         kinds = [readings.family == f for f in np.unique(readings.family[readings.floating])]
         shifts = [1.0 * own[readings.channel] for own in kinds]

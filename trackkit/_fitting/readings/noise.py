@@ -1,7 +1,7 @@
 """Each sensor's noise, from the residuals of its readings.
 
-A residual is smaller than its error by the share that went into the estimate, its leverage. Wild
-ones are left out. A sensor with few readings borrows from the others of its kind.
+A residual is smaller than its error by the share that went into the estimate, its leverage.
+Outliers are left out. A sensor with few readings borrows from the others of its kind.
 """
 
 from dataclasses import replace
@@ -9,18 +9,29 @@ from dataclasses import replace
 import numpy as np
 
 from trackkit._base.types import Array
-from trackkit._fitting.initial import chord_residuals, spread
+from trackkit._fitting.constants import (
+    BORROWED_DEGREES,
+    BORROWED_RATIO,
+    CLEAR_CORRELATION,
+    ENOUGH_DEGREES,
+    FEWEST_FOR_ROUGHNESS,
+    GUESSED_ANGLE,
+    GUESSED_LENGTH,
+    GUESSED_OTHER,
+    LONE_OUTLIER_LEVEL,
+    MEDIAN_CHI2,
+    MOST_CORRELATION,
+    RESIDUAL_CLIP,
+    TRIM_NIS,
+    TRIM_ROUNDS,
+)
 from trackkit._sensors import geometry
 from trackkit._sensors.calibration import Calibration
 from trackkit._sensors.kinds import Coordinate, code_of
 from trackkit._sensors.readings import Readings
+from trackkit._sensors.roughness import chord_residuals, spread
 from trackkit._sensors.search import Groups
 from trackkit._sensors.weighing import fitted_variance, weighed
-
-_BORROWED = 20.0  # Degrees of freedom.
-_ENOUGH = 15.0  # From so many, a median can be trusted.
-_CUT = 16.0
-_MOST_ALIKE = 0.8
 
 
 def guessed_noise(readings: Readings, size: float) -> Array:
@@ -31,12 +42,12 @@ def guessed_noise(readings: Readings, size: float) -> Array:
         if np.isfinite(stated).any():
             noise[number] = np.nanmedian(stated)
         elif code in (geometry.BEARING, geometry.ELEVATION):
-            noise[number] = 1.0
+            noise[number] = GUESSED_ANGLE
         elif code <= geometry.ARRIVAL or isinstance(channel.kind, Coordinate):
-            noise[number] = 0.01 * size
+            noise[number] = GUESSED_LENGTH * size
         else:
             kin = readings.value[readings.family[readings.channel] == readings.family[number]]
-            noise[number] = 0.03 * (np.std(kin) if len(kin) else 0.0) or 1.0
+            noise[number] = GUESSED_OTHER * (np.std(kin) if len(kin) else 0.0) or 1.0
     return noise
 
 
@@ -45,7 +56,7 @@ def rough_noise(readings: Readings) -> Array:
     noise = np.zeros(len(readings.channels))
     for number, channel in enumerate(readings.channels):
         own = (readings.channel == number) & (readings.tie < 0)
-        if own.sum() >= 8:
+        if own.sum() >= FEWEST_FOR_ROUGHNESS:
             y, period = readings.value[own], channel.kind.period
             y = np.unwrap(y, period=period) if period else y
             noise[number] = spread(chord_residuals(readings.t[own], y[:, None]))
@@ -63,28 +74,30 @@ def studentised(
 
 
 def errors_of(groups: Groups, motions: Array, covariances: Array) -> tuple[Array, Array]:
-    """The same, for sources with these estimates."""
+    """`studentised`, for the readings of sources with these estimates."""
     jacobians = groups.jacobians(motions)
-    weight, _ = weighed(jacobians, groups.variance, groups.tie, groups.first, groups.knee)
+    weight, _ = weighed(jacobians, groups.variance, groups.tie, groups.first, groups.threshold)
     fitted = fitted_variance(jacobians[:, :6], covariances, groups.at, weight, groups.tie)
     return studentised(jacobians[:, geometry.RESIDUAL], fitted, weight, groups.variance)
 
 
 def _pooled(squares: Array, free: Array) -> tuple[float, float]:
-    """The variance of these errors without the wild ones, and its degrees of freedom."""
+    """The variance of these errors without their outliers, and its degrees of freedom."""
     from scipy.special import stdtrit
 
     if (freedom := free.sum()) < 0.5:
         return np.nan, 0.0
-    if freedom < _ENOUGH:
-        # Only the worst can be told to be wild, by Student's test against the rest.
+    if freedom < ENOUGH_DEGREES:
+        # Only the worst can be told to be an outlier, by Student's test against the rest.
         rest = (squares @ free - squares.max() * free[squares.argmax()]) / max(freedom - 1, 0.5)
-        outlying = freedom > 1.9 and squares.max() > stdtrit(freedom - 1, 1e-4) ** 2 * rest
+        outlying = (
+            freedom > 1.9 and squares.max() > stdtrit(freedom - 1, LONE_OUTLIER_LEVEL) ** 2 * rest
+        )
         return (rest, freedom - 1) if outlying else (squares @ free / freedom, freedom)
-    variance = np.quantile(squares, 0.5, weights=free, method="inverted_cdf") / 0.455
+    variance = np.quantile(squares, 0.5, weights=free, method="inverted_cdf") / MEDIAN_CHI2
     variance = variance or squares @ free / freedom
-    for _ in range(4):
-        kept = free * (squares <= _CUT * variance)
+    for _ in range(TRIM_ROUNDS):
+        kept = free * (squares <= TRIM_NIS * variance)
         variance = squares @ kept / kept.sum()
     return float(variance), float(kept.sum())
 
@@ -106,27 +119,31 @@ def with_noise(
         for number in np.flatnonzero(readings.family == family) if freedom else ():
             own = kin[readings.channel[kin] == number]
             variance, count = common, 0.0
-            if free[own].sum() >= _ENOUGH:
+            if free[own].sum() >= ENOUGH_DEGREES:
                 variance, count = _pooled(squares[own], free[own])
-            borrowed = np.clip(common, variance / 2, variance * 2)
-            noise[number] = np.sqrt((count * variance + _BORROWED * borrowed) / (count + _BORROWED))
+            borrowed = np.clip(common, variance / BORROWED_RATIO, variance * BORROWED_RATIO)
+            noise[number] = np.sqrt(
+                (count * variance + BORROWED_DEGREES * borrowed) / (count + BORROWED_DEGREES)
+            )
     return replace(calibration, noise=np.maximum(noise, least)), fewest
 
 
 def with_correlation(
     calibration: Calibration, readings: Readings, residual: Array, group: Array | int = 0
 ) -> Calibration:
-    """With how alike each kind's errors are from one reading of a sensor to its next."""
+    """With the variance inflation that each kind's correlation from reading to reading gives."""
     series = readings.channel + len(readings.channels) * np.asarray(group)
     order = np.lexsort([readings.t, series])
-    z = np.clip(residual / np.sqrt(calibration.variance(readings)), -3, 3)[order]
+    z = np.clip(residual / np.sqrt(calibration.variance(readings)), -RESIDUAL_CLIP, RESIDUAL_CLIP)[
+        order
+    ]
     kinds, inflation = readings.family[readings.channel[order]], np.ones(len(readings.channels))
     for family in np.unique(kinds):
         pairs = np.flatnonzero((np.diff(series[order]) == 0) & (kinds[1:] == family))
-        if len(pairs) > _ENOUGH:
+        if len(pairs) > ENOUGH_DEGREES:
             a, b = z[pairs], z[pairs + 1]
-            alike = float(2 * a @ b / (a @ a + b @ b + 1e-300))
-            if alike > 3 / np.sqrt(len(pairs)):
-                alike = min(alike, _MOST_ALIKE)
-                inflation[readings.family == family] = (1 + alike) / (1 - alike)
+            correlation = float(2 * a @ b / (a @ a + b @ b + 1e-300))
+            if correlation > CLEAR_CORRELATION / np.sqrt(len(pairs)):
+                correlation = min(correlation, MOST_CORRELATION)
+                inflation[readings.family == family] = (1 + correlation) / (1 - correlation)
     return replace(calibration, inflation=inflation)

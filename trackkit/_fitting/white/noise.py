@@ -11,19 +11,37 @@ from trackkit._base.caching import once
 from trackkit._base.types import Array
 from trackkit._filter.kalman import Filter
 from trackkit._filter.tape import Inputs, Tape, inputs_for
-from trackkit._fitting import initial
+from trackkit._fitting.constants import (
+    COST_TOLERANCE,
+    GATE_BASE,
+    GATE_MARGIN,
+    GATE_PER_AXIS,
+    GATE_QUANTILE,
+    LEAST_INLIERS,
+    LOG_LIMITS,
+    LOG_Q_GRID,
+    LOG_SIGMA_GRID_WITH_JITTER,
+    LOG_TOLERANCE,
+    MIXTURE_ROUNDS,
+    QUIET_QUANTILE,
+    QUIET_RANGE,
+    QUIET_WINDOW,
+    SIMPLEX_CALLS,
+    SIMPLEX_EDGES,
+    START_SAMPLES,
+    WINDOW_START,
+)
 from trackkit._models.fitted import ORDERS, FittedModel
 from trackkit._models.linear import altered
 from trackkit._motion.motion import Prior
 from trackkit._sensors.faults import Faults
-
-# Process noise is judged on windows of this many samples, of which most hold no jump.
-_WINDOW = 30
+from trackkit._sensors.robust import robust_loss, robust_threshold
+from trackkit._sensors.roughness import Parts, least_noise, roughness
 
 
 def least_gate(axes: int) -> float:
     """A NIS that noise alone passes about once in a million samples."""
-    return 21.0 + 3.3 * axes
+    return GATE_BASE + GATE_PER_AXIS * axes
 
 
 @dataclass(frozen=True)
@@ -39,7 +57,7 @@ class Noise:
 class Likelihood:
     """The cost of trial noises on some stretches of a record."""
 
-    def __init__(self, parts: list[tuple[Array, Array]], kind: str, dt: float, stale: bool) -> None:
+    def __init__(self, parts: Parts, kind: str, dt: float, stale: bool) -> None:
         self.parts, self.dt, self.order, self._stale = parts, dt, ORDERS[kind], stale
         self.axes = parts[0][1].shape[1]
         self._unit = FittedModel(kind, self.axes, sigma=1.0, q=1.0, dt=dt)
@@ -52,11 +70,11 @@ class Likelihood:
 
     @once
     def roughness(self) -> Array:
-        return initial.roughness(self.parts)
+        return roughness(self.parts)
 
     def least_noise(self, smooth: bool) -> Array:
         if smooth not in self._floors:
-            self._floors[smooth] = initial.least_noise(self.parts, smooth)
+            self._floors[smooth] = least_noise(self.parts, smooth)
         return self._floors[smooth]
 
     def q_for(self, sigma: float, ratio: float) -> float:
@@ -80,31 +98,27 @@ class Likelihood:
             yield self._tape if whole else Tape._make(array[:rows] for array in self._tape)
 
     def scores(self, noise: Noise) -> Array:
-        # Every kind of model is judged on the same samples, whatever its start uses up.
-        return np.concatenate([tape.score[3:].copy() for tape in self.tapes(noise)])
+        return np.concatenate([tape.score[START_SAMPLES:].copy() for tape in self.tapes(noise)])
 
     def window_costs(self, noise: Noise, qs: Array) -> Array:
         """The cost of each q on each window, starting loosely from where `noise` had got to."""
         trials = [self._prepared(replace(noise, q=q)) for q in qs]
-        short, costs = Tape.blank(_WINDOW + 1, self._unit.n, self.axes), []
+        short, costs = Tape.blank(QUIET_WINDOW + 1, self._unit.n, self.axes), []
         for stretch, tape in enumerate(self.tapes(noise)):
-            for first in range(self.order + 1, len(tape.t) - _WINDOW, _WINDOW):
-                short.begin(Prior(tape.x[first], 10 * tape.P[first]), trusted=True)
+            for first in range(self.order + 1, len(tape.t) - QUIET_WINDOW, QUIET_WINDOW):
+                short.begin(Prior(tape.x[first], WINDOW_START * tape.P[first]), trusted=True)
                 short.t[0] = tape.t[first]
                 for run, inputs in trials:
-                    run(inputs[stretch], first, short, 1, _WINDOW + 1, first)
+                    run(inputs[stretch], first, short, 1, QUIET_WINDOW + 1, first)
                     costs.append(self.cost(short.score[1:]))
         return np.reshape(costs, (-1, len(qs))).T
 
     def cost(self, score: Array) -> float:
-        """−log L, but for a NIS past the knee, which then neither raises nor lowers the scale.
-
-        At most a tenth of the samples are past it, or a parked target could set the scale for all.
-        """
+        """The robust −log L of a tape's scores."""
         nis, root, count = np.fmax(score[:, 0], 0.0), score[:, 1], score[:, 2]
-        most = int(0.9 * len(nis))
-        knee = max(10.0 + 2 * self.axes, np.partition(nis, most)[most] if len(nis) else 0.0)
-        misfit = np.minimum(nis, knee) + count * np.log(np.maximum(nis / knee, 1.0))
+        most = int(LEAST_INLIERS * len(nis))
+        largest_inlier = np.partition(nis, most)[most] if len(nis) else 0.0
+        misfit = robust_loss(nis, max(robust_threshold(self.axes), largest_inlier))
         # A sample that was set aside as stale must not come free, so costs are per sample used.
         used = max(count.sum(), 1.0)
         return float((misfit.sum() / 2 - np.log(root).sum()) * len(nis) * self.axes / used)
@@ -113,12 +127,17 @@ class Likelihood:
         return replace(noise, cost=self.cost(self.scores(noise)))
 
 
-def minimise(cost: Callable[[Array], float], start: Array, steps: Array, calls: int) -> Array:
+def _minimise(cost: Callable[[Array], float], start: Array, steps: Array) -> Array:
     """A short Nelder-Mead search, from a simplex with edges `steps`."""
     from scipy import optimize
 
     simplex = np.vstack([start, start + np.diag(steps)])
-    options = {"initial_simplex": simplex, "xatol": 0.05, "fatol": 0.1, "maxfev": calls}
+    options = {
+        "initial_simplex": simplex,
+        "xatol": LOG_TOLERANCE,
+        "fatol": COST_TOLERANCE,
+        "maxfev": SIMPLEX_CALLS,
+    }
     return np.asarray(optimize.minimize(cost, start, method="Nelder-Mead", options=options).x)
 
 
@@ -131,7 +150,7 @@ def best_noise(likelihood: Likelihood, given: dict[str, float], jitter: float = 
     floor = float(np.sqrt(np.mean(likelihood.least_noise(smooth) ** 2)))
 
     def trial(logs: Array) -> Noise:
-        factors = np.exp(np.clip(logs, -35, 25))
+        factors = np.exp(np.clip(logs, *LOG_LIMITS))
         found = {
             "sigma": max(noise * factors[0], floor),
             "q": likelihood.q_for(noise, factors[1]),
@@ -141,39 +160,39 @@ def best_noise(likelihood: Likelihood, given: dict[str, float], jitter: float = 
 
     tried = cache(likelihood.tried)  # Trials that differ only in what is held are the same.
     size = 3 if jitter else 2
-    scales = (-2.0, -0.7) if jitter else (0.0,)
-    grid = [np.array([s, r, 0.0])[:size] for s in scales for r in range(-22, 6, 3)]
+    scales = LOG_SIGMA_GRID_WITH_JITTER if jitter else (0.0,)
+    grid = [np.array([s, r, 0.0])[:size] for s in scales for r in LOG_Q_GRID]
     start = min(grid, key=lambda logs: trial(logs).cost)
-    return trial(minimise(lambda x: trial(x).cost, start, np.array([-0.3, 1.5, 0.5])[:size], 90))
+    return trial(_minimise(lambda x: trial(x).cost, start, np.array(SIMPLEX_EDGES[:size])))
 
 
 def quiet_q(likelihood: Likelihood, noise: Noise) -> float:
     """The process noise of a quiet window.
 
-    The most likely q has to explain the jumps too, and a filter with it would follow them without
-    a word. So windows are modelled as a mixture of values of q, and the one just below the median
+    The most likely q has to explain the jumps too, and a filter with it would follow them with
+    no alarm. So windows are modelled as a mixture of values of q, and the one just below the median
     is taken. The values are half-decades of the ratio to the measurement noise, which lets tracks
     share their calibrated thresholds.
     """
     unit = likelihood.q_for(noise.sigma, 1.0)
     top = round(2 * math.log10(max(noise.q / unit, 1e-16)))
     # Below this, a window cannot tell one q from another.
-    bottom = round(4 * likelihood.order * math.log10(2 / _WINDOW))
-    if top <= bottom or likelihood.count < 2 * _WINDOW:
+    bottom = round(4 * likelihood.order * math.log10(2 / QUIET_WINDOW))
+    if top <= bottom or likelihood.count < 2 * QUIET_WINDOW:
         return unit * 10 ** (top / 2)
-    qs = unit * 10 ** (np.arange(max(bottom, top - 6), top + 3) / 2)
+    qs = unit * 10 ** (np.arange(max(bottom, top + QUIET_RANGE[0]), top + QUIET_RANGE[1]) / 2)
     costs = likelihood.window_costs(noise, qs)
     evidence, weights = np.exp(costs.min(axis=0) - costs), np.full(len(qs), 1 / len(qs))
-    for _ in range(30):
+    for _ in range(MIXTURE_ROUNDS):
         shares = weights[:, None] * evidence + 1e-300
         weights = (shares / shares.sum(axis=0)).mean(axis=1)
-    return float(min(qs[np.searchsorted(weights.cumsum(), 0.4)], unit * 10 ** (top / 2)))
+    return float(min(qs[np.searchsorted(weights.cumsum(), QUIET_QUANTILE)], unit * 10 ** (top / 2)))
 
 
 def fitting_gate(likelihood: Likelihood, noise: Noise, quiet: Noise) -> float:
     """A gate for the `quiet` filter that lets the target's own surprises through.
 
-    Those are the ones that last, under the `noise` that explains jumps too. The quiet filter
+    Those are the innovations that stay large, under the `noise` that explains jumps too. The quiet filter
     expects less, so the same distance is a larger NIS to it.
     """
     nis = np.fmax(likelihood.scores(noise)[:, 0], 0.0)
@@ -182,4 +201,7 @@ def fitting_gate(likelihood: Likelihood, noise: Noise, quiet: Noise) -> float:
         return least_gate(likelihood.axes)
     roots = [np.median(likelihood.scores(replace(n, jitter=0.0))[:, 1]) for n in (quiet, noise)]
     narrowing = max((roots[0] / roots[1]) ** (2 / likelihood.axes), 1.0)
-    return float(max(least_gate(likelihood.axes), 3 * np.quantile(sustained, 0.99)) * narrowing)
+    return float(
+        max(least_gate(likelihood.axes), GATE_MARGIN * np.quantile(sustained, GATE_QUANTILE))
+        * narrowing
+    )

@@ -132,3 +132,14 @@ def test_a_field_of_a_record_can_be_named_by_an_argument():
 
     rows = np.array([(1.0, 2.0)], dtype=[("x", float), ("y", float)])
     assert kernel(lambda rows: first(rows, "y"))(rows) == 2
+
+
+def test_plain_numba_serves_where_the_pipeline_does_not_apply(process, tmp_path):
+    code = """
+from trackkit.kernels import _compile, _pipeline
+_pipeline.applies = lambda: False
+_compile._KERNEL, _compile._HELPER = _compile._pipelines()
+import trackkit as tk
+print(_compile._KERNEL, tk.track([1, 3], model=tk.local_level(), monitor=None).x[1])
+"""
+    assert process("-c", code, NUMBA_CACHE_DIR=tmp_path).out.split() == ["{}", "[2.]"]

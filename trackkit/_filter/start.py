@@ -1,0 +1,29 @@
+"""Outliers among a record's first samples, which a filter can only tell afterwards."""
+
+import numpy as np
+
+from trackkit._base.types import Array
+from trackkit._filter.kalman import Filter
+from trackkit._filter.tape import VERDICT, inputs_for
+from trackkit._models.linear import LinearModel, with_matrices
+from trackkit._sensors.outliers import RESTARTED
+
+_FIRST = 9  # Whole samples, of which a line through the medians withstands two outliers.
+_SEARCHED = 1000  # The rows among which those are looked for.
+_FAR = 6.0  # From that line, in the usual distances.
+
+
+def initial_outliers(model: LinearModel, t: Array, z: Array) -> Array:
+    """If the filter had to restart among the first samples, those far from their Theil-Sen line."""
+    outlier = np.zeros(len(t), dtype=bool)
+    rows = np.flatnonzero(~np.isnan(z[:_SEARCHED]).any(axis=1))[:_FIRST]
+    if model.sensor.faults.gate < np.inf and len(rows) > _FIRST // 2:
+        model, z = with_matrices(model, R=model.at().R), z[rows]
+        tape = Filter(model).through(inputs_for(model, t[rows], z), model.motion.prior())
+        if (tape.status[:, VERDICT] == RESTARTED).any():
+            s, (i, j) = t[rows, None] - t[rows[0]], np.triu_indices(len(rows), 1)
+            slopes = (z[j] - z[i]) / np.where(s[j] > s[i], s[j] - s[i], np.inf)
+            off = z - s * np.median(slopes, axis=0)
+            distance = np.linalg.norm(off - np.median(off, axis=0), axis=1)
+            outlier[rows] = distance > _FAR * max(np.median(distance), np.sqrt(model.R.trace()))
+    return outlier

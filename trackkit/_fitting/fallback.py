@@ -1,0 +1,49 @@
+"""Models for a record that cannot be fitted, or that its fit does not suit."""
+
+import math
+
+import numpy as np
+
+from trackkit._fitting.constants import PLAIN_FIX
+from trackkit._fitting.problem import Problem
+from trackkit._models.fitted import FittedModel, order_of, revised
+from trackkit._motion.maneuvers import Maneuvers
+from trackkit._sensors.roughness import noise_floor
+
+
+def guessed_model(problem: Problem) -> FittedModel:
+    """For too few samples to fit: the noise might be as large as their whole spread."""
+    z, options, held, kind = problem.samples.z, problem.options, problem.held, problem.kinds[-1]
+    extents = [np.ptp(seen) if len(seen := axis[~np.isnan(axis)]) else 0.0 for axis in z.T]
+    floor = PLAIN_FIX if options.is_metric else [noise_floor(axis) for axis in z.T]
+    spread, reason = np.maximum(extents, floor), "there are too few samples to fit"
+    return FittedModel(
+        kind,
+        problem.axes,
+        sigma=held.get("sigma", PLAIN_FIX if options.space == "globe" else spread),
+        q=held.get("q", spread**2 / problem.dt ** (2 * order_of(kind) - 1)),
+        dt=problem.dt,
+        jitter=options.jitter or 0.0,
+        notes=[f"{reason}, so the noise is a guess"] * (len(held) < 2),
+        reason=reason,
+    )
+
+
+def trusting_model(model: FittedModel, problem: Problem, fault: str) -> FittedModel:
+    """One that follows every sample, in place of a fitted `model` with this `fault`."""
+    order, options = order_of(model.kind), problem.options
+    steps = np.concatenate([np.diff(z, order, axis=0) for _, z in problem.parts])
+    squares = np.nan_to_num(steps) ** 2 if len(steps) else np.zeros((1, model.axes))
+    q = (squares.mean(axis=0) + model.sigma**2) / problem.dt ** (2 * order - 1)
+    reason = f"the fitted model {fault}, so a plain one that follows every fix is used"
+    return revised(
+        model,
+        q=problem.held.get("q", q),
+        jitter=options.jitter or 0.0,
+        gate=math.inf,
+        drift=options.drift or 0.0,
+        maneuvers=Maneuvers(),
+        levels=model.levels if options.drift else None,
+        notes=[reason],
+        reason=reason,
+    )

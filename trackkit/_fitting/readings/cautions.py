@@ -1,0 +1,57 @@
+"""What the geometry of some readings cannot tell: in words, and in the covariance."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from trackkit._base.types import Array
+from trackkit._filter.fixes import motion_map
+from trackkit._fitting.constants import FEW_READINGS, MOST_UNRESOLVED
+from trackkit._fitting.readings.iterated import IteratedSmoother
+from trackkit._sensors.geometry import POSITION, VELOCITY
+from trackkit._sensors.observability import (
+    NO_HEIGHT,
+    NO_RANGE,
+    WIDE,
+    blind_spots,
+    steady_observer,
+)
+
+
+class Cautions(NamedTuple):
+    widening: Array  # (steps, n, n): what unresolved biases and blind spots add to P.
+    notes: tuple[str, ...]
+    blind: bool  # Whether the range or the height is mostly unknown.
+
+
+def cautions_of(path: IteratedSmoother, accuracy: float | None) -> Cautions:
+    """A stated `accuracy` takes the place of the unresolved biases."""
+    readings, notes = path.readings, []
+    motion, d = motion_map(path.model), readings.space.axes
+    to_position, first = motion[POSITION][:d], readings.first[:-1]
+    widening = np.tile(to_position.T @ to_position * (accuracy or 0.0) ** 2, (len(first), 1, 1))
+    for shift in path.calibration.shifts(readings, MOST_UNRESOLVED if accuracy is None else 0):
+        change = path.response(shift)[0]
+        widening += change[:, :, None] * change[:, None, :]
+    offset = path.motions[:, POSITION] - readings.sensor_position[first]
+    if (observer := steady_observer(readings)) is not None:
+        away = (
+            np.c_[path.motions[:, VELOCITY] - observer[VELOCITY], offset] @ np.linalg.pinv(motion).T
+        )
+        widening += WIDE**2 * away[:, :, None] * away[:, None, :]
+    far, high = (
+        np.mean(flags) > 0.5
+        for flags in blind_spots(offset[:, :d], to_position @ (path.P + widening) @ to_position.T)
+    )
+    if observer is not None:
+        notes.append(
+            f"{NO_RANGE}: one sensor that does not maneuver is too few, so only the direction holds"
+        )
+    elif far:
+        notes.append(f"{NO_RANGE}, and its error is wide")
+    if high and readings.from_sensor.all():
+        notes.append(f"{NO_HEIGHT}, and its error is wide; --height holds it")
+    if len(readings) < FEW_READINGS and np.isnan(readings.std).any():
+        notes.append("there are too few readings for a sure fit")
+    blind = bool(far or high or observer is not None)
+    return Cautions(widening, tuple(notes), blind)

@@ -1,0 +1,215 @@
+"""The rounds in which the path, the noise and the biases of some readings are fitted in turn."""
+
+import copy
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from trackkit._base.types import Array
+from trackkit._filter.extended import ExtendedFilter, Judgement
+from trackkit._filter.fixes import motion_map
+from trackkit._fitting.constants import (
+    CORRELATION_ROUNDS,
+    FEW_READINGS,
+    FIRST_ITERATIONS,
+    FLAT,
+    FREE_START,
+    JUMP_FIRST_SHARE,
+    JUMP_FIRST_SIGMAS,
+    JUMP_MARGIN,
+    JUMP_ROUNDS,
+    JUMP_SIGMAS,
+    JUMP_STANDARD_ERRORS,
+    JUMP_WINDOWS,
+    LAST_ITERATIONS,
+    LEAST_Q,
+    LONG_RECORD_ROUNDS,
+    MIRROR_GAIN,
+    MIRROR_GAIN_EACH,
+    MIRROR_ROUNDS,
+    MOST_JUMPS,
+    MOST_READINGS,
+    RANGE_HELD,
+    RESIDUAL_CLIP,
+    ROUND_STEP,
+    ROUNDS,
+    SETTLED_NOISE,
+    START_SPEED_QUANTILE,
+    VELOCITY_STEPS,
+)
+from trackkit._fitting.readings.acquisition import (
+    Start,
+    acquire,
+    filtered,
+    first_noise,
+    head,
+    prior_about,
+)
+from trackkit._fitting.readings.iterated import IteratedSmoother
+from trackkit._models.linear import LinearModel
+from trackkit._motion.motion import Prior
+from trackkit._sensors.calibration import BiasJump
+from trackkit._sensors.geometry import POSITION, RESIDUAL, VELOCITY
+from trackkit._sensors.observability import (
+    steady_observer,
+)
+from trackkit._sensors.readings import Readings
+from trackkit._sensors.search import APART, planes_of, reflected, straight
+
+
+def usual_error(path: IteratedSmoother) -> float:
+    """On each axis, the error of the position that one reading of each sensor gives."""
+    readings, dt = path.readings, path.model.dt or 1.0
+    slopes = (
+        path.jacobians[:, POSITION] ** 2
+        + (path.jacobians[:, VELOCITY] / (VELOCITY_STEPS * dt)) ** 2
+    )
+    each = np.add.reduceat(slopes.sum(axis=1) * path.weight, readings.first[:-1])
+    steps = max(len(each) * dt / (np.ptp(readings.t) or dt), 1.0)
+    return math.sqrt(readings.space.axes / (steps * np.median(each) or 1.0))
+
+
+class Rounds:
+    """One fit. `free` is whether the process noise is fitted, and `obeyed` whether nothing is."""
+
+    def __init__(
+        self, readings: Readings, model: LinearModel, free: bool, obeyed: bool, threshold: float
+    ) -> None:
+        self._readings, self._model, self._free = readings, model, free
+        self._obeyed, self._threshold = obeyed, threshold
+        self._observer = steady_observer(readings)
+        self.mirror: tuple[Array, Array] | None = None
+
+    def settled(self, given: Prior | None) -> IteratedSmoother:
+        part = head(self._readings, MOST_READINGS)
+        calibration, self._least = first_noise(part)
+        start = acquire(part, self._model, calibration, self._free, given)
+        self._given = given or (None if self._observer is None else self._held(start.prior))
+        q = np.full(self._model.m if self._free else 1, start.q)
+        path = self._path(part, start._replace(prior=self._given or start.prior), q)
+        self._rounds(path, ROUNDS, self._free)
+        if given is None:
+            path = self._or_its_mirror(path)
+        if len(part) < len(self._readings):
+            start = Start(self.prior_of(path), 1.0, path.calibration)
+            path = self._path(self._readings, start, path.q)
+            self._rounds(path, LONG_RECORD_ROUNDS, self._free)
+        for _ in range(0 if self._obeyed else MOST_JUMPS):
+            if (other := self._with_jump(path)) is None:
+                break
+            path = other
+        return path
+
+    def _held(self, prior: Prior) -> Prior:
+        """With the range held, since a smaller track would always seem the smoother one."""
+        assert self._observer is not None
+        to_position = motion_map(self._model)[POSITION]
+        h = (to_position @ prior.x - self._observer[POSITION]) @ to_position
+        return Prior(
+            prior.x, prior.P - RANGE_HELD * np.outer(prior.P @ h, prior.P @ h) / (h @ prior.P @ h)
+        )
+
+    def prior_of(self, path: IteratedSmoother) -> Prior:
+        motions = path.motions
+        speed = float(
+            np.quantile(np.linalg.norm(motions[:, VELOCITY], axis=1), START_SPEED_QUANTILE)
+        )
+        return self._given or prior_about(path.readings, self._model, motions[0], speed)
+
+    def _path(self, readings: Readings, start: Start, q: Array) -> IteratedSmoother:
+        run = ExtendedFilter(self._model, Judgement.of(readings), self._observer is None)
+        x, _ = filtered(readings, self._model, q, start, run)
+        anchored = self._given is not None
+        prior = start.prior if anchored else Prior(start.prior.x, FREE_START * start.prior.P)
+        return IteratedSmoother(
+            readings, self._model, q, start.calibration, x, prior, anchored, self._threshold
+        )
+
+    def _rounds(self, path: IteratedSmoother, count: int, free: bool) -> None:
+        path.settle(FIRST_ITERATIONS)
+        span = np.ptp(path.readings.t) or 1.0
+        for left in range(count, 0, -1):
+            before = np.r_[path.calibration.noise, np.sqrt(path.q)]
+            if not self._obeyed:
+                path.fit_noise(self._least, correlated=free and left <= CORRELATION_ROUNDS)
+                path.fit_biases()
+            path.fit_constants()
+            path.improve()
+            if free:
+                path.fit_q(
+                    LEAST_Q
+                    * usual_error(path) ** 2
+                    / span ** (2 * path.model.n // path.model.m - 1)
+                )
+            change = np.log(np.r_[path.calibration.noise, np.sqrt(path.q)] / before)
+            settled = path.improve() < ROUND_STEP and np.abs(change).max() < SETTLED_NOISE
+            if settled and left <= CORRELATION_ROUNDS:
+                break
+        path.settle(LAST_ITERATIONS)
+
+    def _or_its_mirror(self, path: IteratedSmoother) -> IteratedSmoother:
+        """The better of the path and its reflection in the sensors' line or plane."""
+        readings = path.readings
+        middle, normal, flatness = (a[0] for a in planes_of(straight(readings, path.variance, 0.0)))
+        if flatness > FLAT or not readings.from_sensor.all() or self._observer is not None:
+            return path
+        other, sides = copy.copy(path), (path.motions[:, POSITION] - middle) @ normal
+        back = np.linalg.pinv(motion_map(self._model))
+        other.x = path.x + (reflected(path.motions, middle, normal) - path.motions) @ back.T
+        other.weigh()
+        other.settle(LAST_ITERATIONS)
+        moved, gain = other.x - path.x, path.cost() - other.cost()
+        spread = (
+            (normal @ motion_map(self._model)[POSITION]) @ path.P @ (back[:, POSITION] @ normal)
+        )
+        if np.median((moved @ back[:, POSITION] @ normal) ** 2 / (np.abs(spread) + 1e-300)) < APART:
+            return path
+        if (
+            abs(gain)
+            < MIRROR_GAIN + MIRROR_GAIN_EACH * len(readings) / path.calibration.inflation.mean()
+        ):
+            self.mirror, gain = (middle, normal), -np.median(sides)
+        if gain <= 0:
+            return path
+        self._rounds(other, MIRROR_ROUNDS, self._free)
+        return other
+
+    def _with_jump(self, path: IteratedSmoother) -> IteratedSmoother | None:
+        """The path with the likeliest jump in one channel's bias, if that stands the test."""
+        readings, found, candidates = path.readings, path.calibration, []
+        for number in range(len(readings.channels)):
+            own = np.flatnonzero(readings.channel == number)
+            if len(own) >= FEW_READINGS:
+                z = path.jacobians[own, RESIDUAL] / found.noise[number]
+                sums = np.cumsum(
+                    (clipped := z.clip(-RESIDUAL_CLIP, RESIDUAL_CLIP)) - clipped.mean()
+                )
+                k = JUMP_MARGIN + int(np.abs(sums[JUMP_MARGIN - 1 : -JUMP_MARGIN]).argmax())
+                size = max(
+                    (
+                        np.median(z[k : k + w]) - np.median(z[max(k - w, 0) : k])
+                        for w in JUMP_WINDOWS
+                    ),
+                    key=abs,
+                )
+                jump = BiasJump(number, readings.t[own[k]], size * found.noise[number])
+                candidates.append((abs(size) * (abs(sums[k - 1]) ** 0.5), abs(size), jump))
+        if not candidates or (best := max(candidates))[1] < JUMP_FIRST_SIGMAS:
+            return None
+        jump, other, offset = best[2], copy.copy(path), found.offset.copy()
+        share = jump.covers(readings).sum() / np.sum(readings.channel == jump.channel)
+        offset[jump.channel] -= jump.size * share * bool(offset[jump.channel])
+        other.calibration = replace(found, offset=offset, jumps=(*found.jumps, jump))
+        other.weigh()
+        for rounds in (0, JUMP_ROUNDS):
+            if rounds:
+                other.calibration = replace(other.calibration, inflation=np.ones(len(offset)))
+                self._rounds(other, rounds, self._free)
+            other.fit_constants()
+            jump = other.calibration.jumps[-1]
+            noise = other.calibration.noise[jump.channel]
+            least = max(JUMP_SIGMAS * noise, JUMP_STANDARD_ERRORS * jump.std)
+            if abs(jump.size) < least * (1 if rounds else JUMP_FIRST_SHARE):
+                return None
+        return other

@@ -1,0 +1,211 @@
+"""Fit, smooth and track for fixes: positions, plain channels, and a radar's range and bearing."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from trackkit._base.errors import TrackkitError
+from trackkit._base.samples import Samples, seconds_since
+from trackkit._base.types import Array, ArrayLike
+from trackkit._filter.result import Result
+from trackkit._fitting.fit import model_from
+from trackkit._fitting.initial import polar_noise
+from trackkit._fitting.spec import FitOptions, ModelSpec
+from trackkit._formats.arrays import compass_for
+from trackkit._formats.names import space_of
+from trackkit._ingest.columns import Channels
+from trackkit._ingest.receiver import Receiver
+from trackkit._ingest.track import Track, metadata_on_plane
+from trackkit._models.linear import LinearModel, with_matrices
+from trackkit._recordings.estimator import Estimator, Rows, Tracked
+from trackkit._recordings.job import Job
+from trackkit._results.track_estimate import TrackEstimate
+from trackkit._sensors.polar import from_polar
+from trackkit._smoothing.smooth import run_smoother, smooth_at
+from trackkit._tracking.record import FixTracker
+from trackkit._tracking.run import CHUNK
+
+_ALTITUDE = FitOptions("cv")  # An altitude gets a fit of its own.
+# With fewer rows a feed's noise is not known: it is taken to move, and its plots as they are.
+_FEWEST_LIVE = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Sensor:
+    """What turns rows into samples: how far the receiver's metadata count, and a radar's noise."""
+
+    channels: Channels
+    receiver: Receiver
+    polar_noise: tuple[float, float] | None
+    compass: Array | None
+
+    def samples(self, rows: Rows) -> tuple[Samples, Array | None]:
+        """Without any altitude. Also gives each sample's R, where that is known."""
+        z, R = np.ascontiguousarray(rows.values[:, : self.channels.axes]), None
+        if self.polar_noise:
+            z, R = from_polar(z, *self.polar_noise)
+        reports = self.receiver.reports(rows.metadata, rows.seconds, self.channels.on_globe)
+        samples = Samples(z, rows.seconds, rows.seconds, self.compass, reports)
+        return samples, R if self.polar_noise and all(self.polar_noise) else None
+
+
+@dataclass(frozen=True, eq=False)
+class FixesFit:
+    sensor: Sensor
+    model: LinearModel
+    altitude: LinearModel | None
+    count: int  # Of the rows that it was fitted to,
+    R: Array | None  # and the noise of each, for a radar's plots.
+
+
+class Fixes(Estimator[FixesFit]):
+    longest_interval = math.inf
+
+    def __init__(self, channels: Channels, job: Job, live: bool = False) -> None:
+        super().__init__(channels, job, live)
+        self._spec = spec = job.spec
+        if isinstance(spec, FitOptions):
+            space = space_of(channels.names) if channels.kind == "plain" else channels.space
+            self._spec = replace(spec, space=space, polar=channels.kind == "polar")
+        elif spec.m != channels.axes:
+            raise TrackkitError(f"the model has {spec.m} axes, but the track {channels.axes}")
+
+    @property
+    def needs_fit(self) -> bool:
+        return isinstance(self._spec, FitOptions) and (
+            self._spec.sigma is None or self._spec.q is None
+        )
+
+    def fits_beforehand(self) -> bool:
+        return isinstance(self._spec, FitOptions)
+
+    def learns(self, rows: Rows) -> bool:
+        more = rows.values.shape[1] > self.channels.axes or self.channels.kind == "polar"
+        return bool(self.fits_beforehand() or more or (rows.metadata and self._takes_metadata))
+
+    def rows_of(self, track: Track) -> Rows:
+        values = track.values if self.channels.kind == "polar" else track.z
+        if not self.live and np.isnan(values[:, : self.channels.axes]).all():
+            raise TrackkitError("it has no values")
+        metadata = metadata_on_plane(track) if self._takes_metadata else {}
+        return Rows(seconds_since(track.t, track.t[:1]), track.coordinates.shown, values, metadata)
+
+    def steps(self, rows: Rows) -> Array:
+        return np.arange(len(rows) + 1)
+
+    def fit(self, rows: Rows, before: FixesFit | None = None) -> FixesFit:
+        sensor, spec = self._sensor(rows), self._spec
+        if isinstance(spec, FitOptions) and self.live and len(rows) < _FEWEST_LIVE:
+            spec = replace(spec, kind=spec.kind or "cv")
+        samples, R = sensor.samples(rows)
+        model = model_from(_with_R(spec, R), samples, maneuvers=self.job.blend)
+        heights = _heights(rows, self.channels)
+        altitude = model_from(_ALTITUDE, heights, maneuvers=self.job.blend) if heights else None
+        R = R if isinstance(spec, FitOptions) else None
+        if R is not None:  # Each batch brings its own.
+            model = with_matrices(model, R=np.median(R, axis=0))
+        return FixesFit(sensor, model, altitude, len(rows), R)
+
+    def model(self, track: Track, maneuvers: bool) -> LinearModel:
+        rows = self.rows_of(track)
+        samples, R = self._sensor(rows).samples(rows)
+        return model_from(_with_R(self._spec, R), samples, maneuvers)
+
+    def smooth(self, track: Track) -> TrackEstimate:
+        rows = self.rows_of(track)
+        samples, R = (sensor := self._sensor(rows)).samples(rows)
+        result, written = self._smoothed(track, samples, _with_R(self._spec, R), *self.job.start)
+        heights = _heights(rows, self.channels)
+        altitude, more = self._smoothed(track, heights, _ALTITUDE) if heights else (None, None)
+        return self._estimate(track, sensor, (result, altitude), (written, more))
+
+    def tracker(self, fit: FixesFit, watched: bool, from_start: bool) -> "_Tracker":
+        job = self.job if watched else replace(self.job, monitor=None)
+        job = job if from_start else replace(job, start=(None, None))
+        return _Tracker(fit, job, own_R=isinstance(self._spec, FitOptions))
+
+    def estimate(self, track: Track, fit: FixesFit, tracked: Tracked) -> TrackEstimate:
+        result, altitude = replace(tracked.result, t=track.t), tracked.altitude
+        if fit.R is not None and not self.live:
+            result = replace(result, model=with_matrices(result.model, R=fit.R))
+        altitude = altitude and replace(altitude, t=track.t)
+        written = self.job.with_forecast(result), altitude and self.job.with_forecast(altitude)
+        return self._estimate(track, fit.sensor, (result, altitude), written)
+
+    def _estimate(
+        self,
+        track: Track,
+        sensor: Sensor,
+        results: tuple[Result, Result | None],
+        written: tuple[Result | None, Result | None],
+    ) -> TrackEstimate:
+        used = tuple(track.coordinates.reporting[role] for role in sensor.receiver.used)
+        rows = written[0] and TrackEstimate(track, written[0], written[1])
+        return TrackEstimate(track, *results, rows or None, used, self.job.detail)
+
+    def _smoothed(
+        self, track: Track, samples: Samples, spec: ModelSpec, *start: ArrayLike
+    ) -> tuple[Result, Result | None]:
+        """The result at the samples, and at the times to be written if those are others."""
+        job, samples = self.job, replace(samples, t=track.t)
+        assert job.smoother
+        if job.every:
+            return smooth_at(samples, spec, job.smoother, job.even_times(track.t), *start)
+        result = run_smoother(samples, spec, job.smoother, *start)
+        return result, job.with_forecast(result)
+
+    @property
+    def _takes_metadata(self) -> bool:
+        """A model that is stated, or one that knows nothing of positions, is obeyed as it is."""
+        if isinstance(spec := self._spec, FitOptions):
+            return spec.kind in (None, "cv") and (spec.sigma is None or spec.may_drift)
+        return spec.sensor.faults.jumps
+
+    def _sensor(self, rows: Rows) -> Sensor:
+        channels, spec, t = self.channels, self._spec, rows.seconds
+        z, receiver, noise = rows.values[:, : channels.axes], Receiver(), None
+        if channels.kind == "polar":
+            noise = (0.0, 0.0) if self.live and len(rows) < _FEWEST_LIVE else polar_noise(t, z)
+        if metadata := rows.metadata:
+            if not (spec.may_drift if isinstance(spec, FitOptions) else spec.sensor.faults.drift):
+                metadata = {role: values for role, values in metadata.items() if role != "speed"}
+            receiver = Receiver.judged(metadata, t, z, channels.on_globe)
+            if isinstance(spec, FitOptions) and spec.accuracy is not None:
+                receiver = replace(receiver, absolute=False)
+        compass = compass_for(channels.names, z) if channels.kind == "plain" else None
+        return Sensor(channels, receiver, noise, compass)
+
+
+class _Tracker:
+    """With `own_R`, a radar's plots have the noise of their own range and bearing."""
+
+    def __init__(self, fit: FixesFit, job: Job, own_R: bool) -> None:
+        settings, capacity = (job.monitor, job.update, job.blend), min(fit.count, CHUNK)
+        self._sensor, self._own_R = fit.sensor, own_R
+        self._main = FixTracker(fit.model, *settings, job.start, capacity)
+        self._altitude = fit.altitude and FixTracker(
+            fit.altitude, *settings, (None, None), capacity
+        )
+        self._last: Rows | None = None
+
+    def take(self, rows: Rows) -> Tracked:
+        samples, R = self._sensor.samples(rows)
+        if self._last and samples.reports.velocity is not None:  # Its error depends on its change.
+            reports = self._sensor.samples(Rows.joined([self._last, rows]))[0].reports
+            samples = replace(samples, reports=reports[1:])
+        if R is not None and self._own_R:
+            samples = replace(samples, reports=replace(samples.reports, R=R))
+        self._last, heights = rows[-1:], _heights(rows, self._sensor.channels)
+        altitude = self._altitude.take(heights) if self._altitude and heights else None
+        return Tracked(self._main.take(samples), altitude)
+
+
+def _with_R(spec: ModelSpec, R: Array | None) -> ModelSpec:
+    return replace(spec, R=R) if isinstance(spec, FitOptions) else spec
+
+
+def _heights(rows: Rows, channels: Channels) -> Samples | None:
+    if rows.values.shape[1] == channels.axes:
+        return None
+    return Samples(rows.values[:, channels.axes :].copy(), rows.seconds, rows.seconds)

@@ -1,0 +1,41 @@
+"""From a track to its model or its estimate. Fixes and readings are told apart here alone."""
+
+from dataclasses import replace
+
+from trackkit._fitting.spec import ModelSpec
+from trackkit._ingest.columns import Channels
+from trackkit._ingest.track import Track
+from trackkit._models.linear import LinearModel
+from trackkit._recordings.estimator import Estimator
+from trackkit._recordings.fixes import Fixes
+from trackkit._recordings.follower import Follower
+from trackkit._recordings.job import Job
+from trackkit._recordings.readings import Network
+from trackkit._results.track_estimate import TrackEstimate
+
+
+def estimator_for(channels: Channels, job: Job, live: bool = False) -> Estimator:
+    return Network(channels, job, live) if channels.layout else Fixes(channels, job, live)
+
+
+def model_for(track: Track, spec: ModelSpec, maneuvers: bool = False) -> LinearModel:
+    return estimator_for(track.coordinates.channels, Job(spec=spec)).model(track, maneuvers)
+
+
+def estimate(job: Job, track: Track) -> TrackEstimate:
+    estimator = estimator_for(track.coordinates.channels, job)
+    if not job.smoother:
+        return Follower(estimator).whole(track)
+    return _without_idle_changes(estimator.smooth(track))
+
+
+def _without_idle_changes(found: TrackEstimate) -> TrackEstimate:
+    """A change that lies well inside a stop is the sensor's."""
+    if not (legs := found.leg_table):
+        return found
+    rows = found.rows
+    if rows and (kept := legs.without_idle_changes(rows.result)) is not rows.result:
+        rows = replace(rows, result=kept)
+    done = replace(found, result=legs.without_idle_changes(found.result), rows=rows)
+    vars(done).update(columns=found.columns, leg_table=legs)  # Neither depends on the changes.
+    return done
