@@ -12,7 +12,7 @@ _TURN = 2 * math.pi
 
 
 def period_of(name: str, unit: str, values: Array, asked: bool = False) -> float:
-    """That of a column which is named as an angle, or is `asked` to be one; else zero."""
+    """The period of a column that is named as an angle, or is `asked` to be one; else zero."""
     seen = values[:20_000][~np.isnan(values[:20_000])]
     steps, largest = np.abs(np.diff(seen)), np.abs(seen).max(initial=0)
     if not (
@@ -34,8 +34,8 @@ def periods_of(names: Sequence[str], z: Array) -> tuple[float, ...]:
 class Unwinder:
     """Makes angles continuous, a batch at a time.
 
-    Each goes to the turn that is nearest to the median of the three before it, so one wild value
-    does not slip the rest by a whole turn.
+    Each angle goes to the turn that is nearest to the median of the three before it, so one outlier
+    does not shift the rest by a whole turn.
     """
 
     def __init__(self) -> None:
@@ -54,7 +54,7 @@ class Unwinder:
 
 
 def rewound(estimates: Array, given: Array, periods: Sequence[float]) -> Array:
-    """In the range that the `given` values use: from zero, or about it."""
+    """The estimates wrapped into the range of the `given` angles: from zero, or about zero."""
     estimates = estimates.copy() if any(periods) else estimates
     for j in np.flatnonzero(periods).tolist():
         low = 0.0 if np.nanmax(given[:, j], initial=0) > periods[j] / 2 else -periods[j] / 2

@@ -52,7 +52,7 @@ class Archive:
         ]
 
     def read(self, name: str) -> bytes:
-        # The other methods can unpack a gigabyte in one step.
+        # Other compression methods can unpack a gigabyte in one step.
         if self._zip.getinfo(name).compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise TrackkitError(f"its {name[:60]!r} is packed in an unusual way; unpack it first")
         try:
@@ -67,7 +67,7 @@ class Archive:
 
 
 def members(data: bytes) -> list[str]:
-    """The names in a zip archive; none if it is no such thing."""
+    """The names in a zip archive; none if the data are not one."""
     return Archive(data).names if data.startswith(ZIP) else []
 
 

@@ -51,7 +51,7 @@ def check_cells(rows: int, columns: int, most: int = 500_000_000) -> None:
 
 
 def column_of(name: str, cells: Sequence[Any]) -> pl.Series:
-    """Of numbers, truths or times if all are; else of text."""
+    """A column of numbers, booleans or times if all the cells are; else of text."""
     kinds = set(map(type, cells)) - {type(None)}
     with suppress(OverflowError, TypeError):
         if kinds == {int, float} or kinds == {float}:

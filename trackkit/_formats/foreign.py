@@ -56,7 +56,7 @@ _TEXTS = [
 
 
 def foreign(content: Content) -> str | None:
-    """What it is and what to do, if it is one of these."""
+    """The name of the format and what to do about it, if it is a known one that is not read."""
     found = [row for row in _SIGNATURES if re.match(row[0], content.data[:300], re.DOTALL)]
     others = [row for row in _TEXTS if re.match(row[0], content.head[:2000])]
     for _, name, advice in (*found, *others):

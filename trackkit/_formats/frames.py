@@ -69,22 +69,22 @@ def _has_role(name: str) -> bool:
 
 
 def _pandas_columns(frame: Any) -> list[pl.Series]:
-    places, others = [], []
+    coordinates, others = [], []
     for j, label in enumerate(frame.columns):
         column = frame.iloc[:, j]
         if column.dtype.name != "geometry":
             name = ".".join(map(str, label)) if isinstance(label, tuple) else str(label)
             others.append(_from_pandas(name, column))
         elif label == getattr(frame, "active_geometry_name", label):
-            places = _coordinates(column.array)
-    if not places:
+            coordinates = _coordinates(column.array)
+    if not coordinates:
         return others
     # The geometry is the position, whatever other columns are left over from making it.
     names = [column.name for column in others]
     stale = {
         name for role in ("latitude", "longitude", "x", "y") for name in with_role(role, names)
     }
-    return places + [column for column in others if column.name not in stale]
+    return coordinates + [column for column in others if column.name not in stale]
 
 
 def _coordinates(points: Any) -> list[pl.Series]:

@@ -17,7 +17,7 @@ WKT = r"(?i)^\s*(SRID=\d+;)?(POINT|LINESTRING)[ ZM]*(\(|EMPTY)"
 def with_coordinates(
     frame: pl.DataFrame, coordinates: list[pl.Series], degrees: bool
 ) -> pl.DataFrame:
-    """They take the place of any columns that are left over from making them."""
+    """The frame with these coordinates, in place of any earlier coordinate columns."""
     roles = ("longitude", "latitude", "altitude") if degrees else ("x", "y", "z")
     given = [c.alias(role) for c, role in zip(coordinates, roles, strict=False) if c.count()]
     stale = {

@@ -96,7 +96,7 @@ def load_bytes(file: Any) -> bytes:
     while max(size, sum(map(len, chunks))) <= LARGEST:
         if chunk := file.read(1 << 24 if chunks or not size else size):
             chunks.append(chunk)
-        elif isinstance(chunk, str):  # The mark keeps it from being decoded in any other way.
+        elif isinstance(chunk, str):  # The byte-order mark fixes the encoding.
             return "".join(chunks).encode("utf-8-sig", errors="replace")
         else:
             return b"".join(chunks)
@@ -114,7 +114,7 @@ def bounded(chunks: Iterable[bytes]) -> bytes:
 
 
 def reader_for(content: Content) -> Reader:
-    """The one that was asked for, or the first that recognises it."""
+    """The reader that was asked for, or the first that recognises the content."""
     if content.options.format:
         return registry().make("reader", content.options.format, Reader, {})
     for entry in sorted(registry().entries("reader"), key=lambda entry: entry.name in BUILT_IN):

@@ -88,7 +88,7 @@ _UNITS = {
 _SCALES = {"km": 1e3, "nmi": 1852.0, "ft": 0.3048, "rad": 180 / math.pi, "e7": 1e-7}
 _SCALES |= {"khz": 1e3, "mhz": 1e6, "ghz": 1e9, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _SCALES |= {"cm": 0.01, "mm": 1e-3, "e5": 1e-5, "e6": 1e-6, "semicircles": 180 / 2**31}
-_NO_PLACE = re.compile("acc|vel|speed|err|std|sigma|force|delta|rate|^g$")
+_NOT_A_POSITION = re.compile("acc|vel|speed|err|std|sigma|force|delta|rate|^g$")
 UNIT_OF = {word: unit for unit, words in _UNITS.items() for word in words.split()}
 
 
@@ -125,7 +125,7 @@ def in_plain_units(values: Any, unit: str) -> Any:
 
 
 def with_roles(names: Sequence[str], *roles: str) -> list[str]:
-    """The most telling name for each role, if there is another for each; else none."""
+    """The best name for each role, if every role has a different one; else none."""
     found = [name for role in roles for name in with_role(role, names)[:1]]
     return found if len(set(found)) == len(roles) else []
 
@@ -141,7 +141,11 @@ def with_role(role: str, names: Sequence[str]) -> list[str]:
     if role in ("latitude", "longitude", "angle"):  # Such as gps.lat, but not accel_lat.
         for name in names:
             words = [word for word in words_of(name) if word not in UNIT_OF] or [""]
-            if name not in found and words[-1] in known and not any(map(_NO_PLACE.search, words)):
+            if (
+                name not in found
+                and words[-1] in known
+                and not any(map(_NOT_A_POSITION.search, words))
+            ):
                 found.append(name)
     return found
 

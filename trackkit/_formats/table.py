@@ -14,7 +14,7 @@ from trackkit._formats.names import in_plain_units, parse_name
 from trackkit._formats.text import cells
 
 LINE = "\0line"  # The column that says where in the file each row was.
-SEGMENT = "\0segment"  # That which changes where the recording was paused.
+SEGMENT = "\0segment"  # The column whose value changes where the recording was paused.
 
 
 class Document(NamedTuple):
@@ -36,10 +36,10 @@ class Table:
     decimal: str | None = "."
     place: str = "line"
     id: str | None = None  # The column that the format itself gives to the track.
-    described: bool = False  # Whether the format has said so too of the time, as "time".
+    described: bool = False  # Whether the format itself names the time column, as "time".
     title: str | None = None  # The name of its only track.
     document: Document | None = None
-    units: dict[str, str] = field(default_factory=dict)  # Those that names do not give.
+    units: dict[str, str] = field(default_factory=dict)  # Units that the names do not give.
     missing: tuple[str, ...] = ()  # Codes for a missing value.
 
     @property
@@ -67,7 +67,7 @@ class Table:
         text = column.cast(pl.String).str.strip_chars().fill_null("").str.normalize("NFC")
         return text.str.replace(
             r"^'([=+\-@])", "$1"
-        )  # As it was before it was written for a sheet.
+        )  # Undo the apostrophe that guards a cell against a spreadsheet.
 
     def head(self, name: str) -> list[str]:
         """The first cells of a column that are not missing, as text."""
@@ -133,7 +133,7 @@ def _text_of(cell: bytes) -> str:
 def table_of_paths(
     frame: pl.DataFrame, paths: list[tuple[str | None, int]], notes: list[str]
 ) -> Table:
-    """Of the points of some tracks, each with its name and its count of them."""
+    """A table of several tracks' points. `paths` has each track's name and number of points."""
     names, counts = [name for name, _ in paths], [count for _, count in paths]
     if len(paths) < 2:
         return Table(frame, notes, place="point", described=True, title=next(iter(names), None))

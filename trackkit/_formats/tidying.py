@@ -1,4 +1,4 @@
-"""What is done to every table: the flags on its columns, and a position in two columns."""
+"""What is done to every table: applying the column flags, and splitting a position in two."""
 
 import re
 from dataclasses import replace
@@ -15,7 +15,7 @@ from trackkit._formats.text import cells
 
 _HALF = r"""[NSEW]?\s*[-+]?\d+(?:\.\d+)?\s*(?:°\s*(?:[\d.]+['′]\s*)?(?:[\d.]+["″]\s*)?)?[NSEW]?"""
 _PAIR = rf"^(?:geo:)?[(\[]?\s*({_HALF})\s*[,;/ ]\s*({_HALF})(?:\s*[,; ]\s*-?[\d.]+)?\s*[)\]]?$"
-_PLACE = ["latitude", "longitude"]
+_POSITION = ["latitude", "longitude"]
 
 
 def tidied(table: Table, options: ReadOptions) -> Table:
@@ -25,24 +25,24 @@ def tidied(table: Table, options: ReadOptions) -> Table:
             table.units = table.units | {named(name, table.names): UNIT_OF[unit.lower()]}
     if len(options.position) == 1:
         table = _split(table, named(options.position[0], table.names))
-    elif not any(with_roles(table.names, *roles) for roles in (_PLACE, "xy")) and (
+    elif not any(with_roles(table.names, *roles) for roles in (_POSITION, "xy")) and (
         cell := _cell(table)
     ):
         table = table if options.columns and cell not in options.columns else _split(table, cell)
     if len(options.position) == 2:
         table = _renamed(table, [named(name, table.names) for name in options.position])
-    if pair := with_roles(table.names, *_PLACE):
+    if pair := with_roles(table.names, *_POSITION):
         given = {
             name: UNIT_OF[unit.lower()] for who, unit in options.units if not who for name in pair
         }
         table.units = table.units | given
         if not any(table.unit(name) not in ("", "deg") or name in table.units for name in pair):
-            table.units = table.units | dict.fromkeys(pair, _unit_of_place(table, pair))
+            table.units = table.units | dict.fromkeys(pair, _unit_of_position(table, pair))
     return table
 
 
 def _unnested(frame: pl.DataFrame) -> pl.DataFrame:
-    """Also without the row numbers that pandas stores."""
+    """The frame with its structs unnested, and without the row numbers that pandas stores."""
     columns: dict[str, pl.Series] = {}
     for column in frame:
         if column.dtype == pl.Struct:
@@ -83,20 +83,22 @@ def _split(table: Table, name: str) -> Table:
             f"read {name!r} as latitude, then longitude; --position longitude,latitude swaps them"
         )
     halves = (second, first) if swapped else (first, second)
-    frame = table.frame.drop(name).with_columns(map(pl.Series.alias, halves, _PLACE))
+    frame = table.frame.drop(name).with_columns(map(pl.Series.alias, halves, _POSITION))
     return replace(table, frame=frame)
 
 
 def _renamed(table: Table, pair: list[str]) -> Table:
     if pair[0] == pair[1]:
         raise TrackkitError("--position names one column twice")
-    units = {new: table.unit(old) for old, new in zip(pair, _PLACE, strict=True) if table.unit(old)}
-    names = {old: f"input_{old}" for old in table.names if parse_name(old)[0] in _PLACE}
-    frame = table.frame.rename(names | dict(zip(pair, _PLACE, strict=True)))
+    units = {
+        new: table.unit(old) for old, new in zip(pair, _POSITION, strict=True) if table.unit(old)
+    }
+    names = {old: f"input_{old}" for old in table.names if parse_name(old)[0] in _POSITION}
+    frame = table.frame.rename(names | dict(zip(pair, _POSITION, strict=True)))
     return replace(table, frame=frame, units=table.units | units)
 
 
-def _unit_of_place(table: Table, pair: list[str]) -> str:
+def _unit_of_position(table: Table, pair: list[str]) -> str:
     """Whole numbers that are far too large are degrees × 1e7, or semicircles."""
     if not all(map(table.holds_numbers, pair)):
         return ""

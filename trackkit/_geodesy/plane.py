@@ -3,7 +3,7 @@
 No single map projection is true over a long flight. So the track is drawn on a chain of small
 stereographic charts, each joined to the last without a kink. Distances and turns come out as on
 the ground, a geodesic becomes a straight line, and the poles and the antimeridian are ordinary
-places. A chart moves only when two fixes agree that the track has left it, so a wild fix bends
+points. A chart moves only when two fixes agree that the track has left it, so an outlier bends
 nothing. It never looks ahead, and a stream gets the same plane as a file.
 """
 

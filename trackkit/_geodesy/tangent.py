@@ -1,6 +1,6 @@
-"""Sensors on the globe, in the frame that touches it among them: east, north and up in metres.
+"""The tangent frame at the middle of sensors on the globe: east, north and up in metres.
 
-The frame is a true one, so ranges are exact. Each sensor has its own north and its own horizon.
+The frame is Cartesian, so ranges are exact. Each sensor has its own north and its own horizon.
 """
 
 from dataclasses import dataclass
@@ -27,7 +27,7 @@ class Tangent:
 
     @staticmethod
     def among(degrees: Array) -> "Tangent":
-        """For these latitudes and longitudes, which may lie on both sides of the antimeridian."""
+        """The frame at the mean of these latitudes and longitudes, even across the antimeridian."""
         x, y, z = np.nanmean(_compass(degrees[:, 0], degrees[:, 1])[:, 2], axis=0)
         return Tangent(*np.degrees([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)]).tolist())
 
@@ -41,7 +41,7 @@ class Tangent:
         return np.c_[pymap3d.geodetic2enu(*geodetic.T, self.latitude, self.longitude, 0.0)]
 
     def axes(self, geodetic: Array) -> Array:
-        """(N, 3, 3): the east, north and up of these places, as rows."""
+        """(N, 3, 3): the east, north and up of these positions, as rows."""
         own = _compass(np.array([self.latitude]), np.array([self.longitude]))[0]
         return _compass(geodetic[:, 0], geodetic[:, 1]) @ own.T
 
@@ -53,13 +53,13 @@ class Tangent:
         return np.where(known, np.c_[found], np.nan)
 
     def restore(self, motions: Array) -> tuple[Geographic, Array, Array]:
-        """Also gives the altitude, and the map from this frame's axes to each place's own."""
-        places = self.geodetic(motions[:, 3:])
-        axes = self.axes(places)
+        """Motions on the globe, their altitudes, and the rotations to each one's local axes."""
+        positions = self.geodetic(motions[:, 3:])
+        axes = self.axes(positions)
         east, north, _ = (axes @ motions[:, :3, None])[:, :, 0].T
         course = np.degrees(np.arctan2(east, north)) % 360
         return (
-            Geographic(places[:, 0], places[:, 1], np.hypot(east, north), course),
-            places[:, 2],
+            Geographic(positions[:, 0], positions[:, 1], np.hypot(east, north), course),
+            positions[:, 2],
             axes,
         )

@@ -1,1 +1,1 @@
-"""From a table to observations, and from those to tracks."""
+"""From a table to observations, and from observations to tracks."""

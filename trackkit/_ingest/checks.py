@@ -1,4 +1,4 @@
-"""A reading, checked against common sense. Each doubt names the flag to try."""
+"""Input checks: whether a table, as it was read, is plausible. Each warning names a flag to try."""
 
 import re
 from collections.abc import Iterator
@@ -46,13 +46,13 @@ def input_warnings(
 
 
 def _steps(z: Array, groups: Array, t: Array) -> Array:
-    """The lengths of those within each group, in time order."""
+    """The lengths of the steps in `z` within each group, in time order."""
     order = np.lexsort([t, groups])
     return np.linalg.norm(np.diff(z[order], axis=0), axis=1)[np.diff(groups[order]) == 0]
 
 
 def _targets(table: Table, plan: Plan, ids: Array, t: Array, z: Array) -> Iterator[str]:
-    """Rows that hop to and fro, or that share their times."""
+    """Warn of several targets in one track: rows that hop to and fro, or that share their times."""
     if not len(steps := _steps(z, ids, t)):
         return
     hop, shared = np.quantile(steps, 0.7), np.mean(_steps(t[:, None], ids, t) == 0) > 0.3
@@ -125,14 +125,14 @@ def _columns(plan: Plan, z: Array, steps: Array, options: ReadOptions) -> Iterat
 
 
 def _are_kin(names: list[str]) -> bool:
-    """Such as ax, ay and az, or ch1 to ch4."""
+    """Whether the names are of one family, such as ax, ay and az, or ch1 to ch4."""
     plain = [re.sub(r"\d+|[xyzXYZ]", "", name) for name in names]
     shared = len({name[:3] for name in names}) == 1 or len({name[-3:] for name in names}) == 1
     return len(set(plain)) < len(names) - 1 or shared or max(map(len, names)) == 1
 
 
 def _codes(plan: Plan, values: Array) -> Iterator[str]:
-    """Loggers' usual codes for no value, where they lie far from all else."""
+    """Warn of loggers' usual codes for a missing value, if they lie far from the other values."""
     for j in range(2 * (plan.channels.kind == "geographic"), values.shape[1]):
         column = values[:: len(values) // 200_000 + 1, j]
         coded = np.isin(column, _CODES)

@@ -24,9 +24,9 @@ class Channels:
 
     kind: str
     names: tuple[str, ...]
-    sensor: tuple[float, float] | None = None  # Where on the globe polar ones were taken from.
-    layout: SensorLayout | None = None  # Of readings.
-    periods: tuple[float, ...] = ()  # For each plain one that is an angle; else zero.
+    sensor: tuple[float, float] | None = None  # The latitude and longitude of a polar sensor.
+    layout: SensorLayout | None = None  # Only for the kind "readings".
+    periods: tuple[float, ...] = ()  # Of each plain channel that is an angle; else zero.
 
     @property
     def on_globe(self) -> bool:
@@ -36,19 +36,19 @@ class Channels:
 
     @property
     def length(self) -> str:
-        """The name of their unit, as it is written."""
+        """The name of the unit of length, as it is written."""
         return "units" if self.kind == "plain" else "m"
 
     @property
     def space(self) -> str:
-        """As a fit is told it. A radar's plots are on a plane, wherever the radar is."""
+        """For the fit: "globe", "plane" or "none". A radar's plots are always on a plane."""
         if self.kind == "geographic":
             return "globe"
         return "plane" if self.kind != "plain" or space_of(self.names) == "plane" else "none"
 
     @property
     def axes(self) -> int:
-        """How many are estimated together. An altitude is on its own."""
+        """How many axes are estimated together. An altitude is estimated separately."""
         if self.layout:
             return self.layout.axes
         return len(self.names) if self.kind == "plain" else 2
@@ -79,7 +79,7 @@ def choose_id(table: Table, options: ReadOptions) -> str | None:
 
 
 def read_ids(table: Table, name: str) -> tuple[list[str], Array]:
-    """The distinct ids, as text and in order of appearance, and each row's place among them."""
+    """The distinct ids, as text and in order of appearance, and each row's index among them."""
     text = table.labels(name)
     labels = text.unique(maintain_order=True)
     return labels.to_list(), text.cast(pl.Enum(labels)).to_physical().to_numpy().astype(np.int64)
@@ -167,8 +167,8 @@ def read_channels(table: Table, channels: Channels) -> Array:
 def _sign_by_hemisphere(values: Array, table: Table, channels: Channels) -> None:
     """A column of N and S, or of E and W, may follow a coordinate."""
     for axis, letters in enumerate(("NS", "EW")):
-        place = table.names.index(channels.names[axis])
-        for name in table.names[place + 1 : place + 2]:
+        index = table.names.index(channels.names[axis])
+        for name in table.names[index + 1 : index + 2]:
             if (head := table.head(name)) and {cell.upper() for cell in head} <= set(letters):
                 marks = table.frame[name].cast(pl.String).str.strip_chars().str.to_uppercase()
                 negative = (marks == letters[1]).fill_null(False).to_numpy()

@@ -1,7 +1,8 @@
 """Several files as one table.
 
-Each is read in its own terms first, so they may differ in format, in names and in units. Targets
-with an id of their own are joined across files. Any other is a track that is named after its file.
+Each file is first read in its own columns and units, so the files may differ in format, names and
+units. Targets that have an id are joined across files. A target without one is named after its
+file.
 """
 
 from dataclasses import replace
@@ -23,7 +24,7 @@ _REPORTS = {"east_std": "std_east", "north_std": "std_north", "quality": "fix_qu
 
 
 def merged(tables: list[tuple[str, Table]], options: ReadOptions) -> tuple[Table, ReadOptions]:
-    """Also gives the options that the new table is to be read with."""
+    """The merged table, and the options that it is to be read with."""
     stems = [Path(name).stem for name, _ in tables]
     labels = [s if stems.count(s) == 1 else f"{s} {i}" for i, s in enumerate(stems, 1)]
     plans, frames = [], []

@@ -24,7 +24,7 @@ class Plan:
     time: list[str]
     channels: Channels
     reports: dict[str, str]  # The receiver's own columns, by role.
-    time_unit: str | None = None  # If the motion gave it away.
+    time_unit: str | None = None  # Set if the target's speed revealed the unit.
 
 
 def plan_for(table: Table, options: ReadOptions, whole: bool = True) -> Plan:
@@ -43,7 +43,7 @@ def _of_readings(table: Table, options: ReadOptions, layout: SensorLayout) -> Pl
         if options.id is None
         else columns.choose_id(table, options)
     )
-    # A column that only happens to advance, such as a signal's strength, is no time here.
+    # A column that only happens to advance, such as a signal's strength, is not taken for the time.
     others = [name for name in free if not (with_role("time", [name]) or table.holds_moments(name))]
     time = choose_time(table, options, None, [*layout.taken, *others])
     if not time and options.time is None and "arrival_time" in layout.columns:
@@ -53,7 +53,7 @@ def _of_readings(table: Table, options: ReadOptions, layout: SensorLayout) -> Pl
 
 
 def values_of(table: Table, plan: Plan) -> tuple[Array, dict[str, Array]]:
-    """What is to be tracked, and what else each row says."""
+    """The values to be tracked, and each row's metadata."""
     if plan.channels.layout:
         return read_rows(table, plan.channels.layout)
     return columns.read_channels(table, plan.channels), read_reports(table, plan.reports)

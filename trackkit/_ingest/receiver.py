@@ -1,8 +1,8 @@
-"""The columns in which a receiver speaks of its own fixes, and what they are worth.
+"""Receiver metadata: the columns that describe a receiver's fixes, and how far to trust them.
 
-A reported accuracy is right in shape and often not in scale, so it is taken relative to its median,
-and as far as the track's own roughness bears it out. Speed and course are used only if they agree
-with the track, which also gives the speed's unit.
+A reported accuracy often varies correctly but has the wrong scale, so it is taken relative to its
+median, and only as far as the track's own roughness bears it out. Speed and course are used only if
+they agree with the track, which also gives the speed's unit.
 """
 
 import math
@@ -47,7 +47,7 @@ def choose_reports(table: Table, channels: Channels, taken: list[str]) -> dict[s
     """The column of each role that the table has."""
     free = [name for name in table.names if name not in (*taken, *channels.names)]
     roles = {"globe": _ON_GLOBE, "plane": _ON_PLANE}.get(channels.space, ())
-    if "sensor_jump" in table.names:  # trackkit's own estimates are no second opinion.
+    if "sensor_jump" in table.names:  # trackkit's own estimates are not independent evidence.
         return {}
     found = {}
     if roles and (stem := channels.names[0].rpartition(".")[0]):  # Such as nose.score.
@@ -60,7 +60,7 @@ def choose_reports(table: Table, channels: Channels, taken: list[str]) -> dict[s
 
 
 def read_reports(table: Table, columns: dict[str, str]) -> Metadata:
-    """A cell that is no number says nothing, and is no fault: these were not asked for."""
+    """A cell that is not a number is missing, not an error: nobody asked for these columns."""
     metadata = {}
     for role, name in columns.items():
         with suppress(TrackkitError):
@@ -72,17 +72,17 @@ def read_reports(table: Table, columns: dict[str, str]) -> Metadata:
 
 @dataclass(frozen=True)
 class Receiver:
-    """How to take what one receiver says. `used` lists the roles that count."""
+    """How to use one receiver's metadata. `used` lists the roles that count."""
 
     used: tuple[str, ...] = ()
     usual: float = 1.0  # The median of the reported error.
-    power: float = 0.0  # That of the reported error in the scatter's variance.
-    absolute: bool = False  # Whether that error is in the track's own unit.
+    power: float = 0.0  # The exponent of the reported error in the scatter's variance.
+    absolute: bool = False  # Whether the reported error is in the track's own unit.
     speed_unit: float = 0.0
 
     @staticmethod
     def judged(metadata: Metadata, t: Array, z: Array, on_globe: bool) -> "Receiver":
-        """From the track's own evidence."""
+        """Judge the metadata against the track itself."""
         used, error, absolute = _error(metadata, len(t), on_globe)
         known = error > 0
         usual = float(np.median(error[known])) if known.any() else 1.0
@@ -102,7 +102,7 @@ class Receiver:
             return found
         v = _velocity(metadata) * self.speed_unit
         repeated = np.r_[False, v[1:] == v[:-1]] & (abs(v) > 0)  # Feeds repeat stale ones.
-        # Its own error is small, but it is a little late.
+        # A reported velocity is accurate but a little late, so its error grows as it changes.
         change = np.nan_to_num(abs(np.diff(v, prepend=v[:1]))) / np.maximum(
             np.diff(t, prepend=t[:1]), 1
         )
@@ -112,7 +112,7 @@ class Receiver:
 
 
 def _error(metadata: Metadata, count: int, on_globe: bool) -> tuple[tuple[str, ...], Array, bool]:
-    """The most telling roles, the error that they report, and whether it has the track's unit."""
+    """The most informative roles, the error they report, and whether it is in the track's unit."""
     roles: tuple[str, ...] = ()
     error, absolute = np.full(count, np.nan), False
     if {"east_std", "north_std"} <= metadata.keys():
@@ -137,7 +137,7 @@ def _error(metadata: Metadata, count: int, on_globe: bool) -> tuple[tuple[str, .
 
 
 def _power(relative: Array, t: Array, z: Array) -> float:
-    """How the track's roughness grows with the reported error, from 0 to 2."""
+    """The exponent, from 0 to 2, with which squared roughness grows with the reported error."""
     rows = np.flatnonzero(~any_in_row(np.isnan(z)) & (relative > 0))[:20_000]
     rough = (
         np.linalg.norm(chord_residuals(t[rows], z[rows]), axis=1) if len(rows) > 12 else np.zeros(0)
@@ -158,7 +158,7 @@ def _velocity(metadata: Metadata) -> Array:
 
 
 def _speed_unit(metadata: Metadata, t: Array, z: Array) -> float:
-    """In m/s; zero if the reported velocity does not fit the track."""
+    """The reported speed's unit in m/s; zero if the reported velocity does not fit the track."""
     v = _velocity(metadata)
     rows = np.flatnonzero(~any_in_row(np.isnan(z)) & ~np.isnan(v))[:20_000]
     if len(rows) < 16:

@@ -47,7 +47,7 @@ def _moment(given: Any, name: str, times: Times, first: Any) -> Any:
         seconds = 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3] or 0)
         origin = first.astype("datetime64[D]") if dated else 0.0
         begun = (first - origin) / SECOND if dated else first
-        seconds += _DAY * (seconds < begun - _DAY / 2)  # It is after midnight.
+        seconds += _DAY * (seconds < begun - _DAY / 2)  # The window is after the next midnight.
         return later(origin, seconds)
     with suppress(ValueError, OverflowError):
         if times.shown.dtype.kind in "iuf" and not np.isnan(number := float(text)):

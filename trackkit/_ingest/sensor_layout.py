@@ -23,7 +23,7 @@ _PLANE, _GLOBE = ("x", "y", "z"), ("latitude", "longitude", "altitude")
 
 @dataclass(frozen=True, eq=False)
 class SensorTable:
-    """The table of `--sensors`."""
+    """The table given to `--sensors`."""
 
     names: list[str]
     on_globe: bool
@@ -39,14 +39,14 @@ class SensorLayout:
     kinds: dict[str, SensorKind]  # Coordinates are x, y and z, also on the globe.
     sensor: str | None
     event: str | None
-    moving: dict[str, str]  # The columns that place a sensor: by coordinate, vx, vy and vz.
+    moving: dict[str, str]  # The columns of a sensor's position, by coordinate, and vx, vy, vz.
     stds: dict[str, str]
     places: SensorTable | None
     tangent: Tangent | None
     axes: int
     outputs: tuple[str, ...]
     options: ReadOptions = field(repr=False)
-    heard: dict[str, int] = field(default_factory=dict)  # The number of each sensor so far.
+    heard: dict[str, int] = field(default_factory=dict)  # The index of each sensor seen so far.
 
     @property
     def space(self) -> Space:
@@ -72,7 +72,7 @@ def _coordinates(names: list[str]) -> dict[str, str]:
 
 
 def _moving(names: list[str]) -> dict[str, str]:
-    """Such as sensor_x and sensor_vx."""
+    """The columns of a sensor's own position and velocity, such as sensor_x and sensor_vx."""
     own = {
         name[7:]: name for name in names if name[:6].lower() == "sensor" and not name[6:7].isalnum()
     }
@@ -114,7 +114,7 @@ def read_sensor_table(source: object, options: ReadOptions, kinds: list[str]) ->
 
 
 def labels_of(table: Table, name: str) -> pl.Series:
-    """With 7.0 the same as 7."""
+    """A column's cells as labels, with 7.0 the same as 7."""
     return table.labels(name).str.replace(r"^(\d+)\.0$", "$1")
 
 
@@ -124,7 +124,7 @@ def coordinates_in(table: Table, columns: dict[str, str], roles: tuple[str, ...]
 
 
 def layout_of(table: Table, options: ReadOptions, whole: bool) -> SensorLayout | None:
-    """None for a table of positions or of plain channels. A `whole` one will get no more rows."""
+    """None for a table of positions or of plain channels. A `whole` table gets no more rows."""
     names = [name for name in table.names if not whole or table.head(name)]
     moving, sensor = _moving(names), _first("sensor", names)
     free = [name for name in names if name not in (sensor, *moving.values())]
@@ -181,7 +181,7 @@ def layout_of(table: Table, options: ReadOptions, whole: bool) -> SensorLayout |
 
 
 def _tangent(table: Table, layout: SensorLayout) -> Tangent | None:
-    """The frame on the globe; None if all is on a plane."""
+    """The tangent frame, if positions are on the globe; None if they are on a plane."""
     places, degrees = layout.places, []
     if layout.options.sensor:
         if places or layout.moving:
@@ -200,7 +200,7 @@ def _tangent(table: Table, layout: SensorLayout) -> Tangent | None:
 
 
 def sensor_positions(table: Table, layout: SensorLayout, needed: Array) -> tuple[Array, Array]:
-    """The number of each row's sensor, and its coordinates as given, where they are `needed`."""
+    """Each row's sensor index and sensor coordinates as given. The `needed` rows must have some."""
     places, roles = layout.places, _GLOBE if layout.tangent else _PLANE
     if layout.sensor:
         labels = labels_of(table, layout.sensor)

@@ -22,7 +22,7 @@ from trackkit._sensors.kinds import Coordinate, sees_velocity
 from trackkit._sensors.readings import Channel, Readings
 from trackkit._sensors.waves import wave_speed_of
 
-Rows = dict[str, Array]  # What else each row says: whose it is, where from, and of which event.
+Rows = dict[str, Array]  # Each row's metadata: its sensor, that sensor's position, and its event.
 
 
 def read_rows(table: Table, layout: SensorLayout) -> tuple[Array, Rows]:
@@ -75,7 +75,7 @@ def _stated(table: Table, layout: SensorLayout, rows: Rows, kind: str) -> Array:
 
 
 def _arrivals(table: Table, name: str, options: ReadOptions) -> tuple[Array, Array]:
-    """Seconds in two parts, since one float would round a date's nanoseconds away."""
+    """Arrival times as whole seconds and a remainder: one float would lose the nanoseconds."""
     column = table.frame[name]
     if not table.holds_numbers(name):
         t = read_times(table, [name], options).t
@@ -95,7 +95,7 @@ def _arrivals(table: Table, name: str, options: ReadOptions) -> tuple[Array, Arr
 
 
 def numbered(labels: Array) -> tuple[list[str], Array]:
-    """The distinct labels in order of appearance, and the place of each among them."""
+    """The distinct labels in order of appearance, and each label's index among them."""
     text = pl.Series(labels, dtype=pl.String)
     distinct = text.unique(maintain_order=True)
     return distinct.to_list(), text.cast(pl.Enum(distinct)).to_physical().to_numpy().astype(
@@ -114,8 +114,8 @@ def readings_of(
 ) -> tuple[Readings, Array]:
     """The readings of rows at `t` seconds, and the row that each came from.
 
-    They have the channels and the carrier of those that they are `like`. `target` numbers each
-    row's, if there are several.
+    With `like`, the readings keep its channels and its carrier. `target` gives each row's target
+    index, if there are several targets.
     """
     names, options = list(layout.kinds), layout.options
     row, column = np.nonzero(~np.isnan(values))
@@ -178,7 +178,7 @@ def readings_of(
 
 
 def _events(rows: Rows, own: Array, t: Array, sensor: Array, target: Array | None) -> Array:
-    """The number of each arrival's event. With no such column, it is those that share a time."""
+    """Each arrival's event index. With no event column, an event's arrivals share a time."""
     if "event" in rows:
         if (rows["event"][own] == "").any():
             raise TrackkitError("an arrival_time has no event")
@@ -200,7 +200,7 @@ def _events(rows: Rows, own: Array, t: Array, sensor: Array, target: Array | Non
 
 
 def _since_first(event: Array, t: Array, whole: Array, rest: Array) -> tuple[Array, Array]:
-    """Each arrival's event's time, and its seconds since that event's first."""
+    """For each arrival, the time of its event and the seconds since the event's first arrival."""
 
     def least(values: Array) -> Array:
         np.minimum.at(found := np.full(event.max(initial=0) + 1, np.inf), event, values)
@@ -211,7 +211,7 @@ def _since_first(event: Array, t: Array, whole: Array, rest: Array) -> tuple[Arr
 
 
 def _held(layout: SensorLayout, sigma: ArrayLike) -> Array:
-    """The noise of each column. One number is for all lengths, or for the only kind."""
+    """The stated noise of each column. A single number applies to all lengths, or the only kind."""
     kinds, given = layout.kinds, checks.finite(sigma, "sigma").ravel()
     lengths = np.array([kind.unit == "m" or len(kinds) == 1 for kind in kinds.values()])
     if len(given) == 1 and lengths.any():
@@ -224,7 +224,7 @@ def _held(layout: SensorLayout, sigma: ArrayLike) -> Array:
 def _sensor_velocities(
     layout: SensorLayout, t: Array, rows: Rows, sensor: Array, row: Array
 ) -> Array:
-    """The sensors' velocities: as they are given, or else as their places change."""
+    """The sensors' velocities: as given, or else from the change in their positions."""
     if not any(map(sees_velocity, layout.kinds.values())):
         return np.zeros((1, 3))
     velocity = rows["velocity"].copy() if "velocity" in rows else np.full((len(t), 3), np.nan)
@@ -245,7 +245,7 @@ def joined(parts: Sequence[Rows]) -> Rows:
 
 
 def radar_positions(layout: SensorLayout, values: Array, rows: Rows) -> Array:
-    """Where each row's range and angles point to."""
+    """The position that each row's range and angles point to."""
     columns = dict(zip(layout.kinds, values.T, strict=True))
     if not {"range", "bearing"} <= columns.keys():
         raise TrackkitError("these readings are no positions; smooth them first, and use that")

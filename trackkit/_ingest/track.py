@@ -1,4 +1,4 @@
-"""One target's samples, and the way between the file's terms and the estimators'."""
+"""One target's samples, and the conversion between the input's coordinates and the estimators'."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -18,7 +18,7 @@ from trackkit._sensors.readings import lifted
 
 @dataclass(frozen=True, eq=False)
 class CoordinateFrame:
-    """How a file put a track, so that estimates can be put in the same way."""
+    """The input's own columns and units for a track, in which its estimates are given back."""
 
     shown: Array  # The times as the file has them.
     channels: Channels
@@ -27,7 +27,7 @@ class CoordinateFrame:
     metadata: dict[str, Array] = field(default_factory=dict)  # and their values.
     plane: Plane = field(default_factory=Plane)
     unwinder: Unwinder = field(default_factory=Unwinder)
-    rows: Array | None = None  # Those of the table that the samples came from.
+    rows: Array | None = None  # The table row that each sample came from.
 
     def restore(self, xy: Array, velocity: Array, near: Array | None) -> Geographic:
         """Points and velocities back on the globe; `near` names a sample close to each."""
@@ -40,7 +40,7 @@ class CoordinateFrame:
         return self.plane.restore(xy, velocity, near)
 
     def show(self, t: Array, last: Any) -> Array:
-        """Other times than the samples', of which this is the `last`, in the file's unit."""
+        """Times between or after the samples, in the file's unit. `last` is the last sample's."""
         if t.dtype.kind == "M" or self.shown.dtype.kind == "O" or not last:
             return t
         return t * (self.shown[-1] / last)
@@ -86,7 +86,7 @@ class Track:
         return self.coordinates.unwinder.unwind(self.values, self.coordinates.channels.periods)
 
     def rewound(self, estimates: Array) -> Array:
-        """With its angles in the range that they came in."""
+        """The estimates, with angles wrapped back into the input's range."""
         return rewound(estimates, self.values, self.coordinates.channels.periods)
 
 
@@ -96,7 +96,7 @@ def placed(t: Array, polar: Array) -> tuple[Array, Array]:
 
 
 def metadata_on_plane(track: Track) -> dict[str, Array]:
-    """What the receiver said, with its courses turned as the plane turns north."""
+    """The receiver metadata, with courses measured from the plane's second axis, not from north."""
     metadata, xy = track.coordinates.metadata, np.nan_to_num(track.z[:, :2])
     if "course" not in metadata:
         return metadata

@@ -1,4 +1,4 @@
-"""The estimates of a recording's tracks, back in its own terms."""
+"""The estimates of a recording's tracks, in the input's own columns and units."""
 
 import os
 from collections.abc import Iterator, Sequence

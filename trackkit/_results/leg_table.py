@@ -1,4 +1,4 @@
-"""A track's legs as a table in the file's own terms, in words, and summed up as a journey."""
+"""A track's legs: as a table in the input's own units, in words, and summed up as a journey."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -51,7 +51,7 @@ class Units:
 class LegTable:
     """The legs of a track that is a position.
 
-    `columns` are its estimates as they are written, and `compass` turns its axes to east and north.
+    `columns` are the estimates as written, and `compass` turns the track's axes to east and north.
     """
 
     def __init__(
@@ -86,7 +86,7 @@ class LegTable:
             self.height = result.position[:, 2], result.position_std[:, 2]
 
     def _path_at(self, which: Array | slice) -> Path:
-        """Of the rows that count. A long track's whole path would take as much memory again."""
+        """Part of the path, by index among the usable rows. All of it would double the memory."""
         t = self._result.t
         rows = which if len(self._rows) == len(t) else self._rows[which]
         seconds = seconds_since(t[rows], t[:1]) - seconds_since(t[:1], t[:1])
@@ -144,7 +144,7 @@ class LegTable:
         halfway = (legs.first + legs.last) // 2
         start, middle, end = map(self._path_at, (legs.first, halfway, legs.last))
         duration, turn = end.t - start.t, legs.kind == TURN
-        # A filter's first speeds are guesses, and no record.
+        # A filter's first speeds are guesses, and must not count as the top speed.
         usual = np.median(speed_std) if len(speed) else 0.0
         known = (speed_std <= 5 * usual) | (speed_std <= speed / 10)
         top = np.maximum.reduceat(np.where(known, speed, 0), legs.first) if len(turn) else duration
@@ -222,7 +222,7 @@ class LegTable:
 
     @cached_property
     def journey(self) -> dict[str, Any]:
-        """The whole of it. `distance` counts a gap as a straight line."""
+        """Totals over all the legs. `distance` counts a gap as a straight line."""
         duration, kind = self._measures["duration"], self.kind
         return {
             "id": self._track.id,

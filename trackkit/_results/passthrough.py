@@ -22,12 +22,12 @@ _HIGHEST = 9000  # Metres. An altitude with no unit that passes it is more likel
 
 @dataclass(frozen=True, eq=False)
 class Passthrough:
-    """`table` has the columns that are `kept` in tables, and those `carried` to maps, by role."""
+    """`table` has the columns `kept` in output tables, and those `carried` to maps, by role."""
 
     table: Table
     kept: tuple[str, ...]
     carried: dict[str, str]
-    aloft: bool  # Whether it names aircraft, whose altitudes are usually in feet.
+    aloft: bool  # Whether the input names aircraft, whose altitudes are usually in feet.
 
     @staticmethod
     def of(table: Table, plan: Plan, keep: bool) -> "Passthrough":
@@ -93,7 +93,7 @@ class Passthrough:
     def line(
         self, track: Track, frame: pl.DataFrame, samples: Array, t: Array | None = None
     ) -> Line:
-        """The `frame` has a row for each of these samples, or for the times `t` after them."""
+        """A line for a map. `frame` has a row per sample given, or per time `t` after them."""
         moved = np.zeros(len(frame), dtype=bool) if t is None else t != track.t[samples]
         estimated, rows = "altitude" in frame, track.coordinates.rows
         points = frame.select("time", "latitude", "longitude", *["altitude"] * estimated)
@@ -116,9 +116,9 @@ class Passthrough:
         ends = (
             [row["time"] for row in records(points.select("time")[[0, -1]])] if len(points) else []
         )
-        said = {"id": track.id} | dict(zip(("start", "end"), ends, strict=False))
+        properties = {"id": track.id} | dict(zip(("start", "end"), ends, strict=False))
         return Line(
-            said | ({"name": self.table.title} if self.table.title else {}), points, estimated
+            properties | ({"name": self.table.title} if self.table.title else {}), points, estimated
         )
 
     def pauses(self, track: Track) -> Array:

@@ -1,4 +1,4 @@
-"""The polylines of a recording's tracks, back in its own terms."""
+"""The polylines of a recording's tracks, in the input's own columns and units."""
 
 import os
 from collections.abc import Sequence
@@ -104,7 +104,7 @@ def figures_of(line: Polyline) -> dict[str, Any]:
 
 
 def _knots_frame(track: Track, index: Array, y: Array) -> pl.DataFrame:
-    """A row per knot, in the file's own terms."""
+    """A row per knot, in the input's own columns and units."""
     if track.coordinates.channels.on_globe:
         ground = track.coordinates.restore(y[:, :2], 0 * y[:, :2], index)
         columns = {"latitude": ground.latitude, "longitude": ground.longitude}

@@ -57,7 +57,7 @@ class Provenance:
 
 
 def report_skipped(skipped: Skipped, tracks: int) -> None:
-    """Warn of the tracks that could not be done. If that is all of them, it is an error."""
+    """Warn of the tracks that were skipped, or raise an error if all of them were."""
     if len(skipped) == tracks:
         raise TrackkitError(skipped[0][1])
     for label, reason in skipped[:_LISTED]:

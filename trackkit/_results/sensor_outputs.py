@@ -40,9 +40,11 @@ class SensorOutputs:
             name = self.layout.outputs[2]
             plain = channel_columns(result, self.layout.outputs[: self.space.axes])
             return plain | {name + end: np.full(len(result), v) for end, v in held.items()}
-        motions, place = self._motions(result), motion_map(result.model)[POSITION]
+        motions, to_position = self._motions(result), motion_map(result.model)[POSITION]
         ground, altitude, axes = tangent.restore(motions)
-        variances = np.abs(np.einsum("kii->ki", axes @ place @ result.P @ place.T @ axes.mT))
+        variances = np.abs(
+            np.einsum("kii->ki", axes @ to_position @ result.P @ to_position.T @ axes.mT)
+        )
         columns = ground._asdict() | {"position_std": np.sqrt(variances[:, :2].mean(axis=1))}
         if self.space.axes == 2:
             return columns

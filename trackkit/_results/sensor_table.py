@@ -1,4 +1,4 @@
-"""What was found of the sensors, in the file's own units."""
+"""Each sensor's fitted noise, bias and outliers, in the input's own units."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -13,11 +13,11 @@ from trackkit._sensors.calibration import Calibration
 from trackkit._sensors.readings import Readings
 
 _LISTED = 24
-_CLEAR = 3.0  # A bias is told from so many standard errors.
+_CLEAR = 3.0  # A bias is reported from this many standard errors.
 
 
 def outlier_names(readings: Readings, outlying: Array, row: Array, rows: int) -> Array:
-    """For each of so many rows, the readings of it that were wild."""
+    """For each of `rows` rows, the names of its readings that were outliers."""
     names = np.full(rows, "", dtype=object)
     for k, channel in zip(row[outlying].tolist(), readings.channel[outlying].tolist(), strict=True):
         names[k] += "; " * bool(names[k]) + str(readings.channels[channel])
@@ -29,7 +29,7 @@ class SensorFindings:
     """`channels` has an item for each kind of reading from each sensor, as `--json` gives it."""
 
     channels: list[dict[str, Any]]
-    paths: dict[str, Array]  # Some of the places (N, 3) that each sensor was at.
+    paths: dict[str, Array]  # A sample of each sensor's positions (N, 3).
 
     @staticmethod
     def of(
@@ -38,7 +38,7 @@ class SensorFindings:
         outlying: Array,
         show: Callable[[float], Any] = float,
     ) -> "SensorFindings":
-        """`show` gives a time as the file would."""
+        """`show` converts seconds to a time as the input writes it."""
         C, channels, paths = len(readings.channels), [], {}
         counts, outliers = (
             np.bincount(readings.channel, w, C).astype(int) for w in (None, outlying)
@@ -127,7 +127,7 @@ def _in_unit(value: float, channel: dict[str, Any], sign: str = "") -> str:
 
 
 def pooled_facts(each: Sequence[SensorFindings]) -> Facts:
-    """Of several tracks, those of the one with the most readings."""
+    """The sensor facts of the track that has the most readings."""
     most = max(each, key=lambda found: sum(c["readings"] for c in found.channels))
     others = f"as fitted to the longest of {count(len(each), 'track')}; --json has each"
     return most.facts() + [("", others)] * (len(each) > 1)

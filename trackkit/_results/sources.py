@@ -1,4 +1,4 @@
-"""The sources that a recording's readings locate, back in its own terms."""
+"""The sources that a recording's readings locate, in the input's own columns and units."""
 
 import os
 from collections import Counter
@@ -74,7 +74,7 @@ class Sources:
 
     @cached_property
     def _cautions(self) -> list[list[str]]:
-        """Those of each source."""
+        """The warnings about each source."""
         found = self._found
         flags = {
             MIRROR: ~np.isnan(found.mirror[:, 0]),
@@ -270,7 +270,7 @@ def _time(value: Any) -> str:
 
 
 def _ellipses(spread: Array) -> Columns:
-    """The half axes that hold 95 %, and the bearing of the longer."""
+    """The 95 % error ellipse: its semi-axes, and the bearing of the major axis."""
     east, north, both = spread[:, 0, 0], spread[:, 1, 1], spread[:, 0, 1]
     mean, half = (east + north) / 2, np.hypot((east - north) / 2, both)
     return {

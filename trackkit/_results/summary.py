@@ -33,8 +33,8 @@ def options_of(model: FittedModel) -> str:
     """The flags that give this model again."""
     noise = f"--sigma {_listed(model.sigma, 5)} --q {_listed(model.q, 5)}"
     faults = f"--jitter {model.jitter:.5g} --gate {model.gate:.5g}"
-    lasting = {"drift": model.drift, "accuracy": model.accuracy, "agility": model.agility}
-    faults += "".join(f" --{name} {value:.5g}" for name, value in lasting.items() if value)
+    optional = {"drift": model.drift, "accuracy": model.accuracy, "agility": model.agility}
+    faults += "".join(f" --{name} {value:.5g}" for name, value in optional.items() if value)
     return f"--model {model.kind} {noise} {faults}"
 
 
@@ -43,7 +43,7 @@ def _fitted(items: Sequence[TrackEstimate]) -> list[FittedModel]:
 
 
 def notes_of(items: Sequence[TrackEstimate]) -> list[str]:
-    """What the fits have to say of themselves, each thing once."""
+    """The notes of all the fits, each listed once."""
     ids: dict[str, list[str]] = {}
     for item in items:
         for note in (

@@ -24,7 +24,7 @@ def channel_columns(result: Result, names: Sequence[str]) -> Columns:
 
 
 def finding_columns(result: Result) -> Columns:
-    """What was found at each sample."""
+    """The columns of per-sample flags and statistics."""
     onset = np.zeros(len(result), dtype=bool)
     onset[[detection.onset for detection in result.detections]] = True
     columns = {"onset": onset, "outlier": result.outlier, "stale": result.stale}

@@ -1,4 +1,4 @@
-"""A track of a file with its estimate, back in the file's own terms."""
+"""A track with its estimate, in the input's own columns and units."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -29,7 +29,7 @@ class TrackEstimate:
     altitude: Result | None = None
     rows: "TrackEstimate | None" = None
     reports: tuple[str, ...] = ()  # The receiver's own columns that were used.
-    detail: float = 1.0  # Of its story.
+    detail: float = 1.0  # Of the leg table: more shows smaller turns and briefer stops.
     sensor_outputs: SensorOutputs | None = None
 
     @property
@@ -111,7 +111,7 @@ class TrackEstimate:
         columns = {"onset": shown[onsets], "alarm": shown[each("index", int)]}
         columns |= id_column(self.track, len(found))
         last: Columns = {}
-        if result.nis is None:  # With hindsight.
+        if result.nis is None:  # A smoother's result.
             columns |= {"description": each("description", str), "kind": each("kind", str)}
             columns |= {"onset_std": each("onset_std"), "probability": each("statistic")}
         else:

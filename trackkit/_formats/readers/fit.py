@@ -40,11 +40,11 @@ class Fit(Reader):
             ):
                 if message.frame_type != fitdecode.FIT_FRAME_DATA:
                     continue
-                said = {f.name: f.value for f in message.fields if f.value is not None}
+                fields = {f.name: f.value for f in message.fields if f.value is not None}
                 if message.name == "record":
-                    records.append(_record(said) | {SEGMENT: pauses})
-                elif message.name == "event" and said.get("event") == "timer":
-                    pauses += str(said.get("event_type")).startswith("stop")
+                    records.append(_record(fields) | {SEGMENT: pauses})
+                elif message.name == "event" and fields.get("event") == "timer":
+                    pauses += str(fields.get("event_type")).startswith("stop")
         except (
             fitdecode.FitError,
             struct.error,
@@ -63,6 +63,8 @@ class Fit(Reader):
         return table
 
 
-def _record(said: dict[str, Any]) -> dict[str, Any]:
-    known = (name for name in said if name in _NAMES or name in _PLAIN)
-    return {_NAMES.get(n, n): said[n] for n in known if isinstance(said[n], int | float | datetime)}
+def _record(fields: dict[str, Any]) -> dict[str, Any]:
+    known = (name for name in fields if name in _NAMES or name in _PLAIN)
+    return {
+        _NAMES.get(n, n): fields[n] for n in known if isinstance(fields[n], int | float | datetime)
+    }

@@ -64,32 +64,33 @@ def _features(item: Any) -> list[Record]:
 
 
 def _name(feature: Record) -> tuple[str | None, int]:
-    """Lines with one id, such as the legs of a target, are one track. A mere name joins none."""
-    said = feature["properties"]
-    name = said.get("id") if said.get("id") is not None else said.get("name")
-    return None if name is None else str(name), 0 if "id" in said or "kind" in said else feature[
-        "identity"
-    ]
+    """A track's key. Lines with one id, such as a target's legs, are joined; a name joins none."""
+    properties = feature["properties"]
+    name = properties.get("id") if properties.get("id") is not None else properties.get("name")
+    return (
+        None if name is None else str(name),
+        0 if "id" in properties or "kind" in properties else feature["identity"],
+    )
 
 
 def _point(feature: Record) -> Record:
-    place = dict(zip(_AXES, feature["geometry"]["coordinates"], strict=False))
-    return flat(feature["properties"]) | place
+    position = dict(zip(_AXES, feature["geometry"]["coordinates"], strict=False))
+    return flat(feature["properties"]) | position
 
 
 def _line(feature: Record) -> list[Record]:
-    kind, said = feature["geometry"].get("type"), feature["properties"]
+    kind, properties = feature["geometry"].get("type"), feature["properties"]
     if kind not in ("LineString", "MultiLineString", "MultiPoint"):
         return []
     parts = feature["geometry"]["coordinates"]
     parts = parts if kind == "MultiLineString" else [parts]
     points = [
-        dict(zip(_AXES, place, strict=False))
-        | ({"time": place[3]} if len(place) == 4 and place[3] > 3e8 else {})
+        dict(zip(_AXES, position, strict=False))
+        | ({"time": position[3]} if len(position) == 4 and position[3] > 3e8 else {})
         for part in parts
-        for place in part
+        for position in part
     ]
-    for name, cells in (said | (said.get("coordinateProperties") or {})).items():
+    for name, cells in (properties | (properties.get("coordinateProperties") or {})).items():
         if isinstance(cells, list):
             cells = [c for cell in cells for c in (cell if isinstance(cell, list) else [cell])]
             for point, cell in zip(points, cells, strict=True) if len(cells) == len(points) else ():

@@ -9,7 +9,7 @@ from trackkit._formats.content import Content, Reader
 from trackkit._formats.table import Table
 from trackkit._formats.text.nested import Record, is_json, lists_in, parsed
 
-_PLACES = ("point", "LatLng", "latitudeE7", "latE7")
+_POSITIONS = ("point", "LatLng", "latitudeE7", "latE7")
 _NAMES = {
     "latE7": "latitudeE7",
     "lngE7": "longitudeE7",
@@ -46,4 +46,4 @@ def _fix(record: Record) -> Record | None:
         except (KeyError, TypeError, ValueError, OverflowError):
             return None
         fix["time"] = moment.isoformat()
-    return fix if "time" in fix and own.keys() & _PLACES else None
+    return fix if "time" in fix and own.keys() & _POSITIONS else None

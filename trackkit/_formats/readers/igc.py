@@ -36,12 +36,12 @@ class Igc(Reader):
             seconds = fix["time"].hour * 3600 + fix["time"].minute * 60 + fix["time"].second
             days, latest = days + (seconds < latest - 43200), seconds
             heights = {"altitude": fix["gps_alt"], "pressure_altitude": fix["pressure_alt"]}
-            place = {
+            position = {
                 "latitude": fix["lat"],
                 "longitude": fix["lon"],
                 "valid": fix["validity"] == "A",
             }
-            records.append({LINE: number, "time": days * 86400 + seconds} | place | heights)
+            records.append({LINE: number, "time": days * 86400 + seconds} | position | heights)
         if not records:
             raise TrackkitError("it is IGC with no fix")
         frame, notes = frame_from(records), content.notes

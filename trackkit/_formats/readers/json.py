@@ -26,7 +26,7 @@ class Json(Reader):
         found |= _other_tables(document, "")
         if not (found := {path: frame for path, frame in found.items() if len(frame)}):
             raise TrackkitError("it is JSON with no list of records, rows or values")
-        path = max(found, key=lambda path: (_is_placed(found[path]), len(found[path])))
+        path = max(found, key=lambda path: (_has_position(found[path]), len(found[path])))
         if sum(len(frame) > 1 for frame in found.values()) > 1 and path:
             content.notes.append(f"read the list at {path[:80]}, of {len(found)} in it")
         frame = found[path]
@@ -50,7 +50,7 @@ def _frame(records: list[Record]) -> pl.DataFrame:
     return frame.rename(short_names(frame.columns))
 
 
-def _is_placed(frame: pl.DataFrame) -> bool:
+def _has_position(frame: pl.DataFrame) -> bool:
     return len(frame) > 2 and any(
         with_role(role, frame.columns) for role in ("latitude", "place", "x")
     )

@@ -64,13 +64,13 @@ def _is_kml(name: str) -> bool:
     return name.lower().endswith(".kml")
 
 
-def _place(parts: list[str]) -> Point:
+def _position(parts: list[str]) -> Point:
     return dict(zip(("longitude", "latitude", "altitude"), parts, strict=False))
 
 
 def _line(element: Element) -> list[Point]:
     text = re.sub(r"\s*,\s*", ",", " ".join(element.fields.get("coordinates", "").split()))
-    return [_place(point.split(",")) for point in text.split()]
+    return [_position(point.split(",")) for point in text.split()]
 
 
 def _texts(
@@ -86,12 +86,14 @@ def _mark(point: Element, inside: dict[Element | None, list[Element]]) -> Point:
 
 
 def _track(track: Element, inside: dict[Element | None, list[Element]]) -> list[Point]:
-    times, places = (_texts(track, tag, inside) for tag in ("when", "coord"))
-    if track.end and len(times) != len(places):
-        raise TrackkitError(f"a track has {count(len(times), 'time')} for {len(places):,} places")
+    times, positions = (_texts(track, tag, inside) for tag in ("when", "coord"))
+    if track.end and len(times) != len(positions):
+        raise TrackkitError(
+            f"a track has {count(len(times), 'time')} for {len(positions):,} places"
+        )
     points = [
-        {"time": t} | _place(p.replace(",", " ").split())
-        for t, p in zip(times, places, strict=False)
+        {"time": t} | _position(p.replace(",", " ").split())
+        for t, p in zip(times, positions, strict=False)
     ]
     for array in (e for e in inside.get(track, ()) if e.tag == "SimpleArrayData"):
         for point, value in zip(points, _texts(array, "value", inside), strict=False):

@@ -27,7 +27,7 @@ _FIELDS = {
 }
 _COLUMNS = ("latitude", "longitude", "altitude", "hdop", "fix_quality", "speed", "course")
 _SATELLITES = {"GP", "GN", "GL", "GA", "GB", "BD", "GQ", "QZ", "GI"}  # One receiver may use all.
-_APART = 0.002  # Degrees.
+_APART = 0.002  # In degrees: talkers whose fixes differ by more are separate receivers.
 
 
 class Nmea(Reader):
@@ -48,8 +48,8 @@ class Nmea(Reader):
         sentences = Sentences(every_talker=content.options.id is not None)
         table = sentences.read(text.split("\n"))[0]
         if not len(table.frame):
-            said = ["it is NMEA with no fix in GGA, GNS, RMC or GLL", *sentences.summary()]
-            raise TrackkitError("; ".join(said))
+            reasons = ["it is NMEA with no fix in GGA, GNS, RMC or GLL", *sentences.summary()]
+            raise TrackkitError("; ".join(reasons))
         undated = ["it has no dates, so times are times of day"] * (not sentences.dated)
         table.notes[:0] = content.notes + sentences.summary() + undated
         return table
@@ -57,12 +57,12 @@ class Nmea(Reader):
 
 @dataclass(slots=True)
 class _Epoch:
-    """What one talker says of one time. `clock` counts on through midnight."""
+    """One talker's data for one time. `clock` counts on through midnight."""
 
     line: int
     talker: str
     clock: float
-    midnight: float | None = None  # In Unix time: that from which the clock counts.
+    midnight: float | None = None  # The Unix time from which `clock` counts.
     rank: int = 0
     origin: str = ""  # "estimated" or "simulated", if it is no measurement.
     values: dict[str, float] = field(default_factory=dict)
@@ -86,7 +86,7 @@ class Sentences:
         return bool(self._dates)
 
     def read(self, lines: Iterable[str]) -> tuple[Table, Array]:
-        """Their fixes, and the seconds of each from an origin that stays."""
+        """The fixes in these lines, and each fix's seconds from a fixed origin."""
         epochs: list[_Epoch] = []
         for line in lines:
             self._line += 1
@@ -116,7 +116,7 @@ class Sentences:
         return [f"skipped {', '.join(counts)}"] * (self.skipped.total() > 0)
 
     def _take(self, line: str, epochs: list[_Epoch]) -> str | None:
-        """Returns why it was skipped, if it was."""
+        """Add a line to the `epochs`. Returns the reason if it was skipped."""
         import pynmea2
 
         if not (found := _SENTENCE.search(line)):
@@ -168,7 +168,7 @@ class Sentences:
         return last
 
     def _chosen(self, fixes: list[_Epoch], notes: list[str]) -> list[_Epoch]:
-        """Those that were measured, by the talkers that are wanted."""
+        """The fixes that were measured, by the talkers that are wanted."""
         self._measured = self._measured or any(not fix.origin for fix in fixes)
         kept = [
             f for f in fixes if not f.origin or (f.origin == "simulated" and not self._measured)
@@ -207,7 +207,7 @@ def _midnight(date: Any, clock: float) -> float | None:
 
 
 def _fix(kind: str, sentence: Any) -> tuple[dict[str, float], str]:
-    """Its values, and whether it is "void", "estimated" or "simulated"."""
+    """A sentence's values, and whether the fix is "void", "estimated" or "simulated"."""
     if kind == "GGA":
         mode = {0: "N", 6: "E", 7: "M", 8: "S"}.get(sentence.gps_qual, "A")
     else:

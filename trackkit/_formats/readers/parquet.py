@@ -35,14 +35,14 @@ class Parquet(Reader):
             [c.ext.storage() if hasattr(c.dtype, "ext_name") else c for c in frame]
         )
         table = replace(table_of(frame), notes=content.notes)
-        return _placed(table, geo) if geo else table
+        return _with_positions(table, geo) if geo else table
 
 
-def _placed(table: Table, geo: str) -> Table:
+def _with_positions(table: Table, geo: str) -> Table:
     try:
-        said = json.loads(geo)
-        name = said["primary_column"]
-        crs, column = said["columns"][name].get("crs", {}), table.frame[name]
+        metadata = json.loads(geo)
+        name = metadata["primary_column"]
+        crs, column = metadata["columns"][name].get("crs", {}), table.frame[name]
         degrees = crs is not None and crs.get("type", "GeographicCRS").startswith("Geo")
     except (
         ValueError,

@@ -62,7 +62,7 @@ class Sleap(Reader):
 
 
 def _spelled(name: str) -> str:
-    """As SLEAP spells it, after a spreadsheet's user has not."""
+    """A column's name as SLEAP spells it, in case it was edited in a spreadsheet."""
     if name.lower().replace(" ", "_") in ("track", "frame_idx"):
         return name.lower().replace(" ", "_")
     return re.sub(r"(?i)[. ](x|y|score)$", lambda end: f".{end[1].lower()}", name)

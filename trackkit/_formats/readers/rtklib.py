@@ -19,7 +19,7 @@ _NAMES |= {f"{axis[0]}-baseline(m)": axis for axis in ("east", "north", "up")}
 
 
 class Rtklib(Reader):
-    """RTKLIB's .pos files, in any of their forms of time and place."""
+    """RTKLIB's .pos files, in any of their forms of time and position."""
 
     def recognises(self, content: Content) -> bool:
         return _HEADER.search(content.head) is not None
@@ -65,9 +65,11 @@ def _in_degrees(frame: pl.DataFrame) -> pl.DataFrame:
         import pymap3d
 
         with np.errstate(all="ignore"):
-            place = pymap3d.ecef2geodetic(*(frame[f"{axis}-ecef(m)"].to_numpy() for axis in "xyz"))
+            position = pymap3d.ecef2geodetic(
+                *(frame[f"{axis}-ecef(m)"].to_numpy() for axis in "xyz")
+            )
         names = ("latitude", "longitude", "altitude")
-        return frame.with_columns(map(pl.Series, names, map(np.atleast_1d, place)))
+        return frame.with_columns(map(pl.Series, names, map(np.atleast_1d, position)))
     for name in ("latitude", "longitude"):
         if name[:3] + "s" in frame.columns:
             d, m, s = (frame[name[:3] + part].to_numpy() for part in "dms")

@@ -33,7 +33,7 @@ class Tcx(Reader):
         records: list[dict[str, Any]] = []
         points, lap, pauses = [], None, 0
         for element in elements(body_of(content), _TAGS, content.notes):
-            if element.tag == "Track":  # A new lap is no pause, but a second track in one is.
+            if element.tag == "Track":  # A new lap is not a pause, but a second track in a lap is.
                 pauses, lap = pauses + (element.parent is lap), element.parent
             elif element.tag == "Trackpoint" and element.end:
                 points.append(element)

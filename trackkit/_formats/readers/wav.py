@@ -52,8 +52,10 @@ def _sound_of(data: bytes) -> Sound:
 
 
 def _plain(data: bytes) -> bytes:
-    """With only the format and the whole frames. A recorder that loses power leaves a frame cut
-    off, or the sizes unwritten."""
+    """The WAV with only its format and its whole frames.
+
+    A recorder that loses power leaves a frame cut off, or the sizes unwritten.
+    """
     if data[:4] != b"RIFF":
         return data
     at, form = 12, b""

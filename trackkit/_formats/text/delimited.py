@@ -103,7 +103,7 @@ def parse_rows(
 
 
 def _mark_beside_semicolons(layout: Layout, notes: list[str]) -> str | None:
-    """Semicolons usually go with decimal commas, and then 1.234 is a thousand and more."""
+    """The decimal mark. Semicolons usually go with decimal commas, and then 1.234 is 1234."""
     numbers = [cell for row in layout.rows for cell in row if cells.is_number(cell)]
     if any("," in cell for cell in numbers):
         return ","

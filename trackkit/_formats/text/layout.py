@@ -59,7 +59,8 @@ def find_layout(lines: list[str]) -> Layout:
         raise TrackkitError("no column holds mostly numbers; is it a table?")
     above = {i: row for i, row in rows.items() if i < first}
     at, names = _header(above, valued, width)
-    # Rows between the header and the first clean one are data if they hold any, or mark its lack.
+    # Rows between the header and the first clean row are data if they hold a value, or only marks
+    # for missing values.
     for i in reversed([i for i in above if i > at]):
         if not (
             all(map(cells.is_missing, above[i])) or (names and any(map(cells.is_value, above[i])))

@@ -39,7 +39,7 @@ def _with_head(chunks: Iterator[bytes]) -> Iterator[bytes]:
 
 
 def _unzipped(chunks: Iterator[bytes], warn: Warn) -> Iterator[bytes]:
-    """A gzip may be several, end to end. One that is cut off ends in EOFError."""
+    """A gzip may have several members, end to end. One that is cut off raises EOFError."""
     member, begun = zlib.decompressobj(31), False
     for data in chunks:
         while data := data if begun else data.lstrip(b"\0"):
@@ -62,7 +62,7 @@ def _unzipped(chunks: Iterator[bytes], warn: Warn) -> Iterator[bytes]:
 
 def lines_of(chunks: Iterable[bytes], encoding: str | None, warn: Warn) -> Iterator[list[str]]:
     """The whole lines of each chunk."""
-    decoder, rest, after_return, said = None, "", False, False
+    decoder, rest, after_return, warned = None, "", False, False
     try:
         for chunk in chunks:
             decoder = decoder or _decoder(marked_encoding(chunk) or encoding)
@@ -72,12 +72,12 @@ def lines_of(chunks: Iterable[bytes], encoding: str | None, warn: Warn) -> Itera
             if len(rest) > _LONGEST_LINE:
                 raise TrackkitError(f"a line is longer than the limit of {_LONGEST_LINE >> 20} MiB")
             notes: list[str] = []
-            yield [_mended(line, notes) for line in lines]
-            warn([] if said else notes[:1])
-            said = said or bool(notes)
+            yield [_redecoded(line, notes) for line in lines]
+            warn([] if warned else notes[:1])
+            warned = warned or bool(notes)
     except EOFError:
         return
-    yield [_mended(rest + (decoder.decode(b"", final=True) if decoder else ""), [])]
+    yield [_redecoded(rest + (decoder.decode(b"", final=True) if decoder else ""), [])]
 
 
 def _decoder(encoding: str | None) -> codecs.IncrementalDecoder:
@@ -89,7 +89,7 @@ def _decoder(encoding: str | None) -> codecs.IncrementalDecoder:
         raise TrackkitError(f"unknown encoding {encoding!r}") from None
 
 
-def _mended(line: str, notes: list[str]) -> str:
+def _redecoded(line: str, notes: list[str]) -> str:
     """A line that was not UTF-8, read as a file of such lines would be."""
     if line.isascii():
         return line

@@ -50,7 +50,7 @@ def body_of(content: Content) -> bytes:
 
 
 def elements(body: bytes, tags: Container[str], notes: list[str]) -> list[Element]:
-    """Those with these plain names, in order. The parent of each is the nearest other."""
+    """The elements with these plain names, in order. A parent is the nearest such ancestor."""
     parser, found = expat.ParserCreate("utf-8"), list[Element]()
     path: list[str] = []
     texts: list[str] = []

@@ -74,7 +74,7 @@ def _documents(text: str, notes: list[str]) -> list[Any]:
 
 
 def flat(record: Record, prefix: str = "") -> Record:
-    """With dotted names for what is nested. A short list of numbers is text, and others go."""
+    """The record with dotted names. A short list of numbers becomes text; other lists go."""
     found: Record = {}
     for name, value in record.items():
         if isinstance(value, dict):
@@ -90,12 +90,12 @@ def flat(record: Record, prefix: str = "") -> Record:
 
 @lru_cache(100)
 def _heritable(names: tuple[str, ...]) -> list[str]:
-    places = {n for role in ("latitude", "longitude", "place") for n in with_role(role, names)}
-    return [name for name in names if name not in places]
+    positions = {n for role in ("latitude", "longitude", "place") for n in with_role(role, names)}
+    return [name for name in names if name not in positions]
 
 
 def lists_in(document: Any) -> dict[str, list[Record]]:
-    """The flat records at each path. Each has the values of those above it too, but no place."""
+    """The flat records at each path. Each inherits its ancestors' values, except positions."""
     found: dict[str, list[Record]] = defaultdict(list)
 
     def visit(value: Any, path: str, above: Record) -> None:

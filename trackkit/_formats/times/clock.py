@@ -20,7 +20,7 @@ class Clock:
         self._warn = warn
         self._origin: Array | None = None
         self._latest = math.nan
-        # Within a minute, HHMMSS advances as seconds do. So it can wait to be told from them.
+        # Within a minute, HHMMSS advances as seconds do, so the choice between them can wait.
         self._hhmmss: bool | None = False if options.time_unit else None
         self._number, self._step = math.nan, math.nan
 
@@ -57,6 +57,6 @@ class Clock:
         return self._latest
 
     def _turns_minute(self, plain: float, sexagesimal: float) -> bool:
-        """Whether the two readings of a step differ, and HHMMSS better continues the one before."""
+        """Whether a step differs as seconds and as HHMMSS, and HHMMSS is nearer the last step."""
         differ = 0 < sexagesimal <= _LONGEST_STEP < abs(plain)
         return differ and (plain < 0 or not self._step**2 > plain * sexagesimal)

@@ -167,7 +167,7 @@ def read_times(table: Table, columns: list[str], options: ReadOptions) -> Times:
 
 
 def unit_of_time(table: Table, name: str) -> str:
-    """That which a flag or any word of the name gives; else nothing."""
+    """The time unit that a flag or a word of the column's name gives; else empty."""
     units = [
         table.unit(name),
         *(UNIT_OF.get(word) for word in words_of(name) if len(word) > 2 or word == "ms"),
@@ -234,7 +234,7 @@ def _numbered(table: Table, name: str, options: ReadOptions) -> Times:
     if not len(seen):
         return Times(values, values, "s")
     origin = epoch_of(name, options.epoch)
-    # A week's seconds are named after GPS too, and have no date.
+    # Seconds of the GPS week have "GPS" in their names too, but give no date.
     if (
         origin
         and (options.epoch or origin != GPS_EPOCH or _epoch_unit(seen, unit))

@@ -1,4 +1,4 @@
-"""What numeric times count from, and the zone of those that name none."""
+"""The epochs that numeric times count from, and time zones for times that name none."""
 
 import re
 from contextlib import suppress
@@ -26,7 +26,7 @@ def gps_to_utc(times: pl.Series) -> pl.Series:
 
 
 def epoch_of(name: str, given: str | None) -> datetime | None:
-    """That which `--epoch` gives, or a name such as millisSinceGpsEpoch or "days since 1900"."""
+    """The epoch from `--epoch`, or from a name like millisSinceGpsEpoch or "days since 1900"."""
     if given is None:
         if re.search(r"\bgpst\b|gps epoch|since gps", " ".join(words_of(name))):
             return GPS_EPOCH

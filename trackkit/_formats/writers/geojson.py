@@ -14,8 +14,8 @@ from trackkit._formats.writers.tables import records, with_text_times
 def geojson_of(lines: list[Line], marks: pl.DataFrame) -> str:
     features = [_line(line) for line in lines]
     for row in records(marks):
-        place = [round(row.pop(name), 8) for name in ("longitude", "latitude")]
-        features.append(_feature("Point", place, row))
+        position = [round(row.pop(name), 8) for name in ("longitude", "latitude")]
+        features.append(_feature("Point", position, row))
     return json.dumps({"type": "FeatureCollection", "features": features})
 
 
@@ -29,13 +29,13 @@ def _line(line: Line) -> dict[str, Any]:
     parts = [with_text_times(part if len(part) > 1 else part[[0, 0]]) for part in parts]
     high = line.estimated_altitude and not line.points["altitude"].null_count()
     axes = ["longitude", "latitude"] + ["altitude"] * high
-    places = [part.select(axes).to_numpy().round(8).tolist() for part in parts]
+    positions = [part.select(axes).to_numpy().round(8).tolist() for part in parts]
     names = [n for n in ("time", "altitude", *EXTENSIONS) if n in line.points and n not in axes]
     beside = {n + "s" * (n == "time"): [part[n].to_list() for part in parts] for n in names}
     if len(parts) > 1:
-        return _feature("MultiLineString", places, line.said | {"coordinateProperties": beside})
+        return _feature("MultiLineString", positions, line.said | {"coordinateProperties": beside})
     beside = {name: values[0] for name, values in beside.items()}
-    return _feature("LineString", places[0], line.said | {"coordinateProperties": beside})
+    return _feature("LineString", positions[0], line.said | {"coordinateProperties": beside})
 
 
 def _cut(points: pl.DataFrame) -> list[pl.DataFrame]:

@@ -20,10 +20,11 @@ EXTENSIONS = (*_GARMIN, "power")
 
 
 class Line(NamedTuple):
-    """What is said of a line, and its points.
+    """A line for a map: its properties, and its points.
 
-    They have `time`, `latitude` and `longitude`, and may have `altitude` in metres, SEGMENT and
-    the EXTENSIONS. `row` is the input's latest, and `moved` whether the point is at another time.
+    The points have `time`, `latitude` and `longitude`, and may have `altitude` in metres, SEGMENT
+    and the EXTENSIONS. `row` is the latest input row at the point's time, and `moved` is whether
+    the point's time differs from that row's.
     """
 
     said: dict[str, Any]
@@ -44,12 +45,12 @@ def _leaf(tag: str, value: Any) -> str:
 
 
 def _rows(table: pl.DataFrame, time: str) -> list[dict[str, Any]]:
-    """Only a date will do for a time."""
+    """The rows, with `time` as text if it is a date and else None, since GPX takes only dates."""
     dated = table[time].dtype == pl.Datetime
     return with_text_times(table.with_columns(time=table[time] if dated else None)).to_dicts()
 
 
-def _place(row: dict[str, Any]) -> str:
+def _position(row: dict[str, Any]) -> str:
     return f'lat="{_number(row["latitude"], 9)}" lon="{_number(row["longitude"], 9)}"'
 
 
@@ -57,7 +58,7 @@ def _waypoints(marks: pl.DataFrame, prefix: str = "") -> str:
     if not len(marks):
         return ""
     return "".join(
-        f"<{prefix}wpt {_place(row)}>{_leaf(prefix + 'time', row['time'])}"
+        f"<{prefix}wpt {_position(row)}>{_leaf(prefix + 'time', row['time'])}"
         f"{_leaf(prefix + 'name', row.get('description') or 'maneuver')}"
         f"{_leaf(prefix + 'desc', row.get('id'))}</{prefix}wpt>\n"
         for row in _rows(marks, "onset" if "onset" in marks else "start")
@@ -69,7 +70,7 @@ def _point(row: dict[str, Any]) -> str:
     garmin = garmin and f"<gpxtpx:TrackPointExtension>{garmin}</gpxtpx:TrackPointExtension>"
     more = _leaf("power", row.get("power")) + garmin
     inner = _leaf("ele", row.get("altitude")) + _leaf("time", row["time"])
-    return f"<trkpt {_place(row)}>{inner}{more and f'<extensions>{more}</extensions>'}</trkpt>\n"
+    return f"<trkpt {_position(row)}>{inner}{more and f'<extensions>{more}</extensions>'}</trkpt>\n"
 
 
 def segments_of(points: pl.DataFrame) -> list[pl.DataFrame]:
@@ -110,7 +111,7 @@ def _moved(point: str, row: dict[str, Any], altitude: bool) -> str:
 
 
 def patched(document: Document, lines: list[Line], marks: pl.DataFrame) -> str:
-    """Each point gives way to the estimates that stand for it. All else stays byte for byte."""
+    """The GPX with each point replaced by its estimates. All else stays byte for byte."""
     body, spans, at, untimed = document
     points, estimates = [body[a:b].decode() for a, b in spans.tolist()], defaultdict(list)
     for _, table, altitude in lines:
