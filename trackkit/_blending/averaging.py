@@ -33,11 +33,12 @@ from trackkit._sensors.timing import timing_noise
 from trackkit.kernels import LANES
 
 _AROUND = 31  # The samples on which a history is checked.
-_FIRST_DRAWS = 3  # These only improve the path, about which turns and timing are linearised.
+# The first draws only improve the path about which turns and timing are linearised.
+_FIRST_DRAWS = 3
 
 
 class HistoryAverage:
-    """The smoothing of one stretch. `path` is its best estimate so far, at first the plain one."""
+    """The smoothing of one stretch. `path` is the best estimate so far, at first the RTS one."""
 
     def __init__(
         self,
@@ -101,8 +102,10 @@ class HistoryAverage:
     def _average(
         self, beam: Beam, stretch: Stretch, trace: Trace, draws: int, covariances: bool = True
     ) -> Array:
-        """Move the path to the mean of so many smoothed histories. Returns its covariance, which
-        is of use only with `covariances`."""
+        """Move the path to the mean of `draws` smoothed histories.
+
+        Returns the path's covariance, which is valid only with `covariances`.
+        """
         about, n = _reference(self.modes, self.t, self.path), self.modes.base.n
         first, head = stretch.first, self._head(beam, stretch)
         tape = Filter(trusting(self.modes.base)).through(head, self._prior)
@@ -119,7 +122,7 @@ class HistoryAverage:
             lanes.include(_history_weight(lanes.nis, self.modes.base.m) * (chosen < draws), first)
         mean, square = lanes.mean[:, :n].copy(), lanes.covariance[:, :n, :n]
 
-        # The first samples have no history. What the rest has shown is carried back to them.
+        # The first samples have no history, so the later estimate is smoothed back through them.
         tape.x[-1], tape.P[-1] = mean[first], square[first]
         smooth_backward(head, tape)
         mean[: first + 1] = tape.x[1:]
@@ -149,8 +152,8 @@ def _bursts(modes: Modes, t: Array, z: Array) -> Array:
 def _history_weight(nis: Array, m: int) -> Array:
     """A history's weight at each sample: 1, unless it predicts the samples around there badly.
 
-    The beam starts a change from a pool of histories, so the change may owe its weight to another
-    history than the one that was drawn.
+    The beam starts a change from a pool of histories, so the change may owe its weight to a history
+    other than the one drawn.
     """
     from scipy.ndimage import uniform_filter1d
 
@@ -161,7 +164,7 @@ def _history_weight(nis: Array, m: int) -> Array:
 
 
 def _reference(modes: Modes, t: Array, path: Array) -> Array:
-    """The path with the u that would turn it as it does, in the target's own frame."""
+    """The path, with the input u that explains its turning, in the target's own frame."""
     about = np.pad(path, ((0, 0), (0, modes.model.n - modes.base.n)))
     if modes.can_turn:
         v, dt = path[:, 1] + 1j * path[:, 3], np.diff(t, append=np.inf)

@@ -68,7 +68,8 @@ _OUTLYING_REPORTS = 0.02  # The share of reported velocities that are outliers.
 _RECENT = 5  # A jump counts as a maneuver for this many samples.
 _SURPRISE = 25.0  # The NIS at which a fresh start is considered.
 
-# The entries of a beam's clock: the latest time, the seconds since the last births, their count.
+# The entries of a beam's clock: the latest time, the seconds since the last round of births, and
+# the number of rounds.
 _TIME, _OWED, _ROUNDS = range(3)
 
 _COMPILES = "the search for maneuvers"
@@ -79,7 +80,7 @@ class Trace(NamedTuple):
 
     x: Array
     P: Array
-    maneuver: Array  # The probability of one.
+    maneuver: Array  # The probability of a maneuver.
     outlier: Array
     weights: Array  # (N, SLOTS), after the sample.
     marks: Array  # (N, SLOTS, 4)
@@ -112,7 +113,7 @@ class Beam:
         self._settings = self.modes.dt, float(maneuvers.jitter), float(maneuvers.outliers)
 
     def seed(self, t: float, x: Array, P: Array) -> None:
-        """Start from one steady history. The first odds of a change are high: one may be on."""
+        """Start from one steady history. An early change is likely: a maneuver may be under way."""
         slots, n = self._slots, len(x)
         for array in slots:
             array.fill(0)
@@ -235,7 +236,8 @@ def _advance(
     (usual_step, jitter, outliers), (wander, extra) = settings, noises
     log_likelihood = 0.0
     for k in range(start, stop + 1):
-        # Pool what the last sample left. That is its estimate, and where changes start from.
+        # Pool the histories after the last sample. The pool is that sample's estimate, and the
+        # state from which changes start.
         centre = load_slot(slots.x, heaviest(slots.weights), n, ONE)
         steady, moving = (
             pool(n, slots, centre, STEADY, STEADY),
@@ -248,7 +250,7 @@ def _advance(
         if k == stop:
             break
 
-        # What that estimate expects of this sample sets its noise, and what counts as wild.
+        # The pooled prediction sets this sample's noise, and what counts as an outlier.
         dt, z = given.t[k] - clock[_TIME], load(given.z, k, m, ONE)
         F, Q, push = load(given.F, k, n, n), load(given.Q, k, n, n), load(given.push, k, n, ONE)
         if dt > 0:

@@ -13,7 +13,7 @@ from trackkit.kernels import kernel
 
 
 class Histories(NamedTuple):
-    """For each sample and draw: the mode, the change that led to it, and whether it was wild."""
+    """For each sample and draw: the mode, the change into it, and whether it was an outlier."""
 
     mode: Array
     change: Array

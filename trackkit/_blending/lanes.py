@@ -65,7 +65,7 @@ class Lanes:
         """From the state `start` at sample `first`.
 
         `along` has the wander, the beam's surprise, and the path about which turns are linearised.
-        `history` has banks of each sample's mode, change and wildness. Without `covariances`,
+        `history` has banks of each sample's mode, change and outlier flag. Without `covariances`,
         which are most of the work on the way back, `P` stays as it was filtered.
         """
         model, own = beam.modes.model, len(start[0])

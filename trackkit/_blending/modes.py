@@ -17,7 +17,7 @@ from trackkit._motion.maneuvers import Maneuvers
 from trackkit.kernels import eye, inline, load, row, sqrt
 from trackkit.kernels._algebra import Pattern, pattern, sparse
 
-# A history that began afresh at a wild sample is on TENTATIVE until later ones bear it out.
+# A history that restarted at an outlying sample is TENTATIVE until later samples bear it out.
 STEADY, THRUST, TURN, TENTATIVE = range(4)
 # The changes; MERGE joins old histories that have become alike, and is no change in the target.
 NONE, END, START_THRUST, START_TURN, KICK, SHIFT, RESTART, MERGE = range(8)
@@ -33,14 +33,14 @@ class Tables(NamedTuple):
     factors: Array  # On Q while steady and while maneuvering, on the wander, and on R.
 
 
-# Of a target that can turn: where F, H, the three picks and F in a turn are not zero.
+# For a target that can turn: the sparsity patterns of F, H, the three picks, and F in a turn.
 Layout = tuple[Pattern, ...]
 
 
 class Noises(NamedTuple):
     """Stacks of process noise beside Q."""
 
-    wander: Array  # Of u, at a density of 1.
+    wander: Array  # The process noise of u, at a spectral density of 1.
     extra: Array  # What the sensor's drift and the target's leaps add, in every mode.
 
 
@@ -81,7 +81,7 @@ class Modes:
             self.layout = tuple(map(pattern, (F, seen, *self._picks, bent)))
 
     def usual(self) -> Maneuvers:
-        """What to expect where nothing has been fitted: changes that show within a few samples."""
+        """Default maneuvers, for when none were fitted: changes that show within a few samples."""
         rate, size = 0.004 / self.dt, 10 * self.unit_input
         return Maneuvers(
             thrust_rate=rate,
@@ -134,7 +134,7 @@ def turning(
     left, u = load(tables.left, 0, m, m), drive @ x
     plane = left @ left.mT
     v, first = plane @ (to_velocity @ x), row(eye(m), 0)
-    # Where the heading is uncertain this falls short of a unit vector, and u has little effect.
+    # Where the heading is uncertain, `heading` is shorter than 1, and u has little effect.
     slowness = 1.0 / sqrt(v.mT @ v + first @ (to_velocity @ P @ to_velocity.mT) @ first.mT + 1e-300)
     heading = v * slowness
     frame = eye(m) - plane + heading @ first + (left @ heading) @ (first @ left.mT)

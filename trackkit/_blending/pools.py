@@ -32,17 +32,17 @@ Pool = tuple[float, Matrix, Matrix]
 
 
 class Slots(NamedTuple):
-    """The histories, as banks. `weights` and `modes` are flat views of the two before them."""
+    """The histories, as banks. `weights` and `modes` are flat views of their banks."""
 
     x: Array
     P: Array  # Only the lower triangles are kept up.
-    believed: Array  # Whether each took the latest sample as sound.
+    believed: Array  # Whether each history used the latest sample, or took it for an outlier.
     weight_bank: Array
     mode_bank: Array
     weights: Array
     modes: Array
     ages: Array
-    births: Array  # The change that began each.
+    births: Array  # The change that began each history.
 
     @classmethod
     def blank(cls, n: int, count: int) -> "Slots":
@@ -85,7 +85,7 @@ def mixed(one: Pool, a: float, other: Pool, b: float, centre: Matrix) -> tuple[A
 
 @inline
 def merge_old(n: Size, slots: Slots, mode: int, centre: Matrix, marks: Array, k: int) -> None:
-    """Without this, histories that differ only in the distant past would fill every slot."""
+    """Merge a mode's old histories. Those that differ only long ago would fill every slot."""
     weights, modes = slots.weights, slots.modes
     count, last, mass = 0, 0, 0.0
     for slot in range(len(slots.weights)):
@@ -106,7 +106,7 @@ def merge_old(n: Size, slots: Slots, mode: int, centre: Matrix, marks: Array, k:
 
 @inline
 def _weakest(slots: Slots) -> int:
-    """The slot to give to a newborn. Those just born are spared."""
+    """The slot for a new history: that of least weight, sparing histories born at this sample."""
     worst, least = 0, math.inf
     for slot in range(len(slots.weights)):
         if slots.weights[slot] < least and slots.ages[slot] > 0:
@@ -143,7 +143,8 @@ def give_birth(
         a = leaving[0] * tables.rates[change, 0] / from_steady
         b = leaving[1] * tables.rates[change, 1] / from_moving
         if change == RESTART:
-            # This falls as an outlier's density does, so no one sample is enough, however wild.
+            # The chance falls as an outlier's density does, so no single sample forces a restart,
+            # however far out it lies.
             a = b = _RESTART_CHANCE / math.sqrt(1 + surprise / 1e6)
         mass = a * steady[0] + b * moving[0]
         slot = _weakest(slots) if mass > 0 else 0

@@ -1,4 +1,4 @@
-"""A check of a smoothed path against its own samples.
+"""Residual correction: a check of a smoothed path against its own samples.
 
 The beam can drop a slight change before the evidence for it has mounted, and every history then
 misses it. The samples there lie to one side of the path, which is moved towards them.
@@ -9,11 +9,11 @@ import numpy as np
 from trackkit._base.types import Array
 
 _WIDTHS = 41, 9  # In samples.
-_CHANCE = 9.0  # With three for each axis, a squared mean that noise alone seldom reaches.
+_CHANCE = 9.0  # Plus 3 for each axis: a χ² of the local mean that noise alone seldom reaches.
 
 
 def misses(residuals: Array, precisions: Array) -> Array:
-    """(N, m): the part of the residuals that lasts and is beyond chance. NaN counts for nothing."""
+    """(N, m): the local mean of the residuals, as far as it is beyond chance. NaN is ignored."""
     from scipy.ndimage import uniform_filter1d
 
     def local(values: Array, width: int) -> Array:

@@ -42,7 +42,7 @@ from trackkit.kernels import (
 SCATTER, TIMING, REPORT, DRIFT, ACCELERATION, JERK, LEAP = range(7)
 COMPONENTS = 7
 
-_FADING = 5.0  # The acceleration lasts for about so many usual steps.
+_FADING = 5.0  # The acceleration lasts for about this many usual steps.
 _ALONG = 0.3  # A vehicle's noise along its path, as a share of that across.
 
 _COMPILES = "the model of the sensor's errors"
@@ -64,10 +64,10 @@ class Pass(NamedTuple):
 
     x: Array
     P: Array
-    size: Array  # (N, SOURCES)
-    freedom: Array  # (N, SOURCES)
-    scatter: Array  # (N, m): what it was, for a variance of 1.
-    drift: Array  # (N, m): its steps.
+    size: Array  # (N, COMPONENTS)
+    freedom: Array  # (N, COMPONENTS)
+    scatter: Array  # (N, m): the smoothed scatter, divided by its variance.
+    drift: Array  # (N, m): the smoothed steps of the drift.
     score: Array  # (N, 2): the forward filter's NIS and the determinant of its whitener.
 
 
@@ -77,8 +77,10 @@ class Disturbances:
     def __init__(
         self, fixes: Fixes, usual_step: float, spread: float, prior: Prior | None = None
     ) -> None:
-        """The start is vague: far wider than `spread` about the first fix. A `prior`, on the states
-        of constant velocity, narrows it."""
+        """The start is vague: far wider than `spread` about the first fix.
+
+        A `prior`, on the states of constant velocity, narrows the start.
+        """
         N, m = fixes.z.shape
         n, self.fixes = 3 * m, fixes
         steps = fixes.steps[-1:] if (fixes.steps[1:] == fixes.steps[-1]).all() else fixes.steps
@@ -103,8 +105,11 @@ class Disturbances:
         self.found = Pass(*(np.zeros((N, *shape)) for shape in shapes))
 
     def run(self, variances: Array, velocity: Array, velocity_variance: Array, turn: Array) -> Pass:
-        """`variances` is (N, SOURCES). The path so far has this `velocity`, with the variance
-        `velocity_variance`, and makes this `turn` in each step."""
+        """One pass, for the components' `variances` (N, COMPONENTS).
+
+        The path so far has this `velocity`, with the variance `velocity_variance`, and makes this
+        `turn` in each step.
+        """
         m = self.fixes.z.shape[1]
         work = self._work[:2] + tuple(a.reshape(-1, *a.shape[2:]) for a in self._work[2:])
         about = np.ascontiguousarray(velocity), velocity_variance, turn

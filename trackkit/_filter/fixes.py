@@ -1,9 +1,9 @@
 """Readings as an equivalent fix, which the linear filter, the beam and the smoothers all take.
 
-About a motion, the readings of one step have the information J and the score b. With WᵀW = J⁻¹,
-the rows H = WJ and the values z = Hx + Wb say exactly as much, with unit noise. They are scaled to
-the model's own R. The last rows see only the place. Where readings see the velocity, the first
-ones go before them as a second sample at the same time.
+About a motion, the readings of one step have the information J and the score b. With WᵀW = J⁻¹, the
+rows H = WJ and the values z = Hx + Wb hold exactly the same information, with unit noise. They are
+scaled to the model's own R. The last three rows see only the position. Where readings see the
+velocity, the first three go before them as a second sample at the same time.
 """
 
 import math
@@ -33,7 +33,7 @@ from trackkit.kernels import (
 
 
 def motion_map(model: LinearModel) -> Array:
-    """(6, n): from the state to the velocity and the place."""
+    """(6, n): from the state to the velocity and the position."""
     if model.motion.rate is None or model.motion.position is None:
         raise TrackkitError("readings need a ready or continuous-time model, which has a velocity")
     both = np.stack([model.motion.rate, model.motion.position])
@@ -41,7 +41,7 @@ def motion_map(model: LinearModel) -> Array:
 
 
 def picks_for(readings: Readings, model: LinearModel) -> Array:
-    """(samples a step, m, 6): which of the six rows each takes, and their scale."""
+    """(samples a step, m, 6): which of the six rows each sample takes, and their scale."""
     rows = np.eye(6).reshape(2, 3, 6)[:, : model.m] * np.sqrt(np.diag(model.at().R))[:, None]
     return rows[0 if readings.has_doppler else 1 :].copy()
 
@@ -62,7 +62,7 @@ def write_fix(
     z: Array,
     i: int,
 ) -> Matrix:
-    """Fill the samples from `i` on, for lines about the state `x`. Returns Wb."""
+    """Fill the samples from `i` on, for Jacobians about the state `x`. Returns Wb."""
     J, b = parts_of(sums)
     W = whitener(J)
     rows, white = W @ J @ motion, W @ b
@@ -96,7 +96,7 @@ def _condense(
 def condensed(
     readings: Readings, jacobians: Array, weight: Array, model: LinearModel, about: Array
 ) -> tuple[Array, Array]:
-    """The stacks of H and z, for lines about the states (steps, n), or about one for all."""
+    """The stacks of H and z, for Jacobians about the states (steps, n), or about one for all."""
     picks, n, m = picks_for(readings, model), size(model.n), size(model.m)
     N = len(picks) * (len(readings.first) - 1)
     H, z = np.empty((N, model.m, model.n)), np.empty((N, model.m))
@@ -108,10 +108,11 @@ def condensed(
 def at_distinct_times(
     result: Result, readings: Readings, outlying: Array, widening: Array | None, motion: Array
 ) -> Result:
-    """The result of the fixes, with the last row for each time. `widening` has a row per step,
-    for states that `motion` maps.
+    """The result of the fixes, keeping the last row for each time.
 
-    A detection's onset may lie before the first, and is then counted back in rows.
+    `widening` is added to P. It has a row per step, for states that `motion` maps.
+
+    A detection's onset may lie before the first sample, and is then counted back in rows.
     """
     per, t = 1 + readings.has_doppler, result.t
     rows = np.flatnonzero(np.diff(t, append=np.inf) > 0)

@@ -39,7 +39,7 @@ def update_joseph(P: Matrix, H: Matrix, R: Matrix, V: Matrix) -> tuple[Matrix, M
 def reduced(n: Size, P: Matrix, spread: Matrix) -> Matrix:
     """P after an update, from `spread` = PHᵀWᵀ, at a quarter of the cost of Joseph's form.
 
-    The diagonal keeps a trace of what it was, so that rounding cannot make it negative.
+    A tiny share of the old diagonal is added, so that rounding cannot make a variance negative.
     """
     return symmetric(P - spread @ spread.mT + P * (eye(n) * 1e-14))
 
@@ -51,8 +51,11 @@ def backward_gain(P: Matrix, F: Matrix, Q: Matrix) -> Matrix:
 
 @inline
 def step_back(x: Matrix, J: Matrix, F: Matrix, later: Matrix) -> Matrix:
-    """The smoothed x. The next smoothed state, less any known input, is taken as the measurement
-    `later` of this one. So P follows by `joseph`, with Q and that state's covariance as noise."""
+    """The smoothed x.
+
+    The next smoothed state, less any known input, is taken as the measurement `later` of this
+    state. So P follows by `joseph`, with Q and the next state's covariance as noise.
+    """
     return x + J @ (later - F @ x)
 
 
@@ -64,7 +67,7 @@ def blank_missing(m: Size, present: Matrix, H: Matrix, R: Matrix) -> tuple[Matri
 
 @inline
 def _without_residue(value: Matrix, terms: Matrix) -> Matrix:
-    """`value`, with zeros where it is only what rounding left of `terms`."""
+    """`value`, with zeros where it is only rounding error from a sum of size `terms`."""
     return where(magnitude(value) > 1e-10 * terms, value, 0.0)
 
 

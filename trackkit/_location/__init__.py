@@ -1,1 +1,1 @@
-"""The closest approach of a source, from the Doppler shift of its frequency."""
+"""Locating sources: a pass from its Doppler shift, or positions from several sensors' readings."""

@@ -45,7 +45,7 @@ class Physics:
 
 @dataclass(frozen=True)
 class Pass:
-    """The parameters in the order TIME, RANGE, SPEED, CARRIER, and the points that were wild."""
+    """The parameters in the order TIME, RANGE, SPEED, CARRIER, and the outliers."""
 
     p: Array
     std: Array
@@ -124,7 +124,7 @@ def _first_shapes(t: Array, f: Array) -> list[tuple[float, float, float, float]]
 
 
 def _correlation_factor(found: robust.Solution) -> float:
-    """How many neighbouring residuals count as one. A real path is never quite straight."""
+    """How many neighbouring residuals are worth one independent: no path is quite straight."""
     r = (found.residual * np.sqrt(found.weights))[found.weights > 0]
     rho = float(r[1:] @ r[:-1] / (r @ r + 1e-300)) + 2 / len(r)
     return min((1 + rho) / max(1 - rho, 1e-9), len(r)) if rho > len(r) ** -0.5 else 1.0
@@ -137,7 +137,7 @@ class _Fit:
     physics: Physics
 
     def _misfit(self, base: Array, free: Array) -> robust.Misfit:
-        """In terms of changes to `base`, so that a large carrier does not end the search early."""
+        """A function of changes to `base`, so that a large carrier cannot end the fit early."""
 
         def misfit(change: Array) -> tuple[Array, Array]:
             p = base + np.eye(4)[:, free] @ change

@@ -28,12 +28,12 @@ class Location:
     Attributes
     ----------
     time : float or datetime64
-        When the source was closest, in the terms of the times given.
+        When the source was closest, as seconds or a date like the times given.
     range, speed, carrier : float
         How close it came, how fast it went, and the frequency that it emitted. A normalised curve
         gives its time and range in the unit of its own axis, and NaN for what it cannot tell.
     t, frequency, fitted, outlier : (N,)
-        The curve in time order, the fit to it, and the points that were ignored as wild.
+        The curve in time order, the fit to it, and the points that were ignored as outliers.
     notes : tuple of str
         Reasons for caution.
     """
@@ -199,7 +199,7 @@ def locate_normalised(z: Array, t: Array, speed: float | None) -> Location | Non
 
 
 def _moment(t: Array, seconds: float) -> Any:
-    """So many seconds after `t[0]`: a date, or a plain float."""
+    """The time `seconds` after `t[0]`: a date, or a plain float."""
     moment = later(t[0], seconds)
     return moment if t.dtype.kind == "M" else float(moment)
 

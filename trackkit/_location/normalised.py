@@ -111,7 +111,7 @@ def _accumulate(z: Array, sums: Array, lengths: Array) -> float:
 def locate_source(z: ArrayLike, spacing: float, *, refine: bool = True) -> Fix | None:
     """(x₁, x₂) from a normalised Doppler curve, or None if it holds no pass.
 
-    With `refine`, the jump estimate starts a maximum-likelihood fit that ignores wild points.
+    With `refine`, the jump estimate starts a maximum-likelihood fit that ignores outliers.
     """
     z, locator = checks.floats(z, "z"), JumpLocator(spacing)
     if z.ndim != 1 or np.isinf(z).any():

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import scipy  # Its parts load on first use. Every evaluation imports this module.
+import scipy  # Its submodules load on first use. Every evaluation imports this module.
 
 from trackkit._base.types import Array
 from trackkit._sensors.robust import (

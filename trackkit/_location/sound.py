@@ -41,7 +41,7 @@ class Spectrogram:
         return np.mean([np.interp(self.f * k, self.f, row, 0, 0) for k, row in frames], axis=0)
 
     def peaks(self, near: Array) -> tuple[Array, Array]:
-        """The frequency and power of the peak by each frame's bin; no power if it is unclear."""
+        """The frequency and power of the peak by each frame's bin `near`; power 0 if unclear."""
         frames = np.arange(len(self.t))[:, None]
         around = np.clip(near[:, None] + np.arange(-2, 3), 1, len(self.f) - 2)
         top = around[frames[:, 0], self.power[frames, around].argmax(axis=1)]
@@ -53,7 +53,7 @@ class Spectrogram:
 
 @dataclass(frozen=True)
 class Heard:
-    """A pass with the curve that it was fitted to, and where that came from."""
+    """A pass, the curve that it was fitted to, and the spectrogram that gave the curve."""
 
     found: Pass
     t: Array

@@ -1,8 +1,8 @@
 """Sources that stand still, from the readings of several sensors.
 
 All the sources share the sensors' noise and biases, which are fitted to their residuals together.
-Doppler readings from fixed sensors say nothing of a source that stands still, so theirs is one
-that passes, straight and steadily.
+Doppler readings from fixed sensors say nothing of a source that stands still, so with only such
+readings the source is taken to be one that passes, straight and steadily.
 """
 
 from dataclasses import dataclass
@@ -26,9 +26,10 @@ from trackkit._sensors.robust import (
 from trackkit._sensors.search import Groups, Solutions, by_ties, planes_of, search
 from trackkit._sensors.weighing import weighed
 
-ELLIPSE = 5.991  # The squared radius that holds 95 %.
+ELLIPSE = 5.991  # The squared radius of a 95 % ellipse: χ² with two degrees of freedom.
 _ROUNDS = 8
 _AS_LIKELY = 9.0  # In −2 log L: a second solution is given until it is a hundred times less likely.
+# The range of slowness, in s/m, that is taken for sound in water.
 _WATER = 1 / 1600, 1 / 1400
 
 
@@ -39,15 +40,15 @@ class Found:
     motion: Array
     covariance: Array
     mirror: Array  # The other motion that suits its readings, or NaN.
-    time: Array  # At which a passing source has that motion.
-    carrier: Array  # (G, 2): the value of its own frequency, and the error of that.
+    time: Array  # When a passing source has that motion.
+    carrier: Array  # (G, 2): the emitted frequency as a reading's value, and its standard error.
     faults: list[str]
     no_range: Array
     no_height: Array
     outlying: Array
     calibration: Calibration
     passing: bool
-    guessed: bool  # Whether no reading was to spare for finding some noise.
+    guessed: bool  # Whether some noise is a guess, since no reading was to spare for estimating it.
 
 
 def is_passing(readings: Readings) -> bool:
@@ -57,7 +58,7 @@ def is_passing(readings: Readings) -> bool:
 
 
 def locate_sources(readings: Readings, source: Array, robust: bool = True) -> Found:
-    """`source` numbers each reading's, from 0 and with none left out."""
+    """Locate each source. `source` is each reading's source index, from 0 and with no gaps."""
     order, first = by_ties(readings, source)
     every = Groups(readings[order], first, np.ones(len(order)))
     time, passing = every.mean(every.readings.t), is_passing(readings)
@@ -114,14 +115,14 @@ def _corrected(groups: Groups, calibration: Calibration) -> Groups:
 
 
 def _calibrated(groups: Groups) -> tuple[Calibration, float]:
-    """From a bounded part of the sources. Also gives the noise's degrees of freedom."""
+    """The calibration, from a bounded sample of the sources, and its noise's degrees of freedom."""
     every = -(-len(groups.readings) // MOST_READINGS)
     part = groups.only(np.arange(0, groups.count, every), MOST_READINGS)
     guess = guessed_noise(groups.readings, float(np.median(part.scene()[1])))
     found, freedom = Calibration.of(guess), np.inf
     for turn in range(_ROUNDS):
         now, before = _corrected(part, found), found
-        if turn < 2:  # At first the noise is unknown, and so is what is wild.
+        if turn < 2:  # At first the noise is unknown, so outliers cannot be told.
             now.threshold = now.threshold if turn else NOT_ROBUST
             motion = _preferred(now, search(now)).motion[:, 0]
         motion, sums, _ = now.refined(motion, 15)
@@ -144,7 +145,7 @@ def _calibrated(groups: Groups) -> tuple[Calibration, float]:
 
 
 def _preferred(groups: Groups, found: Solutions) -> Solutions:
-    """Of two that are about as likely, the upper comes first; in water, the lower."""
+    """Of two solutions that are about as likely, put the upper first; in water, the lower."""
     space, normal = groups.readings.space, planes_of(groups)[1]
     gain, ahead = found.cost[:, 1] - found.cost[:, 0], found.motion[:, 1] - found.motion[:, 0]
     side = (ahead[:, POSITION] * normal).sum(axis=1)
@@ -158,8 +159,10 @@ def _preferred(groups: Groups, found: Solutions) -> Solutions:
 def _widened(
     groups: Groups, calibration: Calibration, motion: Array, covariance: Array, freedom: float
 ) -> tuple[Array, Array]:
-    """The covariance, allowing for errors that last, for biases, and for a noise that is itself
-    an estimate. Also gives each source's carrier."""
+    """The covariance, widened for correlated errors, biases and estimated noise.
+
+    Also gives each source's carrier.
+    """
     from scipy.special import fdtri
 
     readings, starts = groups.readings, groups.first[:-1]
@@ -186,7 +189,7 @@ def _widened(
 def _with_blind_spots(
     groups: Groups, motion: Array, covariance: Array
 ) -> tuple[Array, Array, Array]:
-    """A range that is open is far less sure than its line says, since that bends."""
+    """Widen an unobservable range's error, which the Jacobians understate as the readings curve."""
     d, offset = groups.readings.space.axes, motion[:, POSITION] - groups.scene()[0]
     no_range, no_height = blind_spots(offset[:, :d], covariance[:, 3 : 3 + d, 3 : 3 + d])
     away = np.c_[0 * offset, offset * (np.arange(3) < d)] * no_range[:, None]
@@ -196,7 +199,7 @@ def _with_blind_spots(
 def _at_closest(
     groups: Groups, motion: Array, covariance: Array, mirror: Array
 ) -> tuple[Array, Array, Array, Array]:
-    """At the time when each source is nearest to the middle of its sensors, within its record."""
+    """Advance each source to its closest approach to its sensors' centre, within its record."""
     assert groups.lag is not None
     v, offset = motion[:, VELOCITY], groups.scene()[0] - motion[:, POSITION]
     limits = (ends.reduceat(groups.lag, groups.first[:-1]) for ends in (np.minimum, np.maximum))

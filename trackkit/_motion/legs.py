@@ -18,7 +18,8 @@ from trackkit._motion.rest import runs
 KINDS = "straight", "stop", "turn", "gap"
 STRAIGHT, STOP, TURN, GAP = range(4)
 
-# At a detail of 1. Times are in beats: seconds on the globe, and elsewhere usual steps.
+# The thresholds at a detail of 1. Times are in beats. For a track in metres and seconds, a beat is
+# a second, or a tenth of the usual step if that is longer; for any other it is the usual step.
 _LEAST_TURN, _SLOWEST_TURN = 20.0, 0.3  # In degrees, and degrees a beat.
 _SHORTEST_STOP, _SHORTEST_GAP = 8.0, 30.0
 _CLEAR = 2.0, 5.0  # In standard errors of the velocity and of the position.
@@ -51,10 +52,10 @@ class Legs(NamedTuple):
 
 
 def divided(path_at: Callable[[slice], Path], count: int, detail: float = 1.0) -> Legs:
-    """The legs of so many samples. A larger `detail` tells smaller turns and briefer stops.
+    """The legs of `count` samples. A larger `detail` finds smaller turns and briefer stops.
 
-    A long path goes in pieces, which bounds the memory. Each begins at the last leg of the one
-    before, or if that is very long, continues it.
+    A long path is divided in pieces, which bounds the memory. Each piece begins with the last leg
+    of the piece before, or continues that leg if it is very long.
     """
     parts: list[Legs] = []
     start, end = 0, 0
@@ -97,7 +98,7 @@ def _divided(path: Path, detail: float) -> Legs:
             kind[a:b], begins[a], begins[b : b + 1] = TURN, True, True
     first = np.flatnonzero(begins)
     last = np.r_[first[1:], len(dt)]
-    # A mere hitch between a turn and what follows is part of the turn.
+    # A very short straight after a turn is part of the turn.
     hitch = (kind[first] == STRAIGHT) & (np.roll(kind[first], 1) == TURN) & (first > 0)
     hitch &= (travelled[last] - travelled[first] < 3 * error) | (t[last] - t[first] < 2.5 * beat)
     first = first[~hitch]
@@ -116,7 +117,7 @@ def _divided(path: Path, detail: float) -> Legs:
 
 
 def _stands_clear(path: Path, a: int, b: int, angle: float, length: float, detail: float) -> bool:
-    """Whether a turn changes the velocity and the place by more than their errors."""
+    """Whether a turn changes the velocity and the position by more than their errors."""
     rows = slice(a, b + 1)
     swing = 2 * math.sin(math.radians(min(abs(angle), 180)) / 2) * math.sqrt(detail)
     fast = swing * length / (path.t[b] - path.t[a]) > _CLEAR[0] * path.velocity_std[rows].mean()
@@ -157,7 +158,7 @@ def _stopped(path: Path, steps: Array, gap: Array, error: float, shortest: float
 
 
 def _bends(steps: Array, moving: Array, reach: float) -> Array:
-    """The degrees to the right in each step, by chords that reach so far either way."""
+    """The degrees turned to the right in each step, by chords that extend `reach` either way."""
     s, points = (np.r_[0, np.cumsum(values)] for values in (abs(steps) * moving, steps * moving))
     reach = reach + 1e-6 * s[-1] / len(s)
     ends = np.r_[0, np.flatnonzero(~moving), len(steps)]
@@ -188,7 +189,7 @@ def _turns(t: Array, bends: Array, moving: Array, beat: float, detail: float) ->
         pause, against = (t[starts] - t[last]) * detail, side * (turned[last] - turned[starts])
         near = (last < starts) & (broken[starts] == broken[last]) & (against < 3)
         near &= pause < np.maximum(3 * beat, 0.3 * (t[ends] - t[starts]))
-        # Most of these are noise, and would fall short even if all that are near were joined.
+        # Most runs are noise, and would turn too little even if joined to all their neighbours.
         group, gained = np.cumsum(~near) - 1, np.r_[0, np.cumsum(np.maximum(side * bends, 0))]
         most = np.bincount(group, gained[ends] - gained[np.where(near, last, starts)])
         for i in np.flatnonzero(most[group] >= _LEAST_TURN / detail).tolist():

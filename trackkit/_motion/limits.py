@@ -12,9 +12,9 @@ import numpy as np
 from trackkit._base.types import Array
 from trackkit.kernels import inline
 
-# In m/s²: what anything that moves does as a matter of course, and what only a sharp maneuver does.
+# Accelerations in m/s²: of everyday motion, and of a sharp maneuver.
 EVERYDAY, SHARP = 0.2, 5.0
-_FASTEST = 100.0  # In m/s: the most by which either adds up to a change of velocity.
+_FASTEST = 100.0  # In m/s: the limit on the mean speed at which a target leaves its course.
 
 
 class Limits(NamedTuple):

@@ -15,9 +15,9 @@ class Maneuvers:
     noise, quiet, busy : float
         Factors on the model's sigma, and on its q while steady and while maneuvering.
     thrust_rate, thrust : float
-        A lasting input in a fixed direction: for constant velocity, an acceleration.
+        A sustained input in a fixed direction: for constant velocity, an acceleration.
     turn_rate, turn, along : float
-        A lasting acceleration that turns with the target, across its path and along it.
+        A sustained acceleration that turns with the target, across its path and along it.
     end_rate, wander : float
         How soon such an input ends, and the spectral density with which it drifts meanwhile.
     kick_rate, kick : float
@@ -25,7 +25,7 @@ class Maneuvers:
     shift_rate, shift : float
         A jump in position, for a model whose directions are something else.
     jitter, outliers : float
-        The error of the time stamps in seconds, and the share of samples that are wild.
+        The error of the time stamps in seconds, and the share of samples that are outliers.
     """
 
     noise: float = 1.0

@@ -31,7 +31,7 @@ class Motion:
     maneuvers: Maneuvers | None = None
     limits: Limits = _NO_LIMITS
     agility: Agility = _STEADY
-    # The first variances of the last states, where those were added for a bias or an input.
+    # The prior variances of the states that were appended for a bias or an input.
     added: Array = field(default_factory=lambda: np.zeros(0))
 
     @cached_property
@@ -60,7 +60,7 @@ class Motion:
         return steps.stack(self.F), steps.stack(self.Q), push
 
     def augmented(self, drive: Array, rate: float, variances: ArrayLike, dt: float) -> "Motion":
-        """With more states, which act through `drive`, fade at `rate`, and are what jumps."""
+        """The motion with added states, which act through `drive`, fade at `rate`, and jump."""
         n, p = drive.shape
         more = replace(
             self,

@@ -1,9 +1,9 @@
 """Rest as a mode: the velocity is exactly zero, and all that moves the fixes is the sensor.
 
-A second filter, for a target that stands still, runs beside the one for a target that moves. Page's
-test sums the log-likelihood ratio of the two, and the still one begins afresh whenever that sum is
-back at zero. Its drift has a state of its own, since at rest it shows itself: it wanders about one
-place, where a slow target would leave.
+A second filter, for a target that stands still, runs beside the filter for a target that moves.
+Page's test sums their log-likelihood ratio, and the still filter restarts whenever the sum is back
+at zero. In the still filter the drift has a state of its own, since at rest it is observable: drift
+wanders about one position, where a slow target would leave.
 """
 
 import math
@@ -18,8 +18,8 @@ from trackkit._sensors.robust import (
 )
 from trackkit.kernels import kernel
 
-_AT_REST, _SURE = 6.0, 12.0  # The sum at which rest is taken, and the most that it is let grow to.
-_FADING = 0.9  # Of the drift, in a step.
+_AT_REST, _SURE = 6.0, 12.0  # The sum above which the target is at rest, and the cap on the sum.
+_FADING = 0.9  # The share of the drift that remains after a step.
 
 
 class Rest:
@@ -29,7 +29,7 @@ class Rest:
         self._scalars, self._means = np.zeros(4), np.zeros((2, axes))
 
     def advance(self, z: Array, scatter: Array, drift: Array, moving: Array) -> tuple[Array, Array]:
-        """The sum after each fix, and the place if it is at rest.
+        """Page's sum after each fix, and the target's position if it is at rest.
 
         `scatter` and `drift` are variances on one axis. `moving` (N, 2) has the other filter's
         NIS and the determinant of its whitener. A fix with NaN changes nothing.

@@ -1,4 +1,4 @@
-"""Faults that hindsight shows with no model: bursts of wild fixes, jumps, and stale repeats."""
+"""Faults found with hindsight and no model: bursts of outliers, jumps, and stale repeats."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from trackkit._base.types import Array
 from trackkit._sensors.roughness import repeated
 
 LONGEST_BURST = 10
-_JUMP = 12.0  # A step is a jump if it misses by so many times the usual miss around it.
+_JUMP = 12.0  # A step is a jump if its miss is this many times the usual miss around it.
 
 
 class Screening(NamedTuple):
@@ -16,12 +16,12 @@ class Screening(NamedTuple):
 
     outlier: Array
     stale: Array
-    miss: Array  # How far the step to it is from what the steps around it would give.
-    jump: Array  # Whether that is a jump which lasts.
+    miss: Array  # How far the step to the fix is from what the neighbouring steps predict.
+    jump: Array  # Whether that step is a jump from which the track does not return.
 
 
 def screened(t: Array, z: Array, reach: Array, stale: bool, floor: float) -> Screening:
-    """The target can `reach` so far from its course in each step; `floor` is the least noise."""
+    """`reach` is how far the target can leave its course in each step; `floor`, the least noise."""
     outlier, repeat, jump = np.zeros((3, len(t)), dtype=bool)
     miss, rows = np.zeros(len(t)), np.flatnonzero(~np.isnan(z).any(axis=1))
     if stale:
@@ -46,7 +46,7 @@ def screened(t: Array, z: Array, reach: Array, stale: bool, floor: float) -> Scr
 def filled_in(chord_residuals: Array) -> Array:
     """Which inner fixes, in metres, a feed has put on the straight line between their neighbours.
 
-    They lie on it to within rounding, in numbers, though the real ones are tens of metres off.
+    Many such fixes lie on the line to within rounding, while the real ones are tens of metres off.
     """
     off = np.linalg.norm(chord_residuals, axis=1)
     rough = np.nanquantile(off, 0.9) if np.isfinite(off).any() else 0.0
@@ -55,7 +55,7 @@ def filled_in(chord_residuals: Array) -> Array:
 
 
 def usual_velocity(t: Array, z: Array) -> Array:
-    """A rough velocity at each fix, unmoved by a few wild ones."""
+    """A rough velocity at each fix, unmoved by a few outliers."""
     from scipy.ndimage import median_filter
 
     k = np.arange(len(t))
@@ -107,7 +107,7 @@ def _stale(t: Array, z: Array) -> Array:
     across = np.linalg.norm(np.diff(z[fresh], axis=0), axis=1) / span
     around = np.linalg.norm(usual_velocity(t[fresh], z[fresh]), axis=1)[:-1]
     brief = np.diff(fresh, append=len(t)) <= LONGEST_BURST
-    # Nothing follows the last, which is a stop only if the target was slowing.
+    # No fix follows the last run of repeats, so it is a stop only if the target was slowing.
     lagged = (
         brief | np.r_[across > 0.3 * around, across[-3:].mean() > 0.7 * np.median(across[-20:])]
     )

@@ -1,4 +1,4 @@
-"""What has been found of each sensor: reading = (1 + scale)·truth + offset + noise."""
+"""Each sensor's fitted noise and bias: reading = (1 + scale)·truth + offset + noise."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -26,10 +26,10 @@ class Calibration:
     """A value for each channel."""
 
     noise: Array
-    inflation: Array  # How many readings in a row are worth one, since their errors are alike.
+    inflation: Array  # How many successive readings are worth one independent reading.
     offset: Array
     scale: Array
-    constant: Array  # That which a whole kind shares, such as a carrier's shift.
+    constant: Array  # An offset that all channels of a kind share, such as a carrier's shift.
     offset_std: Array
     scale_std: Array
     unresolved: Array  # (K, 2, C): independent ways in which offsets and scales may still be wrong.
@@ -50,10 +50,10 @@ class Calibration:
         return replace(readings, value=value / (1 + self.scale)[readings.channel])
 
     def variance(self, readings: Readings) -> Array:
-        """Of each reading: as it was stated, or else as fitted."""
+        """Each reading's noise variance: as stated, or else as fitted."""
         return np.where(np.isnan(readings.std), self.noise[readings.channel], readings.std) ** 2
 
     def shifts(self, readings: Readings, most: int | None = None) -> list[Array]:
-        """What each of the largest doubts would add to the readings."""
+        """What each of the `most` largest unresolved bias errors would add to the readings."""
         at = readings.channel
         return [offset[at] + scale[at] * readings.value for offset, scale in self.unresolved[:most]]

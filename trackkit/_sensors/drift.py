@@ -1,9 +1,9 @@
-"""Error that lasts from one fix to the next, and noise that changes in spells.
+"""Error that is correlated from one fix to the next, and noise whose variance changes locally.
 
 Slow drift cannot be told from motion, but it has no momentum: it moves the position and leaves the
-velocity. So it needs no state of its own. It is a random walk added to the position, whose steps
-have long tails, and a jump in the sensor is one large step. What it has added up to is unknown,
-and widens the reported error as the `offset`. With hindsight its brief excursions are taken out.
+velocity. So it needs no state of its own. It is a random walk added to the position, with
+heavy-tailed steps, and a jump in the sensor is one large step. The accumulated drift is unknown,
+and widens the reported error as the `offset`. A smoother takes out the drift's brief excursions.
 """
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from trackkit._base.types import Array, Matrix
 from trackkit.kernels import inline, peak
 
-# A drift settles after about so many usual steps, and a longer step holds no more of it.
+# Drift settles after about this many usual steps, so a longer step adds no more drift.
 SETTLING = 5.0
 # The offset that a drift implies, in variances of its step.
 OFFSET_STEPS = 10.0
@@ -19,15 +19,15 @@ OFFSET_STEPS = 10.0
 RECEIVER_OFFSET = 2.5
 
 _ADAPTATION_GAIN, _QUIETEST, _LOUDEST = 0.07, 0.1, 1e6
-_EXCURSION = 10.0  # In samples: what returns within this is taken for the sensor's.
+_EXCURSION = 10.0  # In samples: an excursion that returns within this is put down to the sensor.
 
 
 @inline
 def next_local_variance(local_variance: float, change: Matrix, count: float, share: float) -> float:
     """The factor on the sensor's noise, after the whitened innovation has made this `change`.
 
-    A lagging filter's innovations are large but change little, so a maneuver is no spell. `share`
-    is the part of their variance that is the sensor's.
+    A lagging filter's innovations are large but change little, so a maneuver does not raise the
+    local variance. `share` is the part of the innovation's variance that is the sensor's.
     """
     misfit = min(peak(change.mT @ change) / (2 * count), 6.0) - 0.8
     return min(max(local_variance * (1 + _ADAPTATION_GAIN * share * misfit), _QUIETEST), _LOUDEST)
@@ -36,9 +36,9 @@ def next_local_variance(local_variance: float, change: Matrix, count: float, sha
 def excursions(steps: Array, level: Array, drift_factor: Array, leak: Array) -> Array:
     """The part of the summed drift `steps` (N, m) that comes back, and so can be taken out.
 
-    What is left is a random walk through that sum. It may move by `leak` times its usual pace,
-    which is none at rest. `level` is the variance of the local noise, and `drift_factor` a further
-    factor on the lasting error alone. A step far beyond that noise is followed at once.
+    The remainder is a random walk fitted to that sum. Its step variance is `leak` times the usual,
+    with next to no leak at rest. `level` is the variance of the local noise, and `drift_factor` a
+    further factor on the correlated error alone. A step far beyond that noise is followed at once.
     """
     from scipy.linalg import solveh_banded
 

@@ -1,4 +1,4 @@
-"""What a sensor reads of a target, and the gradient of that.
+"""The measurement functions of the built-in readings, and their Jacobians.
 
 With d = target − sensor, u = d/|d|, and v their relative velocity:
 
@@ -9,8 +9,8 @@ With d = target − sensor, u = d/|d|, and v their relative velocity:
     frequency        −c·log(f/f₀), with f/f₀ = (c + u·v_sensor)/(c + u·v_target)
 
 For a frequency, u points to where the target was when the wave left it. That is exact for sound,
-and of first order for light. A target's *motion* here is six numbers: its velocity, then its place.
-A reading's *line* is seven: the gradient in those, and then the residual.
+and of first order for light. A target's *motion* here is six numbers: its velocity, then its
+position. A reading's row of `jacobians` is seven: the gradient in the motion, then the residual.
 """
 
 import math
@@ -21,7 +21,7 @@ import numpy as np
 from trackkit._base.types import Array, Matrix
 from trackkit.kernels import ONE, eye, inline, kernel, load, peak, row, size
 
-# LINEAR is a reading whose gradient is given: a coordinate, or a plugin's about some point.
+# LINEAR is a reading whose gradient is given: a coordinate, or a plugin's once linearised.
 RANGE, ARRIVAL, BEARING, ELEVATION, RANGE_RATE, FREQUENCY, LINEAR = range(7)
 VELOCITY, POSITION, RESIDUAL = slice(0, 3), slice(3, 6), 6
 TWO, THREE, SIX = size(2), size(3), size(6)
@@ -36,17 +36,20 @@ class Space(NamedTuple):
     height: float = 0.0
     curvature_east: float = 0.0  # Of that surface, in the plane that touches the globe.
     curvature_north: float = 0.0
-    slowness: float = 0.0  # Of the waves.
+    slowness: float = 0.0  # 1 / wave speed.
 
 
 class Rays(NamedTuple):
-    """Readings as kernels take them. `sensor_velocity`, `axes` and `slope` may have one item for all."""
+    """Readings as kernels take them.
+
+    `sensor_velocity`, `axes` and `slope` may have one item for all readings.
+    """
 
     code: Array
     value: Array
     sensor_position: Array  # (R, 3)
     sensor_velocity: Array
-    axes: Array  # (R, 3, 3): its east, north and up, as rows.
+    axes: Array  # (R, 3, 3): the sensor's east, north and up, as rows.
     slope: Array  # (R, 6): the gradient of a LINEAR reading.
 
 
@@ -98,7 +101,7 @@ def _angle(code: int, d: Matrix, axes: Matrix) -> tuple[float, Matrix]:
 def write_jacobian(
     rays: Rays, space: Space, j: int, v: Matrix, p: Matrix, jacobians: Array
 ) -> None:
-    """The line of reading `j`, for a target with the velocity `v` at the place `p`."""
+    """Write the Jacobian and residual of reading `j`, at the velocity `v` and position `p`."""
     code, lift = rays.code[j], eye(THREE)
     if space.axes == 2:
         x, y, up = row(lift, 0), row(lift, 1), row(lift, 2).mT
@@ -138,7 +141,7 @@ def write_jacobians(
     lag: Array,
     jacobians: Array,
 ) -> None:
-    """The line of each reading j, for the motion in row `at[j]`, which was `lag[j]` before it."""
+    """Write each reading j's Jacobian and residual, for the motion `at[j]` of `lag[j]` s before."""
     rays, space = Rays(*given), Space(*where)
     for j in range(len(at)):
         motion = load(motions, at[j], TWO, THREE)
@@ -152,7 +155,7 @@ def write_jacobians(
 def bend_variance(rays: Rays, j: int, p: Matrix, spread: Matrix, slope: float) -> float:
     """What the curvature of reading `j` adds to its variance, if the motion has this `spread`.
 
-    `slope` is its squared gradient in the place.
+    `spread` is a covariance, and `slope` the reading's squared gradient in the position.
     """
     code, d = rays.code[j], p - load(rays.sensor_position, j, THREE, ONE)
     squared, velocity, position = dot(d, d) + _TINY**2, 0.0, 0.0

@@ -93,7 +93,7 @@ class ArrivalTime(Compiled):
 
 @dataclass(kw_only=True)
 class Coordinate(SensorKind):
-    """One axis of a position. The sensor's own place does not matter."""
+    """One axis of a position. The sensor's own position does not matter."""
 
     axis: int
     unit: ClassVar[str] = "m"
@@ -126,7 +126,7 @@ def wrapped(difference: Array, period: float) -> Array:
 
 
 def measured(kind: SensorKind, motions: Array) -> Array:
-    """What it reads of these relative motions (N, 6). A plugin's faults are put down to it."""
+    """The noise-free readings for relative motions (N, 6). A failure is a plugin error."""
     culprit = f"sensor {name_of(kind)!r}"
     with plugin_errors(culprit), np.errstate(all="ignore"):
         values = kind.measure(motions[:, geometry.POSITION], motions[:, geometry.VELOCITY])
@@ -137,7 +137,7 @@ def measured(kind: SensorKind, motions: Array) -> Array:
 
 
 def differenced(kind: SensorKind, motions: Array, doppler: bool = True) -> tuple[Array, Array]:
-    """Its values and gradients (N, 6). Where it has none, a reading says nothing.
+    """A kind's values and gradients (N, 6) by central differences; zero where not finite.
 
     Without `doppler`, the gradient in the velocity is taken to be zero.
     """

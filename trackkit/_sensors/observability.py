@@ -1,4 +1,4 @@
-"""What the sensors' geometry cannot tell."""
+"""What cannot be observed with the sensors' geometry."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from trackkit._sensors.weighing import centre_groups, sums_of
 
 NO_RANGE = "the range cannot be told from these readings"
 NO_HEIGHT = "the height cannot be told from these readings"
-WIDE = 10.0  # The error of such a range, in that range.
+WIDE = 10.0  # The standard error given to an unobservable range, as a multiple of the range.
 
 
 def shortfall(groups: Groups) -> list[str]:
@@ -27,7 +27,7 @@ def shortfall(groups: Groups) -> list[str]:
     unit = np.linalg.norm(jacobians[:, POSITION], axis=1, keepdims=True) + 1e-300
     unit[groups.tie >= 0] = unit[groups.tie >= 0].mean() if (groups.tie >= 0).any() else 1.0
     jacobians /= unit
-    # A target that moves shows its carrier in time.
+    # A moving target's carrier becomes observable over time.
     centre_groups(
         jacobians, weight, groups.tie if groups.lag is None else readings.tie, groups.first
     )
@@ -52,7 +52,7 @@ def shortfall(groups: Groups) -> list[str]:
 
 
 def steady_observer(readings: Readings) -> Array | None:
-    """The motion at the first time of a sensor that takes only angles and goes steadily.
+    """The sensor's initial motion, if it measures only angles and has constant velocity.
 
     A target twice as far and twice as fast would then give the same readings.
     """
@@ -70,8 +70,10 @@ def steady_observer(readings: Readings) -> Array | None:
 
 
 def blind_spots(offset: Array, P: Array) -> tuple[Array, Array]:
-    """Whether the range, and the height, are open for places at this `offset` (N, d) from the
-    sensors, with the covariances `P`."""
+    """Whether the range, and the height, are unobservable.
+
+    The positions are at `offset` (N, d) from the sensors, with the covariances `P`.
+    """
     distance = np.linalg.norm(offset, axis=1) + 1e-300
     level = np.linalg.norm(offset[:, :2], axis=1) + 1e-300
     u = offset[:, :2] / level[:, None]

@@ -1,4 +1,4 @@
-"""Readings that say nothing of the target: wild ones, and stale repeats of the last."""
+"""Readings that say nothing of the target: outliers, and stale repeats of the last reading."""
 
 import math
 from typing import NamedTuple
@@ -7,21 +7,21 @@ from trackkit._base.types import Matrix
 from trackkit._sensors.faults import Faults
 from trackkit.kernels import diagonal, inline, least, peak, row, whitener
 
-# What is made of a reading. RESTARTED is one that the track begins afresh from, JUMPED one
-# whose position is followed as a jump in the sensor, and DOUBTED a wild one that has a little say.
+# The verdicts on a reading. RESTARTED: the track begins afresh from it. JUMPED: its position is
+# followed as a jump in the sensor. DOUBTED: an outlier that is given a little weight.
 USED, OUTLIER, STALE, RESTARTED, JUMPED, DOUBTED = range(6)
 
-# A track is confirmed, and so trusted over a reading, once this many have passed the gate.
+# A track is confirmed, and so trusted over a reading, once this many readings have passed the gate.
 HITS_TO_CONFIRM = 2
-# More rejections in a row than this are a change in the target, not in the sensor. A sensor that
-# can jump is given the second number, unless the misses grow as those of a maneuver do.
+# More rejections in a row than _MOST_MISSES are a change in the target, not in the sensor. A sensor
+# that can jump is allowed _LONGEST_BURST, unless the misses grow as a maneuver's do.
 _MOST_MISSES, _LONGEST_BURST = 2, 4
 
-# A repeated position is stale when the squared speed is this many times its variance, and
-# stays so, as that variance grows, down to the second.
+# A repeated position is stale when the squared speed is _MOVING times its variance. As that
+# variance grows, further repeats stay stale down to _STILL_MOVING.
 _MOVING, _STILL_MOVING = 16.0, 1.0
 
-_CAUCHY_SCALE = 10.0  # Of an outlier, in units of the innovation's.
+_CAUCHY_SCALE = 10.0  # The scale of an outlier, in standard deviations of the innovation.
 
 
 class Gating(NamedTuple):
@@ -29,7 +29,7 @@ class Gating(NamedTuple):
 
     hits: int
     misses: int
-    suspect: int  # The component that was wildest at the latest miss.
+    suspect: int  # The component with the largest normalised innovation at the latest miss.
 
 
 @inline
@@ -65,8 +65,11 @@ def gated(
     step: float,
     coasted: Matrix,
 ) -> tuple[int, Gating]:
-    """The verdict on a reading, given the `previous` innovation, the one last `rejected`, and how
-    far the track `coasted`."""
+    """The verdict on a reading, and the gate's new state.
+
+    `previous` is the last innovation, `rejected` the last that the gate rejected, and `coasted` how
+    far the track has coasted.
+    """
     hits, misses, suspect = past
     # While a maneuver builds up, the innovation is large but changes little.
     if min(_squared(W @ innovation), _squared(W @ (innovation - previous))) <= faults.gate:
@@ -83,8 +86,8 @@ def gated(
     ) * _squared(rejected)
     bursting = faults.jumps and not growing and peak(least(present)) > 0
     if misses < (_LONGEST_BURST if bursting else _MOST_MISSES):
-        wildest = first_within(innovation * innovation / diagonal(V), 1.0)
-        return OUTLIER, Gating(hits, misses + 1, wildest)
+        worst = first_within(innovation * innovation / diagonal(V), 1.0)
+        return OUTLIER, Gating(hits, misses + 1, worst)
     return (JUMPED, Gating(hits, 0, suspect)) if bursting else (USED, past)
 
 

@@ -1,4 +1,4 @@
-"""One target's readings from any sensors, and their lines about a motion."""
+"""One target's readings from any sensors, and their Jacobians about a motion."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -33,7 +33,7 @@ _PERHAPS_SHARED = "sensor_velocity", "axes"
 
 @dataclass(frozen=True)
 class Channel:
-    """One kind of reading from one sensor. `unit` is a file's unit in that of the values."""
+    """One kind of reading from one sensor. A value in the file, times `unit`, is a value here."""
 
     sensor: str
     name: str
@@ -54,7 +54,7 @@ class Readings:
     channel: Array
     value: Array
     std: Array  # As stated, or NaN.
-    event: Array  # That of an arrival, or else −1.
+    event: Array  # An arrival's event index, or else −1.
     sensor_position: Array  # The sensor's, as in `Rays`.
     sensor_velocity: Array = field(default_factory=lambda: np.zeros((1, 3)))
     axes: Array = field(default_factory=lambda: np.eye(3)[None])
@@ -78,7 +78,7 @@ class Readings:
 
     @cached_property
     def family(self) -> Array:
-        """For each channel, a number that those of one kind share. Coordinates are one kind."""
+        """For each channel, the index of its kind. The coordinates x and y are one kind."""
         names = ["x" if c.name == "y" else c.name for c in self.channels]
         return np.unique(names, return_inverse=True)[1]
 
@@ -110,7 +110,7 @@ class Readings:
 
     @cached_property
     def first(self) -> Array:
-        """Where each *step* begins, and the last ends. Its readings share a time and an event."""
+        """The first row of each *step*, then the end. A step's readings share a time and event."""
         new = (self.t[1:] != self.t[:-1]) | (self.event[1:] != self.event[:-1])
         return np.r_[0, np.flatnonzero(new) + 1, len(self)]
 
@@ -120,11 +120,11 @@ class Readings:
 
     @cached_property
     def tie(self) -> Array:
-        """Neighbours with the same number from 0 up share an unknown constant."""
+        """Adjacent readings with the same tie share an unknown constant; −1 is no tie."""
         return np.where(self.code == ARRIVAL, self.event, -1)
 
     def rays(self) -> Rays:
-        """Those of a plugin's kind say nothing until `refresh` has been given a motion."""
+        """The readings for the kernels. A plugin's have no gradient until `refresh` is called."""
         slope = np.zeros((len(self) if (self.code == LINEAR).any() else 1, 6))
         for number, channel in enumerate(self.channels):
             if isinstance(channel.kind, Coordinate) and (own := self.channel == number).any():
@@ -154,9 +154,9 @@ class Readings:
         return self.rays()
 
     def jacobians(self, motions: Array, at: Array, lag: Array | None = None) -> Array:
-        """(R, 7): that of each reading j, about the motion in row `at[j]`.
+        """(R, 7): each reading j's Jacobian and residual, about the motion in row `at[j]`.
 
-        With `lag`, the target has gone straight on for so long since that motion.
+        With `lag`, the target has gone straight on for `lag[j]` seconds since that motion.
         """
         lag = np.zeros(len(self)) if lag is None else lag
         jacobians, motions = np.empty((len(self), 7)), np.ascontiguousarray(motions)
@@ -169,7 +169,7 @@ class Readings:
 
 
 def _turned(motions: Array, axes: Array) -> Array:
-    """The velocity and place of each row, times its own matrix or the one for all."""
+    """Each row's velocity and position, times the row's own matrix or one shared matrix."""
     return (motions.reshape(len(axes), -1, 3) @ axes).reshape(-1, 6)
 
 
@@ -179,7 +179,7 @@ def groups_of(first: Array) -> Array:
 
 
 def lifted(space: Space, motions: Array) -> Array:
-    """The motions with their z, where that is held."""
+    """The motions with z and its rate filled in, if the height is held."""
     if space.axes == 3:
         return motions
     z, east, north = surface(space, motions[:, 3], motions[:, 4])

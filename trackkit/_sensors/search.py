@@ -1,9 +1,9 @@
-"""Where a target is, from readings alone and with no start.
+"""A global search for a target's position from readings alone, with no initial estimate.
 
-Each group of readings is fitted with a source that stands still or goes straight. Levenberg and
-Marquardt's method runs from a cloud of starts around the sensors, at every scale. The best is
-then refined beside its mirror image and the best that ended elsewhere, so that a second solution
-is found if there is one.
+Each group of readings is fitted with a source that stands still or goes straight. The
+Levenberg-Marquardt method runs from a cloud of starts around the sensors, at every scale. The best
+result is then refined, along with its mirror image and the best result that ended elsewhere, so
+that a second solution is found if there is one.
 """
 
 from itertools import pairwise
@@ -19,11 +19,11 @@ from trackkit._sensors.robust import (
 )
 from trackkit._sensors.weighing import sums_of, weighed
 
-_STARTS = 16, 256  # The fewest and the most for a group,
-_BUDGET = 30_000  # which is as many as keep to so many readings in all.
-_MOST_SEARCHED = 96  # Of a group's readings. All count in the refinement.
+_STARTS = 16, 256  # The fewest and the most starts for a group.
+_BUDGET = 30_000  # Within those limits, starts times readings is kept to this.
+_MOST_SEARCHED = 96  # The readings of a group that the search uses. The refinement uses all.
 _BATCH = 20_000
-_VAGUE = 30.0  # What is known beforehand, in sizes of the scene.
+_VAGUE = 30.0  # The standard deviation of the vague prior, in sizes of the scene.
 APART = 25.0  # The squared distance, in standard errors, from which two solutions differ.
 
 
@@ -38,7 +38,7 @@ class Solutions(NamedTuple):
 class Groups:
     """Readings in groups, each with a source of its own.
 
-    With `lag`, the sources move, and that is each reading's time from its group's own.
+    With `lag` the sources move, and `lag` is each reading's time from its group's reference time.
     """
 
     def __init__(
@@ -59,7 +59,8 @@ class Groups:
         rows = self.first[groups][at] + within
         if most is None or sizes.max() <= most:
             return rows, first
-        # Whole events are kept or dropped, by a sequence that cannot beat with the sensors' turns.
+        # Whole events are kept or dropped, by a golden-ratio sequence, which cannot alias with the
+        # order in which the sensors report.
         event = self.readings.event[rows]
         luck = np.where(event >= 0, event, within) * 0.6180339887 % 1
         kept = (luck * sizes[at] < most) | (within == 0)
@@ -81,7 +82,7 @@ class Groups:
         return self.readings.jacobians(motions, self.at, self.lag)
 
     def judge(self, motions: Array, convex: bool = False) -> tuple[Array, Array]:
-        """Each group's sums, and its cost."""
+        """Each group's normal equations (see `sums_of`), and its cost."""
         jacobians = self.jacobians(motions)
         weight, cost = weighed(
             jacobians, self.variance, self.tie, self.first, self.threshold, convex
@@ -89,10 +90,11 @@ class Groups:
         return sums_of(jacobians, weight, self.first), np.add.reduceat(cost, self.first[:-1])
 
     def scene(self) -> tuple[Array, Array]:
-        """The middle of each group's sensors, and the size of all that is in view."""
+        """The centre of each group's sensors, and the scene's size: their spread and the ranges."""
         readings = self.readings
         position = readings.sensor_position
-        if not readings.from_sensor.all():  # A coordinate stands for the place of its sensor.
+        # A coordinate reading stands in for a sensor's position.
+        if not readings.from_sensor.all():
             slope = readings.rays().slope[:, POSITION] * ~readings.from_sensor[:, None]
             known = np.where(readings.from_sensor[:, None], 1.0, slope)
             middle = self.mean(np.where(slope > 0, readings.value[:, None], position * known))
@@ -105,7 +107,7 @@ class Groups:
         return middle, np.where(size > 1e-9 * (1 + np.abs(middle).max(axis=1)), size, 1000.0)
 
     def vague(self) -> Array:
-        """(G, free): the precision of what is known without the readings."""
+        """(G, free): the precision of the vague prior."""
         precision = np.tile((_VAGUE * self.scene()[1][:, None]) ** -2.0, 6)
         if self.lag is not None:
             precision[:, VELOCITY] *= self.mean(self.lag**2)[:, None] + 1e-6
@@ -120,14 +122,15 @@ class Groups:
         return covariance
 
     def refined(self, motions: Array, steps: int, convex: bool = False) -> tuple[Array, ...]:
-        """The motions after at most so many steps, with their sums and costs."""
+        """The motions after at most `steps` Levenberg-Marquardt steps, with sums and costs."""
         found = motions.copy(), *self.judge(motions, convex)
         part, active, vague = self, np.arange(self.count), self.vague()
         damping, free = np.full(self.count, 1e-3), self.free
         for _ in range(steps):
             motion, sums, cost = (array[active] for array in found)
             J, b = sums[:, free[:, None], free], sums[:, free, RESIDUAL]
-            # Each block is damped alike in all directions, which no choice of axes changes.
+            # Velocity and position are each damped alike in all directions, so that the step does
+            # not depend on the choice of axes.
             sizes = np.einsum("kii->ki", J).reshape(len(J), -1, self.readings.space.axes)
             sizes = sizes.mean(axis=2).repeat(sizes.shape[2], axis=1)
             held = damping[active, None] * sizes + vague[active]
@@ -154,13 +157,13 @@ def ties_of(readings: Readings) -> Array:
 
 
 def by_ties(readings: Readings, group: Array) -> tuple[Array, Array]:
-    """The order that puts groups together and their ties, and where each group then begins."""
+    """The order that sorts readings by group and then by tie, and where each group begins."""
     order = np.lexsort([ties_of(readings), group])
     return order, np.r_[0, np.cumsum(np.bincount(group))]
 
 
 def search(groups: Groups) -> Solutions:
-    """In batches, which bounds the memory."""
+    """The best two solutions for each group. It works in batches, which bounds the memory."""
     edges = np.unique(np.searchsorted(groups.first, np.arange(0, groups.first[-1], _BATCH)))
     edges = np.unique(np.r_[edges, groups.count])
     found = [_search(groups.only(np.arange(a, b))) for a, b in pairwise(edges)]
@@ -208,14 +211,14 @@ def _distance(change: Array, J: Array) -> Array:
 
 
 def _oddness(motions: Array, middle: Array, size: Array) -> Array:
-    """A slight preference, for want of any other, for a source as far as the scene is wide."""
+    """A small cost that breaks ties in favour of a source as far away as the scene is wide."""
     far = np.linalg.norm(motions[:, :, 3:5] - middle[:, None, :2], axis=2) / size[:, None]
     high = (motions[:, :, 5] - middle[:, None, 2]) / size[:, None]
     return 0.02 * (np.log(far + 1e-3) ** 2 + np.log1p(high**2) * motions[:, :, 5].any())
 
 
 def _starts(cloud: Groups, count: int) -> Array:
-    """Each is drawn about one of its group's readings, and agrees with that if it can."""
+    """Starting motions, each drawn about one of its group's readings to agree with it if it can."""
     rng, readings, G = np.random.default_rng(0), cloud.readings, cloud.count
 
     def shared(draws: Array) -> Array:  # So that a group's answer does not depend on the others.
@@ -267,6 +270,6 @@ def mirrored(groups: Groups, motions: Array) -> Array:
 
 
 def straight(readings: Readings, variance: Array, time: float) -> Groups:
-    """These readings as one group, of a target that goes straight. Its motion is that at `time`."""
+    """The readings as one group, for a target of constant velocity whose motion is at `time`."""
     order, first = by_ties(readings, np.zeros(len(readings), dtype=int))
     return Groups(readings[order], first, variance[order], readings.t[order] - time)

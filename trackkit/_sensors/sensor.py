@@ -21,5 +21,5 @@ class Sensor:
     faults: Faults = _FAULTLESS
 
     def augmented(self, n: int, sense: Array) -> "Sensor":
-        """For `n` states and some more, which it sees through `sense`."""
+        """The sensor for `n` states and some added ones, which it sees through `sense`."""
         return replace(self, H=inset(self.H, np.hstack([np.zeros((self.m, n)), sense])))

@@ -5,11 +5,11 @@ import numpy as np
 from trackkit._base.types import Array, Matrix, Size
 from trackkit.kernels import eye, inline, peak, where, whitener
 
-# A time stamp's error counts as at most √_LARGEST_NIS deviations, while a deviation stays below
-# _LARGEST_JITTER times the jitter plus two steps.
+# A time stamp's error counts as at most √_LARGEST_NIS standard deviations. Its deviation is widened
+# to achieve that, up to _LARGEST_JITTER times the jitter plus two steps.
 _LARGEST_NIS, _LARGEST_JITTER = 4.0, 10.0
 
-# The heading may be off by so many radians. A thinner error ellipse would cross the prediction's
+# The heading may be off by this many radians. A thinner error ellipse would cross the prediction's
 # far from both, and throw the estimate there.
 _HEADING_STD = 0.14
 
@@ -29,7 +29,7 @@ def with_jitter(
 ) -> Matrix:
     """R plus the error along the track, as the prediction sees it.
 
-    Such errors have long tails, so a large one is given the variance that makes it ordinary.
+    Timing errors have heavy tails, so a large one is given the variance that makes it ordinary.
     """
     along = velocity @ velocity.mT + eye(m) * peak(velocity.mT @ velocity) * _HEADING_STD**2
     W = whitener(HPH + R + (jitter * jitter) * along)
@@ -42,7 +42,10 @@ def with_jitter(
 
 
 def timing_noise(error: Array, v: Array, jitter: float) -> Array:
-    """Each sample's R for it, as hindsight sees it. Stamps are poor in spells, with long tails."""
+    """Each sample's covariance from timing error, given a smoothed path's `error` and velocity.
+
+    The stamps' variance changes locally, and their errors have heavy tails.
+    """
     from scipy.ndimage import uniform_filter1d
 
     speeds = (v**2).sum(axis=1)

@@ -7,7 +7,7 @@ WAVE_SPEEDS = {"light": 299_792_458.0, "air": 343.0, "water": 1500.0}
 
 
 def wave_speed_of(wave: float | str | None) -> float:
-    """In m/s, from that or from a name."""
+    """The speed in m/s, from a number or a name."""
     try:
         return checks.positive(WAVE_SPEEDS.get(str(wave).lower()) or float(str(wave)), "wave_speed")
     except ValueError:

@@ -17,13 +17,13 @@ SEVEN = size(7)
 
 @inline
 def centre(columns: Array, weight: Array, tie: Array, first: int, stop: int) -> None:
-    """Take the weighted mean from each run of tied rows."""
+    """Subtract the weighted mean from each run of tied rows."""
     while first < stop:
         end, mass = first + 1, weight[first] + 1e-300
         while end < stop and tie[end] == tie[first] >= 0:
             end, mass = end + 1, mass + weight[end]
         for i in range(columns.shape[1] if tie[first] >= 0 else 0):
-            # Counted from the first, so that a lone reading leaves exactly nothing.
+            # Measured from the first row, so that a lone reading becomes exactly zero.
             origin, mean = columns[first, i], 0.0
             for j in range(first, end):
                 mean += (columns[j, i] - origin) * weight[j]
@@ -41,7 +41,7 @@ def centre_groups(columns: Array, weight: Array, tie: Array, first: Array) -> No
 
 @inline
 def summed(jacobians: Array, weight: Array, first: int, stop: int) -> Matrix:
-    """Σ w·lᵀl, which holds the information J, the score b and the sum of squares."""
+    """Σ w·lᵀl over rows l of `jacobians`: the information J, the score b and the sum of squares."""
     sums = zeros(SEVEN, SEVEN)
     for j in range(first, stop):
         jacobian = load(jacobians, j, ONE, SEVEN)
@@ -65,7 +65,7 @@ def _sum_groups(jacobians: Array, weight: Array, first: Array, out: Array) -> No
 
 
 def sums_of(jacobians: Array, weight: Array, first: Array) -> Array:
-    """(groups, 7, 7)"""
+    """(groups, 7, 7): `summed` for each group."""
     _sum_groups(jacobians, weight, first, sums := np.empty((len(first) - 1, 7, 7)))
     return sums
 
@@ -78,9 +78,9 @@ def weighed(
     threshold: float,
     convex: bool = False,
 ) -> tuple[Array, Array]:
-    """Each reading's weight and misfit. Tied lines are centred in place.
+    """Each reading's weight and cost. Tied rows of `jacobians` are centred in place.
 
-    A `convex` misfit grows with the size of a residual, and so draws a search from afar.
+    A `convex` cost keeps growing with the residual, and so guides a search from far away.
     """
     weight, cost, tied = 1 / variance, np.empty(len(jacobians)), tie.max(initial=-1) >= 0
     residual = jacobians[:, RESIDUAL:].copy()

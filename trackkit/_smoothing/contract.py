@@ -79,7 +79,7 @@ class Smoothed:
 class Smoother:
     """Estimates each state from the whole record. A subclass is a dataclass of its options."""
 
-    # Whether it takes readings as they were linearised, with an H for each sample in the record's
+    # Whether the smoother takes linearised readings, with an H for each sample in the record's
     # reports. Any other smoother is given positions.
     _linearised: ClassVar[bool] = False
 

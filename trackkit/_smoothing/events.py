@@ -27,7 +27,7 @@ from trackkit._motion.words import end_words, jump_words, maneuver_words
 
 VOTERS = 100  # The histories that decide on the events.
 _REACH = 6  # How many samples apart two histories may put the same change.
-_SOON = 40  # Samples.
+_SOON = 40  # The samples within which an event must change the velocity to be reported.
 _KINDS = RESTART + 1
 
 
@@ -96,8 +96,11 @@ def without_sensor_jumps(
 def worth_telling(
     events: Sequence[Detection], v: Array, v_std: Array, least: float
 ) -> list[Detection]:
-    """Those of a position's events that soon change its velocity `v` (N, m) by a twentieth, by
-    more than its error, and by `least`. An end is told only after what it ends."""
+    """The events that soon change the velocity `v` (N, m) enough to be reported.
+
+    The change must exceed a twentieth of the speed, three standard errors, and `least`. The end of
+    a maneuver is reported only if its start was.
+    """
 
     def is_marked(k: int, end: int) -> bool:
         end, before = min(end, k + _SOON) + 1, v[max(k - 1, 0)]
@@ -143,8 +146,11 @@ def _votes(t: Array, changes: Array) -> list[_Vote]:
 
 
 def _vote(t: Array, changes: Array, rows: list[int]) -> _Vote | None:
-    """`changes` are those in the `rows`, which go outwards from a peak. Each history gives its
-    nearest, within the reach at which most have one."""
+    """The vote on one change; None unless most histories have it.
+
+    `changes` holds the samples `rows`, which go outwards from a peak. Each history votes for its
+    nearest change, within the distance at which nearly all histories have one.
+    """
     voters = changes.shape[1]
     most = 0.95 * voters
     nearest = (changes != NONE).argmax(axis=0)
@@ -165,7 +171,7 @@ def _vote(t: Array, changes: Array, rows: list[int]) -> _Vote | None:
 
 
 def share_of(flags: Array) -> Array:
-    """Of the histories, at each sample. There must be fewer than 256."""
+    """The share of histories flagged at each sample. There must be fewer than 256 histories."""
     return np.einsum("ij->i", flags.view(np.uint8)) / flags.shape[1]
 
 

@@ -41,7 +41,7 @@ def smooth_by_histories(piece: Piece, draws: int) -> Findings:
 def _between_regimes(
     events: list[Detection], average: HistoryAverage, outlier: Array
 ) -> list[Detection]:
-    """Those of a plain signal's changes that part two regimes."""
+    """The changes of a plain signal that separate two regimes."""
     model, z = average.modes.base, np.where(outlier[:, None], np.nan, average.z)
     degree, floor = model.n // model.m - 1, np.diag(model.at().R) ** 0.5 / 10
     onsets = set(significant_onsets(average.t, z, [d.onset for d in events], degree, floor))

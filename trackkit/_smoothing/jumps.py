@@ -30,9 +30,9 @@ from trackkit._smoothing.rts import smooth_plainly
 
 # A long record is smoothed in pieces with these margins, which bounds the working memory.
 _PIECE, _MARGIN = 10_000, 400
-_DRAWS, _LONG_DRAWS, _LONG = 24, 8, 3000  # The histories averaged, up to and past so many samples.
-_FEWEST = 5  # The samples in which a change can be told. With fewer, the plain smoother serves.
-_LEAST_CHANGE = 0.7  # In m/s, on the globe.
+_DRAWS, _LONG_DRAWS, _LONG = 24, 8, 3000  # Histories averaged, up to and past _LONG samples.
+_FEWEST = 5  # The fewest samples that can show a change. With fewer, the RTS smoother serves.
+_LEAST_CHANGE = 0.7  # In m/s: the least change of velocity that is reported on the globe.
 
 
 @dataclass(kw_only=True)
@@ -68,7 +68,7 @@ class Jumps(Smoother):
         return Smoothed(found.x, found.P, model, events, *flags, sensor_jump=found.jump)
 
     def _within_gate(self, record: Record, model: FittedModel) -> Findings:
-        """A gate that the user states decides which samples are outliers, about a first path."""
+        """Smooth twice: the user's gate, about the first path, decides the outliers."""
         with listening(lambda _: None):
             first = self._findings(record, model, record.z)
         residual = np.nan_to_num(record.z - first.x @ model.H.T)[:, :, None]

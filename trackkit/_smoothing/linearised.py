@@ -1,4 +1,4 @@
-"""Smoothing readings: any smoother, on their fixes about the likeliest path."""
+"""Smoothing readings: any smoother, run on their equivalent fixes about the likeliest path."""
 
 from dataclasses import replace
 from functools import partial
@@ -18,7 +18,7 @@ from trackkit._smoothing.smooth import run_smoother
 
 
 def smooth_readings(fit: ReadingsFit, smoother: Smoother) -> tuple[ReadingsFit, Result, Array]:
-    """The fit with any further note, a row for each distinct time, and the readings that are outliers."""
+    """The fit with any new note, a row per distinct time, and which readings are outliers."""
     path, readings, samples = fit.path, fit.readings, fit.fixes()
     assert path
     per, model = 1 + readings.has_doppler, fit.model
@@ -39,8 +39,10 @@ def smooth_readings(fit: ReadingsFit, smoother: Smoother) -> tuple[ReadingsFit, 
 
 
 def _along_the_path(fit: ReadingsFit, result: Result, per: int) -> tuple[ReadingsFit, Result]:
-    """For an estimate that is too far from the linearisation point for the Jacobians to hold: the
-    path itself, with an error of half its distance from the sensors."""
+    """Fall back on the iterated smoother's path, with an error of half its range.
+
+    This is for an estimate too far from the linearisation point for the Jacobians to hold.
+    """
     assert fit.path
     path, readings, to_position = fit.path, fit.readings, motion_map(fit.model)[POSITION]
     away = (
@@ -54,7 +56,7 @@ def _along_the_path(fit: ReadingsFit, result: Result, per: int) -> tuple[Reading
 
 
 def _as_positions(fit: ReadingsFit, samples: Samples, per: int) -> tuple[Array, Array]:
-    """The equivalent fixes as positions with their R. An unseen direction takes the path's value."""
+    """The equivalent fixes as positions, with R. An unseen direction takes the path's value."""
     assert fit.path
     assert samples.reports.H is not None
     x, H, m = fit.path.x, samples.reports.H[per - 1 :: per], fit.model.m

@@ -31,20 +31,20 @@ class Findings(NamedTuple):
     events: list[Detection]
     x: Array
     P: Array
-    maneuver: Array  # The probability of one.
+    maneuver: Array  # The probability of a maneuver.
     outlier: Array
     stale: Array
-    jump: Array  # In the sensor.
+    jump: Array  # Whether the sensor jumped.
 
     def part(self, first: int, count: int, rows: Array) -> "Findings":
-        """So many samples from `first` on, with the events numbered as the record's `rows`."""
+        """`count` samples from `first` on, with the events numbered as the record's `rows`."""
         inside = (d for d in self.events if first <= d.onset < first + count)
         events = [replace(d, index=int(rows[d.onset]), onset=int(rows[d.onset])) for d in inside]
         return Findings(events, *(array[first : first + count] for array in self[1:]))
 
     @staticmethod
     def joined(parts: Iterable["Findings"], count: int) -> "Findings":
-        """So many samples in all. Each part is let go once it has been copied."""
+        """The parts end to end, `count` samples in all. Each is freed once it is copied."""
         events, arrays, at = list[Detection](), list[Array](), 0
         for part in parts:
             own, columns = part.events, part[1:]

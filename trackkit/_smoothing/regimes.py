@@ -1,8 +1,8 @@
 """Telling changes of regime from the texture of a signal.
 
 A series that moves in fits and starts is best estimated with many small jumps, but they are not
-what a person calls its changes. So each must also part two stretches that differ by much more than
-the series varies within them, judged on the measurements and with no help from the model's noise.
+what a person calls its changes. So a change must also separate two stretches that differ by much
+more than the series varies within them, judged on the measurements and not on the model's noise.
 """
 
 import math
@@ -17,7 +17,7 @@ _SHORTEST = 4
 def significant_onsets(
     t: Array, z: Array, onsets: list[int], degree: int, floor: Array
 ) -> list[int]:
-    """The onsets that part regimes: polynomials of `degree`, with noise of at least `floor`."""
+    """The onsets that separate regimes: polynomials of `degree`, with noise of at least `floor`."""
     edges, price = [0, *sorted(set(onsets) - {0}), len(t)], (2 + degree) * math.log(len(t))
 
     def evidence(i: int) -> float:
@@ -42,7 +42,7 @@ def _evidence(t: Array, z: Array, a: int, b: int, c: int, degree: int, floor: Ar
             apart, noise = np.concatenate([left, right]), len(whole) * least**2 + 1e-100
             rho = max(float(apart[1:] @ apart[:-1] / (apart @ apart + noise)), 0.0)
             ratio = math.log((whole @ whole + noise) / (apart @ apart + noise))
-            # A regime too short to be one is the first to go, the weakest of those first.
+            # A regime that is too short scores below zero, so it is dropped first, weakest first.
             short = min(len(left), len(right)) < _SHORTEST + degree
             total += (
                 -1 / (1 + max(ratio, 0)) if short else len(whole) * (1 - rho) / (1 + rho) * ratio

@@ -31,11 +31,13 @@ from trackkit._sensors.drift import RECEIVER_OFFSET, excursions
 from trackkit._smoothing.events import VOTERS, find_events
 from trackkit._smoothing.pieces import Findings, Piece
 
-_JUMP = 30.0  # A step of the drift is a jump at so many times the local noise's variance.
+# A drift step is a jump when its square is this many times the local noise's variance.
+_JUMP = 30.0
 _QUIET = 0.1  # The share of the whole process noise that is left between changes.
 _LEAK_AT_REST = 0.05  # A resting target's path follows only this share of the drift.
-_AROUND = 10.0  # The seconds before and after a fix in which a target must get somewhere.
-# In the receiver's errors: a target that gets no further is at rest, or makes no maneuver.
+_AROUND = 10.0  # The seconds before and after a fix over which the target's progress is measured.
+# In multiples of the receiver's error: a target that moves less than _STILL is at rest, and one
+# that moves less than _IDLE makes no maneuver.
 _STILL, _IDLE = 0.7, 5.0
 # A receiver's excursions last for seconds, so they cannot be told in steps longer than this.
 _LONGEST_STEP_WITH_EXCURSIONS = 2.0

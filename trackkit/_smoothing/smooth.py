@@ -70,7 +70,7 @@ def smooth_at(
     x0: ArrayLike = None,
     P0: ArrayLike = None,
 ) -> tuple[Result, Result]:
-    """The results at the samples and at the times `at`, which join them as missing samples."""
+    """The results at the samples and at the times `at`, which are inserted as missing samples."""
     at, N = np.atleast_1d(at), len(samples.t)
     asked = seconds_since(at, samples.t[:1]) if N else at
     if not (N and at.ndim == 1 and (np.diff(asked, prepend=samples.seconds[0]) >= 0).all()):

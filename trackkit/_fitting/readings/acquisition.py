@@ -1,8 +1,9 @@
 """A first path through some readings, with no start given.
 
-Straight lines are searched for in ever longer spans of the first readings. The filter then runs
-from each, with process noises a hundred times apart, and the likeliest run wins. So a mirror image
-or a wrong range that suits the first readings loses to the start that suits the later ones too.
+Constant-velocity motions are searched for in ever longer spans of the first readings. The filter
+then runs from each, with process noises a hundred times apart, and the likeliest run wins. So a
+mirror image or a wrong range that suits the first readings loses to a start that also suits the
+later ones.
 """
 
 from dataclasses import replace
@@ -110,7 +111,7 @@ def acquire(
     free: bool,
     given: Prior | None,
 ) -> Start:
-    """`model` has a process noise of 1 if that is `free`."""
+    """The likeliest start. If the process noise is `free`, the `model` has one of 1."""
     tried = head(readings, PLUGIN_TRIAL_READINGS if readings.plugged else TRIAL_READINGS)
     trials = []
     run = ExtendedFilter(model, Judgement.of(readings), searching=False)
@@ -126,7 +127,7 @@ def acquire(
 
 
 def _candidates(readings: Readings, calibration: Calibration) -> list[tuple[Array, Array, float]]:
-    """Motions at the first time, each with its constants and the error of a position."""
+    """Initial motions, each with its channels' constants and its position's standard error."""
     found: list[tuple[Array, Array, float]] = []
     count, observer = FIRST_SPAN, steady_observer(readings)
     while True:
@@ -145,7 +146,7 @@ def _candidates(readings: Readings, calibration: Calibration) -> list[tuple[Arra
             size, first = groups.scene()[1][0], motion.copy()
             first[POSITION] -= first[VELOCITY] * (part.t.mean() - part.t[0])
             error = min((np.median(slopes) + 1e-300) ** -0.5, size)
-            if observer is not None:  # Any range would do.
+            if observer is not None:  # The range is unobservable, so any would do.
                 away = np.linalg.norm((first - observer)[POSITION]) + 1e-9
                 scale = (
                     max(

@@ -1,8 +1,8 @@
 """The scales and offsets that the geometry reveals.
 
-Only redundant readings can reveal a bias. So they are taken in small groups, each with a position
-of its own. The smoothness of the path is left out, since it would favour a track that shrinks. A
-kind of bias is taken only if the evidence for it is strong, with the prior width that is likeliest.
+Only redundant readings can reveal a bias. So readings are taken in small groups, each with a
+position of its own. The smoothness of the path is left out, since it would favour a track that
+shrinks. A kind of bias is accepted only on strong evidence, with the prior width that is likeliest.
 An offset that the geometry cannot show stays at zero, give or take half the noise.
 """
 
@@ -37,7 +37,7 @@ class _Unknowns(NamedTuple):
 
     pattern: Array  # (p, 2, C)
     kind: Array
-    unit: Array  # Its usual size.
+    unit: Array  # The unknown's usual size.
 
     @staticmethod
     def of(readings: Readings, noise: Array) -> "_Unknowns":
@@ -69,12 +69,15 @@ def with_biases(
     first: Array,
     free: Array,
 ) -> Calibration:
-    """From the uncentred `jacobians` of corrected readings. Each group has `free` motions."""
+    """The calibration with its biases fitted, from uncentred `jacobians` of corrected readings.
+
+    `free` indexes the components of the motion that each group may adjust.
+    """
     unknowns, at = _Unknowns.of(readings, calibration.noise), readings.channel
     offsets, scales = unknowns.pattern.transpose(1, 2, 0) * unknowns.unit
     columns = np.hstack([jacobians, offsets[at] + scales[at] * readings.value[:, None]])
     centre_groups(columns, weight, tie, first)
-    # A scale acts on the true value, whose noise must not pass for evidence of it.
+    # A scale acts on the true value, so the reading's noise must not pass for evidence of a scale.
     columns[:, 7:] -= scales[at] * columns[:, 6:7]
     A, y = _unexplained(columns, weight, first, free)
     now = np.stack([calibration.offset, calibration.scale])
@@ -107,7 +110,7 @@ def with_biases(
 
 
 def _unexplained(columns: Array, weight: Array, first: Array, free: Array) -> tuple[Array, Array]:
-    """The information and score of the biases, once each group has moved to suit them."""
+    """The biases' information and score, with each group's own motion eliminated."""
     J = sums_of(np.ascontiguousarray(columns[:, :7]), weight, first)[:, free[:, None], free]
     h, g = columns[:, free], columns[:, 6:]
     pull = np.add.reduceat((h * weight[:, None])[:, :, None] * g[:, None, :], first[:-1])

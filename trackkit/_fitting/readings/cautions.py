@@ -1,4 +1,4 @@
-"""What the geometry of some readings cannot tell: in words, and in the covariance."""
+"""What the sensors' geometry leaves unobservable: as notes, and as added covariance."""
 
 from typing import NamedTuple
 

@@ -46,7 +46,8 @@ class ReadingsFit:
     options: FitOptions
     path: IteratedSmoother | None = None
     widening: Array | None = None  # (steps, n, n): what biases and blind spots add to P.
-    mirror: tuple[Array, Array] | None = None  # A point of its line or plane, and the normal.
+    # A point on the sensors' line or plane, and its normal.
+    mirror: tuple[Array, Array] | None = None
     notes: tuple[str, ...] = ()
     blind: bool = False
 
@@ -111,8 +112,10 @@ def fit_readings(
 
 
 def with_maneuvers(fit: ReadingsFit) -> LinearModel:
-    """The model with its maneuvers' rates and sizes. They are all zero if the readings are too
-    few, or the geometry too blind, for a change of motion to be told."""
+    """The model with its maneuvers' rates and sizes.
+
+    All are zero if the readings are too few, or the geometry too poor, to show a change of motion.
+    """
     model, free = fit.model, fit.options.q is None
     if fit.path is None or model.motion.maneuvers:
         return model
@@ -144,7 +147,10 @@ def _with_agility(fit: ReadingsFit) -> ReadingsFit:
 
 
 def _starts(fit: ReadingsFit, samples: Samples) -> initial.Starts:
-    """Jacobians that hardly change would leave a diffuse start ill conditioned for long."""
+    """Each stretch's start, from the path.
+
+    With Jacobians that hardly change, a diffuse start would stay ill conditioned for long.
+    """
     assert fit.path
     per = 1 + fit.readings.has_doppler
     return [(fit.path.x[rows[0] // per], fit.start.P) for rows in initial.stretch_rows(samples)]

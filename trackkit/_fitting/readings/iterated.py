@@ -124,9 +124,10 @@ class IteratedSmoother:
         )
 
     def improve(self) -> float:
-        """Take one step. Returns its mean square, in the readings' variances."""
+        """Take one Gauss-Newton step. Returns its mean square, in the readings' variances."""
         before, residual, misfit_before = self.x, self.jacobians[:, RESIDUAL], self.misfit
-        # Angles suit a path that shrinks onto their sensor. Only the whole likelihood objects.
+        # Angles alone are fitted well by a path that shrinks onto their sensor. Only the full
+        # likelihood rules that out.
         most = self.cost() + ANGLES_SLACK if self.readings.only_angles else math.inf
         change = self._smoothed(self._fixes(self.jacobians, before), self._start()) - before
         self.P, moved = self._tape.P[self._per :: self._per].copy(), self._along(change)
@@ -141,7 +142,7 @@ class IteratedSmoother:
         return float(np.mean(moved**2 / self.variance)) * bool(share)
 
     def holds_at(self, x: Array) -> bool:
-        """Whether the readings suit these states nearly as well, so that the Jacobians hold there."""
+        """Whether the Jacobians hold at the states `x`: the readings fit nearly as well there."""
         other = copy.copy(self)
         other.x = x
         other.weigh()
@@ -156,7 +157,7 @@ class IteratedSmoother:
                 break
 
     def response(self, shift: Array) -> tuple[Array, Array]:
-        """How the path would move if the readings had this `shift`, and what would be left."""
+        """How the path would move if the readings had this `shift`, and the residuals left."""
         readings, jacobians, zero = (
             self.readings,
             self.jacobians.copy(),
@@ -224,12 +225,12 @@ class IteratedSmoother:
         self.weigh()
 
     def fit_constants(self) -> None:
-        """The constants that only the path can show: a carrier, and the size of each jump in a bias."""
+        """Fit the constants that only the path can show: a carrier, and each bias jump's size."""
         readings, found = self.readings, self.calibration
         kinds = [readings.family == f for f in np.unique(readings.family[readings.floating])]
         shifts = [1.0 * own[readings.channel] for own in kinds]
         shares = []
-        for jump in found.jumps:  # If the channel has an offset, that is its mean.
+        for jump in found.jumps:  # A channel's fitted offset is its mean bias over the record.
             own, after = readings.channel == jump.channel, jump.covers(readings)
             shares.append(after[own].mean() * bool(found.offset[jump.channel]))
             shifts.append(after - shares[-1] * own)

@@ -35,7 +35,7 @@ from trackkit._sensors.weighing import fitted_variance, weighed
 
 
 def guessed_noise(readings: Readings, size: float) -> Array:
-    """For each channel, what is usual in a scene of this size; or what was stated."""
+    """For each channel, the stated noise, or else what is usual in a scene of this `size`."""
     noise = np.empty(len(readings.channels))
     for number, channel in enumerate(readings.channels):
         code, stated = code_of(channel.kind), readings.std[readings.channel == number]
@@ -52,7 +52,7 @@ def guessed_noise(readings: Readings, size: float) -> Array:
 
 
 def rough_noise(readings: Readings) -> Array:
-    """For each channel, how rough its own series is; zero where that does not tell."""
+    """For each channel, the noise that its series' roughness implies; zero if unknown."""
     noise = np.zeros(len(readings.channels))
     for number, channel in enumerate(readings.channels):
         own = (readings.channel == number) & (readings.tie < 0)
@@ -66,8 +66,10 @@ def rough_noise(readings: Readings) -> Array:
 def studentised(
     residual: Array, fitted: Array, weight: Array, variance: Array
 ) -> tuple[Array, Array]:
-    """Each reading's squared error as the others show it, in its own variances; and the degrees of
-    freedom that it leaves. `fitted` is the variance of its fitted value."""
+    """Each reading's squared studentised residual, and the degrees of freedom that it leaves.
+
+    `fitted` is the variance of the reading's fitted value.
+    """
     free = np.clip(1 - weight * fitted, 0.0, 1.0)
     expected = free * (free * variance + fitted)
     return np.divide(residual**2, expected, np.zeros(len(free)), where=free > 1e-4), free
@@ -105,7 +107,7 @@ def _pooled(squares: Array, free: Array) -> tuple[float, float]:
 def with_noise(
     calibration: Calibration, readings: Readings, nis: Array, free: Array, least: Array
 ) -> tuple[Calibration, float]:
-    """With the noise that these studentised residuals show, and no less than `least`.
+    """The calibration with the noise that these studentised residuals show, at least `least`.
 
     Also gives the degrees of freedom of the kind that has fewest; they are infinite if all the
     noise is stated.
@@ -131,7 +133,7 @@ def with_noise(
 def with_correlation(
     calibration: Calibration, readings: Readings, residual: Array, group: Array | int = 0
 ) -> Calibration:
-    """With the variance inflation that each kind's correlation from reading to reading gives."""
+    """The calibration with the variance inflation from each kind's serial correlation."""
     series = readings.channel + len(readings.channels) * np.asarray(group)
     order = np.lexsort([readings.t, series])
     z = np.clip(residual / np.sqrt(calibration.variance(readings)), -RESIDUAL_CLIP, RESIDUAL_CLIP)[

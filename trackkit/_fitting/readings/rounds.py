@@ -71,7 +71,7 @@ def usual_error(path: IteratedSmoother) -> float:
 
 
 class Rounds:
-    """One fit. `free` is whether the process noise is fitted, and `obeyed` whether nothing is."""
+    """One fit. If `free`, the process noise is fitted; if `obeyed`, no noise or bias is."""
 
     def __init__(
         self, readings: Readings, model: LinearModel, free: bool, obeyed: bool, threshold: float
@@ -102,7 +102,7 @@ class Rounds:
         return path
 
     def _held(self, prior: Prior) -> Prior:
-        """With the range held, since a smaller track would always seem the smoother one."""
+        """The prior with the range held, since a smaller track would always seem smoother."""
         assert self._observer is not None
         to_position = motion_map(self._model)[POSITION]
         h = (to_position @ prior.x - self._observer[POSITION]) @ to_position
@@ -176,7 +176,7 @@ class Rounds:
         return other
 
     def _with_jump(self, path: IteratedSmoother) -> IteratedSmoother | None:
-        """The path with the likeliest jump in one channel's bias, if that stands the test."""
+        """The path with the likeliest jump in one channel's bias; None if it is insignificant."""
         readings, found, candidates = path.readings, path.calibration, []
         for number in range(len(readings.channels)):
             own = np.flatnonzero(readings.channel == number)

@@ -47,7 +47,7 @@ class _Fit:
 
     @property
     def charge(self) -> float:
-        """For one parameter."""
+        """The description length of one parameter."""
         return PARAMETER_CHARGE * math.log(self.fits[0][0].count)
 
     @property
@@ -62,7 +62,7 @@ class _Fit:
 
 
 def white_model(problem: Problem, maneuvers: bool) -> FittedModel:
-    """The best of them. With `maneuvers`, their rates and sizes are fitted too."""
+    """The best white-noise model. With `maneuvers`, their rates and sizes are fitted too."""
     fits = [fit for kind in problem.kinds for fit in _fits_of(problem, kind)]
     fits.sort(key=lambda fit: fit.description_length)
     if maneuvers:
@@ -79,7 +79,7 @@ def _fits_of(problem: Problem, kind: str) -> list[_Fit]:
     likelihood, held = Likelihood(problem.parts, kind, problem.dt, problem.stale), problem.held
     rough = np.ones(1) if problem.options.is_metric else likelihood.roughness
     ratio = rough.max() / rough.min()
-    # Only the timing of a moving target can make one noise show so unequally on its axes.
+    # Only timing error on a moving target can make one noise appear so unequal between the axes.
     hopeless = kind == "level" and ratio > ALIKE_NOISE and problem.count >= FEWEST_FOR_UNLIKE
     if any(map(np.ptp, held.values())) or (hopeless and not held):
         return [_each_axis(problem, kind)]
@@ -109,7 +109,10 @@ def _each_axis(problem: Problem, kind: str) -> _Fit:
 
 
 def _with_maneuvers(problem: Problem, fit: _Fit) -> tuple[float, _Fit, FittedModel]:
-    """Also gives the description length under the beam, which charges half for each state."""
+    """The description length under the beam, the fit, and its model with maneuvers fitted.
+
+    Each state is charged as half a parameter.
+    """
     options, model = problem.options, _model(problem, fit)
     factors = {"noise": "sigma", "quiet": "q", "busy": "q", "jitter": "jitter"}
     held = {factor for factor, name in factors.items() if name in options.stated}

@@ -1,7 +1,7 @@
 """The rate and size of maneuvers, by the beam's likelihood.
 
-A short track shows only a few maneuvers, too few to fix a dozen numbers. So each has a wide
-log-normal prior about a first guess that scales with the record, and the fit is their mode.
+A short track shows only a few maneuvers, too few to fix a dozen numbers. So each parameter has a
+wide log-normal prior about a first guess that scales with the record, and the fit is their mode.
 """
 
 import itertools

@@ -40,7 +40,7 @@ from trackkit._sensors.roughness import Parts, least_noise, roughness
 
 
 def least_gate(axes: int) -> float:
-    """A NIS that noise alone passes about once in a million samples."""
+    """A NIS that noise alone exceeds about once in a million samples."""
     return GATE_BASE + GATE_PER_AXIS * axes
 
 
@@ -101,7 +101,7 @@ class Likelihood:
         return np.concatenate([tape.score[START_SAMPLES:].copy() for tape in self.tapes(noise)])
 
     def window_costs(self, noise: Noise, qs: Array) -> Array:
-        """The cost of each q on each window, starting loosely from where `noise` had got to."""
+        """The cost of each q on each window, from a loose prior about the filter for `noise`."""
         trials = [self._prepared(replace(noise, q=q)) for q in qs]
         short, costs = Tape.blank(QUIET_WINDOW + 1, self._unit.n, self.axes), []
         for stretch, tape in enumerate(self.tapes(noise)):
@@ -119,7 +119,7 @@ class Likelihood:
         most = int(LEAST_INLIERS * len(nis))
         largest_inlier = np.partition(nis, most)[most] if len(nis) else 0.0
         misfit = robust_loss(nis, max(robust_threshold(self.axes), largest_inlier))
-        # A sample that was set aside as stale must not come free, so costs are per sample used.
+        # Skipping a stale sample must not lower the cost, so the cost is per sample used.
         used = max(count.sum(), 1.0)
         return float((misfit.sum() / 2 - np.log(root).sum()) * len(nis) * self.axes / used)
 
@@ -190,10 +190,10 @@ def quiet_q(likelihood: Likelihood, noise: Noise) -> float:
 
 
 def fitting_gate(likelihood: Likelihood, noise: Noise, quiet: Noise) -> float:
-    """A gate for the `quiet` filter that lets the target's own surprises through.
+    """A gate for the `quiet` filter that lets the target's own maneuvers through.
 
-    Those are the innovations that stay large, under the `noise` that explains jumps too. The quiet filter
-    expects less, so the same distance is a larger NIS to it.
+    Maneuvers are the innovations that stay large under `noise`, which explains the jumps too. The
+    quiet filter has a smaller innovation variance, so the same distance is a larger NIS to it.
     """
     nis = np.fmax(likelihood.scores(noise)[:, 0], 0.0)
     sustained = np.minimum(np.minimum(nis[:-2], nis[1:-1]), nis[2:])
