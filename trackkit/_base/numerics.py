@@ -1,4 +1,4 @@
-"""NumPy's and SciPy's own, without a cost per call that would dominate on a short track."""
+"""Equivalents of NumPy and SciPy functions whose overhead would dominate on a short track."""
 
 from functools import cache
 
@@ -8,7 +8,7 @@ from trackkit._base.types import Array
 
 
 def quantile(values: Array, share: float) -> float:
-    """Of values that have one axis and no NaN."""
+    """The quantile of a one-dimensional array with no NaN."""
     low, part = divmod(share * (len(values) - 1), 1)
     places = int(low), min(int(low) + 1, len(values) - 1)
     below, above = np.partition(values, places).take(places).tolist()
@@ -16,7 +16,7 @@ def quantile(values: Array, share: float) -> float:
 
 
 def any_in_row(flags: Array) -> Array:
-    """`flags.any(axis=1)`, which for many short rows is several times as slow."""
+    """The same as `flags.any(axis=1)`, but several times as fast for many short rows."""
     return np.asarray(np.asfortranarray(flags).any(axis=1))
 
 

@@ -1,4 +1,4 @@
-"""What a receiver says of each fix."""
+"""Receiver metadata: what a receiver reports about each fix."""
 
 from dataclasses import dataclass, fields, replace
 
@@ -9,11 +9,11 @@ from trackkit._base.types import Array
 
 @dataclass(frozen=True, eq=False)
 class Reports:
-    """A row per sample, with NaN where nothing was said; None if nothing ever is."""
+    """A row per sample, with NaN where nothing was reported; None if nothing ever is."""
 
     scatter: Array | None = None  # A factor on R, whose median is 1.
-    drift_factor: Array | None = None  # The same for the error that lasts from fix to fix.
-    offset: Array | None = None  # That error's standard deviation, if its unit is known.
+    drift_factor: Array | None = None  # The same for the error that is correlated between fixes.
+    offset: Array | None = None  # The correlated error's standard deviation, if its unit is known.
     velocity: Array | None = None  # (N, m)
     velocity_std: Array | None = None
     H: Array | None = None  # (N, m, n), for fixes that stand for readings.
@@ -23,7 +23,7 @@ class Reports:
         return Reports(*(a if a is None else a[rows] for a in self._arrays()))
 
     def padded(self, count: int) -> "Reports":
-        """With so many more rows, of which nothing is said."""
+        """With `count` more rows, in which nothing is reported."""
 
         def longer(a: Array) -> Array:
             return np.concatenate([a, np.full((count, *a.shape[1:]), np.nan)])
@@ -31,14 +31,14 @@ class Reports:
         return Reports(*(a if a is None else longer(a) for a in self._arrays()))
 
     def without_velocity(self) -> "Reports":
-        """What a monitor's filter is told. One that knew the velocity would never be surprised."""
+        """The reports for a monitor's filter, which would miss maneuvers if given the velocity."""
         return replace(self, velocity=None, velocity_std=None)
 
     def _arrays(self) -> list[Array | None]:
         return [getattr(self, field.name) for field in fields(self)]
 
     def scaled(self, R: Array) -> Array:
-        """The stack of R, with each sample's own share."""
+        """The stack of R, times each sample's own factor."""
         return R if self.scatter is None else R * np.nan_to_num(self.scatter, nan=1)[:, None, None]
 
     def disowned(self, z: Array) -> Array:
@@ -48,7 +48,7 @@ class Reports:
         return (self.scatter > 1e3) & ~np.isnan(z).all(axis=1)
 
     def offset_variance(self, offset: float, local_variance: Array) -> Array:
-        """Of the error that the fixes cannot show. It is larger where the rest of the error is."""
+        """The variance of the error that the fixes cannot show. It grows with the local noise."""
         drift_factor = 1.0 if self.drift_factor is None else np.nan_to_num(self.drift_factor, nan=1)
         variance = offset**2 * np.maximum(local_variance, 1) * np.sqrt(drift_factor)
         return variance if self.offset is None else variance + np.nan_to_num(self.offset) ** 2

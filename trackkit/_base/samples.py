@@ -62,7 +62,7 @@ def seconds_since(t: Array, origin: Array) -> Array:
 
 
 def later(origin: Any, seconds: ArrayLike) -> Any:
-    """So many seconds after a number, or after a date to the microsecond."""
+    """The time `seconds` after a number, or after a date to the microsecond."""
     if isinstance(origin, np.datetime64):
         return origin + np.round(np.multiply(seconds, 1e6)).astype("timedelta64[us]")
     return origin + seconds

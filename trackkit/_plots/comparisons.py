@@ -32,8 +32,8 @@ def plot_comparison(comparison: "Comparison") -> Figure:
     style.line(scene, *true, color=FAULT, linewidth=0.8)
     scene.plot(true[0][run.changes], true[1][run.changes], "o", color=EVENT, markersize=4)
     if run.readings is not None:
-        places = run.readings.select("sensor", "sensor_x", "sensor_y").partition_by("sensor")
-        draw_sensors(scene, {own["sensor"][0]: own[:, 1:].to_numpy() for own in places})
+        positions = run.readings.select("sensor", "sensor_x", "sensor_y").partition_by("sensor")
+        draw_sensors(scene, {own["sensor"][0]: own[:, 1:].to_numpy() for own in positions})
     labels = run.names[:2] if planar else ["time (s)", run.names[0]]
     style.tidy(scene, labels[0], labels[1], "The truth, its changes and one run")
     scene.locator_params(nbins=5)

@@ -129,7 +129,7 @@ class Explorer:
             masts = figure.scatter("x", "y", **look, **self._rows("sensors"))
             figure.add_tools(models.HoverTool(renderers=[masts], tooltips="@words", visible=False))
         self._switches(figure, "x", "y", fixes_shown=False)
-        fitted = [self._hover(figure, "x", "y")]  # One wild fix can be a continent away.
+        fitted = [self._hover(figure, "x", "y")]  # One outlier can be a continent away.
         for extent in (figure.x_range, figure.y_range):
             extent.update(renderers=fitted, default_span=20)
         return figure

@@ -23,7 +23,7 @@ Table = dict[str, Any]
 
 @dataclass
 class Page:
-    """`tables` have a column "target", which numbers the `targets`. The rest name their columns."""
+    """`tables` have a column "target" that indexes `targets`. Other fields label the columns."""
 
     targets: list[str]
     dated: bool
@@ -71,8 +71,8 @@ def page_of(items: Sequence[TrackEstimate]) -> Page:
             most = -(-len(view.leg_table.kind) * MOST_LEGS // max(legs_in_all, 1))
             tables["legs"] = _legs(page, view, estimated, rows, most)
         if placed and view.sensors:
-            places = np.array([path[0] for path in view.sensors.values()])
-            tables["sensors"] = _drawn(view, places) | {"words": list(map(_plain, view.sensors))}
+            positions = np.array([path[0] for path in view.sensors.values()])
+            tables["sensors"] = _drawn(view, positions) | {"words": list(map(_plain, view.sensors))}
         for name, table in tables.items():
             count = len(next(iter(table.values())))
             parts.setdefault(name, []).append(table | {"target": [str(k)] * count})
@@ -150,7 +150,7 @@ def _drawn(view: View, points: Array) -> Table:
 
 
 def _legs(page: Page, view: View, samples: Table, rows: Array, most: int) -> Table:
-    """If there are more than `most`, the longest are kept."""
+    """The table of legs to draw. If there are more than `most`, the longest are kept."""
     leg_table = view.leg_table
     assert leg_table
     kept = np.sort(np.argsort(-leg_table.durations, kind="stable")[:most])

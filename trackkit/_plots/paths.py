@@ -52,7 +52,7 @@ def draw_path(axes: Axes, view: View) -> None:
 
 
 def draw_sensors(axes: Axes, sensors: Mapping[str, Array]) -> None:
-    """Each at its last place, after the way that it came."""
+    """Each sensor at its last position, with its path dashed."""
     for k, (name, path) in enumerate(sensors.items()):
         axes.plot(*path.T, "--", color=SENSOR, linewidth=0.7)
         axes.plot(*path[-1], "^", color=SENSOR, markersize=6, label="sensor" if not k else None)

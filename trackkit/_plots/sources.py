@@ -77,8 +77,10 @@ def _frame(axes: Axes, points: Array) -> None:
 
 
 def _draw_loci(axes: Axes, readings: Readings, motion: Array) -> None:
-    """Where each reading alone would put the source, at its height. One that shares an unknown
-    constant is taken against the source's own value of that."""
+    """Where each reading alone would put the source, at the source's height.
+
+    A reading that shares an unknown constant is differenced against the first that shares it.
+    """
     x, y = np.meshgrid(*(np.linspace(*ends, _GRID) for ends in (axes.get_xlim(), axes.get_ylim())))
     motions = np.tile(motion, (x.size, 1))
     motions[:, 3:5], at = np.c_[x.ravel(), y.ravel()], np.arange(x.size)

@@ -100,7 +100,7 @@ def few(rows: Array, most: int = 2000) -> Array:
 
 
 def mark_outliers(axes: Axes, x: Array, y: Array, outlying: Array, label: str | None) -> None:
-    """Crosses that do not stretch the axes, since one wild fix can be a continent away."""
+    """Crosses that do not stretch the axes, since one outlier can be a continent away."""
     if outlying.any():
         limits, rows = axes.dataLim.frozen(), few(np.flatnonzero(outlying))
         axes.plot(

@@ -19,7 +19,7 @@ def plot_result(result: Result) -> Figure:
 
 
 def plot_view(view: View, title: str = "") -> Figure:
-    """The path or the channels with their detections, above the evidence for those."""
+    """The path or the channels with their detections, above the evidence for the detections."""
     heights = [3.2] if view.is_path else [1.8] * len(view.names[:6])
     kinds = (
         (draw_speed, view.leg_table),

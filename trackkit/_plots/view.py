@@ -25,7 +25,7 @@ class View:
     aspect: float = 1.0
     leg_table: LegTable | None = None
     on_globe: bool = False
-    sensors: dict[str, Array] = field(default_factory=dict)  # The places of each.
+    sensors: dict[str, Array] = field(default_factory=dict)  # Each sensor's positions.
 
     @property
     def onsets(self) -> Array:
@@ -88,8 +88,10 @@ def view_of(item: TrackEstimate) -> View:
         np.nanmedian(longitude),
         (track.coordinates.restore(p, 0 * p, None) for p in sensors.values()),
     )
-    places = [np.c_[middle + (g.longitude - middle + 180) % 360 - 180, g.latitude] for g in grounds]
-    sensors = dict(zip(sensors, places, strict=True))
+    positions = [
+        np.c_[middle + (g.longitude - middle + 180) % 360 - 180, g.latitude] for g in grounds
+    ]
+    sensors = dict(zip(sensors, positions, strict=True))
     return View(
         result, t, label, measured, estimated, names, True, aspect, item.leg_table, True, sensors
     )

@@ -1,4 +1,4 @@
-"""Reporting whatever a plugin does wrong under its name."""
+"""Plugin errors: whatever a plugin does wrong is reported under its name."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

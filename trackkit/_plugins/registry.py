@@ -195,7 +195,10 @@ def _source_of(plugin: object) -> str:
 
 
 def _portable(plugin: object) -> object:
-    """A module travels as its source. The script itself must not run again, so its hooks travel."""
+    """The plugin in a form that can be sent to a worker.
+
+    A module is sent as its source. The main script must not run again, so only its hooks are sent.
+    """
     if not inspect.ismodule(plugin):
         return plugin
     if plugin.__name__ != "__main__" and (file := getattr(plugin, "__file__", None)):

@@ -138,7 +138,7 @@ def _bracket(
 
 
 def _with_worst_samples(t: Array, y: Array, knots: Knots, beyond: float, most: int) -> Knots:
-    """The polyline made to pass through the worst sample of some segments, if `beyond` that far."""
+    """The polyline bent through the worst sample of up to `most` segments, if past `beyond`."""
     distance = np.abs(knots.error(t, y)).reshape(len(t), -1).max(axis=1)
     if beyond < 0:  # New knots are wanted, not better ordinates.
         distance[knots.samples] = beyond

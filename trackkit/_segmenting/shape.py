@@ -1,4 +1,4 @@
-"""Simplifying a path by its shape alone, whenever the target was where.
+"""Simplifying a path by its shape alone, whatever its times.
 
 The fix that is farthest from the polyline becomes a knot, again and again. Its distance is from the
 segment and not from the whole line, so a path that doubles back keeps its far end.
@@ -21,11 +21,12 @@ from trackkit._base.types import Array
 from trackkit._fitting.initial import noise_of
 from trackkit._segmenting.polyline import Polyline
 
-_NOISES = 6.0  # The tolerance that noise alone seldom passes, since the knots have theirs too.
+# The default tolerance, in noise deviations. It is wide since the knots are noisy too.
+_NOISES = 6.0
 
 
 def _offsets(points: Array, starts: Array, ends: Array) -> Array:
-    """From the nearest point of each segment."""
+    """Each point's offset from the nearest point of its segment."""
     chords, away = ends - starts, points - starts
     shares = (away * chords).sum(axis=-1) / ((chords * chords).sum(axis=-1) + 1e-300)
     return away - shares.clip(0, 1)[:, None] * chords

@@ -122,7 +122,7 @@ def _run_batch(
             try:
                 if (
                     key := repr(replace(entrant, world=None))
-                ) not in _warm:  # Compiling is no part of its speed.
+                ) not in _warm:  # Compilation must not be timed.
                     estimate(run)
                     _warm.add(key)
                 began = time.perf_counter()
@@ -142,7 +142,7 @@ def _score(entrant: Entrant, ledger: Ledger, skip: int) -> Score:
     measures = ledger.measures(
         partial(_scores.tracking_measures, skip=skip, detects=entrant.detects)
     )
-    if (mtfa := measures["mtfa"].value) > 0:  # Too few alarms can be false for the jackknife.
+    if (mtfa := measures["mtfa"].value) > 0:  # False alarms can be too few for the jackknife.
         measures["mtfa"] = Measure(mtfa, mtfa / float(ledger.total()["false"]) ** 0.5)
     sums = _scores.error_curves(total := ledger.total())
     curves = {

@@ -81,7 +81,7 @@ class Entrant:
         return lambda run: track(**arguments(run), monitor=monitor, blend=self.spec.blend)
 
     def _of_readings(self, world: World) -> Estimator:
-        """One that states its model is given the true noise too."""
+        """The estimator for several sensors. One with a stated model is given the true noise."""
         if self.spec.method == "bound":
             raise TrackkitError("the bound is no estimator")
         if self.spec.method == "ekf":

@@ -1,4 +1,4 @@
-"""What several sensors are measured against: FilterPy's extended filter, and the bound."""
+"""Baselines for several sensors: FilterPy's extended filter, and the Cramér-Rao bound."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -15,14 +15,14 @@ from trackkit._sensors.readings import Readings
 
 
 def _differences(readings: Readings) -> Array:
-    """The map from a step's readings to its measurements. Arrivals are taken from the first."""
+    """The map from a step's readings to its measurements. Arrivals are relative to the first."""
     identity = np.eye(len(readings))
     return identity[1:] - identity[0] if readings.tie[0] >= 0 else identity
 
 
 @dataclass(kw_only=True)
 class Informed:
-    """An estimator that is given the true noise, and a start within so much of the truth."""
+    """An estimator that is given the true noise, and a start with a known error."""
 
     start_error: Annotated[float, "the standard deviation of its first place"] = 100.0
     speed_error: Annotated[float, "and of its first velocity"] = 10.0
@@ -63,10 +63,10 @@ class Extended(Informed):
 
 @dataclass(kw_only=True)
 class Bound(Informed):
-    """The Cramér-Rao bound of a filter that also knows every maneuver. Only the start is open."""
+    """The Cramér-Rao bound of a filter that knows every maneuver. Only the start is unknown."""
 
     def errors(self, readings: Readings, truth: Array) -> Array:
-        """The least RMS error of the place at each time, for the true motions at those times."""
+        """The least RMS error of the position at each time, for the true motions at those times."""
         model = constant_velocity(readings.space.axes)
         times, at = np.unique(readings.t, return_inverse=True)
         h = readings.jacobians(truth, at)[:, :6] @ motion_map(model)

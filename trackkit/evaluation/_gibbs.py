@@ -80,7 +80,7 @@ def change_probability(
         jump = np.sqrt(np.mean([d.jump**2 for d in online.detections] or [9 * unit**2], axis=0))
     extra = model.D * checks.per_axis(jump, "jump", model.D.shape[1]) ** 2 @ model.D.T
 
-    # All is reckoned from a fair estimate of the path, which keeps large numbers out of the sums.
+    # States are relative to a smoothed path, which keeps large numbers out of the sums.
     inputs, prior = inputs_for(model, samples.seconds, samples.z), model.motion.prior(x0, P0)
     inputs.z[online.outlier | online.stale] = np.nan
     if model.sensor.faults.jumps:  # The sensor's errors are taken as the filter finds them.

@@ -44,7 +44,7 @@ def follow_legs(truth: Truth, t: Array) -> tuple[Array, Array, Array]:
 
 
 def motions_of(truth: Truth, t: Array) -> Array:
-    """(N, 6): the velocity and the place in three axes."""
+    """(N, 6): the velocity and the position in three axes."""
     moment = 1e-4 * truth.dt
     now, soon = (follow_legs(truth, times)[0] for times in (t, t + moment))
     return (

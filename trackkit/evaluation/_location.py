@@ -71,7 +71,7 @@ def _run_batch(scenario: LocationScenario, runs: range) -> list[dict[Key, Tally]
         "refined": lambda z, _: locate_source(z, source.spacing),
         "ekf": lambda z, v: extended_filter(z, s, v, scenario.ekf.start, scenario.ekf.variance),
     }
-    locate_source(clean, source.spacing)  # Compiling is no part of its speed.
+    locate_source(clean, source.spacing)  # Compilation must not be timed.
     for run in runs:
         rng, tallies = np.random.default_rng([scenario.seed, run]), {}
         for variance, bound in zip(scenario.sensor.variances, _bounds(scenario), strict=True):

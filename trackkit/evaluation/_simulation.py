@@ -102,7 +102,8 @@ class World:
             return Realisation(
                 t, z, R, False, truth, changes, steady, names, self.stations.sense(t, rng)
             )
-        # These have a generator of their own, so that to add them leaves the other noise as it was.
+        # Correlated errors have their own generator, so adding them leaves the other noise
+        # unchanged.
         bias = bias + _correlated_errors(
             self.sensor, t, self.axes, np.random.default_rng([seed, run, 1])
         )
@@ -110,10 +111,10 @@ class World:
         return Realisation(t, z, R, not self.sensor.sigma, truth, changes, steady, names)
 
     def without_changes(self, samples: int) -> "World":
-        """The same sensor on a target that keeps its first velocity for so many samples."""
+        """The same sensor on a target that keeps its first velocity for `samples` samples."""
         dt = float(np.median(np.diff(self.t))) if self.truth.file else self.truth.dt
         start = self.truth.position if self._recorded is None else self._recorded[0].tolist()
-        # It stands still for a sensor whose noise would grow without end with the range.
+        # The target stands still if the sensor's noise would grow without limit with the range.
         velocity = (self.sensor.sigma and not self.truth.file and self.truth.velocity) or [
             0.0
         ] * self.axes

@@ -18,7 +18,7 @@ from trackkit.evaluation._scenario import Leg, Scenario, Station, Truth
 
 
 class Stations:
-    """The sensors of one scenario. Their table places them row by row, and needs no other."""
+    """The sensors of one scenario. Each row of their table has its sensor's position."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._axes = scenario, "xyz"[: scenario.truth.axes]
@@ -32,7 +32,7 @@ class Stations:
         self._paths = [self._path(station) for station in scenario.sensors]
 
     def _path(self, station: Station) -> Truth:
-        """After its last leg it goes straight on."""
+        """A sensor's path. After its last leg the sensor goes straight on."""
         truth, zeros = self._scenario.truth, [0.0] * len(self._axes)
         vectors = (station.position, station.velocity, *(leg.acceleration for leg in station.legs))
         if any(vector and len(vector) != len(zeros) for vector in vectors):
@@ -97,7 +97,7 @@ class Stations:
         return table if "arrival_time" in self._kinds else table.drop("event")
 
     def recording(self, table: pl.DataFrame, stated: bool) -> Recording:
-        """With the true noise, if that is to be `stated`."""
+        """The table as a recording, with the true noise if that is to be `stated`."""
         stds: dict[str, dict[str, float]] = {}
         for station in self._scenario.sensors if stated else ():
             for name, std in station.noise.items():
@@ -107,12 +107,12 @@ class Stations:
             name: pl.col("sensor").replace_strict(each, default=None) for name, each in stds.items()
         }
         known = self._scenario.carrier if stated and "frequency" in self._kinds else None
-        places = table.group_by("sensor").agg(
+        positions = table.group_by("sensor").agg(
             pl.col(f"sensor_{axis}").first() for axis in self._axes
         )
         return read(
             table.with_columns(**own),
-            sensors=places,
+            sensors=positions,
             wave_speed=self._scenario.wave_speed,
             carrier=known,
         )

@@ -151,7 +151,7 @@ def _length(
     if fitted.R.ndim == 3:  # A noise per sample keeps its shape, and `sigma` scales it.
         model = with_matrices(model, R=fitted.R * (model.sigma[0] / fitted.sigma[0]) ** 2)
     result = run_tracker(samples, model, resolve_monitor(monitor, options))
-    # A sample that was set aside must still be described: at the usual cost, and more if wild.
+    # An ignored sample must still be described: at the usual cost, and more if it is an outlier.
     outlying, ignored = int(result.outlier.sum()), int((result.outlier | result.stale).sum())
     misfit = -2 * (result.log_likelihood or 0.0) * len(result) / max(len(result) - ignored, 1)
     misfit += outlying * fitted.gate if outlying else 0.0
