@@ -1,7 +1,7 @@
 """Measurements and times, in the one form that estimators take."""
 
 import datetime
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,10 @@ class Samples:
     compass: Array | None = None
     reports: Reports = NO_REPORTS
     space: str | None = None
+
+    def __getitem__(self, rows: slice) -> "Samples":
+        own = {name: getattr(self, name)[rows] for name in ("z", "t", "seconds", "reports")}
+        return replace(self, **own)
 
 
 def as_times(t: ArrayLike) -> Array:

@@ -114,7 +114,7 @@ def at_distinct_times(
 
     A detection's onset may lie before the first sample, and is then counted back in rows.
     """
-    per, t = 1 + readings.has_doppler, result.t
+    per, t = len(result) // (len(readings.first) - 1), result.t
     rows = np.flatnonzero(np.diff(t, append=np.inf) > 0)
     begins = np.r_[0, rows[:-1] + 1]
     found = only_rows(result, rows) if len(rows) < len(t) else result

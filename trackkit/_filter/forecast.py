@@ -3,25 +3,46 @@
 import numpy as np
 
 from trackkit._base.errors import TrackkitError
-from trackkit._base.types import Array
+from trackkit._base.types import Array, ArrayLike
 from trackkit._filter.kalman import Filter
 from trackkit._filter.tape import inputs_for
 from trackkit._models.fitted import unwatched
 from trackkit._models.linear import LinearModel, per_sample, trusting, with_matrices
 from trackkit._motion.motion import Prior
+from trackkit._motion.turning import carried_on
 
 
-def ahead(model: LinearModel, x: Array, P: Array, seconds: Array) -> tuple[Array, Array]:
-    """The states and covariances so many `seconds` on, in increasing order, with no known input."""
+def ahead(
+    model: LinearModel,
+    x: Array,
+    P: Array,
+    seconds: Array,
+    u: ArrayLike = None,
+    maneuver: Array | None = None,
+) -> tuple[Array, Array]:
+    """The states and covariances so many `seconds` on, in increasing order.
+
+    `u` is the known input: one value, or one on the way to each time. `maneuver` is a row as
+    `carried_on` takes it.
+    """
     if not (np.diff(seconds, prepend=0.0) >= 0).all():
         raise TrackkitError(
             "the times of a forecast must not decrease, or lie before the last sample"
         )
+    if maneuver is not None and u is None and model.n == 2 * model.m:
+        q = np.diag(model.Q(1.0))[1::2]
+        return carried_on(x[None], P[None], maneuver, seconds, q, model.dt or 1.0)
     stacks = per_sample(model)
     if stacks.keys() & set("FQ"):
         raise TrackkitError("a model with F or Q per sample says nothing of later times")
     model = unwatched(with_matrices(model, **{name: stack[-1] for name, stack in stacks.items()}))
     model = trusting(model)
     nothing = np.full((len(seconds) + 1, model.m), np.nan)
-    tape = Filter(model).through(inputs_for(model, np.r_[0.0, seconds], nothing), Prior(x, P))
+    if u is not None:
+        held = model.B is not None and np.size(u) == np.shape(model.at().B)[-1]
+        u = model.motion.controls(
+            np.tile(np.ravel(u), (len(seconds), 1)) if held else u, len(seconds), model.dt
+        )
+        u = np.vstack([u[:1], u])
+    tape = Filter(model).through(inputs_for(model, np.r_[0.0, seconds], nothing, u), Prior(x, P))
     return tape.x[2:], tape.P[2:]

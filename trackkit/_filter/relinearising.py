@@ -57,7 +57,7 @@ _COMPILES = "the filter for readings"
 # columns of `Tape.adapted`. Past these shares, the track is doubted and lost.
 _RECENT, LONG_TERM = 2, 3
 _DOUBTED, _LOST = 0.45, 0.25
-_SURPRISING = 9.0  # The NIS of a reading that is three standard deviations from its prediction.
+SURPRISING = 9.0  # The NIS of a reading that is three standard deviations from its prediction.
 
 
 class Noise(NamedTuple):
@@ -77,7 +77,7 @@ class Work(NamedTuple):
 
 
 @inline
-def _updated(
+def updated(
     m: Size, x: Matrix, P: Matrix, H: Matrix, z: Matrix, R: Matrix
 ) -> tuple[Matrix, Matrix, Matrix, Matrix, Matrix]:
     """x, P, the gain, the innovation and its covariance. H is zero where z is missing."""
@@ -87,7 +87,7 @@ def _updated(
 
 
 @inline
-def _weigh(
+def weigh_step(
     rays: Rays,
     tie: Array,
     noise: Noise,
@@ -176,11 +176,11 @@ def run_extended(
         about, spread = x, P
         for turn in range(0 if part else rounds):
             now = motion @ about
-            velocity, position = _halves(now)
+            velocity, position = halves(now)
             for j in range(first, end):
                 write_jacobian(rays, space, j, velocity, position, work.jacobians)
             uncertainty = symmetric(motion @ spread @ motion.mT)
-            cost = _weigh(
+            cost = weigh_step(
                 rays, tie, noise, threshold, work, first, end, position, uncertainty, turn > 0
             )
             sums = summed(work.jacobians, work.weight, first, end)
@@ -191,23 +191,23 @@ def run_extended(
             if not turn:
                 surprises = 0.0
                 for j in range(first, end):
-                    surprises += work.nis[j] > _SURPRISING
+                    surprises += work.nis[j] > SURPRISING
                 count = end - first
                 recent += (surprises / count - recent) * min(count / memory, 0.25)
                 long_term += (surprises / count - long_term) * min(count / memory, 0.25) / 4
                 P = P * (2.0 if recent > _DOUBTED and surprises else 1.0)
-            if _from_one_eye(rays, first, end):
+            if from_one_place(rays, first, end):
                 break  # Each new line would pass for a second view, and draw the range in.
             before, about, spread = about, x, P
             for each in range(len(picks)):
                 H, z = load(given.H, i + each, m, n), load(given.z, i + each, m, ONE)
-                about, spread = _updated(m, about, spread, H, z, R)[:2]
+                about, spread = updated(m, about, spread, H, z, R)[:2]
             moved = whitener(spread) @ (about - before)
             if turn and dot(moved, moved) < 0.01:
                 break
 
         H, z = load(given.H, i, m, n), load(given.z, i, m, ONE)
-        after, P_after, K, innovation, V = _updated(m, x, P, H, z, R)
+        after, P_after, K, innovation, V = updated(m, x, P, H, z, R)
         to_position = load(maps, 0, m, n)
         _show(m, out, k, part + 1 == len(picks), to_position, x, P, H, z == z, R, K, innovation, V)
         x, P = after, P_after
@@ -220,7 +220,7 @@ def run_extended(
 
 
 @inline
-def _halves(motion: Matrix) -> tuple[Matrix, Matrix]:
+def halves(motion: Matrix) -> tuple[Matrix, Matrix]:
     velocity, position = zeros(THREE, ONE), zeros(THREE, ONE)
     for i in range(3):
         axis = row(eye(THREE), i).mT
@@ -275,7 +275,7 @@ def _show(
 
 
 @inline
-def _from_one_eye(rays: Rays, first: int, end: int) -> bool:
+def from_one_place(rays: Rays, first: int, end: int) -> bool:
     """Whether a step's readings are only angles, all taken from one place."""
     for j in range(first, end):
         apart = load(rays.sensor_position, j, THREE, ONE) - load(

@@ -106,6 +106,8 @@ class Result:
     settings: dict[str, Any] = field(default_factory=dict)
     sensor_jump: Array = field(default_factory=lambda: np.zeros(0, dtype=bool))
     _score: Array | None = None  # As on the filter's tape.
+    _maneuver: Array | None = None  # What a forecast carries on with; see `carried_on`.
+    _input: ArrayLike = None  # The last known input, as a tuple.
 
     def __post_init__(self) -> None:
         if not len(self.sensor_jump):
@@ -147,13 +149,19 @@ class Result:
         weights = (H[:, :, None] * H[:, None, :]).reshape(len(H), -1)
         return np.sqrt(np.maximum(self.P.reshape(len(self), weights.shape[1]) @ weights.T, 0.0))
 
-    def forecast(self, t: ArrayLike) -> "Result":
-        """The estimates at later times, with their uncertainty."""
+    def forecast(self, t: ArrayLike, *, u: ArrayLike = None) -> "Result":
+        """The estimates at later times, with their uncertainty.
+
+        A fitted position goes on with its maneuver, and its error allows for others to come. A
+        known input is held at its last value, unless `u` gives one value or one for each time.
+        """
         if not len(self):
             raise TrackkitError("there is no sample to forecast from")
         t, last = np.atleast_1d(as_times(t)), self.t[-1:]
+        seconds = seconds_since(t, last) - seconds_since(last, last)
+        maneuver = None if self._maneuver is None else self._maneuver[-1:]
         x, P = ahead(
-            self.model, self.x[-1], self.P[-1], seconds_since(t, last) - seconds_since(last, last)
+            self.model, self.x[-1], self.P[-1], seconds, self._input if u is None else u, maneuver
         )
         z, no = np.full((len(t), self.model.m), np.nan), np.zeros(len(t), dtype=bool)
         return Result(t=t, z=z, x=x, P=P, model=self.model, outlier=no, stale=no)
@@ -220,3 +228,13 @@ def with_forecast(result: Result, t: Array) -> Result:
         nothing = np.full((len(t), *values.shape[1:]), np.nan)
         arrays[name] = np.concatenate([values, later.get(name, nothing)])
     return replace(result, **arrays)
+
+
+def maneuver_of(result: Result) -> Array | None:
+    """A row per sample, for a fitted position that was tracked."""
+    return result._maneuver  # noqa: SLF001
+
+
+def with_input(result: Result, u: Array | None) -> Result:
+    """The result, remembering the last of these known inputs for its forecasts."""
+    return result if u is None or not len(u) else replace(result, _input=tuple(u[-1].tolist()))

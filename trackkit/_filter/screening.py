@@ -41,6 +41,7 @@ from trackkit._sensors.outliers import (
     USED,
     Gating,
     gated,
+    is_repeat,
     is_stale,
 )
 from trackkit._sensors.robust import (
@@ -65,7 +66,6 @@ from trackkit.kernels import (
 )
 
 _FLAGGED = 200.0  # Past this NIS, a fix that passed the gate is flagged as an outlier or a jump.
-_REPEAT = 1e-4  # A fix within this share of the noise from the last one repeats it.
 _LONGEST_COAST = 10.0  # No acceleration is carried over more usual steps than this without a fix.
 
 
@@ -230,8 +230,7 @@ def screen(
     if faults.stale:
         J, held = load(maps, 1, m, n), load(out.held, k - 1, m, ONE)
         store(out.held, k, where(z == z, z, held))
-        repeat = peak(least((z - held) * (z - held) < diagonal(R) * _REPEAT**2)) > 0
-        if settled and step < faults.gap and repeat:
+        if settled and step < faults.gap and is_repeat(z, held, R):
             was_stale = status[k - 1, VERDICT] == STALE
             verdict = STALE if is_stale(J @ x, J @ P @ J.mT, was_stale) else USED
 

@@ -155,15 +155,11 @@ VEHICLE = {
 
 # --- Agility.
 
-AGILITY_THRESHOLD = 21.0  # About that of the default false-alarm rate, and needs no calibration.
 AGILITY_GUESS = 0.8  # Of the acceleration that would account for the overall process noise,
 LEAST_AGILITY = 0.1  # and at least this, in sigmas over the squared step.
-AGILITY_FACTOR, AGILITY_TRIALS = 4.0, 3  # The size is known only so roughly.
-AGILITY_PRICE = 0.5  # A larger size must gain this, since it makes a false alarm cost more.
-QUIETER_DECADES, READINGS_QUIETER_DECADES = 2, 5  # A fit of readings has no quiet q to start from.
-# A prediction's squared error is measured in so many variances of the scatter and of the drift's
-# step, which is where the robust loss begins: well beyond a filter's usual errors.
-PREDICTION_SCATTERS, PREDICTION_DRIFTS = 20.0, 10.0
+READINGS_QUIET = (
+    0.1  # The share of a fit of readings' process noise that is left between maneuvers.
+)
 
 # --- Readings: the start.
 

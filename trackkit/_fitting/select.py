@@ -15,7 +15,7 @@ from trackkit._base.samples import Samples
 from trackkit._filter.kalman import Filter
 from trackkit._filter.tape import VERDICT, inputs_for
 from trackkit._fitting import fallback
-from trackkit._fitting.agility import with_fitted_agility
+from trackkit._fitting.agility import with_agility
 from trackkit._fitting.constants import (
     CLEARLY,
     FEW_SAMPLES,
@@ -31,7 +31,6 @@ from trackkit._fitting.spec import FitOptions
 from trackkit._fitting.white.candidates import ManeuverCandidate, white_model
 from trackkit._fitting.withheld import Candidate, Score, advantage, distance, surprise
 from trackkit._models.fitted import FittedModel, revised, unwatched, with_stated
-from trackkit._motion.maneuvers import Maneuvers
 from trackkit._sensors.drift import OFFSET_STEPS, RECEIVER_OFFSET
 from trackkit._sensors.outliers import OUTLIER
 
@@ -41,8 +40,8 @@ def select_model(
 ) -> FittedModel:
     """The model of a record, with its `reason`.
 
-    Two parts are fitted only on request, as they take most of the time: `maneuvers` for blending
-    and the default smoother, and `alarms` for a filter with a monitor.
+    `maneuvers` are for blending and the default smoother, and take most of a fit's time. With
+    `alarms` it has an agility, for a filter with a monitor.
     """
     problem = Problem.of(samples, replace(options, space=options.space or samples.space))
     if problem.count < FEWEST_SAMPLES:
@@ -55,8 +54,8 @@ def select_model(
             model = revised(model, notes=[*model.notes, "there are too few samples for a sure fit"])
     if options.agility is not None:
         model = with_stated(model, agility=options.agility)
-    elif options.q is None and model.space and model.maneuvers != Maneuvers() and alarms:
-        model = with_fitted_agility(model, samples)
+    elif options.q is None and model.space and alarms:
+        model = with_agility(model)
     return revised(model, stated=options.stated, accuracy=_unseen_offset(model, problem))
 
 
@@ -81,15 +80,17 @@ def _best(problem: Problem, maneuvers: bool) -> FittedModel:
         return revised(model, reason="there are too few fixes to withhold any")
 
     # The sensor. Drift shows in how far off the predictions are, or in the spread of their errors.
-    best = sensors.drifting
+    best, sparse = sensors.drifting, options.space == "globe" and problem.dt > SPARSE_STEP
     if problem.samples.reports.velocity is not None:
         reasons.append("only the model of a drifting sensor takes the reported velocity")
-    elif options.space == "globe" and problem.dt > SPARSE_STEP:
+    elif sparse:
         reasons.append("the fixes are too far apart for the target to keep its velocity")
     elif not _wins(best, sensors.white, reasons, surprise, distance):
         best = sensors.white
-    if options.sigma is None and _wins(precise := sensors.precise(), best, reasons, surprise):
-        best = precise
+    if options.sigma is None:
+        # Between sparse fixes, a detour is far likelier than a poor receiver.
+        simpler, richer = (sensors.precise(), best) if sparse else (best, sensors.precise())
+        best = richer if _wins(richer, simpler, reasons, surprise) else simpler
     if best is not sensors.white:
         return revised(best.model(), reason="; ".join(reasons))
 

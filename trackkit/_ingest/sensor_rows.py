@@ -156,12 +156,12 @@ def readings_of(
     channels = {(c.sensor, c.name): c for c in (like.channels if like else ())}
     for who, name, unit in found:
         channels.setdefault((who, name), Channel(who, name, layout.kinds[name], unit))
-    places = {key: position for position, key in enumerate(channels)}
+    number = {key: index for index, key in enumerate(channels)}
     readings = Readings(
         tuple(channels.values()),
         layout.space._replace(slowness=1 / c),
         when,
-        np.array([places[key[:2]] for key in found])[channel],
+        np.array([number[key[:2]] for key in found])[channel],
         value,
         std * np.abs(units[column]),
         event,

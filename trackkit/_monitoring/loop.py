@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from trackkit._monitoring.contract import Alarm, Block, Correction, Monitor
 from trackkit._monitoring.reinitialise import correction_for, reinitialise
 from trackkit._motion.motion import Prior
 from trackkit._motion.words import acceleration_words, end_words, jump_words
+from trackkit._rivals.alarms import Alarms
 from trackkit.kernels import kernel
 
 FilterFor = Callable[[LinearModel, bool], Callable[..., None]]  # Given a model, and if sequential.
@@ -39,17 +41,17 @@ class Loop:
         calibrate: Callable[[Monitor, LinearModel], float],
         compass: Array | None = None,
         filter_for: FilterFor = Filter,
+        rivals: Alarms | None = None,
     ) -> None:
         if update not in ("joseph", "sequential"):
             raise unknown("update", update, ("joseph", "sequential"))
         self.model, self.monitor, self._calibrate = model, monitor, calibrate
         self._memory = 1 if monitor is None else max(int(monitor.memory), 1)
         self._compass = compass  # With one, alarms are put in words.
-        self._nominal: tuple[LinearModel, float] | None = None  # The monitor's, and its threshold.
         if model.motion.agility.carried:
             self._memory = max(self._memory, WINDOW)
         self._sequential = update == "sequential"
-        self._filter_for = filter_for
+        self._filter_for, self._rivals = filter_for, rivals
         self.filter = filter_for(model, self._sequential)
         rows = self._memory + capacity
         self.count = 0  # The samples taken so far.
@@ -64,6 +66,10 @@ class Loop:
         self._since = 0  # The first sample that the monitor has seen since its reset.
         self._singles: dict[int, Block] = {}
         self._alarm_interval = 100.0  # The samples between alarms, of late.
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy of a block would no longer be a view of the tape."""
+        return vars(self) | {"_singles": {}}
 
     @property
     def time(self) -> float:
@@ -86,6 +92,8 @@ class Loop:
         while done < total and self.monitor:
             head, left = self.head, total - done
             taken = left if left <= _SHORTEST_BLOCK else min(left, self._block())
+            due = self._rivals.next_alarm(self.count, self.count + taken) if self._rivals else None
+            taken = taken if due is None else due - self.count + 1
             self.filter(inputs, done, self.tape, head, head + taken, self.count)
             block = self._singles.get(head) if total == 1 else None
             if block is None:
@@ -94,6 +102,9 @@ class Loop:
                     self._singles[head] = block
             block.start = self.count
             alarm = supervision.scan(self.monitor, block, self.model)
+            if alarm is None and due is not None:
+                alarm = Alarm(due)
+                supervision.reset(self.monitor)
             taken = taken if alarm is None else int(alarm.index) - self.count + 1
             if self._averaging:
                 self._oldest[head : head + taken] = max(head + self._since - self.count, 1)
@@ -146,8 +157,10 @@ class Loop:
         first = int(np.searchsorted(inputs.t, origin, side="right"))
         if first < len(inputs.t):
             R, step = inputs.R[first if len(inputs.R) > 1 else 0], float(inputs.t[first] - origin)
-            model, threshold = self._nominal = self._nominal or self._settle(R, step)
-            self._averaging = Averaging(model) if model.motion.agility.carried else None
+            model, threshold = self._settle(self.model.at().R if self._rivals else R, step)
+            self._averaging = (
+                Averaging(model) if model.motion.agility.carried and not self._rivals else None
+            )
             self.monitor = supervision.started(self.monitor, model, threshold)
             self.watching = True
         return first
@@ -164,6 +177,11 @@ class Loop:
         return model, self._calibrate(self.monitor, model)
 
     def _correct(self, monitor: Monitor, alarm: Alarm, row: int) -> Detection:
+        if self._rivals:
+            onset = None if alarm.onset is None else int(alarm.onset)
+            return self._rivals.correct(
+                self.tape, row, int(alarm.index), onset, float(self.statistic[row])
+            )
         if self._averaging:
             return self._average(self._averaging, alarm, row)
         index, onset, correction = int(alarm.index), alarm.onset, alarm.correction

@@ -36,6 +36,11 @@ def started(monitor: Monitor, model: LinearModel, threshold: float | None) -> Mo
     return monitor
 
 
+def reset(monitor: Monitor) -> None:
+    with plugin_errors(f"monitor {monitor.name!r}"):
+        monitor.reset()
+
+
 def scan(monitor: Monitor, block: Block, model: LinearModel) -> Alarm | None:
     """The monitor's checked answer. After an alarm the monitor is reset."""
     statistic = block.statistic

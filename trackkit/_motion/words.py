@@ -12,10 +12,15 @@ def maneuver_words(rate: float, gain: float, speed: float) -> str:
     """For a turn at `rate`, in radians a second to the left, with this `gain` in speed a second."""
     words = []
     if abs(rate) * speed > abs(gain) / 3:
-        words.append(f"a {_side(rate)} turn of about {_about(math.degrees(rate))}°/s")
+        words.append(turn_words(rate))
     if not words or abs(gain) >= abs(rate) * speed / 3:
         words.append("speeding up" if gain > 0 else "slowing")
     return ", ".join(words)
+
+
+def turn_words(rate: float) -> str:
+    """For a `rate` in radians a second to the left."""
+    return f"a {_side(rate)} turn of about {_about(math.degrees(rate))}°/s"
 
 
 def acceleration_words(compass: Array, a: Array, v: Array) -> str:

@@ -32,7 +32,7 @@ from trackkit._tracking.extended import ReadingsTracker
 
 @dataclass(frozen=True, eq=False)
 class NetworkFit:
-    """The fit of these `rows`. In a feed that has too few sensors so far, there is only a `fault`."""
+    """The fit of these `rows`. A feed that has too few sensors so far has only a `fault`."""
 
     rows: Rows
     fit: ReadingsFit | None

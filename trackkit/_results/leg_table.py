@@ -213,8 +213,8 @@ class LegTable:
                 )
                 words.append(f"{verb} from {start} to {units.speed(leg['end_speed'])}")
         if self.height:
-            speed_std = self.height[1][[self.first[i], self.last[i]]].sum()
-            if abs(climb := leg["climb"]) > max(3 * speed_std, 0.02 * min(far, 2500)):
+            climb_std = self.height[1][[self.first[i], self.last[i]]].sum()
+            if abs(climb := leg["climb"]) > max(3 * climb_std, 0.02 * min(far, 2500)):
                 words.append(
                     f"{'climbing' if climb > 0 else 'descending'} {rounded(abs(climb), 2)}"
                 )

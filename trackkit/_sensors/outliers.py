@@ -21,6 +21,7 @@ _MOST_MISSES, _LONGEST_BURST = 2, 4
 # variance grows, further repeats stay stale down to _STILL_MOVING.
 _MOVING, _STILL_MOVING = 16.0, 1.0
 
+_REPEAT = 1e-4  # A fix within this share of the noise from the last one repeats it.
 _CAUCHY_SCALE = 10.0  # The scale of an outlier, in standard deviations of the innovation.
 
 
@@ -44,6 +45,11 @@ def first_within(column: Matrix, share: float) -> int:
 @inline
 def _squared(v: Matrix) -> float:
     return peak(v.mT @ v)
+
+
+@inline
+def is_repeat(z: Matrix, held: Matrix, R: Matrix) -> bool:
+    return peak(least((z - held) * (z - held) < diagonal(R) * _REPEAT**2)) > 0
 
 
 @inline

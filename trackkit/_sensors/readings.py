@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -67,6 +68,21 @@ class Readings:
     def __getitem__(self, rows: Array | slice) -> "Readings":
         names = _PER_READING + tuple(n for n in _PERHAPS_SHARED if len(getattr(self, n)) > 1)
         return replace(self, **{name: getattr(self, name)[rows] for name in names})
+
+    def followed_by(self, later: "Readings") -> "Readings":
+        """These and some `later` ones, which have at least their channels."""
+        joined: dict[str, Any] = {}
+        for name in _PER_READING + _PERHAPS_SHARED:
+            ours, theirs = getattr(self, name), getattr(later, name)
+            if name in _PER_READING or len(ours) + len(theirs) > 2 or (ours != theirs).any():
+                ours, theirs = (
+                    np.broadcast_to(a, (len(r), *a.shape[1:]))
+                    for a, r in ((ours, self), (theirs, later))
+                )
+                joined[name] = np.concatenate([ours, theirs])
+        # Each batch numbers its events from zero.
+        joined["event"][len(self) :] += (self.event.max() + 1) * (later.event >= 0)
+        return replace(later, **joined)
 
     def each(self, values: list) -> Array:
         """For each reading, the value of its channel."""

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from trackkit._base.samples import Samples
 from trackkit._base.types import Array, ArrayLike
-from trackkit._filter.result import Result
+from trackkit._filter.result import Result, with_input
 from trackkit._filter.start import initial_outliers
 from trackkit._fitting.fit import checked_record, model_from
 from trackkit._fitting.spec import ModelSpec
@@ -13,7 +13,9 @@ from trackkit._monitoring.choice import DEFAULT_MONITOR, resolve_monitor
 from trackkit._monitoring.contract import Monitor
 from trackkit._parallel.limits import blas_limited
 from trackkit._parallel.progress import listening
-from trackkit._tracking.run import CHUNK, Run
+from trackkit._rivals.sources import FixRivals, has_rivals
+from trackkit._tracking.agile import AgileRun
+from trackkit._tracking.run import CHUNK, LEAST_CHUNK, Run
 
 
 @blas_limited()
@@ -95,11 +97,15 @@ class FixTracker:
         capacity: int = CHUNK,
     ) -> None:
         self._given = model, monitor, update, blend, start, capacity
-        self._runs: list[Run] = []
+        self._runs: list[Run | AgileRun] = []
 
     def take(self, samples: Samples, u: Array | None = None) -> Result:
         model, monitor, update, blend, start, capacity = self._given
-        if first := not self._runs:
+        if (first := not self._runs) and has_rivals(model) and (monitor or blend):
+            prior = model.motion.prior(*start)
+            given = monitor, update, blend, max(capacity, LEAST_CHUNK), samples.compass
+            self._runs.append(AgileRun(model, FixRivals(model, prior), prior, *given))
+        elif first:
             # Where the velocity is reported, the monitor gets a filter that is not told of it.
             apart = monitor and samples.reports.velocity is not None
             for own in [(None, blend), (monitor, False)] if apart else [(monitor, blend)]:
@@ -119,4 +125,4 @@ class FixTracker:
             )
         if first:
             result.outlier[initial_outliers(result.model, samples.seconds, samples.z)] = True
-        return result
+        return with_input(result, u)

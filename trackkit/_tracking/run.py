@@ -19,11 +19,11 @@ from trackkit._monitoring.loop import FilterFor, Loop
 from trackkit._monitoring.thresholds import threshold_of
 from trackkit._parallel.progress import finished
 from trackkit._sensors.outliers import DOUBTED, JUMPED, OUTLIER, STALE
-from trackkit._tracking.finishing import Finish
+from trackkit._tracking.finishing import Finish, Judged
 
 # Long enough to hide Python's cost, short enough for the tape to stay in the processor's cache.
 CHUNK = 4096
-_LEAST_CHUNK = 64  # For a feed that has only begun, whose tape should not take much memory.
+LEAST_CHUNK = 64  # For a feed that has only begun, whose tape should not take much memory.
 
 
 class Rows(NamedTuple):
@@ -54,7 +54,7 @@ class Run:
         compass: Array | None = None,
         filter_for: FilterFor = Filter,
     ) -> None:
-        self._capacity = capacity = max(capacity, _LEAST_CHUNK)
+        self._capacity = capacity = max(capacity, LEAST_CHUNK)
         self._loop, self.model = new_loop(
             model, monitor, update, x0, P0, capacity, blend, compass, filter_for
         )
@@ -92,7 +92,9 @@ class Run:
                     self.model.n
                 )
             if self._finish:
-                found.ignored[part] = self._finish.apply(tape, rows, inputs.R, reports, x, P)
+                found.ignored[part] = self._finish.apply(
+                    Judged.on_tape(tape, rows, inputs.R), inputs.R, reports, x, P
+                )
             if reports.H is not None:
                 samples.z[part] = tape.z[rows]
             finished(len(t))

@@ -1,24 +1,27 @@
 """Tracking a stream, one sample at a time."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from trackkit._base import checks
 from trackkit._base.errors import TrackkitError
 from trackkit._base.reports import NO_REPORTS, Reports
-from trackkit._base.samples import as_times, seconds_since
+from trackkit._base.samples import Samples, as_times, seconds_since
 from trackkit._base.types import Array, ArrayLike
 from trackkit._blending.blender import Blender
 from trackkit._filter.forecast import ahead
-from trackkit._filter.result import Estimate
+from trackkit._filter.result import Estimate, maneuver_of, shifted
 from trackkit._filter.tape import DIFFUSE, VERDICT, Inputs, inputs_for, reported
 from trackkit._models.linear import LinearModel, noise_check, per_sample
 from trackkit._monitoring.choice import DEFAULT_MONITOR, resolve_monitor
 from trackkit._monitoring.contract import Monitor
+from trackkit._rivals.sources import FixRivals, has_rivals
 from trackkit._sensors.outliers import DOUBTED, JUMPED, OUTLIER, STALE
-from trackkit._tracking.finishing import Finish
-from trackkit._tracking.run import new_loop
+from trackkit._tracking.agile import AgileRun
+from trackkit._tracking.finishing import Finish, Judged
+from trackkit._tracking.run import LEAST_CHUNK, new_loop
 
 _NUMBERS = float, int, np.integer
 
@@ -51,13 +54,22 @@ class Tracker:
     ) -> None:
         if not isinstance(model, LinearModel):
             raise TrackkitError(f"model must be a LinearModel, got {model!r}; fit() makes one")
-        self._loop, self._model = new_loop(
-            model, resolve_monitor(monitor), update, x0, P0, 64, blend
-        )
-        self._blender = Blender(self._model) if blend else None
-        self._finish = Finish.of(self._model)
+        watcher = resolve_monitor(monitor)
+        self._run: AgileRun | None = None
+        if has_rivals(model) and (watcher or blend):
+            prior = model.motion.prior(x0, P0)
+            self._run = AgileRun(
+                model, FixRivals(model, prior), prior, watcher, update, blend, LEAST_CHUNK
+            )
+            self._loop, self._model = self._run.loop, self._run.model
+        else:
+            self._loop, self._model = new_loop(model, watcher, update, x0, P0, LEAST_CHUNK, blend)
+            self._blender = Blender(self._model) if blend else None
+            self._finish = Finish.of(self._model)
         self._n, self._m = self._model.n, self._model.m
         self._agile = self._loop.model.motion.agility.carried
+        self._input: Array | None = None  # The last that was known, and the latest maneuver.
+        self._maneuver: Array | None = None
         self._origin: Array | None = None
         self._latest: Estimate | None = None
         # The inputs of the last step can serve again if only its time and measurement differ.
@@ -92,6 +104,8 @@ class Tracker:
         loop, model = self._loop, self._loop.model
         z, before = _measurement(z, self._m), loop.time
         seconds, origin = self._seconds(t, before)
+        if self._run:
+            return self._agile_step(self._run, z, seconds, origin, u, R, reports)
         if seconds - before == self._last_step and u is None:
             inputs = self._last_inputs
             inputs.t[0], inputs.z[0] = seconds, z
@@ -108,7 +122,7 @@ class Tracker:
             inputs = reported(inputs, reports)
 
         detections = loop.advance(inputs)
-        row, tape, self._origin = loop.head - 1, loop.tape, origin
+        row, tape, self._origin, self._input = loop.head - 1, loop.tape, origin, u
         verdict, diffuse = tape.status.item(row, VERDICT), tape.status.item(row, DIFFUSE)
         n = self._n
         x, P = (
@@ -142,17 +156,61 @@ class Tracker:
         if self._finish:
             rows = slice(row, row + 1)
             if self._finish.apply(
-                tape, rows, inputs.R, reports, estimate.x[None], estimate.P[None]
+                Judged.on_tape(tape, rows, inputs.R),
+                inputs.R,
+                reports,
+                estimate.x[None],
+                estimate.P[None],
             ):
                 vars(estimate)["outlier"] = True
         return estimate
 
-    def forecast(self, t: ArrayLike) -> Estimate:
-        """The estimate for a later time. The tracker stays as it is."""
+    def _agile_step(
+        self,
+        run: AgileRun,
+        z: Array,
+        seconds: float,
+        origin: Array | None,
+        u: ArrayLike,
+        R: ArrayLike,
+        reports: Reports,
+    ) -> Estimate:
+        model, t, index = self._model, np.array([seconds]), self._loop.count
+        u = model.motion.controls(u, 1, model.dt)
+        if R is not None:
+            reports = replace(
+                reports, R=noise_check(model.m, model.n)(R).reshape(1, model.m, model.m)
+            )
+        found = run.take(Samples(np.array([z]), t, t, reports=reports), u)
+        self._origin, self._input, self._maneuver = origin, u, maneuver_of(found)
+        chance = found.maneuver_probability
+        assert found.nis is not None
+        self._latest = Estimate(
+            found.x[0],
+            found.P[0],
+            next(iter(shifted(found.detections, index)), None),
+            0.0 if found.statistic is None else found.statistic.item(),
+            found.nis.item(),
+            found.outlier.item(),
+            found.stale.item(),
+            None if chance is None else chance.item(),
+            found.sensor_jump.item(),
+        )
+        return self._latest
+
+    def forecast(self, t: ArrayLike, *, u: ArrayLike = None) -> Estimate:
+        """The estimate for a later time, as `Result.forecast` gives it. No state is changed."""
         if self._latest is None:
             raise TrackkitError("there is no sample to forecast from")
         seconds, _ = self._seconds(t, now := self._loop.time)
-        x, P = ahead(self.model, self._latest.x, self._latest.P, np.array([seconds - now]))
+        x, P = ahead(
+            self.model,
+            self._latest.x,
+            self._latest.P,
+            np.array([seconds - now]),
+            self._input if u is None else u,
+            self._maneuver,
+        )
         return Estimate(x[0], P[0], None, 0.0, math.nan, False, False)
 
     def _seconds(self, t: ArrayLike, before: float) -> tuple[float, Array | None]:

@@ -13,12 +13,12 @@ from trackkit._base.types import Array, ArrayLike
 from trackkit._filter.extended import Judgement
 from trackkit._filter.fixes import condensed, motion_map, sample_times
 from trackkit._fitting import initial
-from trackkit._fitting.agility import with_fitted_agility
+from trackkit._fitting.agility import with_agility
 from trackkit._fitting.constants import (
     FEWEST_STEPS_FOR_MANEUVERS,
     LEAST_AXIS_SIGMA,
     MOST_READINGS,
-    READINGS_QUIETER_DECADES,
+    READINGS_QUIET,
 )
 from trackkit._fitting.readings.cautions import cautions_of
 from trackkit._fitting.readings.iterated import IteratedSmoother
@@ -138,12 +138,11 @@ def with_maneuvers(fit: ReadingsFit) -> LinearModel:
 
 def _with_agility(fit: ReadingsFit) -> ReadingsFit:
     model, free = fit.model, fit.options.q is None and fit.options.agility is None
-    enough = len(fit.readings.first) > FEWEST_STEPS_FOR_MANEUVERS
-    if not (free and enough and isinstance(model, FittedModel) and model.kind == "cv"):
+    if not (free and isinstance(model, FittedModel) and model.kind == "cv") or fit.blind:
         return fit
-    samples = fit.fixes()
-    starts = _starts(fit, samples)
-    return replace(fit, model=with_fitted_agility(model, samples, READINGS_QUIETER_DECADES, starts))
+    # Its process noise explains the maneuvers too, which the filter that is watched must not.
+    quiet = revised(model, q=model.q * READINGS_QUIET, q_overall=model.q)
+    return replace(fit, model=with_agility(quiet))
 
 
 def _starts(fit: ReadingsFit, samples: Samples) -> initial.Starts:

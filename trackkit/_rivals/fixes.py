@@ -1,0 +1,233 @@
+"""The bank's compiled loop over the fixes of a position, with the faults of their sensor."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from trackkit._base.types import Array, Matrix, Size
+from trackkit._motion.limits import SHARP, reach
+from trackkit._rivals import bank, trace
+from trackkit._rivals.bank import Modes, Outcome, State, Target
+from trackkit._rivals.kinematics import POSITION, VELOCITY, squared
+from trackkit._rivals.trace import Trace
+from trackkit._sensors.bursts import LONGEST_BURST
+from trackkit._sensors.drift import SETTLING
+from trackkit._sensors.faults import Faults
+from trackkit._sensors.outliers import is_repeat, is_stale
+from trackkit._sensors.timing import with_jitter
+from trackkit.kernels import (
+    ONE,
+    diagonal,
+    eye,
+    inline,
+    kernel,
+    load,
+    peak,
+    store,
+    symmetric,
+    total,
+    where,
+    whitener,
+    zeros,
+)
+
+_COMPILES = "the tracker"
+_VELOCITY_OUTLIERS = 0.01
+_WITHIN_REACH = 0.01  # A factor on the chance of an outlier that a sharp maneuver could explain.
+# The sensor's local variance follows its innovations at this rate a fix, and faster if it drifts.
+# One fix counts for at most the next number, and the variance keeps within the last two.
+_WHITE_GAIN, _DRIFT_GAIN, _LARGEST_EXCESS, _QUIETEST, _LOUDEST = 0.02, 0.12, 10.0, 0.7, 1e6
+_OUTLIER_EXCESS = 5.0  # What an outlier or a jump counts for, in a sensor that drifts.
+# The sensor has jumped if the position moves by this NIS, and the velocity would explain less than
+# this share of the move.
+_JUMP_NIS, _JUMP_SHARE = 200.0, 0.3
+_FAR_OUT, _MOST_MISTIMED = 3.0, 1  # A factor on a fix's variance; such fixes in a row, on one side.
+_LONGEST_JUMP = 2.5  # Usual steps. In a longer gap a maneuver can leave the velocity as it was.
+_BURST = 4  # A jump is believed after so many more fixes. Until then it may be a burst of outliers.
+
+
+class Memory(NamedTuple):
+    """What is remembered of the sensor."""
+
+    held: Array  # (1, m): its latest fix.
+    offset: Array  # (1, m): a jump that is not yet believed.
+    counts: Array  # Of stale fixes in a row, fixes since that jump, and mistimed ones in a row.
+
+    @staticmethod
+    def blank(m: int) -> "Memory":
+        return Memory(np.full((1, m), np.nan), np.zeros((1, m)), np.zeros(3))
+
+
+@kernel
+def run(
+    n: Size,
+    m: Size,
+    picks: Array,
+    shapes: Array,
+    settings: tuple[Any, ...],
+    remembered: tuple[Any, ...],
+    given: tuple[Array, ...],
+    found: tuple[Array, ...],
+    first: int,
+) -> None:
+    """Take the samples from `first` on."""
+    target, modes, faults = Target(*settings[0]), Modes(*settings[1]), Faults(*settings[2])
+    metres, learns_noise = settings[3], settings[4]
+    state, memory, out = State(*remembered[0]), Memory(*remembered[1]), Trace(*found)
+    (t, zs, Rs, velocities, stds, pushes), numbers, h = given, state.numbers, target.usual_step
+    to_position, to_velocity = load(picks, POSITION, m, n), load(picks, VELOCITY, m, n)
+    for k in range(first, len(t)):
+        z, own = load(zs, k, m, ONE), out.numbers[k]
+        R = load(Rs, k, m, m) * numbers[bank.VARIANCE]
+        step = t[k] - numbers[bank.TIME] if t[k] > numbers[bank.TIME] else 0.0
+        drift, F, Q = R * (faults.drift * min(step / h, SETTLING)), eye(n), zeros(n, n)
+        if step:
+            F, Q = bank.predict(n, m, picks, shapes, target, modes, state, step, drift, 0.0)
+            bank.push(n, m, picks, state, load(pushes, k, n, ONE))
+        numbers[bank.TIME], own[trace.NIS] = t[k], math.nan
+        own[trace.DRIFT] = peak(total(diagonal(drift))) / len(m)
+        x, P = load(state.mean, 0, n, ONE), load(state.covariance, 0, n, n)
+        v, spread = to_velocity @ x, symmetric(to_position @ P @ to_position.mT)
+
+        if faults.stale and _is_stale(
+            m, faults, memory, z, R, step, v, to_velocity @ P @ to_velocity.mT
+        ):
+            z, own[trace.STALE] = z * math.nan, 1.0
+        error = where(z == z, z - to_position @ x, 0.0)
+        if faults.jitter > 0:
+            R = _with_jitter(m, faults, memory, R, spread, error, v, step)
+        W = whitener(symmetric(spread + R))
+        for is_position in (False, True):  # Any reported velocity comes first.
+            if is_position and peak(z == z):
+                y, H, noise = z, to_position, R
+                prior = bank.outlier_prior(target, state, squared(W @ error))
+                if (
+                    metres
+                    and prior < 1
+                    and squared(error) < reach(SHARP, numbers[bank.UNSEEN]) ** 2
+                ):
+                    prior *= _WITHIN_REACH
+                if step:
+                    bank.look_back(m, state, z, R, step / h)
+            elif not is_position and len(stds) and stds[k] > 0:
+                y, H = load(velocities, k, m, ONE), to_velocity
+                noise, prior = eye(m) * stds[k] ** 2, _VELOCITY_OUTLIERS
+            else:
+                continue
+            result = bank.update(
+                n,
+                m,
+                picks,
+                modes,
+                state,
+                y,
+                H,
+                noise,
+                max(step, h),
+                prior,
+                1.0 * is_position,
+                eye(n),
+            )
+            if is_position:
+                bank.learn(n, m, picks, state, result, step / h)
+                own[trace.OUTLIER], own[trace.NIS] = result.outlier, result.nis
+                own[trace.LOG_DENSITY] = result.log_density
+                if learns_noise:
+                    _learn_noise(m, faults, state, result, bank.weight_of(state, modes.jump))
+
+        change = load(state.mean, 0, n, ONE) - x
+        moved = to_position @ change
+        by_velocity = squared(to_velocity @ change) * max(step, h) ** 2
+        sudden = by_velocity < _JUMP_SHARE**2 * squared(moved) and step < _LONGEST_JUMP * h
+        far = squared(whitener(symmetric(R + drift)) @ moved) > _JUMP_NIS
+        jumped = bank.weight_of(state, modes.jump) > 0.5
+        own[trace.JUMP] = sudden and far and jumped and numbers[bank.STEPS] > _BURST
+        store(out.z, k, z)
+        store(out.R, k, R)
+        store(out.F, k, F)
+        store(out.Q, k, Q)
+        trace.write(n, m, picks, h, modes, state, out, k)
+        _hold_back_jump(n, m, to_position, memory, out, k, moved)
+
+
+@inline
+def _is_stale(
+    m: Size,
+    faults: Faults,
+    memory: Memory,
+    z: Matrix,
+    R: Matrix,
+    step: float,
+    v: Matrix,
+    spread: Matrix,
+) -> bool:
+    """Whether a target that is known to move has its last fix repeated. A feed that lags does so
+    only briefly, so after more repeats the target has stopped."""
+    held, count = load(memory.held, 0, m, ONE), memory.counts[0]
+    store(memory.held, 0, where(z == z, z, held))
+    repeat = is_repeat(z, held, R)
+    stale = (
+        repeat and step < faults.gap and count < LONGEST_BURST and is_stale(v, spread, count > 0)
+    )
+    memory.counts[0] = count + 1 if stale else LONGEST_BURST * (repeat and count > 0)
+    return stale
+
+
+@inline
+def _with_jitter(
+    m: Size,
+    faults: Faults,
+    memory: Memory,
+    R: Matrix,
+    spread: Matrix,
+    error: Matrix,
+    v: Matrix,
+    step: float,
+) -> Matrix:
+    """A stamp can be far out, but fixes that stay ahead or behind show a change of speed."""
+    step *= step < faults.gap
+    usual = with_jitter(m, R, spread, error * 0.0, v, faults.jitter, step)
+    needed = with_jitter(m, R, spread, error, v, faults.jitter, step)
+    far = peak(total(diagonal(needed))) > _FAR_OUT * peak(total(diagonal(usual)))
+    side = far * (1.0 if peak(error.mT @ v) > 0 else -1.0)
+    in_a_row = memory.counts[2] + side if side * memory.counts[2] > 0 else side
+    memory.counts[2] = in_a_row
+    return usual if abs(in_a_row) > _MOST_MISTIMED else needed
+
+
+@inline
+def _learn_noise(m: Size, faults: Faults, state: State, found: Outcome, jump: float) -> None:
+    excess = min(found.size - found.freedom, _LARGEST_EXCESS)
+    if faults.drift > 0:
+        excess += _OUTLIER_EXCESS * (jump + found.outlier)
+    factor = math.exp((_DRIFT_GAIN if faults.drift > 0 else _WHITE_GAIN) * excess / len(m))
+    state.numbers[bank.VARIANCE] = min(
+        max(state.numbers[bank.VARIANCE] * factor, _QUIETEST), _LOUDEST
+    )
+
+
+@inline
+def _hold_back_jump(
+    n: Size, m: Size, to_position: Matrix, memory: Memory, out: Trace, k: int, moved: Matrix
+) -> None:
+    """The bank follows a jump at once, but what is reported waits to see if the fixes come back."""
+    offset, z = load(memory.offset, 0, m, ONE), load(out.z, k, m, ONE)
+    if out.numbers[k, trace.JUMP]:
+        back = squared(offset + moved) < _JUMP_SHARE**2 * squared(moved)
+        memory.counts[1] *= squared(offset) > 0
+        offset = offset * 0.0 if back else offset + moved
+    memory.counts[1] += peak(z == z)
+    believed = memory.counts[1] > _BURST and squared(offset) > 0
+    out.numbers[k, trace.JUMP] = believed
+    if believed:
+        store(out.Q, k, load(out.Q, k, n, n) + to_position.mT @ to_position * squared(offset))
+        offset = offset * 0.0
+    store(memory.offset, 0, offset)
+    if squared(offset) > 0:
+        shift = to_position.mT @ offset
+        x = load(out.x, k, n, ONE) - shift
+        store(out.x, k, x)
+        store(out.P, k, load(out.P, k, n, n) + shift @ shift.mT * _JUMP_SHARE)
+        error = where(z == z, z - to_position @ x, 0.0)
+        out.numbers[k, trace.OUTLIER] = squared(error) > _JUMP_SHARE**2 * squared(offset)
