@@ -26,6 +26,7 @@ from ._monitoring.choice import make_monitor
 from ._monitoring.contract import Alarm, Block, Correction, Monitor, Sample, SampleMonitor
 from ._motion.maneuvers import Maneuvers
 from ._plugins.registry import add_plugin
+from ._recordings.feed import Feed
 from ._recordings.read import read
 from ._recordings.recording import Recording
 from ._results.estimates import Estimates
@@ -54,6 +55,7 @@ __all__ = [
     "Detection",
     "Estimate",
     "Estimates",
+    "Feed",
     "FilterPyWatcher",
     "FittedModel",
     "Knots",

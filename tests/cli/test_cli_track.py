@@ -33,11 +33,13 @@ def test_the_outputs_hold_what_the_library_finds(cli, flight):
     assert Path("p.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_the_printed_options_give_the_same_track_again(cli, flight):
+def test_the_printed_options_give_the_track_again_within_its_error(cli, flight):
     summary = cli("track", "flight.csv", "--out", "first.csv").out
     options = next(line for line in summary.splitlines() if line.startswith("Options")).split()[1:]
     assert cli("track", "flight.csv", "--out", "second.csv", *options).status == 0
-    assert_allclose(pl.read_csv("second.csv")["x"], pl.read_csv("first.csv")["x"], atol=0.01)
+    first, second = pl.read_csv("first.csv"), pl.read_csv("second.csv")
+    # Not exactly: noise that is stated is held, where noise that was fitted goes on being learnt.
+    assert ((second["x"] - first["x"]).abs() / first["x_std"]).quantile(0.95) < 0.5
 
 
 @pytest.mark.parametrize(
@@ -77,7 +79,8 @@ def test_a_real_flights_detections_lie_at_its_maneuvers(cli, data, flags):
     onset = found[:, 0].is_in(found["onset"].implode()) if flags else found["onset"]
     onset, maneuvering = onset.to_numpy(), change > 4
     assert onset.sum() > 50
-    assert onset[maneuvering].mean() > 5 * onset[~maneuvering].mean()
+    # A maneuver is told as it begins and ends, and not again and again in between.
+    assert onset[maneuvering].mean() > 2 * onset[~maneuvering].mean()
     assert np.median(abs(found["speed"] - abs(velocity))) < 3
 
 

@@ -7,7 +7,7 @@ the likelihood by which the parameters are fitted.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -107,6 +107,14 @@ class Beam:
         self.modes, self._sizes = modes, (size(modes.model.n), size(modes.model.m))
         self._slots, self._clock = Slots.blank(modes.model.n, slots), np.zeros(3)
         self.expect(maneuvers)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A copy would part the slots' views from their banks, so it fills fresh ones."""
+        vars(self).update(state)
+        copied = self._slots
+        self._slots = Slots.blank(self.modes.model.n, len(copied.weights))
+        for array, values in zip(self._slots, copied, strict=True):
+            array[...] = values
 
     def expect(self, maneuvers: Maneuvers) -> None:
         self.tables = self.modes.tables(maneuvers)

@@ -63,6 +63,7 @@ def process(
             recording,
             **model,
             forecast=outputs.forecast,
+            covariance=outputs.covariance,
             detail=outputs.detail,
             jobs=workers.jobs,
             scheduler=workers.scheduler,

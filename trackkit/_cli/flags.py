@@ -164,6 +164,9 @@ SaveModel = Annotated[
 Forecast = Annotated[
     float | None, _in("Output", "Go on this long past the last sample.", metavar="SECONDS")
 ]
+Covariance = Annotated[
+    bool, _in("Output", "Add the velocity's errors and all correlations.", "--covariance")
+]
 
 Runs = Annotated[int | None, Option(min=1, help="How many Monte Carlo runs.", metavar="N")]
 Seed = Annotated[int | None, Option(min=0, help="The seed of the random numbers.", metavar="N")]

@@ -11,8 +11,9 @@ from trackkit._cli import delivery, printing
 from trackkit._cli.groups import EstimateOutputs, PositionFlags, Workers
 from trackkit._formats.loading import about, name_of_source, opened
 from trackkit._formats.writers.tables import for_spreadsheets
+from trackkit._ingest.counting import Counted
 from trackkit._ingest.stream import batches
-from trackkit._recordings import feed
+from trackkit._recordings import targets
 from trackkit._recordings.job import Job
 
 
@@ -66,8 +67,9 @@ def follow(
         sinks = [_Sink(out, False, stack)] * bool(out or not outputs.json)
         sinks += [_Sink(None, True, stack)] * outputs.json
         events = outputs.events and _Sink(outputs.events, False, stack)
-        arriving = batches(stream, reading.options(), printing.warn)
-        for frame in feed.follow(arriving, job, printing.warn):
+        warn = Counted(printing.warn)
+        stack.callback(warn.finish)
+        for frame in targets.follow(batches(stream, reading.options(), warn), job, warn):
             for sink in sinks:
                 sink.write(frame)
             if events:

@@ -176,6 +176,7 @@ class EstimateOutputs(Outputs):
     street_map: flags.StreetMap = False
     save_model: flags.SaveModel = None
     forecast: flags.Forecast = None
+    covariance: flags.Covariance = False
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:

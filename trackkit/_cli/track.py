@@ -22,6 +22,9 @@ def track(
     follow: Annotated[
         bool, Option("--follow", help="Write each estimate of a live stream at once.")
     ] = False,
+    ahead: Annotated[
+        float | None, Option(help="Each row also predicts this far ahead.", metavar="SECONDS")
+    ] = None,
     plugin: flags.Plugin = None,
     *,
     workers: Workers,
@@ -38,8 +41,15 @@ def track(
     flags.load_plugins(plugin)
     watcher = resolve_monitor(monitor, flags.settings(settings, mtfa=mtfa, threshold=threshold))
     if follow:
-        job = Job(spec=fitting.spec(), monitor=watcher, update=update, blend=blend)
+        job = Job(
+            spec=fitting.spec(),
+            monitor=watcher,
+            update=update,
+            blend=blend,
+            ahead=ahead,
+            covariance=outputs.covariance,
+        )
         estimating.check(file, reading, fitting, outputs)
         return following.follow(job, file, reading, workers, outputs)
-    estimate = partial(Recording.track, monitor=watcher, update=update, blend=blend)
+    estimate = partial(Recording.track, monitor=watcher, update=update, blend=blend, ahead=ahead)
     estimating.process(estimate, file, reading, fitting, workers, outputs)

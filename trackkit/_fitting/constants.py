@@ -22,6 +22,8 @@ PLAIN_FIX = 5.0  # In metres: the error of a satellite fix about which nothing i
 FOLDS = 5  # One fix in so many is withheld at a time, so the others are nearly the whole record.
 FEWEST_WITHHELD = 10  # Two in each fold. A standard error from fewer differences means little.
 CLEARLY = 2.0  # In standard errors: an equal candidate wins by chance about one time in forty.
+# A step of drift, over the scatter, from which it soon outweighs the scatter in a smoother's error.
+LARGE_DRIFT = 0.5
 # Outside these, on at least so many fixes, further folds would hardly ever change the outcome.
 SURELY_NOT, SURELY, ENOUGH_WITHHELD = -1.0, 3.5, 30
 FOLD_PASSES = 12  # Of the reweighted smoother. Its predictions settle sooner than its levels.

@@ -21,6 +21,7 @@ from trackkit._fitting.constants import (
     FEW_SAMPLES,
     FEWEST_FIXES,
     FEWEST_SAMPLES,
+    LARGE_DRIFT,
     MOST_REJECTED,
     REJECTION_PRIOR,
     SPARSE_STEP,
@@ -96,10 +97,15 @@ def _best(problem: Problem, maneuvers: bool) -> FittedModel:
 
     # With white noise, what is left is which smoother passes closer to the fixes.
     model = white_model(sensors.without_bursts(replace(problem, kinds=["cv"])), maneuvers)
+    plain: Candidate = sensors.white
     if maneuvers:
         plain = ManeuverCandidate(model, sensors.t, sensors.usable, sensors.folds)
-        if _wins(sensors.drifting, plain, reasons, distance):
-            model = sensors.drifting.model()
+    drifting = sensors.drifting.model()
+    # To overlook a large drift is to be overconfident, so that has the benefit of the doubt.
+    if drifting.drift > LARGE_DRIFT * drifting.sigma.mean():
+        model = model if _wins(plain, sensors.drifting, reasons, distance) else drifting
+    elif maneuvers and _wins(sensors.drifting, plain, reasons, distance):
+        model = drifting
     return revised(model, reason="; ".join(reasons))
 
 

@@ -10,6 +10,7 @@ from trackkit._base.types import Array
 from trackkit._formats.text.lines import Warn
 from trackkit._ingest.observations import Observations
 
+_FAR_AHEAD = 50  # Times the longest recent interval.
 _RECENT = 8  # The times whose counts of rows say how many to wait for.
 
 
@@ -22,14 +23,20 @@ class Queue:
         self._open: Observations | None = None
         self._counts: deque[int] = deque(maxlen=_RECENT)
         self._steps = 0
+        self._doubted: Observations | None = None
+        self._intervals: deque[float] = deque(maxlen=_RECENT)
 
     def push(self, new: Observations) -> Observations:
         """The rows that are ready to be tracked."""
         layout = new.plan.channels.layout
         if "event" not in new.metadata:
-            new = self._in_order(new, "reading" if layout else "sample")
-        if not layout:
-            return new
+            what = "reading" if layout else "sample"
+            new = self._in_order(self._without_future(new, what), what)
+        return self._whole_steps(new) if layout else new
+
+    def _whole_steps(self, new: Observations) -> Observations:
+        layout = new.plan.channels.layout
+        assert layout
         rows = new[any_in_row(~np.isnan(new.values))]
         rows = self._open.followed_by(rows) if self._open else rows
         starts = _starts(rows)
@@ -43,8 +50,30 @@ class Queue:
         return self._as_steps(rows, starts)
 
     def flush(self) -> Observations | None:
-        rows, self._open = self._open, None
+        rows, doubted, self._open, self._doubted = self._open, self._doubted, None, None
+        if doubted and not doubted.plan.channels.layout:
+            return doubted
+        if doubted:
+            rows = rows.followed_by(doubted) if rows else doubted
         return self._as_steps(rows, _starts(rows)) if rows else None
+
+    def _without_future(self, new: Observations, what: str) -> Observations:
+        """A row that is far ahead waits for the next, which shows a pause from a wrong stamp."""
+        new, self._doubted = self._doubted.followed_by(new) if self._doubted else new, None
+        t, kept, latest = new.times.t.tolist(), np.ones(len(new), bool), self._latest
+        for k, now in enumerate(t):
+            if self._intervals and now - latest > _FAR_AHEAD * max(self._intervals):
+                if k + 1 == len(t):
+                    self._doubted, kept[k] = new[np.array([k])], False
+                elif t[k + 1] < (now + latest) / 2:
+                    self._warn(
+                        [f"skipped the {what} at {new.times.shown[k]}, which lies in the future"]
+                    )
+                    kept[k] = False
+            if kept[k] and now > latest:
+                self._intervals.extend([now - latest] * (latest > -np.inf))
+                latest = now
+        return new if kept.all() else new[kept]
 
     def _in_order(self, new: Observations, what: str) -> Observations:
         t = new.times.t
@@ -52,7 +81,7 @@ class Queue:
         self._warn(
             [f"skipped the {what} at {at}, which goes back in time" for at in new.times.shown[late]]
         )
-        self._latest = max(self._latest, float(t.max()))
+        self._latest = float(t.max(initial=self._latest))
         return new[~late]
 
     def _as_steps(self, rows: Observations, starts: Array) -> Observations:

@@ -110,10 +110,10 @@ def _whole(data: bytes, options: ReadOptions, warn: Warn) -> Observations:
     if not isinstance(table := read_bytes(data, options), Table):
         raise TrackkitError("it is sound, which serves only to locate a source")
     plan, every_row = plan_for(table, options), np.ones(len(table.frame), bool)
-    return _batch_of(table, plan, options, Clock(options, warn), every_row, warn)
+    return batch_of(table, plan, options, Clock(options, warn), every_row, warn)
 
 
-def _batch_of(
+def batch_of(
     table: Table, plan: Plan, options: ReadOptions, clock: Clock, fresh: Array, warn: Warn
 ) -> Observations:
     """The rows that are `fresh` and have a time."""
@@ -164,7 +164,7 @@ class _Rows:
     def read(self, reads: Iterator[list[str]]) -> Iterator[Observations]:
         for lines in filter(any, reads):
             if self._plan is None:
-                table = self._table(lines)
+                table, readable = self._first_table(lines)
                 self._plan = plan_for(table, self._options, whole=False)
                 self._warn(table.notes)
                 with suppress(TrackkitError):  # The rows' own faults are told as they come.
@@ -173,7 +173,7 @@ class _Rows:
                         values_of(table, self._plan)[0],
                     )
                     self._warn(input_warnings(table, self._plan, *read, self._options))
-                head = [line for line in lines[:3] if line]
+                head = [line for line in readable[:3] if line]
                 values = self._trial(head, self._plan)  # A fault here is in every row.
                 # A row without a value would be warned of again with each batch.
                 sound = [head[k] for k, row in enumerate(values) if np.isfinite(row).all()]
@@ -183,6 +183,20 @@ class _Rows:
                 self._line += len(lines)
             except TrackkitError:
                 yield from self._one_by_one(lines, self._plan)
+
+    def _first_table(self, lines: list[str]) -> tuple[Table, list[str]]:
+        """That of the lines which can be read, and those lines. The rest are warned of later."""
+        try:
+            return self._table(lines), lines
+        except TrackkitError:
+            readable = []
+            for line in lines[:_LONGEST_PREAMBLE]:
+                with suppress(TrackkitError):
+                    self._table([line])
+                    readable.append(line)
+            if not any(readable):
+                raise
+            return self._table(readable), readable
 
     def _one_by_one(self, lines: list[str], plan: Plan) -> Iterator[Observations]:
         for line in lines:
@@ -210,13 +224,13 @@ class _Rows:
         alone = len(lines) == 1 and fresh.any()
         if alone and layout and len(split(lines[0], layout.delimiter)) < len(layout.names):
             raise TrackkitError("it is cut off")
-        return _batch_of(table, plan, self._options, self._clock, fresh, self._warn)
+        return batch_of(table, plan, self._options, self._clock, fresh, self._warn)
 
     def _trial(self, lines: list[str], plan: Plan) -> Array:
         """The values of these lines, with no warning and no mark on the clock."""
         table, clock = self._table(lines), Clock(self._options, _silent)
         every_row = np.ones(len(table.frame), bool)
-        return _batch_of(table, plan, self._options, clock, every_row, _silent).values
+        return batch_of(table, plan, self._options, clock, every_row, _silent).values
 
 
 def _silent(notes: list[str]) -> None:

@@ -1,84 +1,100 @@
-"""Tracking the batches of a feed: each estimate at once, and in bounded memory."""
+"""`Feed`: what `track --follow` does, for rows that a program has in hand."""
 
-from collections import OrderedDict, deque
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import fields
 from typing import Any
 
-import numpy as np
 import polars as pl
 
-from trackkit._formats.text.lines import Warn
-from trackkit._formats.writers.tables import with_text_times
-from trackkit._ingest.grouping import by_target, track_of
-from trackkit._ingest.observations import Observations
-from trackkit._ingest.queue import Queue
-from trackkit._ingest.track import CoordinateFrame
-from trackkit._recordings.follower import WINDOW, Follower
+from trackkit._base.errors import notify
+from trackkit._fitting.spec import ModelChoice, spec_from
+from trackkit._formats.options import ReadOptions
+from trackkit._ingest.counting import Counted
+from trackkit._ingest.pushed import Pushed
+from trackkit._monitoring.choice import DEFAULT_MONITOR, resolve_monitor
+from trackkit._monitoring.contract import Monitor
+from trackkit._parallel.limits import blas_limited
 from trackkit._recordings.job import Job
-from trackkit._recordings.pipeline import estimator_for
+from trackkit._recordings.read import read_options
+from trackkit._recordings.targets import Targets
 
-_MOST_TARGETS = 2000  # Beyond so many, the one that has been silent longest is forgotten.
-_ORDER = " order"  # A column that no input has, since names are trimmed.
+_HELD = ("sigma", "q", "jitter", "gate", "drift", "accuracy", "agility")
 
 
-class _Target:
-    """The state of one id."""
+class Feed:
+    """Tracks rows as they arrive, with no hindsight: positions or readings, of one target or many.
 
-    def __init__(self, label: str | None, first: Observations, job: Job, warn: Warn) -> None:
-        self._label, self._queue = label, Queue(warn)
-        self._follower = Follower(estimator_for(first.plan.channels, job, live=True), warn)
-        self._frame: CoordinateFrame | None = None
-        self._times: deque[Any] = deque(maxlen=WINDOW)  # As they were written, for onsets.
+    It needs no model, and learns the noise as it goes. A pickled or copied feed goes on exactly as
+    the original does.
 
-    def take(self, new: Observations) -> pl.DataFrame | None:
-        return self._table(self._queue.push(new))
+    Parameters
+    ----------
+    model, monitor, blend, update, ahead, covariance
+        As for `Recording.track`.
+    **options
+        Those of `read`, such as `sensors`; the parameters to hold, such as `sigma`; and the
+        monitor's, such as `mtfa`.
 
-    def finish(self) -> pl.DataFrame | None:
-        table = self._table(self._queue.flush())
-        self._follower.finish()
+    Examples
+    --------
+    >>> feed = Feed()
+    >>> for t in range(5):
+    ...     latest = feed.push({"time": t, "x": 3.0 * t, "y": 0.0})
+    >>> round(latest["x_rate"][0])
+    3
+    """
+
+    def __init__(
+        self,
+        *,
+        model: ModelChoice = None,
+        monitor: Monitor | str | None = DEFAULT_MONITOR,
+        blend: bool = False,
+        update: str = "joseph",
+        ahead: float | None = None,
+        covariance: bool = False,
+        **options: Any,
+    ) -> None:
+        reading = {f.name: options.pop(f.name) for f in fields(ReadOptions) if f.name in options}
+        held = {name: options.pop(name, None) for name in _HELD}
+        job = Job(
+            spec=spec_from(model, **held),
+            monitor=resolve_monitor(monitor, options),
+            update=update,
+            blend=blend,
+            ahead=ahead,
+            covariance=covariance,
+        )
+        self._warn = Counted(_notify_each)
+        self._pushed, self._targets = (
+            Pushed(read_options(reading), self._warn),
+            Targets(job, self._warn),
+        )
+        self._blank = pl.DataFrame()
+
+    def push(self, rows: Mapping[str, Any] | Any) -> pl.DataFrame:
+        """The new estimates, as `--out` gives them, for one row or several: a mapping or a frame.
+
+        The first rows must have every column. There may be no estimate yet, since readings wait for
+        the others of their time.
+        """
+        with blas_limited():
+            batch = self._pushed.batch(rows)
+            return self._or_blank(self._targets.take(batch) if batch else None)
+
+    def flush(self) -> pl.DataFrame:
+        """The estimates of any rows that are still waiting, at the end of the feed."""
+        table = self._targets.finish()
+        self._warn.finish()
+        return self._or_blank(table)
+
+    def _or_blank(self, table: pl.DataFrame | None) -> pl.DataFrame:
+        if table is None:
+            return self._blank.clone()
+        self._blank = table.clear()
         return table
 
-    def _table(self, ready: Observations | None) -> pl.DataFrame | None:
-        """With a column that gives each estimate the place of its last input row in the feed."""
-        if not ready:
-            return None
-        track = track_of(self._label, ready, self._frame)
-        self._frame, found = track.coordinates, self._follower.take(track)
-        table = replace(found, result=replace(found.result, detections=())).frame()
-        table = with_text_times(table.select(pl.nth(0))).hstack(table[:, 1:])
-        times, onsets = [*self._times, *table[:, 0]], [None] * len(table)
-        for detection in found.result.detections:
-            onsets[detection.index] = times[max(len(self._times) + detection.onset, 0)]
-        self._times.extend(table[:, 0])
-        last = np.arange(len(ready))
-        if len(table) < len(ready):
-            last = np.searchsorted(track.t, found.result.t, side="right") - 1
-        onset = pl.Series(onsets, dtype=table.dtypes[0])
-        return table.with_columns(
-            pl.Series(_ORDER, ready.rows[last]), onset=onset, alarm=onset.is_not_null()
-        )
 
-
-def follow(batches: Iterable[Observations], job: Job, warn: Warn) -> Iterator[pl.DataFrame]:
-    """A table for each batch, in its order. `onset` has a time in the rows that raise an alarm."""
-    targets: OrderedDict[str | None, _Target] = OrderedDict()
-    count = 0
-    for batch in batches:
-        batch, tables = replace(batch, rows=count + np.arange(len(batch))), []
-        count += len(batch)
-        for label, rows in by_target(batch):
-            targets[label] = targets.get(label) or _Target(label, batch, job, warn)
-            targets.move_to_end(label)
-            tables.append(targets[label].take(batch[rows]))
-        while len(targets) > _MOST_TARGETS:
-            tables.append(targets.popitem(last=False)[1].finish())
-        yield from _merged(tables)
-    yield from _merged([target.finish() for target in targets.values()])
-
-
-def _merged(tables: list[pl.DataFrame | None]) -> Iterator[pl.DataFrame]:
-    if found := [table for table in tables if table is not None]:
-        yield (
-            pl.concat(found, how="vertical_relaxed").sort(_ORDER, maintain_order=True).drop(_ORDER)
-        )
+def _notify_each(notes: list[str]) -> None:
+    for note in notes:
+        notify(note)

@@ -121,9 +121,8 @@ class Fixes(Estimator[FixesFit]):
         return self._estimate(track, sensor, (result, altitude), (written, more))
 
     def tracker(self, fit: FixesFit, watched: bool, from_start: bool) -> "_Tracker":
-        job = self.job if watched else replace(self.job, monitor=None)
-        job = job if from_start else replace(job, start=(None, None))
-        return _Tracker(fit, job, own_R=isinstance(self._spec, FitOptions))
+        job = self.job if from_start else replace(self.job, start=(None, None))
+        return _Tracker(fit, job, watched, own_R=isinstance(self._spec, FitOptions))
 
     def estimate(self, track: Track, fit: FixesFit, tracked: Tracked) -> TrackEstimate:
         result, altitude = replace(tracked.result, t=track.t), tracked.altitude
@@ -180,10 +179,11 @@ class Fixes(Estimator[FixesFit]):
 class _Tracker:
     """With `own_R`, a radar's plots have the noise of their own range and bearing."""
 
-    def __init__(self, fit: FixesFit, job: Job, own_R: bool) -> None:
-        settings, capacity = (job.monitor, job.update, job.blend), min(fit.count, CHUNK)
+    def __init__(self, fit: FixesFit, job: Job, watched: bool, own_R: bool) -> None:
+        settings = job.monitor if watched else None, job.update, job.blend
+        capacity = min(fit.count, CHUNK)
         self._sensor, self._own_R = fit.sensor, own_R
-        self._main = FixTracker(fit.model, *settings, job.start, capacity)
+        self._main = FixTracker(fit.model, *settings, job.start, capacity, bool(job.monitor))
         self._altitude = fit.altitude and FixTracker(
             fit.altitude, *settings, (None, None), capacity
         )

@@ -125,7 +125,8 @@ class Follower:
                 _joined(altitudes) if altitudes else None,
                 np.concatenate(names) if names else None,
             )
-        return self._estimator.estimate(track, self._fit, tracked)
+        job, found = self._estimator.job, self._estimator.estimate(track, self._fit, tracked)
+        return replace(found, ahead=job.ahead, covariance=job.covariance)
 
 
 def _joined(results: list[Result]) -> Result:

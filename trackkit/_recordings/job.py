@@ -28,13 +28,17 @@ class Job:
     smoother: Smoother | None = None
     every: float | None = None  # Write estimates this many seconds apart,
     forecast: float | None = None  # and go on for this long after the last sample.
+    ahead: float | None = None  # Each row also predicts this far ahead.
+    covariance: bool = False
     detail: float = 1.0
     start: tuple[ArrayLike, ArrayLike] = None, None  # x0 and P0
 
     def __post_init__(self) -> None:
-        for name in ("every", "forecast", "detail"):
+        for name in ("every", "forecast", "ahead", "detail"):
             if getattr(self, name) is not None:
                 checks.positive(getattr(self, name), f"--{name}")
+        if self.ahead and self.forecast:
+            raise TrackkitError("give --ahead or --forecast, not both")
 
     def even_times(self, t: Array) -> Array:
         """Those that `every` and `forecast` ask for, given a track's own."""

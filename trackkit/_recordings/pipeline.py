@@ -26,7 +26,7 @@ def estimate(job: Job, track: Track) -> TrackEstimate:
     estimator = estimator_for(track.coordinates.channels, job)
     if not job.smoother:
         return Follower(estimator).whole(track)
-    return _without_idle_changes(estimator.smooth(track))
+    return _without_idle_changes(replace(estimator.smooth(track), covariance=job.covariance))
 
 
 def _without_idle_changes(found: TrackEstimate) -> TrackEstimate:

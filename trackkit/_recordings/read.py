@@ -103,36 +103,17 @@ def read(
     keep : bool
         Carry the other columns into the tables of results.
     """
-    options = ReadOptions(
-        time=time,
-        columns=_texts(columns),
-        id=id,
-        time_unit=time_unit,
-        date_order=date_order,
-        decimal=decimal,
-        encoding=encoding,
-        altitude=altitude,
-        sensor=sensor,
-        reports=reports,
-        start=start,
-        end=end,
-        ids=_texts(ids),
-        sample_rate=sample_rate,
-        sensors=sensors,
-        height=height,
-        wave_speed=wave_speed,
-        carrier=carrier,
-        format=format,
-        sheet=sheet,
-        position=_texts(position),
-        units=(("", units),) if isinstance(units, str) else tuple((units or {}).items()),
-        angles=_texts(angles),
-        missing=_texts(missing),
-        time_zone=time_zone,
-        epoch=epoch,
-        keep=keep,
-    )
-    return read_with(source, options)
+    given = {name: value for name, value in locals().items() if name != "source"}
+    return read_with(source, read_options(given))
+
+
+def read_options(given: Mapping[str, Any]) -> ReadOptions:
+    """From keywords of `read`."""
+    listed = ("columns", "ids", "position", "angles", "missing")
+    own: dict[str, Any] = {name: _texts(given[name]) for name in listed if name in given}
+    units = given.get("units")
+    own["units"] = (("", units),) if isinstance(units, str) else tuple((units or {}).items())
+    return ReadOptions(**{**given, **own})
 
 
 def _texts(given: Any) -> tuple[str, ...]:

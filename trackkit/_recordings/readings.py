@@ -107,7 +107,7 @@ class Network(Estimator[NetworkFit]):
         return self.estimate(track, replace(found, fit=fit), tracked)
 
     def tracker(self, fit: NetworkFit, watched: bool, from_start: bool) -> "_Tracker":
-        return _Tracker(self, fit, self.job if watched else replace(self.job, monitor=None))
+        return _Tracker(self, fit, self.job, watched)
 
     def estimate(self, track: Track, fit: NetworkFit, tracked: Tracked) -> TrackEstimate:
         rows = np.searchsorted(seconds_since(track.t, track.t[:1]), tracked.result.t)
@@ -156,9 +156,10 @@ class Network(Estimator[NetworkFit]):
 
 
 class _Tracker:
-    def __init__(self, network: Network, found: NetworkFit, job: Job) -> None:
+    def __init__(self, network: Network, found: NetworkFit, job: Job, watched: bool) -> None:
         self._network, self._found, fit = network, found, found.fit
-        self._tracker = fit and ReadingsTracker(fit, job.monitor, job.update, job.blend)
+        monitor, agile = job.monitor if watched else None, bool(job.monitor)
+        self._tracker = fit and ReadingsTracker(fit, monitor, job.update, job.blend, agile)
 
     def take(self, rows: Rows) -> Tracked:
         if not (self._tracker and (fit := self._found.fit)):

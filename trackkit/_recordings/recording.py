@@ -140,6 +140,8 @@ class Recording:
         blend: bool = False,
         update: str = "joseph",
         forecast: float | None = None,
+        ahead: float | None = None,
+        covariance: bool = False,
         detail: float = 1.0,
         model: ModelChoice = None,
         sigma: ArrayLike = None,
@@ -164,6 +166,10 @@ class Recording:
             As for `trackkit.track`. Further keywords, such as `mtfa`, are the monitor's options.
         forecast : float, optional
             Go on for so many seconds after the last sample.
+        ahead : float, optional
+            Each row of the table also has the position predicted so many seconds on.
+        covariance : bool
+            The table also has the velocity's errors, and every correlation.
         detail : float
             Of the legs: 2 tells turns and stops of half the size, and 0.5 only those of twice it.
         model : str, path or LinearModel, optional
@@ -194,7 +200,9 @@ class Recording:
             monitor=resolve_monitor(monitor, options),
             update=update,
             blend=blend,
+            ahead=ahead,
             forecast=forecast,
+            covariance=covariance,
             detail=detail,
             start=(x0, P0),
         )
@@ -206,6 +214,7 @@ class Recording:
         method: Smoother | str = "jumps",
         every: float | None = None,
         forecast: float | None = None,
+        covariance: bool = False,
         detail: float = 1.0,
         model: ModelChoice = None,
         sigma: ArrayLike = None,
@@ -241,6 +250,7 @@ class Recording:
             smoother=chosen("smoother", Smoother, method, options),
             every=every,
             forecast=forecast,
+            covariance=covariance,
             detail=detail,
             start=(x0, P0),
         )

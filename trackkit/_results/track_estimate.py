@@ -1,6 +1,6 @@
 """A track with its estimate, in the input's own columns and units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from trackkit._formats.arrays import compass_for
 from trackkit._formats.building import Columns, frame_of
 from trackkit._ingest.track import Track
 from trackkit._results.leg_table import LegTable
+from trackkit._results.motion_columns import covariance_columns, left_turn_rates, predicted
 from trackkit._results.sensor_outputs import SensorOutputs
 from trackkit._results.tables import channel_columns, finding_columns
 
@@ -31,6 +32,8 @@ class TrackEstimate:
     reports: tuple[str, ...] = ()  # The receiver's own columns that were used.
     detail: float = 1.0  # Of the leg table: more shows smaller turns and briefer stops.
     sensor_outputs: SensorOutputs | None = None
+    ahead: float | None = None  # The table also has the position predicted so many seconds on,
+    covariance: bool = False  # and the whole covariance.
 
     @property
     def geographic(self) -> bool:
@@ -55,12 +58,45 @@ class TrackEstimate:
     @once
     def leg_table(self) -> LegTable | None:
         """None unless the track is a position with a velocity."""
+        if (compass := self._compass) is None:
+            return None
+        return LegTable(self.track, self.result, self.altitude, self.columns, compass, self.detail)
+
+    @property
+    def _compass(self) -> Array | None:
+        """From the first two axes to east and north, for a position with a velocity."""
         channels, model = self.track.coordinates.channels, self.result.model
         if channels.space == "none" or model.motion.rate is None or not model.motion.rate.any():
             return None
         compass = compass_for(channels.outputs, self.track.z) if channels.kind == "plain" else None
-        compass = np.eye(2) if compass is None else compass
-        return LegTable(self.track, self.result, self.altitude, self.columns, compass, self.detail)
+        return np.eye(2) if compass is None else compass
+
+    def _turn_column(self, rows: Array | slice) -> Columns:
+        if self.track.coordinates.channels.space == "none":
+            return {}
+        rates = np.full(len(self.result), np.nan)
+        if (compass := self._compass) is not None:
+            rates = 0.0 - np.sign(np.linalg.det(compass)) * left_turn_rates(self.result)
+        return {"turn_rate": rates[rows]}
+
+    def _asked_columns(self) -> Columns:
+        columns: Columns = {}
+        result, channels = self.result, self.track.coordinates.channels
+        if self.ahead:
+            altitude = self.altitude and predicted(self.altitude, self.ahead)
+            later = replace(self, result=predicted(result, self.ahead), altitude=altitude).columns
+            rates = "speed", "course", *(f"{name}_rate" for name in later)
+            columns = {f"ahead_{name}": own for name, own in later.items() if name not in rates}
+        if self.covariance:
+            names, north = list(channels.outputs), None
+            if self.geographic:
+                second = np.tile(np.eye(result.model.m)[1], (len(result), 1))
+                near = None if self._at_samples else self.samples
+                names = ["east", "north", "up"]
+                north = self.track.coordinates.restore(result.position, second, near).course
+            whole = covariance_columns(result, names, north)
+            columns |= {name: own for name, own in whole.items() if name not in self.columns}
+        return columns
 
     @property
     def _at_samples(self) -> bool:
@@ -79,7 +115,7 @@ class TrackEstimate:
 
     def frame(self) -> pl.DataFrame:
         """The rows to be written."""
-        return (self.rows or self).own_frame()
+        return (replace(self.rows, covariance=self.covariance) if self.rows else self).own_frame()
 
     def own_frame(self) -> pl.DataFrame:
         time = (
@@ -90,6 +126,7 @@ class TrackEstimate:
         first = {"time": time} | id_column(self.track, len(self.result))
         last = {"altitude_outlier": self.altitude.outlier} if self.altitude else {}
         last |= self.sensor_outputs.last_columns(self.result) if self.sensor_outputs else {}
+        last |= self._turn_column(slice(None)) | self._asked_columns()
         return frame_of(first, self.columns, finding_columns(self.result), last)
 
     def events(self) -> pl.DataFrame:
@@ -99,6 +136,10 @@ class TrackEstimate:
         both = {"horizontal": self._events(self.result), "vertical": self._events(self.altitude)}
         labelled = (table.with_columns(axis=pl.lit(axis)) for axis, table in both.items())
         return pl.concat(labelled).sort("onset", maintain_order=True)
+
+    def _after(self, onsets: Array) -> Array:
+        """The rows in which a smoother's changes have taken effect."""
+        return np.minimum(onsets + 2, len(self.result) - 1)
 
     def _events(self, result: Result) -> pl.DataFrame:
         found, shown, m = result.detections, self.track.coordinates.shown, result.model.m
@@ -117,6 +158,9 @@ class TrackEstimate:
         else:
             columns["statistic"] = each("statistic")
             last = {"description": each("description", str), "kind": each("kind", str)}
+        last |= self._turn_column(
+            each("index", int) if result.nis is not None else self._after(onsets)
+        )
         if self.geographic:
             columns |= {name: self.columns[name][onsets] for name in ("latitude", "longitude")}
             size = jumps[:, 0] if m == 1 else np.linalg.norm(jumps, axis=1)

@@ -9,11 +9,13 @@ from trackkit._base.types import Array
 from trackkit._filter.result import Detection
 from trackkit._filter.tape import CALM, Tape
 from trackkit._motion.words import turn_words
-from trackkit._rivals.regimes import Regimes
+from trackkit._rivals.regimes import STARTING, Regimes
 from trackkit._rivals.trace import ACROSS, ALONG, UP, Trace
 
-_SURE = 0.95  # At a monitor's alarm, a direction is named from this probability,
-_NOTABLE = 0.01  # if it changes the velocity by this share in a usual step.
+_SURE = 0.9  # At a monitor's alarm, a direction is named from this share of the probability,
+_NOTABLE = 0.005  # if it changes the velocity by this share in a usual step.
+_END_DELAY = 6  # The samples that it takes to see that a maneuver has ended.
+_FRESH = 12  # Samples for which a monitor's word holds, while the bank has not yet agreed.
 _LONGEST_ONSET = 30  # Samples before the alarm.
 
 
@@ -27,10 +29,12 @@ class Alarms:
         self._hand = float(np.sign(np.linalg.det(compass)))  # −1 where the axes are mirrored.
         self._m = m = embedding.shape[1] // 3
         self._signs_before, self._told = np.zeros(m), np.zeros(m)
+        self._told_at = self._listed_at = 0
+        self.repeats: set[int] = set()  # The latest samples whose alarms had nothing new to tell.
 
     def give(self, t: Array, found: Trace, first: int) -> Array:
         """The bank's trace of the samples from `first` on. Returns which lie in a maneuver."""
-        self._found, self._first = found, first
+        self._found, self._first, self.repeats = found, first, set()
         self._signs, self._rates, self._ages = np.zeros((3, len(t), self._m))
         if self._regimes:
             self._signs, self._rates, self._ages = self._regimes.advance(t, found)
@@ -47,9 +51,14 @@ class Alarms:
             signs, changed = self._signs[k], self._signs[k] != self._before[k]
             # The end of a change of speed or climb is told only if nothing else goes on.
             matters = (signs != 0) | (np.arange(self._m) == ACROSS) | (not signs.any())
-            if (changed & matters & (signs != self._told)).any():
+            if (changed & matters & (signs != self._standing(k))).any():
                 return k + self._first
         return None
+
+    def _standing(self, k: int) -> Array:
+        """The signs that were last told, and still hold before this sample."""
+        fresh = k + self._first - self._told_at <= _FRESH
+        return self._told * (fresh | (self._before[k] != 0))
 
     def correct(
         self, tape: Tape, row: int, index: int, onset: int | None, statistic: float
@@ -59,22 +68,41 @@ class Alarms:
         x, P = self._found.x[k], self._found.P[k]
         before = Psi.T @ tape.x[row]
         tape.x[row], tape.P[row], tape.status[row, CALM] = Psi @ x, Psi @ P @ Psi.T, 0
-        words, named = self._words(k)
+        self._told = told = self._standing(k)
+        words, named = self._words(k, onset is not None)
+        same = (self._told == told).all() and (named * told > 0).any()
+        if same or index < STARTING:
+            self.repeats.add(index)
         if onset is None:
-            age = self._ages[k][named != 0].max() if named.any() else 1.0
-            onset = max(index - int(min(age, _LONGEST_ONSET)), 0)
+            age = self._ages[k][named != 0].max() if named.any() else _END_DELAY
+            onset = max(index - int(min(age, _LONGEST_ONSET)), self._listed_at)
+        self._told_at = index
+        self._listed_at = self._listed_at if index in self.repeats else index
         jump, covariance = (x - before)[2 * m :], P[2 * m :, 2 * m :].copy()
         return Detection(index, onset, statistic, jump, covariance, "acceleration", None, words)
 
-    def _words(self, k: int) -> tuple[str, Array]:
+    def _words(self, k: int, by_monitor: bool) -> tuple[str, Array]:
         """What the target does, and the sign that is named in each direction."""
         signs, rates, leaning = self._signs[k], self._rates[k], self._found.leaning[k, : self._m]
-        sure = (leaning.max(axis=1) > _SURE) & (abs(rates) * self._step > _NOTABLE)
+        sure = (leaning.max(axis=1) > _SURE * leaning.sum(axis=1)) & (
+            abs(rates) * self._step > _NOTABLE
+        )
         sure &= (rates > 0) == (leaning[:, 0] > leaning[:, 1])
         named = np.where(sure, np.sign(rates), signs * (signs * rates > 0))
+        likeliest = int(abs(rates).argmax())
+        hint = bool(
+            by_monitor
+            and not named.any()
+            and not self._told.any()
+            and abs(rates[likeliest]) * self._step > _NOTABLE
+        )
+        if hint:  # A monitor has seen it before the bank can tell its size.
+            named[likeliest] = np.sign(rates[likeliest])
         ended, words = (self._told != 0) & (signs == 0) & (self._before[k] != 0), []
         named[ended] = 0
-        if named[ACROSS]:
+        if named[ACROSS] and hint:
+            words.append(f"a {'left' if self._hand * named[ACROSS] > 0 else 'right'} turn")
+        elif named[ACROSS]:
             words.append(turn_words(self._hand * rates[ACROSS]))
         elif ended[ACROSS]:
             words.append("straight again")

@@ -79,6 +79,7 @@ _FIRST_OUTLIER_RATE, _LEAST_OUTLIER_RATE, _AFTER_OUTLIER = 0.005, 0.001, 0.03
 _PRIOR_STEPS, _LEARNING = 20.0, 0.02  # Usage is a plain mean at first, and then fades at this rate.
 _OUTLIER_LEARNING, _SLOWING = 0.5, 0.01  # The outlier rate's share of that; the same for the speed.
 _LOOK_BACK_DEGREES = 8.0  # Of Student's t, so that an outlier does not rewrite the fix before it.
+_UNSETTLED = 7  # Steps that may bear the mark of a wild first fix, and so teach nothing.
 _FOREVER = 1e3  # The leaving rate of a mode that lasts for one sample.
 
 
@@ -124,7 +125,7 @@ class Target(NamedTuple):
 
 # The items of `State.numbers`.
 TIME, UNSEEN, SPEED, STEPS, OUTLIER_RATE, LAST_OUTLIER, VARIANCE, HARDEST, IN_A_ROW = range(9)
-BLIND, NUMBERS = 9, 10
+BLIND, WILD, NUMBERS = 9, 10, 11
 
 
 class State(NamedTuple):
@@ -313,14 +314,14 @@ def update(
     R: Matrix,
     step: float,
     prior: float,
-    adaptive: float,
+    sudden: tuple[float, float],
     moved: Matrix,
 ) -> Outcome:
     """Weigh and update every mode by a sample, with NaN in what is missing.
 
-    `prior` is the chance of an outlier. With `adaptive` at 1, the leap and the jump take the size
-    that the innovation needs. A leap is taken to have begun `step` before. `moved` projects
-    onto the states that the sample may correct; the rest are only considered, as by Schmidt.
+    `prior` is the chance of an outlier. `sudden` has 1 for the leap, and for the jump, if it may
+    take the size that the innovation needs. A leap is taken to have begun `step` before. `moved`
+    projects onto the states that may be corrected; the rest are only considered, as by Schmidt.
     """
     present = z == z
     H, R = blank_missing(m, present, H, R)
@@ -333,8 +334,11 @@ def update(
     kicked = shifted * step + load(picks, VELOCITY, m, n).mT
     # None is small, or it would explain ordinary noise better than the sensor's own.
     usual = peak(total(diagonal(W @ H @ covariance @ H.mT @ W.mT)))
-    square = max(squared(error), _LEAST_LEAP * (usual + count)) * adaptive
-    leap, jump = _as_large_as(square, W @ H, kicked), _as_large_as(square, W @ H, shifted)
+    square = max(squared(error), _LEAST_LEAP * (usual + count))
+    leap, jump = (
+        _as_large_as(square * sudden[0], W @ H, kicked),
+        _as_large_as(square * sudden[1], W @ H, shifted),
+    )
     variance = (max(squared(error), _LEAST_OUTLIER**2) + usual) / count
     outlying = prior * math.exp(-squared(error) / variance / 2) * variance ** (-count / 2)
     wild = max(squared(error) - _LEAST_LEAP * usual, _LEAST_OUTLIER**2)
@@ -402,6 +406,7 @@ def look_back(m: Size, state: State, z: Matrix, R: Matrix, steps: float) -> None
         outliers += peak(across(w * (1.0 - load(state.was_inlier, pack, ONE, ONE))))
     numbers[STEPS] += min(steps, 1.0)
     gain = min(steps, 1.0) * max(1 / (numbers[STEPS] + _PRIOR_STEPS), _LEARNING)
+    gain *= numbers[STEPS] > _UNSETTLED
     for pack in range(PACKS):
         usage = load(state.usage, pack, ONE, ONE)
         store(state.usage, pack, usage + (load(state.before, pack, ONE, ONE) / mass - usage) * gain)
@@ -421,9 +426,9 @@ def learn(n: Size, m: Size, picks: Array, state: State, found: Outcome, steps: f
         to_velocity @ load(state.covariance, 0, n, n) @ to_velocity.mT,
     )
     speed = math.sqrt(max(squared(v) - peak(total(diagonal(spread))), 0.0))
-    numbers[SPEED] = (
-        speed if speed > numbers[SPEED] else numbers[SPEED] + (speed - numbers[SPEED]) * gain
-    )
+    speed *= numbers[STEPS] > _UNSETTLED / 2
+    settled = numbers[STEPS] > _UNSETTLED and speed < numbers[SPEED]
+    numbers[SPEED] += (speed - numbers[SPEED]) * (gain if settled else 1.0)
 
 
 @inline

@@ -11,7 +11,6 @@ from trackkit._rivals import bank, trace
 from trackkit._rivals.bank import Modes, Outcome, State, Target
 from trackkit._rivals.kinematics import POSITION, VELOCITY, squared
 from trackkit._rivals.trace import Trace
-from trackkit._sensors.bursts import LONGEST_BURST
 from trackkit._sensors.drift import SETTLING
 from trackkit._sensors.faults import Faults
 from trackkit._sensors.outliers import is_repeat, is_stale
@@ -44,6 +43,9 @@ _OUTLIER_EXCESS = 5.0  # What an outlier or a jump counts for, in a sensor that 
 _JUMP_NIS, _JUMP_SHARE = 200.0, 0.3
 _FAR_OUT, _MOST_MISTIMED = 3.0, 1  # A factor on a fix's variance; such fixes in a row, on one side.
 _LONGEST_JUMP = 2.5  # Usual steps. In a longer gap a maneuver can leave the velocity as it was.
+_MOST_STALE = 20  # Repeats in a row. After more, the target has stopped.
+_STARTING = 3  # Steps in which any fix may be the wild one, so that the newest is not doubted.
+_WILD = 12.0  # In the prediction's errors, beyond where a target would be that had turned about.
 _BURST = 4  # A jump is believed after so many more fixes. Until then it may be a burst of outliers.
 
 
@@ -101,18 +103,15 @@ def run(
         for is_position in (False, True):  # Any reported velocity comes first.
             if is_position and peak(z == z):
                 y, H, noise = z, to_position, R
-                prior = bank.outlier_prior(target, state, squared(W @ error))
-                if (
-                    metres
-                    and prior < 1
-                    and squared(error) < reach(SHARP, numbers[bank.UNSEEN]) ** 2
-                ):
-                    prior *= _WITHIN_REACH
+                prior, allowed = _doubt(target, state, metres, squared(W @ error), squared(error))
+                offset = load(memory.offset, 0, m, ONE)
+                if squared(error + offset) < _JUMP_SHARE**2 * squared(offset):  # A burst has ended.
+                    prior, allowed = 0.0, (0.0, 1.0)
                 if step:
                     bank.look_back(m, state, z, R, step / h)
             elif not is_position and len(stds) and stds[k] > 0:
                 y, H = load(velocities, k, m, ONE), to_velocity
-                noise, prior = eye(m) * stds[k] ** 2, _VELOCITY_OUTLIERS
+                noise, prior, allowed = eye(m) * stds[k] ** 2, _VELOCITY_OUTLIERS, (0.0, 0.0)
             else:
                 continue
             result = bank.update(
@@ -126,7 +125,7 @@ def run(
                 noise,
                 max(step, h),
                 prior,
-                1.0 * is_position,
+                allowed,
                 eye(n),
             )
             if is_position:
@@ -141,14 +140,38 @@ def run(
         by_velocity = squared(to_velocity @ change) * max(step, h) ** 2
         sudden = by_velocity < _JUMP_SHARE**2 * squared(moved) and step < _LONGEST_JUMP * h
         far = squared(whitener(symmetric(R + drift)) @ moved) > _JUMP_NIS
-        jumped = bank.weight_of(state, modes.jump) > 0.5
-        own[trace.JUMP] = sudden and far and jumped and numbers[bank.STEPS] > _BURST
+        own[trace.JUMP] = sudden and far and numbers[bank.STEPS] > _BURST
         store(out.z, k, z)
         store(out.R, k, R)
         store(out.F, k, F)
-        store(out.Q, k, Q)
+        # A wild first fix has misled the filters that follow the bank too, so they start afresh.
+        misled = numbers[bank.STEPS] <= _STARTING + 1 and squared(W @ error) > _WILD**2
+        fresh = to_position.mT @ to_position + to_velocity.mT @ to_velocity / h**2
+        store(out.Q, k, Q + fresh * (misled * _WILD**2 * squared(error)))
         trace.write(n, m, picks, h, modes, state, out, k)
         _hold_back_jump(n, m, to_position, memory, out, k, moved)
+
+
+@inline
+def _doubt(
+    target: Target, state: State, metres: bool, nis: float, square: float
+) -> tuple[float, tuple[float, float]]:
+    """The chance that a fix is an outlier, and whether a leap, and a jump, may explain it instead.
+
+    `square` is its squared distance from the prediction. One that no maneuver could reach may
+    be a jump if it is the second in a row, and a leap only once it has outlasted a burst.
+    """
+    numbers, prior = state.numbers, bank.outlier_prior(target, state, nis)
+    if numbers[bank.STEPS] < _STARTING:
+        return 0.0, (1.0, 1.0)
+    sharp = reach(SHARP, numbers[bank.UNSEEN]) ** 2 if metres else 0.0
+    if square < sharp:
+        return prior * (min(_WITHIN_REACH, square / sharp) if prior < 1 else 1.0), (1.0, 1.0)
+    beyond = 1 - 2 * numbers[bank.SPEED] * numbers[bank.UNSEEN] / (math.sqrt(square) + 1e-300)
+    still = numbers[bank.WILD] > 0 and numbers[bank.IN_A_ROW] > 0
+    numbers[bank.WILD] = still or beyond * math.sqrt(nis) > _WILD
+    in_a_row = numbers[bank.IN_A_ROW] if numbers[bank.WILD] else math.inf
+    return prior, (1.0 * (in_a_row >= _BURST), 1.0 * (in_a_row >= 1))
 
 
 @inline
@@ -167,10 +190,8 @@ def _is_stale(
     held, count = load(memory.held, 0, m, ONE), memory.counts[0]
     store(memory.held, 0, where(z == z, z, held))
     repeat = is_repeat(z, held, R)
-    stale = (
-        repeat and step < faults.gap and count < LONGEST_BURST and is_stale(v, spread, count > 0)
-    )
-    memory.counts[0] = count + 1 if stale else LONGEST_BURST * (repeat and count > 0)
+    stale = repeat and step < faults.gap and count < _MOST_STALE and is_stale(v, spread, count > 0)
+    memory.counts[0] = count + 1 if stale else _MOST_STALE * (repeat and count > 0)
     return stale
 
 

@@ -177,7 +177,7 @@ def run(
                 R,
                 max(step, h),
                 prior,
-                may_leap,
+                (may_leap, 0.0),
                 moved if part == last else eye(n) + moved * 0.0,
             )
             own[trace.OUTLIER] = max(own[trace.OUTLIER], result.outlier)

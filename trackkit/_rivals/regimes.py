@@ -18,7 +18,8 @@ _LOOK_AHEAD = 2.0  # will add in so many usual steps.
 _MEMORY, _SMOOTHING = 20.0, 3.0  # The usual steps over which the change is summed, and its rate.
 _REVERSED = 0.7  # The probability of an acceleration the other way, from which the sum begins anew.
 _UNKNOWN = 1.2  # With a larger error, as a share of the speed, the velocity shows no change.
-_ENDED, _CALM_STEPS, _PEAK_FADING = 0.2, 2.0, 0.02
+STARTING = 8  # Steps in which the velocity is only being found.
+_ENDED, _CALM_STEPS, _PEAK_FADING = 0.2, 3.0, 0.02
 _SLOW = 0.05  # Of the target's usual speed. Changes below it are not told.
 SLOW_ON_GLOBE = 1.0  # The same in m/s: a parked receiver's fixes wander at less.
 
@@ -31,7 +32,7 @@ class Regimes:
 
     def __init__(self, m: int, usual_step: float, least_speed: float, errors: float) -> None:
         self._settings = usual_step, least_speed, errors
-        self._state, self._last = np.zeros((m, 6)), np.full(5, np.nan)
+        self._state, self._last = np.zeros((m, 6)), np.r_[np.full(5, np.nan), 0.0, 0.0]
 
     def advance(self, t: Array, found: Trace) -> tuple[Array, Array, Array]:
         """For each sample and direction: the sign of the maneuver under way or zero, its rate a
@@ -54,13 +55,19 @@ def _advance(
     rates: Array,
     ages: Array,
 ) -> None:
-    """`last` has the latest time, the velocity, and whether that was known."""
+    """`last` has the latest time, the velocity, whether that was known, the count of steps, and
+    what remains in the sums of the first velocity's error."""
     (t, x, P, leaning, numbers), m = given, len(state)
     for k in range(len(t)):
         vx, vy, vz, step = x[k, 1], x[k, 3], x[k, 5] * (m == 3), t[k] - last[0]
         level, floor = math.hypot(vx, vy) + 1e-300, max(least_speed, _SLOW * numbers[k, SPEED])
         speed = max(math.hypot(level, vz), floor) + 1e-300
         known = P[k, 1, 1] + P[k, 3, 3] < 2 * (_UNKNOWN * speed) ** 2
+        last[5] += step > 0
+        if last[5] <= STARTING:
+            known, last[6] = False, (P[k, 1, 1] + P[k, 3, 3]) / 2
+        elif step > 0:
+            last[6] *= math.exp(-2 * step / h / _MEMORY)
         for way in range(m if step > 0 else 0):
             ex, ey = (-vy / level, vx / level) if way == ACROSS else (vx / level, vy / level)
             if way <= ALONG:
@@ -74,7 +81,7 @@ def _advance(
                 change = math.atan2(last[1] * vy - last[2] * vx, last[1] * vx + last[2] * vy)
                 change, scale = change * (level > floor), max(level, floor)
                 acceleration *= level > floor
-            least = errors * math.sqrt(abs(variance)) / scale
+            least = errors * math.sqrt(abs(variance) + last[6]) / scale
             change *= known and last[4] > 0
             rates[k, way] = (
                 _follow(

@@ -11,7 +11,7 @@ from trackkit._base.checks import per_axis
 from trackkit._base.errors import PluginError, TrackkitError
 from trackkit._base.samples import Samples, as_times, seconds_since
 from trackkit._base.types import Array, ArrayLike
-from trackkit._filter.result import Result, only_rows, with_forecast
+from trackkit._filter.result import Result, only_rows, with_forecast, with_input
 from trackkit._fitting.fit import checked_record, model_for_hindsight, model_from
 from trackkit._fitting.initial import noise_of
 from trackkit._fitting.spec import FitOptions, ModelSpec
@@ -57,9 +57,9 @@ def smooth(
     samples, spec = checked_record(z, t, model, R)
     if at is None:
         return run_smoother(samples, spec, smoother, x0, P0, u)
-    if u is not None or np.ndim(R) == 3 or (isinstance(spec, LinearModel) and per_sample(spec)):
-        raise TrackkitError("at cannot be used with u, or with matrices that are given per sample")
-    return smooth_at(samples, spec, smoother, as_times(at), x0, P0)[1]
+    if np.ndim(R) == 3 or (isinstance(spec, LinearModel) and per_sample(spec)):
+        raise TrackkitError("at cannot be used with matrices that are given per sample")
+    return smooth_at(samples, spec, smoother, as_times(at), x0, P0, u)[1]
 
 
 def smooth_at(
@@ -69,6 +69,7 @@ def smooth_at(
     at: Array,
     x0: ArrayLike = None,
     P0: ArrayLike = None,
+    u: ArrayLike = None,
 ) -> tuple[Result, Result]:
     """The results at the samples and at the times `at`, which are inserted as missing samples."""
     at, N = np.atleast_1d(at), len(samples.t)
@@ -83,7 +84,10 @@ def smooth_at(
     joint = replace(samples, z=z[order], t=t[order], seconds=seconds[order], reports=reports)
     if isinstance(spec, FitOptions) and np.ndim(spec.R) == 3:
         spec = replace(spec, R=spec.R[np.minimum(order, N - 1)])
-    result = run_smoother(joint, spec, smoother, x0, P0)
+    if u is not None and isinstance(spec, LinearModel):  # An input acts on the way to its sample.
+        following = np.searchsorted(samples.seconds, asked[:inside])
+        u = np.asarray(spec.motion.controls(u, N, spec.dt))[np.r_[np.arange(N), following][order]]
+    result = run_smoother(joint, spec, smoother, x0, P0, u)
     later = len(order) + np.arange(len(at) - inside)
     wanted = only_rows(with_forecast(result, at[inside:]), np.r_[np.flatnonzero(order >= N), later])
     return only_rows(result, np.flatnonzero(order < N)), wanted
@@ -116,7 +120,7 @@ def run_smoother(
         np.zeros(len(samples.z), bool) if flags is None else flags
         for flags in (found.outlier, found.stale, found.sensor_jump)
     )
-    return Result(
+    result = Result(
         t=samples.t,
         z=samples.z,
         x=found.x,
@@ -128,6 +132,9 @@ def run_smoother(
         sensor_jump=jump,
         maneuver_probability=found.maneuver_probability,
         settings=dict(found.settings),
+    )
+    return with_input(
+        result, None if u is None else np.reshape(np.asarray(u, float), (len(result), -1))
     )
 
 

@@ -88,11 +88,14 @@ class AgileRun:
         numbers, maneuvering = found.numbers, self._alarms.give(t, found, first)
         outlier = numbers[:, trace.OUTLIER] > 0.5
         judged = self._judged(inputs, found, steps, outlier, maneuvering)
-        detections = shifted(loop.advance(judged), -first)
+        alarms = loop.advance(judged)
+        detections = shifted([d for d in alarms if d.index not in self._alarms.repeats], -first)
 
         rows = slice(loop.head - len(t), loop.head)
-        x, P = np.empty((len(t), 2 * m)), np.empty((len(t), 2 * m, 2 * m))
+        n = self.model.n
+        x, P = np.empty((len(t), n)), np.empty((len(t), n, n))
         loop.report(rows, x, P)
+        x, P = x[:, : 2 * m], P[:, : 2 * m, : 2 * m]
         chance = None
         if self._blender:
             x, P, _, _ = self._blender.advance(loop.tape, rows, first, u, judged).own(2 * m)

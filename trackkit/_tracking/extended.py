@@ -20,12 +20,19 @@ from trackkit._tracking.run import CHUNK, LEAST_CHUNK, Run
 class ReadingsTracker:
     """One target's state. It takes its readings all at once, or as they come."""
 
-    def __init__(self, fit: ReadingsFit, monitor: Monitor | None, update: str, blend: bool) -> None:
+    def __init__(
+        self,
+        fit: ReadingsFit,
+        monitor: Monitor | None,
+        update: str,
+        blend: bool,
+        agile: bool = False,
+    ) -> None:
         self._fit, self._count = fit, 0
         model, start = with_maneuvers(fit) if blend else fit.model, fit.start
         self._source: ReadingsRivals | ExtendedFilter
         self._run: AgileRun | Run
-        if has_rivals(model) and (monitor or blend):
+        if has_rivals(model) and (monitor or blend or agile):
             self._source = ReadingsRivals(model, start, fit.judgement, searching=not fit.blind)
             capacity = min(max(len(fit.readings), LEAST_CHUNK), CHUNK)
             self._run = AgileRun(model, self._source, start, monitor, update, blend, capacity)

@@ -85,7 +85,10 @@ def run_tracker(
 
 
 class FixTracker:
-    """One target's state. It takes its samples all at once, or as they come."""
+    """One target's state. It takes its samples all at once, or as they come.
+
+    A fitted position is followed by rivals if it has a monitor, is blended, or is to be `agile`.
+    """
 
     def __init__(
         self,
@@ -95,13 +98,15 @@ class FixTracker:
         blend: bool,
         start: tuple[ArrayLike, ArrayLike],
         capacity: int = CHUNK,
+        agile: bool = False,
     ) -> None:
+        self._has_rivals = has_rivals(model) and bool(monitor or blend or agile)
         self._given = model, monitor, update, blend, start, capacity
         self._runs: list[Run | AgileRun] = []
 
     def take(self, samples: Samples, u: Array | None = None) -> Result:
         model, monitor, update, blend, start, capacity = self._given
-        if (first := not self._runs) and has_rivals(model) and (monitor or blend):
+        if (first := not self._runs) and self._has_rivals:
             prior = model.motion.prior(*start)
             given = monitor, update, blend, max(capacity, LEAST_CHUNK), samples.compass
             self._runs.append(AgileRun(model, FixRivals(model, prior), prior, *given))

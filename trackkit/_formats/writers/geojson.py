@@ -33,9 +33,11 @@ def _line(line: Line) -> dict[str, Any]:
     names = [n for n in ("time", "altitude", *EXTENSIONS) if n in line.points and n not in axes]
     beside = {n + "s" * (n == "time"): [part[n].to_list() for part in parts] for n in names}
     if len(parts) > 1:
-        return _feature("MultiLineString", positions, line.said | {"coordinateProperties": beside})
+        return _feature(
+            "MultiLineString", positions, line.properties | {"coordinateProperties": beside}
+        )
     beside = {name: values[0] for name, values in beside.items()}
-    return _feature("LineString", positions[0], line.said | {"coordinateProperties": beside})
+    return _feature("LineString", positions[0], line.properties | {"coordinateProperties": beside})
 
 
 def _cut(points: pl.DataFrame) -> list[pl.DataFrame]:

@@ -27,7 +27,7 @@ class Line(NamedTuple):
     the point's time differs from that row's.
     """
 
-    said: dict[str, Any]
+    properties: dict[str, Any]
     points: pl.DataFrame
     estimated_altitude: bool = False
 
@@ -81,9 +81,13 @@ def segments_of(points: pl.DataFrame) -> list[pl.DataFrame]:
 
 def gpx_of(lines: list[Line], marks: pl.DataFrame) -> str:
     parts = [_DECLARATION, _ROOT, _waypoints(marks)]
-    for said, points, _ in lines:
-        names = [said[key] for key in ("description", "id", "name") if said.get(key)]
-        parts += ["<trk>", *map(_leaf, ("name", "desc"), names), _leaf("type", said.get("kind"))]
+    for properties, points, _ in lines:
+        names = [properties[key] for key in ("description", "id", "name") if properties.get(key)]
+        parts += [
+            "<trk>",
+            *map(_leaf, ("name", "desc"), names),
+            _leaf("type", properties.get("kind")),
+        ]
         for segment in segments_of(points):
             parts += ["\n<trkseg>\n", *map(_point, _rows(segment, "time")), "</trkseg>"]
         parts.append("</trk>\n")
