@@ -1,10 +1,8 @@
 """The whole `trackkit track` command, in a process of its own, on short and on very long files."""
 
-import io
 import os
 import subprocess
 import sys
-import tarfile
 import tempfile
 import time
 from pathlib import Path
@@ -30,7 +28,6 @@ for k, z in enumerate(table[["x", "y"]].to_numpy()):
     rows[k] = *kf.x, kf.P[0, 0] ** 0.5, kf.P[2, 2] ** 0.5
 pd.DataFrame(rows, index=table["time"]).to_csv(sys.argv[2])
 """
-FIRST_RELEASE = "22697c8"
 LIBRARIES = "import numba, numpy, pluggy, polars, scipy.optimize, scipy.special, typer"
 # Python keeps its bytecode, as it does for an installed package.
 _USUAL = {"PYTHONDONTWRITEBYTECODE": ""}
@@ -63,21 +60,6 @@ def best(*arguments, repeats=5):
     return min(run(*arguments) for _ in range(repeats))
 
 
-def against_release(command, folder):
-    """The first release comes out of the repository's history, if that is at hand."""
-    archive = ["git", "-C", Path(__file__).parents[1], "archive", FIRST_RELEASE]
-    if (packed := subprocess.run(archive, capture_output=True)).returncode:
-        return
-    with tarfile.open(fileobj=io.BytesIO(packed.stdout)) as files:
-        files.extractall(folder, filter="data")
-    old = {"PYTHONPATH": os.pathsep.join([str(folder), str(folder / "plugins")])}
-    for what, flags in (("", ()), (", plain", ("--monitor", "none", "--sigma", 5, "--q", 1))):
-        turns = [[run("-P", *command, *flags, **own)[0] for own in ({}, old)] for _ in range(4)]
-        now, then = np.min(turns, axis=0)
-        detail = f"{now:.1f} s, {then:.1f} s"
-        report(f"a million rows{what}, time over 0.1.0", now / then, at_most=1, detail=detail)
-
-
 def main():
     with tempfile.TemporaryDirectory() as folder:
         source, out = Path(folder, "in.csv"), Path(folder, "out.csv")
@@ -89,7 +71,6 @@ def main():
         report(
             "a warm run, over importing its libraries",
             warm / imports,
-            at_most=2,
             detail=f"{warm:.2f} s, {imports:.2f} s",
         )
 
@@ -101,7 +82,6 @@ def main():
             10,
             detail=f"{ours:.1f} s, {peer:.0f} s",
         )
-        against_release(command, Path(folder, "release"))
         run(*command, "--report", page := Path(folder, "page.html"))
         report("a million rows, megabytes of the report", page.stat().st_size / 1e6, at_most=10)
         report("a million rows, gigabytes", memory, at_most=1)

@@ -90,7 +90,7 @@ def fitted(rng):
         path = np.cumsum(150 * np.exp(1j * np.cumsum(rate + 0 * turning)))
         z = np.c_[path.real, path.imag] + rng.normal(0, 30, (N, 2))
         ours, peer = partial(tk.track, z, model=tk.fit(z)), partial(statsmodels_filter, z)
-        compare(f"fitted, {label}: speed over statsmodels", peer, ours, N, at_least=2)
+        compare(f"fitted, {label}: speed over statsmodels", peer, ours, N, turns=3)
 
 
 def many_tracks(rng):

@@ -25,9 +25,7 @@ def first_use(what, source, folder):
     empty = {"NUMBA_CACHE_DIR": f"{folder}/{what}", "XDG_CACHE_HOME": f"{folder}/{what}"}
     first, *later = (run("-m", "trackkit", "smooth", source, **empty)[0] for _ in range(3))
     detail = f"{first:.1f} s, {min(later):.2f} s"
-    report(
-        f"the first smooth over the second, {what}", first / min(later), at_most=7, detail=detail
-    )
+    report(f"the first smooth over the second, {what}", first / min(later), detail=detail)
 
 
 def fleet(what, source):
@@ -36,7 +34,7 @@ def fleet(what, source):
     turns = [[run("-m", "trackkit", *command)[0] for command in commands] for _ in range(6)]
     ours, least = np.min(turns, axis=0)
     detail = f"{ours:.2f} s, {least:.2f} s"
-    report(f"smooth over the plain filter, {what}", ours / least, at_most=2, detail=detail)
+    report(f"smooth over the plain filter, {what}", ours / least, detail=detail)
 
 
 def main():

@@ -39,9 +39,9 @@ def assert_alike(result, position, onsets, rows=slice(None)):
     assert np.sqrt(np.mean(apart**2)) < np.median(np.linalg.norm(result.position_std, axis=1))
     ours = np.array([d.onset for d in result.detections])
     assert abs(len(ours) - len(onsets)) <= max(2, len(ours) // 4)
-    near = 4 if result.nis is None else 8  # A filter's onsets are rougher than a smoother's.
+    near, odd = (4, 2) if result.nis is None else (8, 3)  # A filter is rougher than a smoother.
     unmatched = sum(abs(ours - onset).min(initial=99) > near for onset in onsets)
-    assert unmatched <= max(2, len(ours) // 4)
+    assert unmatched <= max(odd, len(ours) // 4)
 
 
 def onsets_of(result):

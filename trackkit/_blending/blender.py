@@ -28,8 +28,12 @@ def without_stale(z: Array, status: Array) -> Array:
 class Blender:
     """The blended estimate of one track. It passes the tracker's on until that has settled."""
 
-    def __init__(self, model: LinearModel, linearised: bool = False) -> None:
-        """If the samples are `linearised` readings, the inputs have their H and z, not the tape."""
+    def __init__(self, model: LinearModel, linearised: bool = False, wait: int = 0) -> None:
+        """If the samples are `linearised` readings, the inputs have their H and z, not the tape.
+
+        The beam begins only after the first `wait` samples.
+        """
+        self._wait = wait
         self._model, self._linearised = model, linearised
         self._beam: Beam | None = None
         self._seed: tuple[float, Array, Array] | None = None
@@ -44,6 +48,7 @@ class Blender:
         tape.covariances(rows, out=trace.P[:, :n, :n])
         diffuse = status[:, DIFFUSE] != 0
         passed = diffuse | np.append(self._unsettled, diffuse[:-1])
+        passed |= first + np.arange(len(t)) < self._wait
         if self._beam is None:
             # Its sizes are reckoned from a step in time, so it cannot begin before one.
             origin = self._time if self._time == self._time else t[0]

@@ -54,7 +54,7 @@ class Memory(NamedTuple):
 
     held: Array  # (1, m): its latest fix.
     offset: Array  # (1, m): a jump that is not yet believed.
-    counts: Array  # Of stale fixes in a row, fixes since that jump, and mistimed ones in a row.
+    counts: Array  # Of stale fixes in a row, doubted fixes in a row, and mistimed ones in a row.
 
     @staticmethod
     def blank(m: int) -> "Memory":
@@ -236,10 +236,10 @@ def _hold_back_jump(
     offset, z = load(memory.offset, 0, m, ONE), load(out.z, k, m, ONE)
     if out.numbers[k, trace.JUMP]:
         back = squared(offset + moved) < _JUMP_SHARE**2 * squared(moved)
-        memory.counts[1] *= squared(offset) > 0
         offset = offset * 0.0 if back else offset + moved
-    memory.counts[1] += peak(z == z)
-    believed = memory.counts[1] > _BURST and squared(offset) > 0
+    doubted = out.numbers[k, trace.OUTLIER] > 0.5
+    memory.counts[1] = (memory.counts[1] + peak(z == z)) * (doubted or squared(offset) > 0)
+    believed = memory.counts[1] > _BURST and squared(offset) > 0 and not doubted
     out.numbers[k, trace.JUMP] = believed
     if believed:
         store(out.Q, k, load(out.Q, k, n, n) + to_position.mT @ to_position * squared(offset))

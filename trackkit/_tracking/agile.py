@@ -32,11 +32,12 @@ from trackkit._rivals import trace
 from trackkit._rivals.alarms import Alarms
 from trackkit._rivals.arbitration import Arbiter
 from trackkit._rivals.kinematics import picks_for
-from trackkit._rivals.regimes import SLOW_ON_GLOBE, Regimes
+from trackkit._rivals.regimes import SLOW_ON_GLOBE, STARTING, Regimes
 from trackkit._rivals.sources import Rivals
 from trackkit._rivals.trace import Trace
 from trackkit._tracking.finishing import Finish, Judged
 
+_FAR, _DOUBTED = 3.0, 0.1  # In the fix's errors; and the probability that it is an outlier.
 _SURE_POWER = 4  # A forecast's change of speed is scaled by this power of how sure its sign is.
 
 
@@ -68,7 +69,7 @@ class AgileRun:
         self.loop = Loop(
             quiet, monitor, update, start, capacity, threshold_of, compass, rivals=self._alarms
         )
-        self._blender = Blender(trusting(model)) if blend else None
+        self._blender = Blender(trusting(model), wait=STARTING) if blend else None
         self._arbiter, self._finish = Arbiter(m), Finish.of(model)
 
     def take(self, samples: Samples, u: Array | None = None) -> Result:
@@ -112,6 +113,9 @@ class AgileRun:
         score[np.isnan(loop.tape.score[rows, 0]) & ~outlier] = np.nan, 1, 0  # Spent on the start.
         stale, jump = numbers[:, trace.STALE] > 0, numbers[:, trace.JUMP] > 0
         maneuver = _maneuver(found, m)
+        # A fix that is only half believed can leave the estimate far from it.
+        left = np.square(found.z - x[:, ::2]).sum(axis=1) > _FAR**2 * np.einsum("kii->k", found.R)
+        outlier |= left & (numbers[:, trace.OUTLIER] > _DOUBTED)
         if self._finish:
             given = Judged(
                 samples.z,
