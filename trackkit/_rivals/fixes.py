@@ -33,7 +33,8 @@ from trackkit.kernels import (
 
 _COMPILES = "the tracker"
 _VELOCITY_OUTLIERS = 0.01
-_WITHIN_REACH = 0.01  # A factor on the chance of an outlier that a sharp maneuver could explain.
+_HARD = 20.0  # In m/s²: a racing car brakes and corners at up to 2 g.
+_WITHIN_REACH = 0.01  # A factor on the chance of an outlier that such a maneuver could explain.
 # The sensor's local variance follows its innovations at this rate a fix, and faster if it drifts.
 # One fix counts for at most the next number, and the variance keeps within the last two.
 _WHITE_GAIN, _DRIFT_GAIN, _LARGEST_EXCESS, _QUIETEST, _LOUDEST = 0.02, 0.12, 10.0, 0.7, 1e6
@@ -140,6 +141,7 @@ def run(
         by_velocity = squared(to_velocity @ change) * max(step, h) ** 2
         sudden = by_velocity < _JUMP_SHARE**2 * squared(moved) and step < _LONGEST_JUMP * h
         far = squared(whitener(symmetric(R + drift)) @ moved) > _JUMP_NIS
+        far &= not metres or squared(moved) > reach(SHARP, max(step, h)) ** 2
         own[trace.JUMP] = sudden and far and numbers[bank.STEPS] > _BURST
         store(out.z, k, z)
         store(out.R, k, R)
@@ -164,7 +166,7 @@ def _doubt(
     numbers, prior = state.numbers, bank.outlier_prior(target, state, nis)
     if numbers[bank.STEPS] < _STARTING:
         return 0.0, (1.0, 1.0)
-    sharp = reach(SHARP, numbers[bank.UNSEEN]) ** 2 if metres else 0.0
+    sharp = reach(_HARD, numbers[bank.UNSEEN]) ** 2 if metres else 0.0
     if square < sharp:
         return prior * (min(_WITHIN_REACH, square / sharp) if prior < 1 else 1.0), (1.0, 1.0)
     beyond = 1 - 2 * numbers[bank.SPEED] * numbers[bank.UNSEEN] / (math.sqrt(square) + 1e-300)
