@@ -30,11 +30,9 @@ def ahead(
             "the times of a forecast must not decrease, or lie before the last sample"
         )
     if maneuver is not None and u is None and model.n == 2 * model.m:
-        q = np.diag(model.Q(1.0))[1::2]
-        return carried_on(x[None], P[None], maneuver, seconds, q, model.dt or 1.0)
+        return _maneuvering(model, x[None], P[None], maneuver, seconds)
+    _check_extends(model)
     stacks = per_sample(model)
-    if stacks.keys() & set("FQ"):
-        raise TrackkitError("a model with F or Q per sample says nothing of later times")
     model = unwatched(with_matrices(model, **{name: stack[-1] for name, stack in stacks.items()}))
     model = trusting(model)
     nothing = np.full((len(seconds) + 1, model.m), np.nan)
@@ -46,3 +44,29 @@ def ahead(
         u = np.vstack([u[:1], u])
     tape = Filter(model).through(inputs_for(model, np.r_[0.0, seconds], nothing, u), Prior(x, P))
     return tape.x[2:], tape.P[2:]
+
+
+def each_ahead(
+    model: LinearModel, x: Array, P: Array, seconds: float, maneuver: Array | None
+) -> tuple[Array, Array]:
+    """Every row of `x` and `P` predicted the same number of `seconds` on."""
+    if maneuver is None:
+        _check_extends(model)
+        step = model.at(seconds)
+        return x @ step.F.T, step.F @ P @ step.F.T + step.Q
+    n, x, P, spans = 2 * model.m, x.copy(), P.copy(), np.full(len(x), seconds)
+    x[:, :n], P[:, :n, :n] = _maneuvering(model, x[:, :n], P[:, :n, :n], maneuver, spans)
+    return x, P
+
+
+def _maneuvering(
+    model: LinearModel, x: Array, P: Array, maneuver: Array, seconds: Array
+) -> tuple[Array, Array]:
+    """`carried_on`, with the model's own process noise and usual step."""
+    q = np.diag(model.Q(1.0))[1 : 2 * model.m : 2]
+    return carried_on(x, P, maneuver, seconds, q, model.dt or 1.0)
+
+
+def _check_extends(model: LinearModel) -> None:
+    if per_sample(model).keys() & set("FQ"):
+        raise TrackkitError("a model with F or Q per sample says nothing of later times")

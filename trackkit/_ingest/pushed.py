@@ -19,7 +19,7 @@ from trackkit._ingest.stream import Selection, batch_of
 
 
 class Pushed:
-    """The first rows settle what each column means. Rows that raise an error leave no mark."""
+    """The first rows settle what each column means."""
 
     def __init__(self, options: ReadOptions, warn: Warn) -> None:
         if options.keep:

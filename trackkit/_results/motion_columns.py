@@ -6,13 +6,12 @@ from itertools import combinations
 
 import numpy as np
 
-from trackkit._base.errors import TrackkitError
 from trackkit._base.samples import elapsed
 from trackkit._base.types import Array
+from trackkit._filter.forecast import each_ahead
 from trackkit._filter.result import Result, maneuver_of
 from trackkit._formats.building import Columns
-from trackkit._models.linear import per_sample
-from trackkit._motion.turning import carried_on, turn_rate
+from trackkit._motion.turning import turn_rate
 
 
 def left_turn_rates(result: Result) -> Array:
@@ -29,18 +28,8 @@ def left_turn_rates(result: Result) -> Array:
 
 def predicted(result: Result, seconds: float) -> Result:
     """Each row's estimate carried so far ahead."""
-    model, maneuver, x, P = result.model, maneuver_of(result), result.x, result.P
-    if maneuver is not None:
-        n, q = 2 * model.m, np.diag(model.Q(1.0))[1 : 2 * model.m : 2]
-        x, P, spans = x.copy(), P.copy(), np.full(len(x), seconds)
-        x[:, :n], P[:, :n, :n] = carried_on(
-            x[:, :n], P[:, :n, :n], maneuver, spans, q, model.dt or 1.0
-        )
-        return replace(result, x=x, P=P)
-    if per_sample(model).keys() & set("FQ"):
-        raise TrackkitError("a model with F or Q per sample says nothing of later times")
-    step = model.at(seconds)
-    return replace(result, x=x @ step.F.T, P=step.F @ P @ step.F.T + step.Q)
+    x, P = each_ahead(result.model, result.x, result.P, seconds, maneuver_of(result))
+    return replace(result, x=x, P=P)
 
 
 def covariance_columns(result: Result, names: Sequence[str], north: Array | None) -> Columns:

@@ -10,9 +10,8 @@ import cmath
 import numpy as np
 
 from trackkit._base.types import Array, Matrix, Size
-from trackkit.kernels import eye, inline, load, peak, row, size
+from trackkit.kernels import eye, inline, load, peak, row
 
-THREE = size(3)
 POSITION, VELOCITY, ACCELERATION = range(3)
 _SHARPEST = 1.5  # Radians in a usual step. A sharper turn cannot be told from its samples.
 
