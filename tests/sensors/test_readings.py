@@ -135,6 +135,20 @@ def test_a_sensor_whose_bias_jumps_is_named():
     assert rms(found.results[0].position - X) < 0.5
 
 
+@pytest.mark.parametrize("seed", [31, 44])
+def test_outliers_in_a_row_are_no_jump_of_the_bias(seed):
+    t, rng = np.arange(200.0), np.random.default_rng(seed)
+    heading = 1.5 * np.sin(t / 8)
+    v = 4 * np.c_[np.cos(heading), np.sin(heading)]
+    x = v.cumsum(axis=0) - [200, 0]
+    wild = rng.normal(0, 0.3, 400) * (rng.random(400) < 0.1)
+    table = readings(t, x, v, SQUARE[:2], {"bearing": 0.01}, seed)
+    table = table.with_columns(pl.col("bearing") + wild)
+    found = tk.read(table, sensors=table_of(SQUARE[:2])).smooth()
+    assert not any(each["bias_jumps"] for each in sensors_of(found).values())
+    assert rms(found.results[0].position - x) < 1
+
+
 def test_outliers_are_flagged_by_reading():
     wild = 100 * pl.int_range(pl.len()).is_in([41, 202])
     recording = tk.read(RANGES.with_columns(pl.col("range") + wild), sensors=SENSORS)

@@ -235,3 +235,4 @@ JUMP_WINDOWS = 3, 15  # Readings whose medians give its first size, as a path ab
 JUMP_FIRST_SIGMAS = 1.5  # A smaller first size is not tried.
 JUMP_SIGMAS, JUMP_STANDARD_ERRORS = 3.0, 8.0  # A jump must reach both, as it is the best of many;
 JUMP_FIRST_SHARE = 0.4  # and this share of them before the noise is fitted again.
+JUMP_PRICE = 25.0  # In −2 log L: for its size, and for the choice of its sensor and time.

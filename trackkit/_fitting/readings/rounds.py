@@ -18,6 +18,7 @@ from trackkit._fitting.constants import (
     JUMP_FIRST_SHARE,
     JUMP_FIRST_SIGMAS,
     JUMP_MARGIN,
+    JUMP_PRICE,
     JUMP_ROUNDS,
     JUMP_SIGMAS,
     JUMP_STANDARD_ERRORS,
@@ -212,4 +213,12 @@ class Rounds:
             least = max(JUMP_SIGMAS * noise, JUMP_STANDARD_ERRORS * jump.std)
             if abs(jump.size) < least * (1 if rounds else JUMP_FIRST_SHARE):
                 return None
-        return other
+        # A few outliers can hold up a false jump, so the path without it must be clearly worse.
+        without = copy.copy(other)
+        without.x = path.x
+        without.calibration = replace(
+            found, noise=other.calibration.noise, inflation=other.calibration.inflation
+        )
+        without.weigh()
+        without.settle(FIRST_ITERATIONS)
+        return other if without.cost() - other.cost() > JUMP_PRICE else None
