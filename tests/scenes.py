@@ -68,3 +68,17 @@ def bound(kind, places, source, std, paces=0.0):
     H = np.transpose([values(source + h) - values(source - h) for h in np.eye(len(source)) / 200])
     H = H - H.mean(axis=0) * (kind == "arrival_time")
     return np.linalg.inv(H.T @ H * (100 / std) ** 2)
+
+
+def flight(rate, speed=250.0, step=1.0, sigma=30.0, seed=0):
+    """Straight, and from sample 100 to 125 a turn to the left at this rate, in radians a second."""
+    k = np.arange(200 * 20) / 20
+    heading = rate * step * np.clip(k - 100, 0, 25)
+    path = np.cumsum(speed * step / 20 * np.exp(1j * heading))[::20]
+    truth = np.c_[path.real, path.imag]
+    z = truth + np.random.default_rng(seed).normal(0, sigma, truth.shape)
+    return pl.DataFrame({"time": step * np.arange(200), "x": z[:, 0], "y": z[:, 1]}), truth
+
+
+def errors(table, truth, prefix=""):
+    return np.linalg.norm(table[f"{prefix}x", f"{prefix}y"].to_numpy() - truth, axis=1)

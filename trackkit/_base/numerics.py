@@ -1,4 +1,4 @@
-"""Equivalents of NumPy and SciPy functions whose overhead would dominate on a short track."""
+"""Array functions that NumPy lacks, or whose overhead there would dominate on a short track."""
 
 from functools import cache
 
@@ -32,3 +32,10 @@ def _bell(width: float) -> Array:
     reach = int(4 * width + 0.5)
     weights = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
     return np.asarray(weights / weights.sum())
+
+
+def filled_forward(values: Array, before: Array) -> Array:
+    """Each NaN of the rows (N, m) replaced by the latest value above it, or by that `before`."""
+    values = np.vstack([before, values])
+    latest = np.maximum.accumulate(np.arange(len(values))[:, None] * ~np.isnan(values), axis=0)
+    return np.take_along_axis(values, latest, axis=0)[1:]

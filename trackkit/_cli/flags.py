@@ -70,6 +70,9 @@ Epoch = Annotated[
 ]
 Keep = Annotated[bool, _in("Output", "Carry the input's other columns into --out.", "--keep")]
 Altitude = Annotated[bool, _in("Reading", "Follow the altitude too.", "--altitude")]
+Acceleration = Annotated[
+    str | None, _in("Reading", "Columns of a known acceleration, one an axis.", metavar="AX,AY")
+]
 NoReports = Annotated[
     bool, _in("Reading", "Ignore the receiver's own accuracy, speed and course.", "--no-reports")
 ]

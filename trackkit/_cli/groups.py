@@ -115,10 +115,14 @@ class PositionFlags(SensorFlags, KeepFlags):
 
     altitude: flags.Altitude = False
     no_reports: flags.NoReports = False
+    acceleration: flags.Acceleration = None
 
     def options(self) -> "ReadOptions":
         return dataclasses.replace(
-            super().options(), altitude=self.altitude, reports=not self.no_reports
+            super().options(),
+            altitude=self.altitude,
+            reports=not self.no_reports,
+            acceleration=flags.names(self.acceleration),
         )
 
 

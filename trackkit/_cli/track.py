@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
+from trackkit._base.errors import TrackkitError
 from trackkit._cli import flags
 from trackkit._cli.groups import EstimateOutputs, FaultFlags, PositionFlags, Workers
 
@@ -24,6 +25,10 @@ def track(
     ] = False,
     ahead: Annotated[
         float | None, Option(help="Each row also predicts this far ahead.", metavar="SECONDS")
+    ] = None,
+    late: Annotated[
+        float | None,
+        Option(help="How late a row of a stream may come; by default 30.", metavar="SECONDS"),
     ] = None,
     plugin: flags.Plugin = None,
     *,
@@ -47,9 +52,12 @@ def track(
             update=update,
             blend=blend,
             ahead=ahead,
+            late=late,
             covariance=outputs.covariance,
         )
         estimating.check(file, reading, fitting, outputs)
         return following.follow(job, file, reading, workers, outputs)
+    if late is not None:
+        raise TrackkitError("--late is for --follow; a whole file is sorted by time")
     estimate = partial(Recording.track, monitor=watcher, update=update, blend=blend, ahead=ahead)
     estimating.process(estimate, file, reading, fitting, workers, outputs)

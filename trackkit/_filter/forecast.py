@@ -47,13 +47,14 @@ def ahead(
 
 
 def each_ahead(
-    model: LinearModel, x: Array, P: Array, seconds: float, maneuver: Array | None
+    model: LinearModel, x: Array, P: Array, seconds: float, maneuver: Array | None, u: Array | None
 ) -> tuple[Array, Array]:
-    """Every row of `x` and `P` predicted the same number of `seconds` on."""
-    if maneuver is None:
+    """Every row of `x` and `P` predicted the same number of `seconds` on, with its `u` held."""
+    if maneuver is None or u is not None:
         _check_extends(model)
         step = model.at(seconds)
-        return x @ step.F.T, step.F @ P @ step.F.T + step.Q
+        push = 0.0 if u is None else u @ step.B.T
+        return x @ step.F.T + push, step.F @ P @ step.F.T + step.Q
     n, x, P, spans = 2 * model.m, x.copy(), P.copy(), np.full(len(x), seconds)
     x[:, :n], P[:, :n, :n] = _maneuvering(model, x[:, :n], P[:, :n, :n], maneuver, spans)
     return x, P

@@ -10,7 +10,7 @@ import numpy as np
 from trackkit._base.errors import TrackkitError
 from trackkit._base.samples import as_times, seconds_since
 from trackkit._base.types import Array, ArrayLike
-from trackkit._filter.forecast import ahead
+from trackkit._filter.forecast import ahead, each_ahead
 from trackkit._models.linear import LinearModel
 
 if TYPE_CHECKING:
@@ -107,7 +107,7 @@ class Result:
     sensor_jump: Array = field(default_factory=lambda: np.zeros(0, dtype=bool))
     _score: Array | None = None  # As on the filter's tape.
     _maneuver: Array | None = None  # What a forecast carries on with; see `carried_on`.
-    _input: ArrayLike = None  # The last known input, as a tuple.
+    _input: Array | None = None  # The known input on the way to each row.
 
     def __post_init__(self) -> None:
         if not len(self.sensor_jump):
@@ -160,11 +160,12 @@ class Result:
         t, last = np.atleast_1d(as_times(t)), self.t[-1:]
         seconds = seconds_since(t, last) - seconds_since(last, last)
         maneuver = None if self._maneuver is None else self._maneuver[-1:]
+        held = None if self._input is None else self._input[-1:].repeat(len(t), axis=0)
         x, P = ahead(
-            self.model, self.x[-1], self.P[-1], seconds, self._input if u is None else u, maneuver
+            self.model, self.x[-1], self.P[-1], seconds, held if u is None else u, maneuver
         )
         z, no = np.full((len(t), self.model.m), np.nan), np.zeros(len(t), dtype=bool)
-        return Result(t=t, z=z, x=x, P=P, model=self.model, outlier=no, stale=no)
+        return Result(t=t, z=z, x=x, P=P, model=self.model, outlier=no, stale=no, _input=held)
 
     def to_frame(self, names: list[str] | None = None) -> "pl.DataFrame":
         """A polars table: `time`, then NAME, NAME_rate and NAME_std for each measured component.
@@ -236,5 +237,12 @@ def maneuver_of(result: Result) -> Array | None:
 
 
 def with_input(result: Result, u: Array | None) -> Result:
-    """The result, remembering the last of these known inputs for its forecasts."""
-    return result if u is None or not len(u) else replace(result, _input=tuple(u[-1].tolist()))
+    """The result, remembering these known inputs for its forecasts."""
+    return result if u is None or not len(u) else replace(result, _input=np.array(u))
+
+
+def predicted(result: Result, seconds: float) -> Result:
+    """Each row's estimate carried so far ahead."""
+    given = result._maneuver, result._input  # noqa: SLF001
+    x, P = each_ahead(result.model, result.x, result.P, seconds, *given)
+    return replace(result, x=x, P=P)

@@ -54,6 +54,8 @@ _ROLES = {
     "confidence": "confidence likelihood conf score",
     "speed": "groundspeed sog speedoverground speed gs gpsspeed spd velocity",
     "course": "course cog courseoverground track truetrack trk gpscourse bearing heading",
+    "x_acceleration": "ax accx accelx accelerationx xacc xaccel xacceleration",
+    "y_acceleration": "ay accy accely accelerationy yacc yaccel yacceleration",
     "frequency": "frequency freq f hz doppler",
 }
 _UNITS = {

@@ -48,6 +48,7 @@ class ReadOptions:
     time_zone: str | None = None
     epoch: str | None = None
     keep: bool = False
+    acceleration: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.sample_rate is not None:

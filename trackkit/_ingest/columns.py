@@ -27,6 +27,7 @@ class Channels:
     sensor: tuple[float, float] | None = None  # The latitude and longitude of a polar sensor.
     layout: SensorLayout | None = None  # Only for the kind "readings".
     periods: tuple[float, ...] = ()  # Of each plain channel that is an angle; else zero.
+    inputs: tuple[str, ...] = ()  # The columns of a known acceleration, one for each axis.
 
     @property
     def on_globe(self) -> bool:

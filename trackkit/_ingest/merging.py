@@ -76,6 +76,7 @@ def _in_common_columns(table: Table, plan: Plan, label: str, options: ReadOption
     times = times if options.time_unit else without_colons(times, table.notes)
     table.notes += input_warnings(table, plan, times, values, options)
     own = [series_of(name, column) for name, column in zip(_names(plan), values.T, strict=True)]
+    metadata.pop("acceleration", None)  # Its columns stay as they are.
     own += [series_of(_REPORTS.get(role, role), column) for role, column in metadata.items()]
     used = {LINE, plan.id, *plan.time, *plan.channels.names, *plan.reports.values()}
     heights = [*plan.channels.names[2:], *with_role("altitude", table.names)]

@@ -12,6 +12,7 @@ from trackkit._formats.options import ReadOptions
 from trackkit._formats.table import Table
 from trackkit._formats.times.columns import Times, choose_time, read_times
 from trackkit._ingest import columns
+from trackkit._ingest.acceleration import FIXES_ONLY, read_inputs, with_inputs
 from trackkit._ingest.columns import Channels
 from trackkit._ingest.receiver import choose_reports, read_reports
 from trackkit._ingest.sensor_layout import SensorLayout, layout_of
@@ -37,6 +38,8 @@ def plan_for(table: Table, options: ReadOptions, whole: bool = True) -> Plan:
 
 
 def _of_readings(table: Table, options: ReadOptions, layout: SensorLayout) -> Plan:
+    if options.acceleration:
+        raise TrackkitError(FIXES_ONLY)
     free = [name for name in table.names if name not in layout.taken]
     id_name = (
         next(iter(with_role("id", free)), None)
@@ -56,21 +59,23 @@ def values_of(table: Table, plan: Plan) -> tuple[Array, dict[str, Array]]:
     """The values to be tracked, and each row's metadata."""
     if plan.channels.layout:
         return read_rows(table, plan.channels.layout)
-    return columns.read_channels(table, plan.channels), read_reports(table, plan.reports)
+    metadata = read_reports(table, plan.reports) | read_inputs(table, plan.channels)
+    return columns.read_channels(table, plan.channels), metadata
 
 
 def plain_plan(table: Table, options: ReadOptions) -> Plan:
     if not len(table.frame):
         raise TrackkitError("it has no rows of data")
     id_name = columns.choose_id(table, options)
-    taken = [id_name] if id_name else []
+    inputs = [named(name, table.names) for name in options.acceleration]
+    taken = [id_name, *inputs] if id_name else inputs
     first_rows = replace(table, frame=table.frame.head(5000), notes=[])
     ids = columns.read_ids(first_rows, id_name)[1] if id_name else None
     values = [named(name, table.names) for name in options.columns] or columns.recognised(
         table.names
     )
     time = choose_time(table, options, ids, taken + values)
-    channels = columns.choose_channels(table, options, taken + time)
+    channels = with_inputs(table, columns.choose_channels(table, options, taken + time), inputs)
     reports = choose_reports(table, channels, taken + time) if options.reports else {}
     unit = None
     if (

@@ -1,7 +1,10 @@
-"""Putting one target's rows of a feed in order, and holding back those of an unfinished time."""
+"""Sorting a feed's rows of one target: those in order, late ones, and those to hold back."""
 
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,35 +13,61 @@ from trackkit._base.types import Array
 from trackkit._formats.text.lines import Warn
 from trackkit._ingest.observations import Observations
 
-_FAR_AHEAD = 50  # Times the longest recent interval.
+LATE = 30.0  # In seconds, unless the user says otherwise: a few scans of a slow radar.
+_MOST_BEHIND = 500  # Distinct times. A later row would lie before the rows that a follower keeps.
+_FAR_AHEAD = 10  # Times the longest recent interval.
 _RECENT = 8  # The times whose counts of rows say how many to wait for.
+
+
+class Ready(NamedTuple):
+    """Rows in time order. If they are `late`, they belong before some that came earlier."""
+
+    rows: Observations
+    late: bool
 
 
 class Queue:
     """Readings that share a time or an event are one step of the filter, so they must come out
     together. A time is taken to be whole once it has as many rows as recent ones had."""
 
-    def __init__(self, warn: Warn) -> None:
-        self._warn, self._latest = warn, -np.inf
+    def __init__(self, late: float, warn: Warn) -> None:
+        self._late, self._warn, self._latest = late, warn, -np.inf
+        self._times: deque[float] = deque(maxlen=_MOST_BEHIND)
         self._open: Observations | None = None
         self._counts: deque[int] = deque(maxlen=_RECENT)
-        self._steps = 0
+        self._events = 0
         self._doubted: Observations | None = None
         self._intervals: deque[float] = deque(maxlen=_RECENT)
 
-    def push(self, new: Observations) -> Observations:
-        """The rows that are ready to be tracked."""
-        layout = new.plan.channels.layout
-        if "event" not in new.metadata:
-            what = "reading" if layout else "sample"
-            new = self._in_order(self._without_future(new, what), what)
-        return self._whole_steps(new) if layout else new
+    def push(self, new: Observations) -> Iterator[Ready]:
+        """The rows that can be tracked now, in the order that they came."""
+        if new.plan.channels.layout:
+            new = new[any_in_row(~np.isnan(new.values))]
+        if "event" in new.metadata:  # An event's time is known only once it is whole.
+            return self._by_lateness(self._numbered(self._whole_steps(new)))
+        return self._in_steps(self._without_future(new))
+
+    def flush(self) -> Iterator[Ready]:
+        doubted, self._doubted = self._doubted, None
+        if doubted:
+            yield from self._in_steps(doubted)
+        rows, self._open = self._open, None
+        if rows and "event" in rows.metadata:
+            yield from self._by_lateness(self._numbered(rows))
+        elif rows:
+            yield Ready(_named_by_time(rows), False)
+
+    def _in_steps(self, new: Observations) -> Iterator[Ready]:
+        for rows, late in self._by_lateness(new):
+            if not new.plan.channels.layout:
+                yield Ready(rows, late)
+            elif whole := rows if late else self._whole_steps(rows):
+                yield Ready(_named_by_time(whole), late)
 
     def _whole_steps(self, new: Observations) -> Observations:
         layout = new.plan.channels.layout
         assert layout
-        rows = new[any_in_row(~np.isnan(new.values))]
-        rows = self._open.followed_by(rows) if self._open else rows
+        rows = self._open.followed_by(new) if self._open else new
         starts = _starts(rows)
         self._counts.extend(np.diff(starts)[:-1].tolist())
         expected = max(self._counts) if len(self._counts) > 1 else np.inf if layout.sensor else 1
@@ -47,17 +76,9 @@ class Queue:
         elif len(rows):
             self._counts.append(len(rows) - starts[-2])
         self._open = rows[np.arange(starts[-1], len(rows))]
-        return self._as_steps(rows, starts)
+        return rows[np.arange(starts[-1])]
 
-    def flush(self) -> Observations | None:
-        rows, doubted, self._open, self._doubted = self._open, self._doubted, None, None
-        if doubted and not doubted.plan.channels.layout:
-            return doubted
-        if doubted:
-            rows = rows.followed_by(doubted) if rows else doubted
-        return self._as_steps(rows, _starts(rows)) if rows else None
-
-    def _without_future(self, new: Observations, what: str) -> Observations:
+    def _without_future(self, new: Observations) -> Observations:
         """A row that is far ahead waits for the next, which shows a pause from a wrong stamp."""
         new, self._doubted = self._doubted.followed_by(new) if self._doubted else new, None
         t, kept, latest = new.times.t.tolist(), np.ones(len(new), bool), self._latest
@@ -66,39 +87,54 @@ class Queue:
                 if k + 1 == len(t):
                     self._doubted, kept[k] = new[np.array([k])], False
                 elif t[k + 1] < (now + latest) / 2:
-                    self._warn(
-                        [f"skipped the {what} at {new.times.shown[k]}, which lies in the future"]
-                    )
+                    self._skip(new, k, "lies in the future")
                     kept[k] = False
             if kept[k] and now > latest:
                 self._intervals.extend([now - latest] * (latest > -np.inf))
                 latest = now
         return new if kept.all() else new[kept]
 
-    def _in_order(self, new: Observations, what: str) -> Observations:
-        t = new.times.t
-        late = t < np.maximum.accumulate(np.fmax(t, self._latest))
-        self._warn(
-            [f"skipped the {what} at {at}, which goes back in time" for at in new.times.shown[late]]
+    def _by_lateness(self, new: Observations) -> Iterator[Ready]:
+        """Runs of rows that are all in order or all late, without those that are too late."""
+        late, kept, times = np.zeros(len(new), bool), np.ones(len(new), bool), self._times
+        for k, now in enumerate(new.times.t.tolist()):
+            if now > self._latest:
+                self._latest = now
+                times.append(now)
+            elif now < self._latest - self._late:
+                self._skip(new, k, f"goes back in time by more than --late, {self._late:g} s")
+                kept[k] = False
+            elif len(times) == _MOST_BEHIND and now < times[0]:
+                self._skip(new, k, f"goes back in time by more than {_MOST_BEHIND} steps")
+                kept[k] = False
+            late[k] = now < self._latest
+        if not late.any():
+            return iter([Ready(new, False)] * bool(new))
+        rows = np.flatnonzero(kept)
+        edges = np.flatnonzero(np.diff(late[rows].astype(int), prepend=-1, append=-1))
+        runs = (rows[first:end] for first, end in pairwise(edges))
+        return (
+            Ready(new[run[np.argsort(new.times.t[run], kind="stable")]], bool(late[run[0]]))
+            for run in runs
         )
-        self._latest = float(t.max(initial=self._latest))
-        return new[~late]
 
-    def _as_steps(self, rows: Observations, starts: Array) -> Observations:
-        """The rows of these steps, each step with one time and a number of its own."""
-        rows, counts = rows[np.arange(starts[-1])], np.diff(starts)
-        if "event" in rows.metadata and len(rows):
-            step = np.arange(len(counts)).repeat(counts)
-            earliest = np.lexsort([rows.times.t, step])[starts[:-1]]
-            # An event that is late takes the time of the one before, so that time never goes back.
-            t = np.maximum.accumulate(np.fmax(rows.times.t[earliest], self._latest))
-            self._latest = float(t[-1])
-            rows = replace(
-                rows, times=replace(rows.times, t=t[step], shown=rows.times.shown[earliest][step])
-            )
-        events = (self._steps + np.arange(len(counts))).astype(str).repeat(counts)
-        self._steps += len(counts)
-        return replace(rows, metadata=rows.metadata | {"event": events})
+    def _skip(self, rows: Observations, k: int, reason: str) -> None:
+        what = "reading" if rows.plan.channels.layout else "sample"
+        self._warn([f"skipped the {what} at {rows.times.shown[k]}, which {reason}"])
+
+    def _numbered(self, rows: Observations) -> Observations:
+        """Whole events, each with its earliest time and a number of its own."""
+        starts = _starts(rows) if rows else np.zeros(1, int)
+        step = np.arange(len(starts) - 1).repeat(np.diff(starts))
+        earliest = np.lexsort([rows.times.t, step])[starts[:-1]][step]
+        times = replace(rows.times, t=rows.times.t[earliest], shown=rows.times.shown[earliest])
+        events, self._events = (self._events + step).astype(str), self._events + len(starts) - 1
+        return replace(rows, times=times, metadata=rows.metadata | {"event": events})
+
+
+def _named_by_time(rows: Observations) -> Observations:
+    """Readings with no column of events. Arrivals that share a time are then of one."""
+    return replace(rows, metadata=rows.metadata | {"event": rows.times.t.astype(str)})
 
 
 def _starts(rows: Observations) -> Array:

@@ -96,11 +96,15 @@ def placed(t: Array, polar: Array) -> tuple[Array, Array]:
 
 
 def metadata_on_plane(track: Track) -> dict[str, Array]:
-    """The receiver metadata, with courses measured from the plane's second axis, not from north."""
+    """The receiver metadata, with directions in the plane's axes, not from north."""
     metadata, xy = track.coordinates.metadata, np.nan_to_num(track.z[:, :2])
-    if "course" not in metadata:
+    if not (track.coordinates.channels.on_globe and metadata.keys() & {"course", "acceleration"}):
         return metadata
     up = track.coordinates.restore(xy, np.tile([0.0, 1.0], (len(xy), 1)), None).course
-    return metadata | {
-        "course": np.where(metadata["course"] <= 360, metadata["course"] - up, np.nan)
-    }
+    turned = dict(metadata)
+    if "course" in metadata:
+        turned["course"] = np.where(metadata["course"] <= 360, metadata["course"] - up, np.nan)
+    if "acceleration" in metadata:
+        a = metadata["acceleration"] @ [1, 1j] * np.exp(1j * np.radians(up))
+        turned["acceleration"] = np.c_[a.real, a.imag]
+    return turned

@@ -224,4 +224,4 @@ def unwatched(model: LinearModel) -> LinearModel:
         return model
     if len(model.motion.added):
         return model
-    return with_matrices(revised(model, q=model.q_overall), R=model.R)
+    return with_matrices(revised(model, q=model.q_overall), R=model.R, B=model.B)

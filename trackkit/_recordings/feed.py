@@ -31,6 +31,9 @@ class Feed:
     ----------
     model, monitor, blend, update, ahead, covariance
         As for `Recording.track`.
+    late : float, optional
+        How many seconds late a row may come and still count; by default 30. A late row gets no
+        estimate of its own.
     **options
         Those of `read`, such as `sensors`; the parameters to hold, such as `sigma`; and the
         monitor's, such as `mtfa`.
@@ -53,6 +56,7 @@ class Feed:
         update: str = "joseph",
         ahead: float | None = None,
         covariance: bool = False,
+        late: float | None = None,
         **options: Any,
     ) -> None:
         reading = {f.name: options.pop(f.name) for f in fields(ReadOptions) if f.name in options}
@@ -64,6 +68,7 @@ class Feed:
             blend=blend,
             ahead=ahead,
             covariance=covariance,
+            late=late,
         )
         self._warn = Counted(_notify_each)
         self._pushed, self._targets = (

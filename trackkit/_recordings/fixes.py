@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from trackkit._base.errors import TrackkitError
+from trackkit._base.numerics import filled_forward
 from trackkit._base.samples import Samples, seconds_since
 from trackkit._base.types import Array, ArrayLike
 from trackkit._filter.result import Result
+from trackkit._fitting.driven import driven_model
 from trackkit._fitting.fit import model_from
 from trackkit._fitting.initial import polar_noise
 from trackkit._fitting.spec import FitOptions, ModelSpec
@@ -65,6 +67,7 @@ class Fixes(Estimator[FixesFit]):
     def __init__(self, channels: Channels, job: Job, live: bool = False) -> None:
         super().__init__(channels, job, live)
         self._spec = spec = job.spec
+        self._held_input = np.zeros(len(channels.inputs))
         if isinstance(spec, FitOptions):
             space = space_of(channels.names) if channels.kind == "plain" else channels.space
             self._spec = replace(spec, space=space, polar=channels.kind == "polar")
@@ -88,7 +91,12 @@ class Fixes(Estimator[FixesFit]):
         values = track.values if self.channels.kind == "polar" else track.z
         if not self.live and np.isnan(values[:, : self.channels.axes]).all():
             raise TrackkitError("it has no values")
-        metadata = metadata_on_plane(track) if self._takes_metadata else {}
+        metadata = dict(metadata_on_plane(track))
+        u = metadata.pop("acceleration", None)
+        metadata = metadata if self._takes_metadata else {}
+        if u is not None:  # A blank cell holds the value before it.
+            metadata["acceleration"] = u = filled_forward(u, self._held_input)
+            self._held_input = u[-1]
         return Rows(seconds_since(track.t, track.t[:1]), track.coordinates.shown, values, metadata)
 
     def steps(self, rows: Rows) -> Array:
@@ -99,7 +107,7 @@ class Fixes(Estimator[FixesFit]):
         if isinstance(spec, FitOptions) and self.live and len(rows) < _FEWEST_LIVE:
             spec = replace(spec, kind=spec.kind or "cv")
         samples, R = sensor.samples(rows)
-        model = model_from(_with_R(spec, R), samples, maneuvers=self.job.blend)
+        model = _model(_with_R(spec, R), samples, rows, self.job.blend)
         heights = _heights(rows, self.channels)
         altitude = model_from(_ALTITUDE, heights, maneuvers=self.job.blend) if heights else None
         R = R if isinstance(spec, FitOptions) else None
@@ -110,12 +118,14 @@ class Fixes(Estimator[FixesFit]):
     def model(self, track: Track, maneuvers: bool) -> LinearModel:
         rows = self.rows_of(track)
         samples, R = self._sensor(rows).samples(rows)
-        return model_from(_with_R(self._spec, R), samples, maneuvers)
+        return _model(_with_R(self._spec, R), samples, rows, maneuvers)
 
     def smooth(self, track: Track) -> TrackEstimate:
         rows = self.rows_of(track)
         samples, R = (sensor := self._sensor(rows)).samples(rows)
-        result, written = self._smoothed(track, samples, _with_R(self._spec, R), *self.job.start)
+        spec, u = _with_R(self._spec, R), rows.metadata.get("acceleration")
+        spec = spec if u is None else driven_model(spec, samples, u, maneuvers=True)
+        result, written = self._smoothed(track, samples, spec, *self.job.start, u)
         heights = _heights(rows, self.channels)
         altitude, more = self._smoothed(track, heights, _ALTITUDE) if heights else (None, None)
         return self._estimate(track, sensor, (result, altitude), (written, more))
@@ -144,14 +154,17 @@ class Fixes(Estimator[FixesFit]):
         return TrackEstimate(track, *results, rows or None, used, self.job.detail)
 
     def _smoothed(
-        self, track: Track, samples: Samples, spec: ModelSpec, *start: ArrayLike
+        self, track: Track, samples: Samples, spec: ModelSpec, *given: ArrayLike
     ) -> tuple[Result, Result | None]:
-        """The result at the samples, and at the times to be written if those are others."""
+        """The result at the samples, and at the times to be written if those are others.
+
+        x0, P0 and u may be `given`.
+        """
         job, samples = self.job, replace(samples, t=track.t)
         assert job.smoother
         if job.every:
-            return smooth_at(samples, spec, job.smoother, job.even_times(track.t), *start)
-        result = run_smoother(samples, spec, job.smoother, *start)
+            return smooth_at(samples, spec, job.smoother, job.even_times(track.t), *given)
+        result = run_smoother(samples, spec, job.smoother, *given)
         return result, job.with_forecast(result)
 
     @property
@@ -167,7 +180,8 @@ class Fixes(Estimator[FixesFit]):
         if channels.kind == "polar":
             noise = (0.0, 0.0) if self.live and len(rows) < _FEWEST_LIVE else polar_noise(t, z)
         if metadata := rows.metadata:
-            if not (spec.may_drift if isinstance(spec, FitOptions) else spec.sensor.faults.drift):
+            drifts = spec.may_drift if isinstance(spec, FitOptions) else spec.sensor.faults.drift
+            if channels.inputs or not drifts:
                 metadata = {role: values for role, values in metadata.items() if role != "speed"}
             receiver = Receiver.judged(metadata, t, z, channels.on_globe)
             if isinstance(spec, FitOptions) and spec.accuracy is not None:
@@ -198,7 +212,13 @@ class _Tracker:
             samples = replace(samples, reports=replace(samples.reports, R=R))
         self._last, heights = rows[-1:], _heights(rows, self._sensor.channels)
         altitude = self._altitude.take(heights) if self._altitude and heights else None
-        return Tracked(self._main.take(samples), altitude)
+        return Tracked(self._main.take(samples, rows.metadata.get("acceleration")), altitude)
+
+
+def _model(spec: ModelSpec, samples: Samples, rows: Rows, maneuvers: bool) -> LinearModel:
+    if (u := rows.metadata.get("acceleration")) is not None:
+        return driven_model(spec, samples, u, maneuvers)
+    return model_from(spec, samples, maneuvers)
 
 
 def _with_R(spec: ModelSpec, R: Array | None) -> ModelSpec:

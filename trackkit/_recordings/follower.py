@@ -5,6 +5,7 @@ which are then tracked again. A file is a feed that comes in one batch, and that
 fitted beforehand.
 """
 
+import math
 from collections import deque
 from dataclasses import replace
 from typing import Any
@@ -16,9 +17,10 @@ from trackkit._formats.text.lines import Warn
 from trackkit._ingest.track import Track
 from trackkit._models.kinematic import constant_velocity
 from trackkit._recordings.estimator import Estimator, Rows, RowTracker, Tracked
+from trackkit._recordings.past import WINDOW, Past
+from trackkit._recordings.replay import Replay
 from trackkit._results.track_estimate import TrackEstimate
 
-WINDOW = 1024  # The steps that a feed's fit is made on, which bounds its memory.
 _FIRST_WATCHED = 32  # Before so many steps, the noise is too unsure to raise an alarm by.
 
 
@@ -29,8 +31,9 @@ class Follower:
         self._estimator, self._warn = estimator, warn
         self._fit: Any = None
         self._tracker: RowTracker | None = None
-        self._past: deque[tuple[Rows, int]] = deque()  # Each with its count of steps.
-        self._steps, self._kept, self._next_fit = 0, 0, 1.0
+        self._past, self._replay = Past(estimator.steps), Replay()
+        self._next_fit, self._watched = 1.0, False
+        self._changed = math.inf  # The earliest time of the late rows that are yet to be tracked.
         self._told: deque[str] = deque(maxlen=100)
 
     def whole(self, track: Track) -> TrackEstimate:
@@ -47,6 +50,14 @@ class Follower:
         """The estimate of a feed's next rows. An onset that lies before them is negative."""
         return self._estimate(track, self._follow(self._estimator.rows_of(track)))
 
+    def insert(self, late: Track) -> None:
+        """Rows that came after later ones. They get no estimate, and count in those to come."""
+        rows = self._estimator.rows_of(late)
+        self._past.insert(rows)
+        self._changed = min(self._changed, float(rows.seconds[0]))
+        if self._fit is not None and len(self._estimator.outgrown(self._fit, rows)):
+            self._next_fit = 0.0
+
     def finish(self) -> None:
         """Say what is left to say of a feed that ended before it was watched."""
         if self._fit is not None:
@@ -60,16 +71,19 @@ class Follower:
             if end == step:
                 self._refit(rows[starts[step] : starts[step + 1]])
                 end = max(self._next_due(rows, starts, step), step + 1)
+            elif self._changed < math.inf:
+                self._tracker = self._replay.tracker(self._past, self._changed, self._new_tracker)
             assert self._tracker
             piece = rows[starts[step] : starts[end]]
-            found.append(self._with_evidence(self._tracker.take(piece)))
-            self._remember(piece, end - step)
-            step = end
+            tracked = self._with_evidence(self._tracker.take(piece))
+            found.append(tracked._replace(result=self._replay.to_tell(tracked.result)))
+            self._past.append(piece)
+            step, self._changed = end, math.inf
         return found
 
     def _next_due(self, rows: Rows, starts: Any, step: int) -> int:
         """The first step from `step` on that needs a new fit, or else the count of steps."""
-        due = int(min(step + max(self._next_fit - self._steps - 1, 0), len(starts) - 1))
+        due = int(min(step + max(self._next_fit - self._past.count - 1, 0), len(starts) - 1))
         if due > step and len(
             new := self._estimator.outgrown(self._fit, rows[starts[step] : starts[due]])
         ):
@@ -78,24 +92,21 @@ class Follower:
 
     def _refit(self, latest: Rows) -> None:
         """Fit to the past and the `latest` step, and track the past again."""
-        estimator, count = self._estimator, self._steps + 1
-        known = Rows.joined([*(rows for rows, _ in self._past), latest])
-        known = known[estimator.steps(known)[:-1][-WINDOW:][0] :]
+        estimator, count = self._estimator, self._past.count + 1
+        known = self._past.since(-math.inf, latest)
         self._fit = estimator.fit(known, self._fit)
-        watched = count >= _FIRST_WATCHED or not estimator.needs_fit
-        self._tracker = estimator.tracker(self._fit, watched, from_start=count <= WINDOW)
+        self._watched = count >= _FIRST_WATCHED or not estimator.needs_fit
+        self._tracker = self._new_tracker()
+        self._replay.forget_checkpoint()
         if len(known) > len(latest):
             self._tracker.take(known[: -len(latest)])
         interval = min(count, estimator.longest_interval) if estimator.learns(known) else np.inf
         self._next_fit = count + interval
-        if watched:
+        if self._watched:
             self._tell(estimator.warnings(self._fit))
 
-    def _remember(self, rows: Rows, steps: int) -> None:
-        self._past.append((rows, steps))
-        self._steps, self._kept = self._steps + steps, self._kept + steps
-        while self._kept - self._past[0][1] >= WINDOW:
-            self._kept -= self._past.popleft()[1]
+    def _new_tracker(self) -> RowTracker:
+        return self._estimator.tracker(self._fit, self._watched, self._past.count < WINDOW)
 
     def _tell(self, notes: list[str]) -> None:
         """Each thing once, though its figures change from fit to fit."""

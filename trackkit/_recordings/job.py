@@ -30,6 +30,7 @@ class Job:
     forecast: float | None = None  # and go on for this long after the last sample.
     ahead: float | None = None  # Each row also predicts this far ahead.
     covariance: bool = False
+    late: float | None = None  # How late a feed's row may come.
     detail: float = 1.0
     start: tuple[ArrayLike, ArrayLike] = None, None  # x0 and P0
 
@@ -37,6 +38,8 @@ class Job:
         for name in ("every", "forecast", "ahead", "detail"):
             if getattr(self, name) is not None:
                 checks.positive(getattr(self, name), f"--{name}")
+        if self.late is not None:
+            checks.positive(self.late, "--late", or_zero=True)
         if self.ahead and self.forecast:
             raise TrackkitError("give --ahead or --forecast, not both")
 

@@ -50,6 +50,7 @@ def read(
     time_zone: str | None = None,
     epoch: str | None = None,
     keep: bool = False,
+    acceleration: Sequence[str] | str = (),
 ) -> Recording:
     """The tracks in a file or a data frame.
 
@@ -102,6 +103,8 @@ def read(
         The zone of dates that name none; and "gps", "unix" or the date that numbers count from.
     keep : bool
         Carry the other columns into the tables of results.
+    acceleration : str or sequence of str
+        The columns of a known acceleration, one for each axis; on the globe, east and north.
     """
     given = {name: value for name, value in locals().items() if name != "source"}
     return read_with(source, read_options(given))
@@ -109,7 +112,7 @@ def read(
 
 def read_options(given: Mapping[str, Any]) -> ReadOptions:
     """From keywords of `read`."""
-    listed = ("columns", "ids", "position", "angles", "missing")
+    listed = ("columns", "ids", "position", "angles", "missing", "acceleration")
     own: dict[str, Any] = {name: _texts(given[name]) for name in listed if name in given}
     units = given.get("units")
     own["units"] = (("", units),) if isinstance(units, str) else tuple((units or {}).items())

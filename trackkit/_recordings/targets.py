@@ -1,6 +1,7 @@
 """Tracking the batches of a feed: each estimate at once, and in bounded memory."""
 
-from collections import OrderedDict, deque
+from bisect import insort
+from collections import OrderedDict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -8,14 +9,16 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from trackkit._formats.building import frame_of
 from trackkit._formats.text.lines import Warn
 from trackkit._formats.writers.tables import with_text_times
 from trackkit._ingest.grouping import by_target, track_of
 from trackkit._ingest.observations import Observations
-from trackkit._ingest.queue import Queue
-from trackkit._ingest.track import CoordinateFrame
-from trackkit._recordings.follower import WINDOW, Follower
+from trackkit._ingest.queue import LATE, Queue, Ready
+from trackkit._ingest.track import CoordinateFrame, Track
+from trackkit._recordings.follower import Follower
 from trackkit._recordings.job import Job
+from trackkit._recordings.past import WINDOW
 from trackkit._recordings.pipeline import estimator_for
 
 _MOST_TARGETS = 2000  # Beyond so many, the one that has been silent longest is forgotten.
@@ -26,31 +29,49 @@ class _Target:
     """The state of one id."""
 
     def __init__(self, label: str | None, first: Observations, job: Job, warn: Warn) -> None:
-        self._label, self._queue = label, Queue(warn)
+        self._label, self._queue = label, Queue(LATE if job.late is None else job.late, warn)
         self._follower = Follower(estimator_for(first.plan.channels, job, live=True), warn)
         self._frame: CoordinateFrame | None = None
-        self._times: deque[Any] = deque(maxlen=WINDOW)  # As they were written, for onsets.
+        self._times: list[
+            tuple[float, Any]
+        ] = []  # Of each step, and as it is written for an onset.
 
-    def take(self, new: Observations) -> pl.DataFrame | None:
-        return self._table(self._queue.push(new))
+    def take(self, new: Observations) -> list[pl.DataFrame]:
+        return self._tables(self._queue.push(new))
 
-    def finish(self) -> pl.DataFrame | None:
-        table = self._table(self._queue.flush())
+    def finish(self) -> list[pl.DataFrame]:
+        tables = self._tables(self._queue.flush())
         self._follower.finish()
-        return table
+        return tables
 
-    def _table(self, ready: Observations | None) -> pl.DataFrame | None:
+    def _tables(self, runs: Iterable[Ready]) -> list[pl.DataFrame]:
+        tables = []
+        for rows, late in runs:
+            track = track_of(self._label, rows, self._frame)
+            self._frame = track.coordinates
+            if late:
+                self._insert(track)
+            else:
+                tables.append(self._table(track, rows))
+        return tables
+
+    def _insert(self, late: Track) -> None:
+        self._follower.insert(late)
+        written = with_text_times(frame_of({"time": late.coordinates.shown}))["time"]
+        for step in zip(late.t.tolist(), written, strict=True):
+            if not (late.coordinates.channels.layout and step in self._times):
+                insort(self._times, step)
+
+    def _table(self, track: Track, ready: Observations) -> pl.DataFrame:
         """With a column that gives each estimate the place of its last input row in the feed."""
-        if not ready:
-            return None
-        track = track_of(self._label, ready, self._frame)
-        self._frame, found = track.coordinates, self._follower.take(track)
+        found = self._follower.take(track)
         table = replace(found, result=replace(found.result, detections=())).frame()
         table = with_text_times(table.select(pl.nth(0))).hstack(table[:, 1:])
-        times, onsets = [*self._times, *table[:, 0]], [None] * len(table)
+        before, onsets = len(self._times), [None] * len(table)
+        self._times += zip(found.result.t.tolist(), table[:, 0], strict=True)
         for detection in found.result.detections:
-            onsets[detection.index] = times[max(len(self._times) + detection.onset, 0)]
-        self._times.extend(table[:, 0])
+            onsets[detection.index] = self._times[max(before + detection.onset, 0)][1]
+        del self._times[:-WINDOW]
         last = np.arange(len(ready))
         if len(table) < len(ready):
             last = np.searchsorted(track.t, found.result.t, side="right") - 1
@@ -75,14 +96,14 @@ class Targets:
         for label, rows in by_target(batch):
             targets[label] = targets.get(label) or _Target(label, batch, self._job, self._warn)
             targets.move_to_end(label)
-            tables.append(targets[label].take(batch[rows]))
+            tables += targets[label].take(batch[rows])
         while len(targets) > _MOST_TARGETS:
-            tables.append(targets.popitem(last=False)[1].finish())
+            tables += targets.popitem(last=False)[1].finish()
         return _merged(tables)
 
     def finish(self) -> pl.DataFrame | None:
         """The estimates of the rows that were held back."""
-        return _merged([target.finish() for target in self._targets.values()])
+        return _merged([table for target in self._targets.values() for table in target.finish()])
 
 
 def follow(batches: Iterable[Observations], job: Job, warn: Warn) -> Iterator[pl.DataFrame]:
@@ -95,7 +116,7 @@ def follow(batches: Iterable[Observations], job: Job, warn: Warn) -> Iterator[pl
         yield table
 
 
-def _merged(tables: list[pl.DataFrame | None]) -> pl.DataFrame | None:
-    if not (found := [table for table in tables if table is not None]):
+def _merged(tables: list[pl.DataFrame]) -> pl.DataFrame | None:
+    if not tables:
         return None
-    return pl.concat(found, how="vertical_relaxed").sort(_ORDER, maintain_order=True).drop(_ORDER)
+    return pl.concat(tables, how="vertical_relaxed").sort(_ORDER, maintain_order=True).drop(_ORDER)

@@ -1,14 +1,12 @@
-"""Columns beyond the estimate itself: the rate of turn, a prediction, and the whole covariance."""
+"""Columns beyond the estimate itself: the rate of turn, and the whole covariance."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 
 from trackkit._base.samples import elapsed
 from trackkit._base.types import Array
-from trackkit._filter.forecast import each_ahead
 from trackkit._filter.result import Result, maneuver_of
 from trackkit._formats.building import Columns
 from trackkit._motion.turning import turn_rate
@@ -24,12 +22,6 @@ def left_turn_rates(result: Result) -> Array:
     before, after = np.r_[0, : len(t) - 1], np.r_[1 : len(t), len(t) - 1]
     span, moving = t[after] - t[before], abs(v[before] * v[after]) > 0
     return np.angle(v[after] * v[before].conj(), deg=True) * moving / np.where(span, span, np.nan)
-
-
-def predicted(result: Result, seconds: float) -> Result:
-    """Each row's estimate carried so far ahead."""
-    x, P = each_ahead(result.model, result.x, result.P, seconds, maneuver_of(result))
-    return replace(result, x=x, P=P)
 
 
 def covariance_columns(result: Result, names: Sequence[str], north: Array | None) -> Columns:

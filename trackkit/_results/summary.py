@@ -104,6 +104,8 @@ def _model_facts(items: Sequence[TrackEstimate]) -> Facts:
     sensor = [("Sensor", _sensor_line(models, length, track.coordinates.unit))] * any(
         m.space for m in models
     )
+    if inputs := items[0].track.coordinates.channels.inputs:
+        sensor.append(("Input", f"{', '.join(inputs)} as a known acceleration"))
     if used := list(dict.fromkeys(name for item in items for name in item.reports)):
         sensor.append(("Reports", f"used {', '.join(used)}; --no-reports leaves them out"))
     if len(set(map(options_of, models))) > 1:

@@ -8,12 +8,12 @@ import polars as pl
 
 from trackkit._base.caching import once
 from trackkit._base.types import Array
-from trackkit._filter.result import Result
+from trackkit._filter.result import Result, predicted
 from trackkit._formats.arrays import compass_for
 from trackkit._formats.building import Columns, frame_of
 from trackkit._ingest.track import Track
 from trackkit._results.leg_table import LegTable
-from trackkit._results.motion_columns import covariance_columns, left_turn_rates, predicted
+from trackkit._results.motion_columns import covariance_columns, left_turn_rates
 from trackkit._results.sensor_outputs import SensorOutputs
 from trackkit._results.tables import channel_columns, finding_columns
 

@@ -78,7 +78,9 @@ class Jumps(Smoother):
         if _is_too_short(record.t, z := np.where(outlier[:, None], np.nan, record.z)):
             raise TrackkitError(f"the gate of {model.gate:g} rejects nearly every sample")
         maneuvers = model.maneuvers and replace(model.maneuvers, outliers=0.0)
-        ungated = with_matrices(revised(model, gate=math.inf, maneuvers=maneuvers), R=model.R)
+        ungated = with_matrices(
+            revised(model, gate=math.inf, maneuvers=maneuvers), R=model.R, B=model.B
+        )
         found = self._findings(record, ungated, z)
         return found._replace(outlier=outlier | found.outlier)
 
