@@ -218,16 +218,26 @@ MEDIAN_CHI2 = 0.455  # The median of χ² with one degree of freedom.
 LONE_OUTLIER_LEVEL = 1e-4  # Of Student's test, by which the worst of a few readings is left out.
 RESIDUAL_CLIP = 3.0  # In sigmas, so that outliers make neither a correlation nor a jump.
 CLEAR_CORRELATION = 3.0  # In standard errors.
+WHITE_SHARE = 0.6  # Where errors last, how far a sensor's weight follows its white noise alone.
 MOST_CORRELATION = 0.8  # More than this is a bias or a lag of the path.
-MOST_BIASED_CHANNELS = 200  # The cost grows with the cube of their number.
-BIAS_PRICE = 12.0  # Of a kind of bias, in −2 log L.
-UNSEEN_OFFSET = 0.5  # In sigmas: the offset that is allowed for where the geometry cannot show it.
+MOST_ERROR_TERMS, FEWEST_TERMS_EACH = 320, 8  # Of all channels and of one. The cost is cubic.
+MOST_ERROR_CELLS = 1_000_000  # Readings times terms, to which a long record is thinned.
+TIME_WAVES, PLACE_ORDER = 12, 3  # The half periods, over the record, of the quickest terms.
+SLOW_WAVES = 2.0  # From so many on, the power of a slow error falls.
+# The usual variances of an offset and of each kind of wandering error, over that of the noise.
+USUAL_OFFSET, USUAL_WANDER = 0.3, 0.05
+SIZE_DEGREES = 0.3  # The readings that those usual variances count for.
+SIZE_ROUNDS, SIZE_TOLERANCE = 12, 0.1
+# In −2 log L: what a fault must gain to be corrected, and must promise to be tried.
+FAULT_PRICE, PROMISING, MOST_FAULTS = 8.0, 2.0, 4
+# The parts of a record that are withheld in turn, and the standard errors by which a correction
+# must help to predict them.
+BIAS_PARTS, BIAS_CLEARLY = 8, 1.5
+CALIBRATION_ROUNDS = 3  # The biases are fitted in one of so many rounds,
+SETTLED_BIAS = 0.1  # until no reading's correction changes by this share of its noise.
 RANGE_SCALE, SOUND_SCALE = 0.005, 0.002  # Usual errors of a scale, and of the speed of sound.
 SLOW_WAVE = 1e-6  # In s/m. A slower wave is sound, whose speed is never known exactly.
-SCALE_WIDTHS, OFFSET_WIDTHS = range(-3, 6), range(-3, 9)  # Powers of two on those usual sizes.
-BIAS_T_DEGREES, BIAS_ROUNDS = 3.0, 10  # One sensor may be far worse than the rest.
-UNSEEN_INFORMATION = 1e-3  # A kind of offset whose variance falls by less is not shown at all.
-MOST_UNRESOLVED = 4  # The directions of bias that widen the covariance, each by one more pass.
+MOST_UNRESOLVED = 14  # The directions of bias that widen the covariance, each by one more pass.
 GROUP_GAP, GROUP_GAP_QUANTILE = 10.0, 0.9  # A step so much longer than usual ends a group.
 MOST_JUMPS = 4
 JUMP_MARGIN = 10  # The readings that a jump needs on either side.

@@ -72,11 +72,15 @@ def advantage(richer: Candidate, simpler: Candidate, *scores: Score) -> tuple[fl
     most; and on how many fixes. Folds are added only until the outcome is beyond doubt."""
     for folds in range(1, len(richer.folds) + 1):
         ours, theirs = richer.prediction(folds), simpler.prediction(folds)
-        by, count = max(_student(score(theirs) - score(ours)) for score in scores), len(ours.errors)
+        by, count = (
+            max(in_standard_errors(score(theirs) - score(ours)) for score in scores),
+            len(ours.errors),
+        )
         if count >= ENOUGH_WITHHELD and not SURELY_NOT < by < SURELY:
             break
     return by, count
 
 
-def _student(gains: Array) -> float:
+def in_standard_errors(gains: Array) -> float:
+    """Their mean, as Student's t."""
     return float(gains.mean() / (gains.std() or math.inf) * math.sqrt(len(gains) - 1))

@@ -135,9 +135,8 @@ def _calibrated(groups: Groups) -> tuple[Calibration, float]:
         if turn:
             found = with_correlation(found, now.readings, centred[:, RESIDUAL], now.at)
             weight /= found.inflation[now.readings.channel]
-            found = with_biases(
-                found, now.readings, jacobians, weight, now.tie, now.first, now.free
-            )
+            given = now.readings, jacobians, weight, now.tie, now.first, now.free
+            found = with_biases(found, *given, motion[now.at, POSITION])
         changes = np.r_[found.noise - before.noise, found.offset - before.offset]
         if turn > 1 and (np.abs(changes) < 0.01 * np.tile(found.noise, 2)).all():
             break
@@ -173,7 +172,7 @@ def _widened(
     factor = groups.mean(calibration.inflation[readings.channel])
     factor *= 2 * fdtri(2, freedom, 0.95) / ELLIPSE if 0 < freedom < 1e6 else 1.0
     wide = covariance * factor[:, None, None]
-    for shift in calibration.shifts(readings, 12):
+    for shift in calibration.shifts(readings):
         change = (
             covariance
             @ np.add.reduceat(jacobians[:, :6] * (weight * shift)[:, None], starts)[..., None]

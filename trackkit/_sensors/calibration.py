@@ -34,6 +34,7 @@ class Calibration:
     scale_std: Array
     unresolved: Array  # (K, 2, C): independent ways in which offsets and scales may still be wrong.
     jumps: tuple[BiasJump, ...] = ()
+    advantage: float = 0.0  # Of correcting, in predicting withheld readings; in standard errors.
 
     @staticmethod
     def of(noise: Array) -> "Calibration":
@@ -53,7 +54,7 @@ class Calibration:
         """Each reading's noise variance: as stated, or else as fitted."""
         return np.where(np.isnan(readings.std), self.noise[readings.channel], readings.std) ** 2
 
-    def shifts(self, readings: Readings, most: int | None = None) -> list[Array]:
-        """What each of the `most` largest unresolved bias errors would add to the readings."""
+    def shifts(self, readings: Readings) -> list[Array]:
+        """What each of the unresolved errors would add to the readings."""
         at = readings.channel
-        return [offset[at] + scale[at] * readings.value for offset, scale in self.unresolved[:most]]
+        return [offset[at] + scale[at] * readings.value for offset, scale in self.unresolved]

@@ -1,63 +1,34 @@
-"""The scales and offsets that the geometry reveals.
+"""The scales and offsets that the geometry reveals, and the errors that last and are left.
 
 Only redundant readings can reveal a bias. So readings are taken in small groups, each with a
 position of its own. The smoothness of the path is left out, since it would favour a track that
-shrinks. A kind of bias is accepted only on strong evidence, with the prior width that is likeliest.
-An offset that the geometry cannot show stays at zero, give or take half the noise.
+shrinks. Errors that wander with time or place would pass for a bias if each reading counted as
+independent, so they are fitted beside it. A correction is then made only if, found without a part
+of the record, it clearly helps to predict that part. What is not corrected goes into the
+covariance, as Schmidt's consider parameters do.
 """
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from trackkit._base.types import Array
 from trackkit._fitting.constants import (
-    BIAS_PRICE,
-    BIAS_ROUNDS,
-    BIAS_T_DEGREES,
-    MOST_BIASED_CHANNELS,
-    OFFSET_WIDTHS,
-    RANGE_SCALE,
-    SCALE_WIDTHS,
-    SLOW_WAVE,
-    SOUND_SCALE,
-    UNSEEN_INFORMATION,
-    UNSEEN_OFFSET,
+    BIAS_CLEARLY,
+    BIAS_PARTS,
+    FAULT_PRICE,
+    MOST_FAULTS,
+    MOST_UNRESOLVED,
+    PROMISING,
 )
-from trackkit._sensors import geometry
+from trackkit._fitting.readings import components
+from trackkit._fitting.readings.components import Posterior
+from trackkit._fitting.readings.errors import Errors
+from trackkit._fitting.withheld import in_standard_errors
 from trackkit._sensors.calibration import Calibration
-from trackkit._sensors.kinds import code_of
+from trackkit._sensors.geometry import RESIDUAL
 from trackkit._sensors.readings import Readings, groups_of
 from trackkit._sensors.weighing import centre_groups, sums_of
-
-
-class _Unknowns(NamedTuple):
-    """A row per unknown: the channels that it is an offset or a scale of."""
-
-    pattern: Array  # (p, 2, C)
-    kind: Array
-    unit: Array  # The unknown's usual size.
-
-    @staticmethod
-    def of(readings: Readings, noise: Array) -> "_Unknowns":
-        C, seen = len(noise), np.bincount(readings.channel, minlength=len(noise))
-        unknowns: list[tuple[int, Array, int, float]] = []
-        codes = np.array([code_of(channel.kind) for channel in readings.channels])
-        sound = SOUND_SCALE * (readings.space.slowness > SLOW_WAVE)
-        for code, unit in ((geometry.RANGE, RANGE_SCALE), (geometry.ARRIVAL, sound)):
-            if unit and seen[codes == code].any():
-                unknowns.append((1, codes == code, -1 - code, unit))
-        for c in np.argsort(-seen, kind="stable")[
-            : min(np.count_nonzero(seen), MOST_BIASED_CHANNELS)
-        ]:
-            unknowns.append((0, np.arange(C) == c, readings.family[c], UNSEEN_OFFSET * noise[c]))
-        pattern = np.zeros((len(unknowns), 2, C))
-        for i, (part, channels, _, _) in enumerate(unknowns):
-            pattern[i, part] = channels
-        return _Unknowns(
-            pattern, np.array([t[2] for t in unknowns]), np.array([t[3] for t in unknowns])
-        )
 
 
 def with_biases(
@@ -68,82 +39,114 @@ def with_biases(
     tie: Array,
     first: Array,
     free: Array,
+    places: Array,
 ) -> Calibration:
     """The calibration with its biases fitted, from uncentred `jacobians` of corrected readings.
 
-    `free` indexes the components of the motion that each group may adjust.
+    `free` indexes the components of the motion that each group may adjust, and `places` has the
+    target's position at each reading.
     """
-    unknowns, at = _Unknowns.of(readings, calibration.noise), readings.channel
-    offsets, scales = unknowns.pattern.transpose(1, 2, 0) * unknowns.unit
-    columns = np.hstack([jacobians, offsets[at] + scales[at] * readings.value[:, None]])
+    gradient, at = jacobians[:, free[-readings.space.axes :]], readings.channel
+    errors = Errors.of(readings, calibration.noise, places, gradient)
+    # The last column is the correction made so far, which is given back to the residual.
+    taken = calibration.offset[at] + calibration.scale[at] * readings.value
+    columns = np.column_stack([jacobians, errors.columns(readings), taken])
     centre_groups(columns, weight, tie, first)
     # A scale acts on the true value, so the reading's noise must not pass for evidence of a scale.
-    columns[:, 7:] -= scales[at] * columns[:, 6:7]
-    A, y = _unexplained(columns, weight, first, free)
-    now = np.stack([calibration.offset, calibration.scale])
-    y += A @ (
-        (unknowns.pattern * now).sum(axis=(1, 2))
-        / unknowns.pattern.sum(axis=(1, 2))
-        / unknowns.unit
-    )
-    widths = _widths(A, y, unknowns.kind)
-    found, covariance, _ = _posterior(A, y, widths)
-    offset, scale = np.tensordot(found * unknowns.unit, unknowns.pattern, 1)
-    stds = np.tensordot(np.sqrt(np.diag(covariance)) * unknowns.unit, unknowns.pattern, 1)
-    shown = 1 - np.diag(_posterior(A, y, 1.0 * (unknowns.kind >= 0))[1])
-    for kind in np.unique(unknowns.kind[unknowns.kind >= 0]):
-        if not widths[own := unknowns.kind == kind].any() and shown[own].sum() < UNSEEN_INFORMATION:
-            covariance[own, own] = 1.0
+    scales = np.vstack([errors.effect[errors.faults, 1], calibration.scale]).T
+    columns[:, -scales.shape[1] :] -= scales[at] * columns[:, RESIDUAL, None]
+    columns[:, RESIDUAL] += columns[:, -1]
+
+    left = _unexplained(columns[:, :-1], weight, first, free)
+    cuts = np.unique(first[np.linspace(0, len(first) - 1, BIAS_PARTS + 1).astype(int)])[1:-1]
+    parts = np.array([part.T @ part for part in np.split(left, cuts)])
+    A, y = parts[:, 1:, 1:], parts[:, 1:, 0]
+    found = _with_faults(A.sum(axis=0), y.sum(axis=0), errors)
+    advantage = _advantage(A, y, found.variances, np.r_[errors.offsets, errors.faults])
+    corrected = _corrected(calibration, errors, found, advantage > BIAS_CLEARLY)
+    return replace(corrected, advantage=advantage)
+
+
+def _unexplained(columns: Array, weight: Array, first: Array, free: Array) -> Array:
+    """The whitened residual and later columns, less what each group's own motion explains."""
+    J = sums_of(np.ascontiguousarray(columns[:, :7]), weight, first)[:, free[:, None], free]
+    roots, group = np.sqrt(weight)[:, None], groups_of(first)
+    sizes, ways = np.linalg.eigh(J)
+    seen = sizes > 1e-12 * sizes[:, -1:]
+    whitening = ways * (seen / np.sqrt(np.abs(sizes) + 1e-300))[:, None]
+    left = columns[:, RESIDUAL:] * roots
+    for direction in np.einsum("ki,kij->jk", columns[:, free] * roots, whitening[group])[..., None]:
+        left -= direction * np.add.reduceat(left * direction, first[:-1])[group]
+    return left
+
+
+def _with_faults(A: Array, y: Array, errors: Errors) -> Posterior:
+    """Add one fault at a time, for as long as one is clearly borne out."""
+    rows, usual = errors.components, len(errors.components)
+    found = components.fitted(A, y, rows, np.ones(usual))
+    for _ in range(MOST_FAULTS):
+        estimate, information = components.unexplained(A, y, found)
+        promising = errors.faults[(estimate**2 * information)[errors.faults] > PROMISING]
+        prices = dict.fromkeys(promising, FAULT_PRICE)
+        worst = errors.offsets[np.abs(found.mean[errors.offsets]).argmax()]
+        if found.mean[worst] ** 2 > PROMISING and not rows[usual:, worst].any():
+            estimate[worst] = found.mean[worst]
+            prices[worst] = FAULT_PRICE + 2 * np.log(
+                len(errors.offsets)
+            )  # It is the worst of many.
+        best, merit = (found, rows), found.evidence
+        for j, price in prices.items():
+            more = np.vstack([rows, np.arange(len(y)) == j])
+            # The wandering errors start afresh, since they have grown to stand in for the fault.
+            start = np.r_[np.ones(usual), found.sizes[usual:], max(estimate[j] ** 2, 1.0)]
+            if (trial := components.fitted(A, y, more, start)).evidence - price > merit:
+                best, merit = (trial, more), trial.evidence - price
+        if best[0] is found:
+            break
+        found, rows = best
+    return found
+
+
+def _advantage(A: Array, y: Array, variances: Array, biases: Array) -> float:
+    """By how many standard errors the `biases`, found from the other parts, help to predict each.
+
+    A and y are stacks, with the information and the score of each part.
+    """
+    gains, whole = np.zeros(len(y)), A.sum(axis=0)
+    for k in range(len(y)):
+        b = components.posterior(whole - A[k], y.sum(axis=0) - y[k], variances)[0][biases]
+        gains[k] = 2 * b @ y[k, biases] - b @ A[k][np.ix_(biases, biases)] @ b
+    return in_standard_errors(gains) if gains.sum() > 1 else 0.0
+
+
+def _corrected(calibration: Calibration, errors: Errors, found: Posterior, on: bool) -> Calibration:
+    """With the biases that were `found` if they are to be `on`, and with what remains unknown."""
+    own, count = np.r_[errors.offsets, errors.faults], len(errors.channels)
+    mean, effect = found.mean[own], errors.effect[own]
+    covariance = found.covariance[np.ix_(own, own)] + np.outer(mean, mean) * (not on)
+    offset, scale = np.tensordot(mean * on, effect, 1)
+    stds = np.sqrt(np.abs((np.tensordot(covariance, effect, 1) * effect).sum(axis=0)))
+
+    variances = found.variances[: count * errors.waves.shape[1]].reshape(count, -1)
+    covariance[range(count), range(count)] += variances[:, 1:].sum(axis=1)
     sizes, ways = np.linalg.eigh(covariance)
-    kept = np.flatnonzero(sizes > 1e-6)[::-1]
-    unresolved = np.tensordot(
-        (ways[:, kept] * np.sqrt(sizes[kept])).T * unknowns.unit, unknowns.pattern, 1
-    )
+    unresolved = np.tensordot((ways * np.sqrt(np.abs(sizes))).T[sizes > 1e-9], effect, 1)
+    # Channels that are heard too seldom to be fitted err as the others do.
+    rest = np.delete(np.diag(errors.noise), errors.channels, axis=0)
+    rest = np.stack([rest * np.sqrt(variances.sum(axis=1).mean()), 0 * rest], axis=1)
     return replace(
         calibration,
         offset=offset,
         scale=scale,
         offset_std=stds[0],
         scale_std=stds[1],
-        unresolved=unresolved,
+        unresolved=_few(np.concatenate([unresolved, rest])),
     )
 
 
-def _unexplained(columns: Array, weight: Array, first: Array, free: Array) -> tuple[Array, Array]:
-    """The biases' information and score, with each group's own motion eliminated."""
-    J = sums_of(np.ascontiguousarray(columns[:, :7]), weight, first)[:, free[:, None], free]
-    h, g = columns[:, free], columns[:, 6:]
-    pull = np.add.reduceat((h * weight[:, None])[:, :, None] * g[:, None, :], first[:-1])
-    moves = np.linalg.pinv(J, 1e-12, hermitian=True) @ pull
-    left = g - np.einsum("ki,kij->kj", h, moves[groups_of(first)])
-    sums = (left.T * weight) @ left
-    return sums[1:, 1:], sums[1:, 0]
-
-
-def _posterior(A: Array, y: Array, widths: Array) -> tuple[Array, Array, float]:
-    """The mean and covariance under priors of these widths, and twice the log evidence."""
-    M = np.eye(len(A)) + widths[:, None] * A * widths
-    covariance = widths[:, None] * np.linalg.inv(M) * widths
-    return covariance @ y, covariance, float(y @ covariance @ y - np.linalg.slogdet(M)[1])
-
-
-def _widths(A: Array, y: Array, kinds: Array) -> Array:
-    widths = np.zeros(len(y))
-
-    def merit(trial: Array) -> float:
-        return _posterior(A, y, trial)[2] - BIAS_PRICE * len(np.unique(kinds[trial > 0]))
-
-    for kind in np.tile(np.unique(kinds), 2):
-        sizes = np.r_[0.0, 2.0 ** np.array(SCALE_WIDTHS if kind < 0 else OFFSET_WIDTHS)]
-        widths = max((np.where(kinds == kind, size, widths) for size in sizes), key=merit)
-    usual = widths.copy()
-    for _ in range(BIAS_ROUNDS):
-        found, covariance, _ = _posterior(A, y, widths)
-        squares = found**2 + np.diag(covariance)
-        for kind in np.unique(kinds[(kinds >= 0) & (usual > 0)]):
-            own = kinds == kind
-            widths[own] = np.sqrt(
-                (BIAS_T_DEGREES * usual[own] ** 2 + squares[own]) / (BIAS_T_DEGREES + 1)
-            )
-            usual[own] *= np.sqrt(np.mean(squares[own] / widths[own] ** 2))
-    return widths
+def _few(directions: Array) -> Array:
+    """Sums of them with random signs, which have the same covariance in the mean."""
+    if len(directions) <= MOST_UNRESOLVED:
+        return directions
+    signs = np.random.default_rng(0).choice([-1, 1], (MOST_UNRESOLVED, len(directions)))
+    return np.tensordot(signs / np.sqrt(MOST_UNRESOLVED), directions, 1)

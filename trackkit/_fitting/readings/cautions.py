@@ -6,7 +6,7 @@ import numpy as np
 
 from trackkit._base.types import Array
 from trackkit._filter.fixes import motion_map
-from trackkit._fitting.constants import FEW_READINGS, MOST_UNRESOLVED
+from trackkit._fitting.constants import FEW_READINGS
 from trackkit._fitting.readings.iterated import IteratedSmoother
 from trackkit._sensors.geometry import POSITION, VELOCITY
 from trackkit._sensors.observability import (
@@ -30,7 +30,7 @@ def cautions_of(path: IteratedSmoother, accuracy: float | None) -> Cautions:
     motion, d = motion_map(path.model), readings.space.axes
     to_position, first = motion[POSITION][:d], readings.first[:-1]
     widening = np.tile(to_position.T @ to_position * (accuracy or 0.0) ** 2, (len(first), 1, 1))
-    for shift in path.calibration.shifts(readings, MOST_UNRESOLVED if accuracy is None else 0):
+    for shift in path.calibration.shifts(readings) if accuracy is None else ():
         change = path.response(shift)[0]
         widening += change[:, :, None] * change[:, None, :]
     offset = path.motions[:, POSITION] - readings.sensor_position[first]

@@ -26,8 +26,11 @@ from trackkit._fitting.constants import (
     LOG_Q_TOLERANCE,
     LOSS_SLACK,
     LOSS_SLACK_EACH,
-    MOST_READINGS,
+    MOST_ERROR_CELLS,
+    MOST_ERROR_TERMS,
+    PLACE_ORDER,
     SETTLED_STEP,
+    TIME_WAVES,
     VALID_CONSTANT,
     VALID_EACH,
     VALID_FACTOR,
@@ -37,7 +40,7 @@ from trackkit._fitting.readings.noise import studentised, with_correlation, with
 from trackkit._models.linear import LinearModel
 from trackkit._motion.motion import Prior
 from trackkit._sensors.calibration import Calibration
-from trackkit._sensors.geometry import RESIDUAL
+from trackkit._sensors.geometry import POSITION, RESIDUAL
 from trackkit._sensors.readings import Readings, groups_of
 from trackkit._sensors.robust import (
     robust_loss,
@@ -215,13 +218,17 @@ class IteratedSmoother:
             gaps > GROUP_GAP * np.quantile(gaps, GROUP_GAP_QUANTILE, method="lower")
         )
         group = groups_of(np.r_[np.flatnonzero(new), steps])[readings.step]
-        rows = np.flatnonzero(group % -(-len(readings) // MOST_READINGS) == 0)
+        terms = min(channels * (TIME_WAVES + PLACE_ORDER**2), MOST_ERROR_TERMS)
+        every = -(-len(readings) * terms // MOST_ERROR_CELLS)
+        rows = np.flatnonzero(group % every == 0)
         rows = rows[np.lexsort([ties_of(readings)[rows], group[rows]])]
         part = self.calibration.corrected(readings[rows])
         first = np.r_[0, np.flatnonzero(np.diff(group[rows])) + 1, len(rows)]
         jacobians = part.jacobians(self.motions, readings.step[rows])
         given = part, jacobians, self.weight[rows], ties_of(part), first, free
-        self.calibration = with_biases(self.calibration, *given)
+        self.calibration = with_biases(
+            self.calibration, *given, self.motions[readings.step[rows], POSITION]
+        )
         self.weigh()
 
     def fit_constants(self) -> None:

@@ -24,6 +24,7 @@ from trackkit._fitting.constants import (
     RESIDUAL_CLIP,
     TRIM_NIS,
     TRIM_ROUNDS,
+    WHITE_SHARE,
 )
 from trackkit._sensors import geometry
 from trackkit._sensors.calibration import Calibration
@@ -133,19 +134,27 @@ def with_noise(
 def with_correlation(
     calibration: Calibration, readings: Readings, residual: Array, group: Array | int = 0
 ) -> Calibration:
-    """The calibration with the variance inflation from each kind's serial correlation."""
-    series = readings.channel + len(readings.channels) * np.asarray(group)
+    """The calibration with the variance inflation from each kind's serial correlation.
+
+    An error that lasts can be blamed on any sensor, and the path follows whichever is trusted most.
+    So where errors last, the sensors of a kind are weighed by the noise that does not.
+    """
+    C = len(readings.channels)
+    series = readings.channel + C * np.asarray(group)
     order = np.lexsort([readings.t, series])
-    z = np.clip(residual / np.sqrt(calibration.variance(readings)), -RESIDUAL_CLIP, RESIDUAL_CLIP)[
-        order
-    ]
-    kinds, inflation = readings.family[readings.channel[order]], np.ones(len(readings.channels))
-    for family in np.unique(kinds):
+    z = (residual / np.sqrt(calibration.variance(readings)))[order]
+    z, channel = z.clip(-RESIDUAL_CLIP, RESIDUAL_CLIP), readings.channel[order]
+    inflation, noise = np.ones(C), calibration.noise.copy()
+    for family in np.unique(kinds := readings.family[channel]):
         pairs = np.flatnonzero((np.diff(series[order]) == 0) & (kinds[1:] == family))
-        if len(pairs) > ENOUGH_DEGREES:
-            a, b = z[pairs], z[pairs + 1]
-            correlation = float(2 * a @ b / (a @ a + b @ b + 1e-300))
-            if correlation > CLEAR_CORRELATION / np.sqrt(len(pairs)):
-                correlation = min(correlation, MOST_CORRELATION)
-                inflation[readings.family == family] = (1 + correlation) / (1 - correlation)
-    return replace(calibration, inflation=inflation)
+        a, b, kin = z[pairs], z[pairs + 1], readings.family == family
+        correlation = float(2 * a @ b / (a @ a + b @ b + 1e-300))
+        if len(pairs) > ENOUGH_DEGREES and correlation > CLEAR_CORRELATION / np.sqrt(len(pairs)):
+            steps = (a - b) ** 2 / (np.mean((a - b) ** 2) + 1e-300)
+            sums, counts = (
+                np.bincount(channel[pairs], w, C) + BORROWED_DEGREES for w in (steps, None)
+            )
+            noise[kin] *= (sums / counts)[kin] ** (WHITE_SHARE / 2)
+            correlation = min(correlation, MOST_CORRELATION)
+            inflation[kin] = (1 + correlation) / (1 - correlation)
+    return replace(calibration, noise=noise, inflation=inflation)

@@ -10,6 +10,7 @@ from trackkit._base.types import Array
 from trackkit._filter.extended import ExtendedFilter, Judgement
 from trackkit._filter.fixes import motion_map
 from trackkit._fitting.constants import (
+    CALIBRATION_ROUNDS,
     CORRELATION_ROUNDS,
     FEW_READINGS,
     FIRST_ITERATIONS,
@@ -35,6 +36,7 @@ from trackkit._fitting.constants import (
     RESIDUAL_CLIP,
     ROUND_STEP,
     ROUNDS,
+    SETTLED_BIAS,
     SETTLED_NOISE,
     START_SPEED_QUANTILE,
     VELOCITY_STEPS,
@@ -52,6 +54,7 @@ from trackkit._models.linear import LinearModel
 from trackkit._motion.motion import Prior
 from trackkit._sensors.calibration import BiasJump
 from trackkit._sensors.geometry import POSITION, RESIDUAL, VELOCITY
+from trackkit._sensors.kinds import sees_velocity
 from trackkit._sensors.observability import (
     steady_observer,
 )
@@ -96,11 +99,17 @@ class Rounds:
             start = Start(self.prior_of(path), 1.0, path.calibration)
             path = self._path(self._readings, start, path.q)
             self._rounds(path, LONG_RECORD_ROUNDS, self._free)
-        for _ in range(0 if self._obeyed else MOST_JUMPS):
+        for _ in range(0 if self._obeyed or not self._is_redundant() else MOST_JUMPS):
             if (other := self._with_jump(path)) is None:
                 break
             path = other
         return path
+
+    def _is_redundant(self) -> bool:
+        """Whether some readings check others. Else none can tell which side of a jump is true."""
+        channels = self._readings.channels
+        placing = [c for c in channels if not sees_velocity(c.kind)] or channels
+        return len(placing) > self._readings.space.axes + (self._readings.event.max() >= 0)
 
     def _held(self, prior: Prior) -> Prior:
         """The prior with the range held, since a smaller track would always seem smoother."""
@@ -129,12 +138,13 @@ class Rounds:
 
     def _rounds(self, path: IteratedSmoother, count: int, free: bool) -> None:
         path.settle(FIRST_ITERATIONS)
-        span = np.ptp(path.readings.t) or 1.0
+        span, calibrating = np.ptp(path.readings.t) or 1.0, True
         for left in range(count, 0, -1):
             before = np.r_[path.calibration.noise, np.sqrt(path.q)]
             if not self._obeyed:
                 path.fit_noise(self._least, correlated=free and left <= CORRELATION_ROUNDS)
-                path.fit_biases()
+                if calibrating and (left - count) % CALIBRATION_ROUNDS == 0:
+                    calibrating = self._recalibrated(path)
             path.fit_constants()
             path.improve()
             if free:
@@ -147,7 +157,16 @@ class Rounds:
             settled = path.improve() < ROUND_STEP and np.abs(change).max() < SETTLED_NOISE
             if settled and left <= CORRELATION_ROUNDS:
                 break
+        if not self._obeyed:
+            path.fit_biases()
         path.settle(LAST_ITERATIONS)
+
+    def _recalibrated(self, path: IteratedSmoother) -> bool:
+        """Fit the biases. Returns whether they changed enough to be fitted again."""
+        before = path.calibration.corrected(path.readings).value
+        path.fit_biases()
+        change = path.calibration.corrected(path.readings).value - before
+        return bool((change**2 / path.variance).max() > SETTLED_BIAS**2)
 
     def _or_its_mirror(self, path: IteratedSmoother) -> IteratedSmoother:
         """The better of the path and its reflection in the sensors' line or plane."""
