@@ -14,7 +14,7 @@ from trackkit._rivals.trace import ACROSS, ALONG, UP, Trace
 
 _SURE = 0.9  # At a monitor's alarm, a direction is named from this share of the probability,
 _NOTABLE = 0.005  # if it changes the velocity by this share in a usual step.
-_END_DELAY = 6  # The samples that it takes to see that a maneuver has ended.
+_END_DELAY = 4  # The samples that it takes to see that a maneuver has ended.
 _FRESH = 12  # Samples for which a monitor's word holds, while the bank has not yet agreed.
 _LONGEST_ONSET = 30  # Samples before the alarm.
 
@@ -68,10 +68,11 @@ class Alarms:
         x, P = self._found.x[k], self._found.P[k]
         before = Psi.T @ tape.x[row]
         tape.x[row], tape.P[row], tape.status[row, CALM] = Psi @ x, Psi @ P @ Psi.T, 0
-        self._told = told = self._standing(k)
-        words, named = self._words(k, onset is not None)
-        same = (self._told == told).all() and (named * told > 0).any()
-        if same or index < STARTING:
+        told = self._standing(k)
+        ended = (told != 0) & (self._signs[k] == 0) & (self._before[k] != 0)
+        named = self._named(k, onset is not None, told) * ~ended
+        self._told = np.where(named != 0, named, told * (self._signs[k] != 0))
+        if index < STARTING or ((self._told == told).all() and (named * told > 0).any()):
             self.repeats.add(index)
         if onset is None:
             age = self._ages[k][named != 0].max() if named.any() else _END_DELAY
@@ -79,31 +80,37 @@ class Alarms:
         self._told_at = index
         self._listed_at = self._listed_at if index in self.repeats else index
         jump, covariance = (x - before)[2 * m :], P[2 * m :, 2 * m :].copy()
-        return Detection(index, onset, statistic, jump, covariance, "acceleration", None, words)
+        return Detection(
+            index,
+            onset,
+            statistic,
+            jump,
+            covariance,
+            "acceleration",
+            None,
+            self._words(k, named, ended),
+        )
 
-    def _words(self, k: int, by_monitor: bool) -> tuple[str, Array]:
-        """What the target does, and the sign that is named in each direction."""
+    def _named(self, k: int, by_monitor: bool, told: Array) -> Array:
+        """The sign of the maneuver to name in each direction."""
         signs, rates, leaning = self._signs[k], self._rates[k], self._found.leaning[k, : self._m]
-        sure = (leaning.max(axis=1) > _SURE * leaning.sum(axis=1)) & (
-            abs(rates) * self._step > _NOTABLE
-        )
+        named, notable = signs * (signs * rates > 0), abs(rates) * self._step > _NOTABLE
+        if not by_monitor:
+            return named
+        # A monitor can see a maneuver before the bank has confirmed it.
+        sure = notable & (leaning.max(axis=1) > _SURE * leaning.sum(axis=1))
         sure &= (rates > 0) == (leaning[:, 0] > leaning[:, 1])
-        named = np.where(sure, np.sign(rates), signs * (signs * rates > 0))
-        likeliest = int(abs(rates).argmax())
-        hint = bool(
-            by_monitor
-            and not named.any()
-            and not self._told.any()
-            and abs(rates[likeliest]) * self._step > _NOTABLE
-        )
-        if hint:  # A monitor has seen it before the bank can tell its size.
-            named[likeliest] = np.sign(rates[likeliest])
-        ended, words = (self._told != 0) & (signs == 0) & (self._before[k] != 0), []
-        named[ended] = 0
-        if named[ACROSS] and hint:
-            words.append(f"a {'left' if self._hand * named[ACROSS] > 0 else 'right'} turn")
-        elif named[ACROSS]:
+        if not (sure.any() or named.any() or told.any()):
+            sure = notable & (abs(rates) == abs(rates).max())
+        return np.where(sure, np.sign(rates), named)
+
+    def _words(self, k: int, named: Array, ended: Array) -> str:
+        """What the target does. A turn's rate is told only once it is beyond its error."""
+        rates, words = self._rates[k], []
+        if named[ACROSS] and named[ACROSS] == self._signs[k, ACROSS]:
             words.append(turn_words(self._hand * rates[ACROSS]))
+        elif named[ACROSS]:
+            words.append(f"a {'left' if self._hand * named[ACROSS] > 0 else 'right'} turn")
         elif ended[ACROSS]:
             words.append("straight again")
         if named[ALONG]:
@@ -114,5 +121,4 @@ class Alarms:
             words.append(
                 "levelling off" if levels else "climbing" if named[UP] > 0 else "descending"
             )
-        self._told = np.where(named != 0, named, self._told * (signs != 0))
-        return ", ".join(words) or ("steady again" if ended.any() else "a slight change"), named
+        return ", ".join(words) or ("steady again" if ended.any() else "a slight change")

@@ -38,6 +38,9 @@ _WITHIN_REACH = 0.01  # A factor on the chance of an outlier that such a maneuve
 # The sensor's local variance follows its innovations at this rate a fix, and faster if it drifts.
 # One fix counts for at most the next number, and the variance keeps within the last two.
 _WHITE_GAIN, _DRIFT_GAIN, _LARGEST_EXCESS, _QUIETEST, _LOUDEST = 0.02, 0.12, 10.0, 0.7, 1e6
+# A white one rises by this factor at so many fixes that zigzag by more. One outlier makes two.
+_ROUGHER, _ROUGH_FIXES = 4.0, 4
+_SURPRISING, _SURPRISES_KEPT = 30.0, 10  # A fix's NIS; and how many such fixes are learnt from.
 _OUTLIER_EXCESS = 5.0  # What an outlier or a jump counts for, in a sensor that drifts.
 # The sensor has jumped if the position moves by this NIS, and the velocity would explain less than
 # this share of the move.
@@ -51,15 +54,24 @@ _BURST = 4  # A jump is believed after so many more fixes. Until then it may be 
 
 
 class Memory(NamedTuple):
-    """What is remembered of the sensor."""
+    """What is remembered of the sensor. Each array but the last is (1, m)."""
 
-    held: Array  # (1, m): its latest fix.
-    offset: Array  # (1, m): a jump that is not yet believed.
-    counts: Array  # Of stale fixes in a row, doubted fixes in a row, and mistimed ones in a row.
+    held: Array  # Its latest fix.
+    offset: Array  # A jump that is not yet believed.
+    coasting: Array  # (2, m): the position and the velocity that a surprising fix contradicted.
+    differences: Array  # (3, m): the latest fix that was used, and its first and second.
+    numbers: Array
 
     @staticmethod
     def blank(m: int) -> "Memory":
-        return Memory(np.full((1, m), np.nan), np.zeros((1, m)), np.zeros(3))
+        held, differences = np.full((1, m), np.nan), np.full((3, m), np.nan)
+        return Memory(held, np.zeros((1, m)), np.zeros((2, m)), differences, np.zeros(7))
+
+
+# The items of `Memory.numbers`. The counts of fixes in a row that are stale, doubted, mistimed and
+# rough; the squared distance of the latest if it was a surprise; the count of surprises; and the
+# share of them after which the fixes came back.
+_STALE, _DOUBTED, _MISTIMED, _ROUGH, _SURPRISE, _SURPRISES, _CAME_BACK = range(7)
 
 
 @kernel
@@ -77,6 +89,7 @@ def run(
     """Take the samples from `first` on."""
     target, modes, faults = Target(*settings[0]), Modes(*settings[1]), Faults(*settings[2])
     metres, learns_noise = settings[3], settings[4]
+    white = learns_noise and not faults.drift
     state, memory, out = State(*remembered[0]), Memory(*remembered[1]), Trace(*found)
     (t, zs, Rs, velocities, stds, pushes), numbers, h = given, state.numbers, target.usual_step
     to_position, to_velocity = load(picks, POSITION, m, n), load(picks, VELOCITY, m, n)
@@ -100,11 +113,17 @@ def run(
         error = where(z == z, z - to_position @ x, 0.0)
         if faults.jitter > 0:
             R = _with_jitter(m, faults, memory, R, spread, error, v, step)
+        elif white and step and peak(z == z) and _is_rough(m, memory, z, R, step / h):
+            numbers[bank.VARIANCE] = min(numbers[bank.VARIANCE] * _ROUGHER, _LOUDEST)
+            R = R * _ROUGHER
         W = whitener(symmetric(spread + R))
         for is_position in (False, True):  # Any reported velocity comes first.
             if is_position and peak(z == z):
                 y, H, noise = z, to_position, R
-                prior, allowed = _doubt(target, state, metres, squared(W @ error), squared(error))
+                nis = squared(W @ error)
+                _note_surprise(m, memory, z, to_position @ x, v, step, nis)
+                wild = memory.numbers[_CAME_BACK]
+                prior, allowed = _doubt(target, state, metres, nis, squared(error), wild)
                 offset = load(memory.offset, 0, m, ONE)
                 if squared(error + offset) < _JUMP_SHARE**2 * squared(offset):  # A burst has ended.
                     prior, allowed = 0.0, (0.0, 1.0)
@@ -156,24 +175,64 @@ def run(
 
 @inline
 def _doubt(
-    target: Target, state: State, metres: bool, nis: float, square: float
+    target: Target, state: State, metres: bool, nis: float, square: float, wild: float
 ) -> tuple[float, tuple[float, float]]:
     """The chance that a fix is an outlier, and whether a leap, and a jump, may explain it instead.
 
     `square` is its squared distance from the prediction. One that no maneuver could reach may
-    be a jump if it is the second in a row, and a leap only once it has outlasted a burst.
+    be a jump if it is the second in a row, and a leap only once it has outlasted a burst. One
+    within reach is believed, except so far as such fixes have proved `wild`.
     """
     numbers, prior = state.numbers, bank.outlier_prior(target, state, nis)
     if numbers[bank.STEPS] < _STARTING:
         return 0.0, (1.0, 1.0)
     sharp = reach(_HARD, numbers[bank.UNSEEN]) ** 2 if metres else 0.0
     if square < sharp:
-        return prior * (min(_WITHIN_REACH, square / sharp) if prior < 1 else 1.0), (1.0, 1.0)
+        return prior * (max(min(_WITHIN_REACH, square / sharp), wild**2) if prior < 1 else 1.0), (
+            1.0,
+            1.0,
+        )
     beyond = 1 - 2 * numbers[bank.SPEED] * numbers[bank.UNSEEN] / (math.sqrt(square) + 1e-300)
     still = numbers[bank.WILD] > 0 and numbers[bank.IN_A_ROW] > 0
     numbers[bank.WILD] = still or beyond * math.sqrt(nis) > _WILD
     in_a_row = numbers[bank.IN_A_ROW] if numbers[bank.WILD] else math.inf
     return prior, (1.0 * (in_a_row >= _BURST), 1.0 * (in_a_row >= 1))
+
+
+@inline
+def _note_surprise(
+    m: Size, memory: Memory, z: Matrix, position: Matrix, v: Matrix, step: float, nis: float
+) -> None:
+    """Learn whether this sensor's surprises are outliers, by whether the next fix comes back."""
+    numbers, came_back = memory.numbers, False
+    if numbers[_SURPRISE]:
+        coasted = load(memory.coasting, 0, m, ONE) + load(memory.coasting, 1, m, ONE) * step
+        came_back = squared(where(z == z, z - coasted, 0.0)) < _JUMP_SHARE * numbers[_SURPRISE]
+        numbers[_SURPRISES] = min(numbers[_SURPRISES] + 1, _SURPRISES_KEPT)
+        numbers[_CAME_BACK] += (came_back - numbers[_CAME_BACK]) / numbers[_SURPRISES]
+    fresh = nis > _SURPRISING and not numbers[_SURPRISE]
+    numbers[_SURPRISE] = squared(where(z == z, z - position, 0.0)) * fresh
+    store(memory.coasting, 0, position)
+    store(memory.coasting, 1, v)
+
+
+@inline
+def _is_rough(m: Size, memory: Memory, z: Matrix, R: Matrix, steps: float) -> bool:
+    """Whether the fixes have lately zigzagged far more than their noise R allows.
+
+    For noise, successive second differences have a covariance of −4·R. For a maneuver it is
+    positive, so this needs no estimate of the motion.
+    """
+    first = (z - load(memory.differences, 0, m, ONE)) / max(steps, 1.0)
+    second = first - load(memory.differences, 1, m, ONE)
+    zigzag = -peak(second.mT @ load(memory.differences, 2, m, ONE)) / 4
+    store(memory.differences, 0, z)
+    store(memory.differences, 1, first)
+    store(memory.differences, 2, second)
+    rough = zigzag > _ROUGHER * peak(total(diagonal(R)))
+    count = memory.numbers[_ROUGH] + (1 if rough else -1)
+    memory.numbers[_ROUGH] = min(max(count, 0), _ROUGH_FIXES)
+    return rough and count >= _ROUGH_FIXES
 
 
 @inline
@@ -189,11 +248,11 @@ def _is_stale(
 ) -> bool:
     """Whether a target that is known to move has its last fix repeated. A feed that lags does so
     only briefly, so after more repeats the target has stopped."""
-    held, count = load(memory.held, 0, m, ONE), memory.counts[0]
+    held, count = load(memory.held, 0, m, ONE), memory.numbers[_STALE]
     store(memory.held, 0, where(z == z, z, held))
     repeat = is_repeat(z, held, R)
     stale = repeat and step < faults.gap and count < _MOST_STALE and is_stale(v, spread, count > 0)
-    memory.counts[0] = count + 1 if stale else _MOST_STALE * (repeat and count > 0)
+    memory.numbers[_STALE] = count + 1 if stale else _MOST_STALE * (repeat and count > 0)
     return stale
 
 
@@ -214,8 +273,8 @@ def _with_jitter(
     needed = with_jitter(m, R, spread, error, v, faults.jitter, step)
     far = peak(total(diagonal(needed))) > _FAR_OUT * peak(total(diagonal(usual)))
     side = far * (1.0 if peak(error.mT @ v) > 0 else -1.0)
-    in_a_row = memory.counts[2] + side if side * memory.counts[2] > 0 else side
-    memory.counts[2] = in_a_row
+    in_a_row = memory.numbers[_MISTIMED] + side if side * memory.numbers[_MISTIMED] > 0 else side
+    memory.numbers[_MISTIMED] = in_a_row
     return usual if abs(in_a_row) > _MOST_MISTIMED else needed
 
 
@@ -240,8 +299,10 @@ def _hold_back_jump(
         back = squared(offset + moved) < _JUMP_SHARE**2 * squared(moved)
         offset = offset * 0.0 if back else offset + moved
     doubted = out.numbers[k, trace.OUTLIER] > 0.5
-    memory.counts[1] = (memory.counts[1] + peak(z == z)) * (doubted or squared(offset) > 0)
-    believed = memory.counts[1] > _BURST and squared(offset) > 0 and not doubted
+    memory.numbers[_DOUBTED] = (memory.numbers[_DOUBTED] + peak(z == z)) * (
+        doubted or squared(offset) > 0
+    )
+    believed = memory.numbers[_DOUBTED] > _BURST and squared(offset) > 0 and not doubted
     out.numbers[k, trace.JUMP] = believed
     if believed:
         store(out.Q, k, load(out.Q, k, n, n) + to_position.mT @ to_position * squared(offset))

@@ -32,7 +32,7 @@ from trackkit._rivals import trace
 from trackkit._rivals.alarms import Alarms
 from trackkit._rivals.arbitration import Arbiter
 from trackkit._rivals.kinematics import picks_for
-from trackkit._rivals.regimes import SLOW_ON_GLOBE, STARTING, Regimes
+from trackkit._rivals.regimes import STARTING, Regimes, Settings
 from trackkit._rivals.sources import Rivals
 from trackkit._rivals.trace import Trace
 from trackkit._tracking.finishing import Finish, Judged
@@ -61,8 +61,8 @@ class AgileRun:
         self._embedding = np.einsum("kmi,kmj->ij", maps_of(quiet), picks_for(m))
         regimes = None
         if monitor and monitor.threshold != math.inf:
-            least = SLOW_ON_GLOBE * model.motion.limits.metres
-            regimes = Regimes(m, rivals.step, least, math.sqrt(math.log(monitor.mtfa)))
+            sensor = model.motion.limits.metres, model.sensor.faults.drift > 0
+            regimes = Regimes(m, Settings.of(rivals.step, *sensor, monitor.mtfa))
         compass = np.eye(2) if compass is None else compass
         self._alarms = Alarms(regimes, self._embedding, compass, rivals.step)
         start = quiet.motion.prior(prior.x, None if prior.B is not None else prior.P)
