@@ -80,6 +80,10 @@ _PRIOR_STEPS, _LEARNING = 20.0, 0.02  # Usage is a plain mean at first, and then
 _OUTLIER_LEARNING, _SLOWING = 0.5, 0.01  # The outlier rate's share of that; the same for the speed.
 _LOOK_BACK_DEGREES = 8.0  # Of Student's t, so that an outlier does not rewrite the fix before it.
 _UNSETTLED = 7  # Steps that may bear the mark of a wild first fix, and so teach nothing.
+FAR_BEYOND = (
+    12.0  # In the prediction's errors, beyond where a target would be that had turned about.
+)
+BURST = 4  # Such fixes are believed after so many. Until then they may be a burst of outliers.
 _FOREVER = 1e3  # The leaving rate of a mode that lasts for one sample.
 
 
@@ -440,6 +444,19 @@ def outlier_prior(target: Target, state: State, nis: float) -> float:
         return 1.0 if nis > target.gate else 0.0
     rate = max(numbers[OUTLIER_RATE], _LEAST_OUTLIER_RATE)
     return min(rate + _AFTER_OUTLIER * numbers[LAST_OUTLIER], 0.5)
+
+
+@inline
+def wild_in_a_row(state: State, nis: float, square: float) -> float:
+    """For a fix that no maneuver could reach, the outliers just before it; for another, infinity.
+
+    `square` is its squared distance from the prediction.
+    """
+    numbers = state.numbers
+    beyond = 1 - 2 * numbers[SPEED] * numbers[UNSEEN] / (math.sqrt(square) + 1e-300)
+    still = numbers[WILD] > 0 and numbers[IN_A_ROW] > 0
+    numbers[WILD] = still or beyond * math.sqrt(nis) > FAR_BEYOND
+    return numbers[IN_A_ROW] if numbers[WILD] else math.inf
 
 
 @inline

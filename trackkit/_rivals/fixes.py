@@ -49,8 +49,6 @@ _FAR_OUT, _MOST_MISTIMED = 3.0, 1  # A factor on a fix's variance; such fixes in
 _LONGEST_JUMP = 2.5  # Usual steps. In a longer gap a maneuver can leave the velocity as it was.
 _MOST_STALE = 20  # Repeats in a row. After more, the target has stopped.
 _STARTING = 3  # Steps in which any fix may be the wild one, so that the newest is not doubted.
-_WILD = 12.0  # In the prediction's errors, beyond where a target would be that had turned about.
-_BURST = 4  # A jump is believed after so many more fixes. Until then it may be a burst of outliers.
 
 
 class Memory(NamedTuple):
@@ -161,14 +159,14 @@ def run(
         sudden = by_velocity < _JUMP_SHARE**2 * squared(moved) and step < _LONGEST_JUMP * h
         far = squared(whitener(symmetric(R + drift)) @ moved) > _JUMP_NIS
         far &= not metres or squared(moved) > reach(SHARP, max(step, h)) ** 2
-        own[trace.JUMP] = sudden and far and numbers[bank.STEPS] > _BURST
+        own[trace.JUMP] = sudden and far and numbers[bank.STEPS] > bank.BURST
         store(out.z, k, z)
         store(out.R, k, R)
         store(out.F, k, F)
         # A wild first fix has misled the filters that follow the bank too, so they start afresh.
-        misled = numbers[bank.STEPS] <= _STARTING + 1 and squared(W @ error) > _WILD**2
+        misled = numbers[bank.STEPS] <= _STARTING + 1 and squared(W @ error) > bank.FAR_BEYOND**2
         fresh = to_position.mT @ to_position + to_velocity.mT @ to_velocity / h**2
-        store(out.Q, k, Q + fresh * (misled * _WILD**2 * squared(error)))
+        store(out.Q, k, Q + fresh * (misled * bank.FAR_BEYOND**2 * squared(error)))
         trace.write(n, m, picks, h, modes, state, out, k)
         _hold_back_jump(n, m, to_position, memory, out, k, moved)
 
@@ -192,11 +190,8 @@ def _doubt(
             1.0,
             1.0,
         )
-    beyond = 1 - 2 * numbers[bank.SPEED] * numbers[bank.UNSEEN] / (math.sqrt(square) + 1e-300)
-    still = numbers[bank.WILD] > 0 and numbers[bank.IN_A_ROW] > 0
-    numbers[bank.WILD] = still or beyond * math.sqrt(nis) > _WILD
-    in_a_row = numbers[bank.IN_A_ROW] if numbers[bank.WILD] else math.inf
-    return prior, (1.0 * (in_a_row >= _BURST), 1.0 * (in_a_row >= 1))
+    in_a_row = bank.wild_in_a_row(state, nis, square)
+    return prior, (1.0 * (in_a_row >= bank.BURST), 1.0 * (in_a_row >= 1))
 
 
 @inline
@@ -302,7 +297,7 @@ def _hold_back_jump(
     memory.numbers[_DOUBTED] = (memory.numbers[_DOUBTED] + peak(z == z)) * (
         doubted or squared(offset) > 0
     )
-    believed = memory.numbers[_DOUBTED] > _BURST and squared(offset) > 0 and not doubted
+    believed = memory.numbers[_DOUBTED] > bank.BURST and squared(offset) > 0 and not doubted
     out.numbers[k, trace.JUMP] = believed
     if believed:
         store(out.Q, k, load(out.Q, k, n, n) + to_position.mT @ to_position * squared(offset))

@@ -17,13 +17,16 @@ from trackkit._rivals import fixes, readings, trace
 from trackkit._rivals.bank import TIME, State, Target, modes_for
 from trackkit._rivals.kinematics import picks_for
 from trackkit._rivals.trace import Trace
+from trackkit._sensors.observability import shortfall
 from trackkit._sensors.readings import Readings
-from trackkit._sensors.search import APART, search, straight
+from trackkit._sensors.search import APART, Groups, Solutions, search, straight
 from trackkit.kernels import size
 
 _VERTICAL = 0.3  # The variance of a maneuver in height, over that of one in the plane.
 # An unknown position and velocity, in variances of the sensor's error and of that over a step.
 _UNKNOWN_POSITION, _UNKNOWN_VELOCITY = 1e12, 1e10
+# In −2 log L: the most for each reading that such a line fits, and its lead over another.
+_FITS, _AMBIGUOUS = 3.0, 9.0
 _REACQUIRED = 4.0  # A factor on the covariance of a straight line that the target is found on.
 
 
@@ -117,7 +120,7 @@ class ReadingsRivals(Rivals):
         super().__init__(model, prior, False, np.inf if trusting else 0.0)
         self._model, self._judgement, self._searching = model, judgement, searching and not trusting
         self._motion = np.pad(motion_map(model), ((0, 0), (0, model.m)))
-        self._unexplained, self._next_search, self._patience = np.zeros(1), 0, 1
+        self._doubts, self._next_search, self._patience = np.zeros(3), 0, 1
         self._hidden = np.zeros((1, model.m, model.m))
         self._readings: Readings | None = None
         self._noise = Noise(*np.zeros((len(Noise._fields), 0)))
@@ -146,16 +149,9 @@ class ReadingsRivals(Rivals):
         assert own is not None
         start, stop = self._step, self._step + len(inputs.t)
         found, rows, k = Trace.blank(stop - start, m), rows_for(own, self._model), start
-        judged = self._judgement.threshold, self._judgement.memory
-        settings: Any = (
-            self._target[:],
-            self._modes[:],
-            self._motion[None],
-            rows,
-            self._model.R[None],
-            *judged,
-            float(self._searching),
-        )
+        judged = self._judgement.threshold, self._judgement.memory, self._searching
+        own_settings = readings.Settings(self._motion[None], rows, self._model.R[None], *judged)
+        settings = self._target[:], self._modes[:], own_settings[:]
         firsts = own.first[start : stop + 1]
         seen: Any = self._rays[:], own.space[:], inputs.t, firsts, own.tie, self._noise[:]
         arrays = *self._work, np.empty((len(rows), m, n)), np.empty((len(rows), m))
@@ -167,11 +163,13 @@ class ReadingsRivals(Rivals):
                     self._rays, those, np.tile(self._predicted(own.t[those[0]]), (len(those), 1))
                 )
             span = k - start, end - start, (self._next_search if self._searching else stop) - start
-            state = self._state[:], self._unexplained, self._hidden
+            state = self._state[:], self._doubts, self._hidden
             k = start + readings.run(
                 *self._sizes, *self._fixed, settings, state, seen, arrays, found[:], span
             )
-            if k < end:
+            if k < end and self._doubts[readings.AWAITED] < 0:
+                self._find_again(own, k)
+            elif k < end:
                 self._search(own, k)
         self._step = stop
         return found
@@ -181,17 +179,32 @@ class ReadingsRivals(Rivals):
         motion[3:] += motion[:3] * np.nan_to_num(t - self._state.numbers[TIME])
         return motion
 
+    def _latest(self, own: Readings, step: int, count: int) -> Groups:
+        """So many readings before this step, for a target that goes straight."""
+        stop = own.first[step]
+        rows = slice(own.first[own.step[max(stop - count, 0)]], stop)
+        return straight(own[rows], self._noise.variance[rows], self._state.numbers[TIME])
+
     def _search(self, own: Readings, step: int) -> None:
         """Start again, if the readings before this step agree on where the estimate is not."""
-        count, stop = int(self._judgement.memory), own.first[step]
-        rows = slice(own.first[own.step[max(stop - count, 0)]], stop)
-        t, variance = self._state.numbers[TIME], self._noise.variance[rows]
-        groups = straight(own[rows], variance, t)
-        found, ours = search(groups), groups.refined(self._predicted(t)[None], 20)[2]
-        steps = step - own.step[rows.start]
-        self._unexplained[0], self._next_search = 0.0, step + self._patience * steps
-        self._patience *= 2
-        if found.cost[0, 0] < min(ours[0] - APART, 3 * len(variance)):
-            back, self._patience = np.linalg.pinv(self._motion), 1
-            P = _REACQUIRED * back @ found.covariance[0, 0] @ back.T
-            self._state.seed(self._modes, back @ found.motion[0, 0], P)
+        groups = self._latest(own, step, int(self._judgement.memory))
+        ours = groups.refined(self._predicted(self._state.numbers[TIME])[None], 20)[2][0]
+        steps = step - own.step[own.first[step] - len(groups.readings)]
+        self._doubts[readings.UNEXPLAINED] = 0.0
+        self._next_search, self._patience = step + self._patience * steps, 2 * self._patience
+        if (found := search(groups)).cost[0, 0] < min(ours - APART, _FITS * len(groups.readings)):
+            self._restart(found)
+
+    def _find_again(self, own: Readings, step: int) -> None:
+        """Start again, if the readings since the estimate became vague have one solution."""
+        self._doubts[readings.AWAITED] = 0.0
+        groups = self._latest(own, step, readings.AWAITED_EACH * self._model.m)
+        if not shortfall(groups)[0]:
+            best, other = (found := search(groups)).cost[0]
+            if best < min(other - _AMBIGUOUS, _FITS * len(groups.readings)):
+                self._restart(found)
+
+    def _restart(self, found: Solutions) -> None:
+        back, self._patience = np.linalg.pinv(self._motion), 1
+        P = _REACQUIRED * back @ found.covariance[0, 0] @ back.T
+        self._state.seed(self._modes, back @ found.motion[0, 0], P)
