@@ -154,7 +154,7 @@ def test_a_stream_is_answered_line_by_line(form):
         lines = [
             "time,x\n0,0\n",
             "1,2\n",
-            "oops,3\n0.5,9\n2,4\n",
+            "oops,3\n-99,9\n2,4\n",
             *(f"{k},{2 * k}\n" for k in range(3, 12)),
         ]
     else:

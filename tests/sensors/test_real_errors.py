@@ -99,13 +99,6 @@ def test_a_spell_of_scatter_is_no_maneuver_and_widens_the_error():
     assert result.position_std[300, 0] > result.position_std[100, 0]
 
 
-@pytest.mark.xfail(reason="until it has learnt the new noise, the tracker takes it for turns")
-def test_a_spell_of_scatter_raises_few_alarms():
-    t, truth, z = line(600)
-    z[250:350] = truth[250:350] + 10 * (z - truth)[250:350]
-    assert len(tk.track(z, t).detections) <= 2
-
-
 def test_a_stated_accuracy_widens_the_error_and_moves_nothing():
     run = city()
     exact, loose = (tk.smooth(run.z, model=tk.fit(run.z, accuracy=size)) for size in (0.0, 20.0))

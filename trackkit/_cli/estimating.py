@@ -9,7 +9,6 @@ from trackkit._cli.groups import EstimateOutputs, FaultFlags, PositionFlags, Wor
 from trackkit._formats.writers.files import MAPS, PAGES, TABLES
 from trackkit._models.fitted import FittedModel
 from trackkit._parallel.progress import listening
-from trackkit._recordings.recording import Recording
 from trackkit._results.estimates import NO_LEGS, NO_MAP, Estimates
 from trackkit._results.provenance import check_mappable
 
@@ -52,7 +51,8 @@ def process(
     if outputs.street_map and not channels.on_globe:
         raise TrackkitError(NO_MAP)
     if outputs.save_model:
-        _check_saveable(recording)
+        if tracks > 1:
+            raise TrackkitError(f"--save-model takes one track, and there are {tracks}")
         model = {"model": recording.fit(**model)}
     long = tracks == 1 and len(recording.tracks[0]) > _LONG
     label, total = ("Samples", len(recording.tracks[0])) if long else ("Tracks", tracks)
@@ -72,15 +72,6 @@ def process(
     if outputs.save_model and isinstance(model["model"], FittedModel):
         model["model"].save(outputs.save_model)
     _deliver(estimates, outputs)
-
-
-def _check_saveable(recording: Recording) -> None:
-    if recording.tracks[0].coordinates.channels.kind in ("polar", "readings"):
-        raise TrackkitError(
-            "--save-model cannot hold the noise of range and bearing, or of other readings"
-        )
-    if len(recording.tracks) > 1:
-        raise TrackkitError(f"--save-model takes one track, and there are {len(recording.tracks)}")
 
 
 def _deliver(estimates: Estimates, outputs: EstimateOutputs) -> None:

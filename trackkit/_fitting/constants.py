@@ -237,7 +237,6 @@ CALIBRATION_ROUNDS = 3  # The biases are fitted in one of so many rounds,
 SETTLED_BIAS = 0.1  # until no reading's correction changes by this share of its noise.
 RANGE_SCALE, SOUND_SCALE = 0.005, 0.002  # Usual errors of a scale, and of the speed of sound.
 SLOW_WAVE = 1e-6  # In s/m. A slower wave is sound, whose speed is never known exactly.
-MOST_UNRESOLVED = 14  # The directions of bias that widen the covariance, each by one more pass.
 GROUP_GAP, GROUP_GAP_QUANTILE = 10.0, 0.9  # A step so much longer than usual ends a group.
 MOST_JUMPS = 4
 JUMP_MARGIN = 10  # The readings that a jump needs on either side.

@@ -4,18 +4,21 @@ import math
 
 import numpy as np
 
-from trackkit._fitting.constants import PLAIN_FIX
+from trackkit._base.types import ArrayLike
+from trackkit._fitting.constants import GUESSED_ANGLE, PLAIN_FIX
 from trackkit._fitting.problem import Problem
 from trackkit._models.fitted import FittedModel, order_of, revised
 from trackkit._motion.maneuvers import Maneuvers
-from trackkit._sensors.roughness import noise_floor
+from trackkit._sensors.roughness import noise_floor, roughness
 
 
 def guessed_model(problem: Problem) -> FittedModel:
     """For too few samples to fit: the noise might be as large as their whole spread."""
     z, options, held, kind = problem.samples.z, problem.options, problem.held, problem.kinds[-1]
     extents = [np.ptp(seen) if len(seen := axis[~np.isnan(axis)]) else 0.0 for axis in z.T]
-    floor = PLAIN_FIX if options.is_metric else [noise_floor(axis) for axis in z.T]
+    floor: ArrayLike = PLAIN_FIX if options.is_metric else [noise_floor(axis) for axis in z.T]
+    if options.polar:
+        floor = max(PLAIN_FIX, np.radians(GUESSED_ANGLE) * np.nanmax(np.abs(z), initial=0.0))
     spread, reason = np.maximum(extents, floor), "there are too few samples to fit"
     return FittedModel(
         kind,
@@ -27,6 +30,18 @@ def guessed_model(problem: Problem) -> FittedModel:
         notes=[f"{reason}, so the noise is a guess"] * (len(held) < 2),
         reason=reason,
     )
+
+
+def unsure_model(model: FittedModel, problem: Problem) -> FittedModel:
+    """For a fit to a few samples. Those cannot tell noise from motion, and a fit that finds next to
+    no noise would claim next to no error. So the noise is at least their roughness."""
+    notes = [*model.notes, "there are too few samples for a sure fit"]
+    if "sigma" in problem.held or problem.options.R is not None:
+        return revised(model, notes=notes)
+    rough = roughness(problem.parts)
+    if model.space:
+        rough[:2] = np.sqrt(np.mean(rough[:2] ** 2))
+    return revised(model, sigma=np.maximum(model.sigma, rough), notes=notes)
 
 
 def trusting_model(model: FittedModel, problem: Problem, fault: str) -> FittedModel:

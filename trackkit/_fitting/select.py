@@ -52,7 +52,7 @@ def select_model(
         if options.gate is None and (share := _share_rejected(model, problem)) > MOST_REJECTED:
             model = fallback.trusting_model(model, problem, f"rejects {share:.0%} of the samples")
         if problem.count < FEW_SAMPLES and len(problem.held) < 2:
-            model = revised(model, notes=[*model.notes, "there are too few samples for a sure fit"])
+            model = fallback.unsure_model(model, problem)
     if options.agility is not None:
         model = with_stated(model, agility=options.agility)
     elif options.q is None and model.space and alarms:

@@ -14,6 +14,7 @@ from trackkit._base.checks import per_axis
 from trackkit._base.errors import TrackkitError, unknown
 from trackkit._base.types import ArrayLike
 from trackkit._formats.writers.files import write_text
+from trackkit._models.channels import ChannelCalibration
 from trackkit._models.kinematic import matrices
 from trackkit._models.levels import Levels
 from trackkit._models.linear import LinearModel, with_matrices
@@ -72,6 +73,8 @@ class FittedModel(LinearModel):
         Why the fit chose this model among its candidates.
     stated : tuple of str
         The parameters that the user stated, and the fit held.
+    calibration : tuple
+        For readings: the `noise`, `bias` and `scale` of each `sensor` and kind of `reading`.
     levels
         For trackkit's own use: the noise as the reweighted smoother takes it, or None.
     """
@@ -97,6 +100,7 @@ class FittedModel(LinearModel):
         reason: str = "",
         stated: Sequence[str] = (),
         levels: Levels | None = None,
+        calibration: Sequence[ChannelCalibration] = (),
     ) -> None:
         A, Qc, H, R, D = matrices(chain(axes, order_of(kind)), axes, q, sigma)
         plain = LinearModel.from_continuous(A, Qc, H, R, D, dt=dt)
@@ -110,6 +114,7 @@ class FittedModel(LinearModel):
         self.q_overall = self.q if q_overall is None else per_axis(q_overall, "q_overall", axes)
         self.space, self.notes = space, tuple(notes)
         self.reason, self.stated, self.levels = reason, tuple(stated), levels
+        self.calibration = tuple(calibration)
         self.drift = checks.positive(drift, "drift", or_zero=True)
         self.accuracy = checks.positive(accuracy, "accuracy", or_zero=True)
         if space not in (None, "plane", "globe"):
@@ -177,6 +182,7 @@ def _parameters(model: FittedModel) -> dict[str, Any]:
         "reason",
         "stated",
         "levels",
+        "calibration",
         "maneuvers",
     )
     rest = {name: getattr(model, name) for name in others}
@@ -210,6 +216,15 @@ def with_stated(model: FittedModel, **stated: Any) -> FittedModel:
     if levels and "q" in stated:
         levels = levels.with_q(float(model.q[0]), model.dt or 1.0)
     return revised(model, maneuvers=maneuvers, levels=levels)
+
+
+def calibration_of(model: object) -> dict[tuple[str, str], ChannelCalibration]:
+    """That which a fitted model keeps, by sensor and kind of reading."""
+    if not (isinstance(model, FittedModel) and model.calibration):
+        return {}
+    if "sigma" in model.stated:
+        raise TrackkitError("this model holds each sensor's noise, so sigma cannot be given too")
+    return {(each.sensor, each.reading): each for each in model.calibration}
 
 
 def estimator_of(model: LinearModel) -> str:

@@ -8,11 +8,13 @@ from pydantic import Field
 
 from trackkit._base.errors import TrackkitError
 from trackkit._formats.toml import Section, load_toml, validated
+from trackkit._models.channels import ChannelCalibration
 from trackkit._models.levels import Levels
 from trackkit._motion.maneuvers import Maneuvers
 
 # Each version only adds keys, whose defaults give an older file the meaning that it had. Version 2
-# added space, drift, accuracy, agility and notes; version 3, reason, stated and levels.
+# added space, drift, accuracy, agility and notes; version 3, reason, stated, levels and
+# calibration.
 VERSION = 3
 _Size = Annotated[float, Field(ge=0)]
 
@@ -21,6 +23,18 @@ class _Levels(Section):
     acceleration: _Size
     jerk: _Size
     report: _Size = 1.0
+
+
+class _Channel(Section):
+    sensor: str
+    reading: str
+    noise: Annotated[float, Field(gt=0, lt=1e100)]
+    bias: Annotated[float, Field(gt=-1e100, lt=1e100)] = 0.0
+    bias_std: _Size = 0.0
+    scale: Annotated[float, Field(gt=0, lt=1e100)] = 1.0
+    scale_std: _Size = 0.0
+    lasting: _Size = 0.0
+    inflation: Annotated[float, Field(ge=1)] = 1.0
 
 
 class _File(Section):
@@ -42,6 +56,7 @@ class _File(Section):
     levels: _Levels | None = None
     q_overall: list[float] | None = None
     maneuvers: dict[str, _Size] | None = None
+    calibration: list[_Channel] = Field(default_factory=list)
 
 
 def to_text(parameters: dict[str, Any]) -> str:
@@ -49,6 +64,8 @@ def to_text(parameters: dict[str, Any]) -> str:
     for table in ("levels", "maneuvers"):
         if part := parameters.pop(table, None):
             parameters[table] = {name: float(value) for name, value in vars(part).items()}
+    if channels := parameters.pop("calibration"):
+        parameters["calibration"] = list(map(vars, channels))
     return "# A model fitted by trackkit.\n" + tomli_w.dumps({"version": VERSION} | parameters)
 
 
@@ -60,4 +77,5 @@ def read_parameters(path: Path) -> dict[str, Any]:
         parameters["maneuvers"] = Maneuvers(**found)
     if parameters["levels"] is not None:
         parameters["levels"] = Levels(**parameters["levels"])
+    parameters["calibration"] = [ChannelCalibration(**each) for each in parameters["calibration"]]
     return parameters

@@ -19,6 +19,8 @@ from trackkit._formats.names import space_of
 from trackkit._ingest.columns import Channels
 from trackkit._ingest.receiver import Receiver
 from trackkit._ingest.track import Track, metadata_on_plane
+from trackkit._models.channels import ChannelCalibration
+from trackkit._models.fitted import FittedModel, calibration_of, revised
 from trackkit._models.linear import LinearModel, with_matrices
 from trackkit._recordings.estimator import Estimator, Rows, Tracked
 from trackkit._recordings.job import Job
@@ -31,6 +33,7 @@ from trackkit._tracking.run import CHUNK
 _ALTITUDE = FitOptions("cv")  # An altitude gets a fit of its own.
 # With fewer rows a feed's noise is not known: it is taken to move, and its plots as they are.
 _FEWEST_LIVE = 8
+_POLAR = "range", "bearing"
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +76,10 @@ class Fixes(Estimator[FixesFit]):
             self._spec = replace(spec, space=space, polar=channels.kind == "polar")
         elif spec.m != channels.axes:
             raise TrackkitError(f"the model has {spec.m} axes, but the track {channels.axes}")
+        kept = {each.reading: each.noise for each in calibration_of(spec).values()}
+        self._kept_noise = (kept["range"], kept["bearing"]) if kept.keys() == set(_POLAR) else None
+        # Whether a radar's plots have the noise of their own range and bearing.
+        self._own_R = isinstance(spec, FitOptions) or bool(self._kept_noise)
 
     @property
     def needs_fit(self) -> bool:
@@ -107,23 +114,30 @@ class Fixes(Estimator[FixesFit]):
         if isinstance(spec, FitOptions) and self.live and len(rows) < _FEWEST_LIVE:
             spec = replace(spec, kind=spec.kind or "cv")
         samples, R = sensor.samples(rows)
-        model = _model(_with_R(spec, R), samples, rows, self.job.blend)
+        model = _model(self._with_R(spec, R), samples, rows, self.job.blend)
         heights = _heights(rows, self.channels)
         altitude = model_from(_ALTITUDE, heights, maneuvers=self.job.blend) if heights else None
-        R = R if isinstance(spec, FitOptions) else None
+        R = R if self._own_R else None
         if R is not None:  # Each batch brings its own.
             model = with_matrices(model, R=np.median(R, axis=0))
         return FixesFit(sensor, model, altitude, len(rows), R)
 
     def model(self, track: Track, maneuvers: bool) -> LinearModel:
         rows = self.rows_of(track)
-        samples, R = self._sensor(rows).samples(rows)
-        return _model(_with_R(self._spec, R), samples, rows, maneuvers)
+        samples, R = (sensor := self._sensor(rows)).samples(rows)
+        model = _model(self._with_R(self._spec, R), samples, rows, maneuvers)
+        if not (isinstance(model, FittedModel) and sensor.polar_noise and R is not None):
+            return model
+        kept = [
+            ChannelCalibration("", *pair) for pair in zip(_POLAR, sensor.polar_noise, strict=True)
+        ]
+        stated = [name for name in model.stated if name != "sigma"]
+        return with_matrices(revised(model, calibration=kept, stated=stated), R=model.R)
 
     def smooth(self, track: Track) -> TrackEstimate:
         rows = self.rows_of(track)
         samples, R = (sensor := self._sensor(rows)).samples(rows)
-        spec, u = _with_R(self._spec, R), rows.metadata.get("acceleration")
+        spec, u = self._with_R(self._spec, R), rows.metadata.get("acceleration")
         spec = spec if u is None else driven_model(spec, samples, u, maneuvers=True)
         result, written = self._smoothed(track, samples, spec, *self.job.start, u)
         heights = _heights(rows, self.channels)
@@ -132,7 +146,7 @@ class Fixes(Estimator[FixesFit]):
 
     def tracker(self, fit: FixesFit, watched: bool, from_start: bool) -> "_Tracker":
         job = self.job if from_start else replace(self.job, start=(None, None))
-        return _Tracker(fit, job, watched, own_R=isinstance(self._spec, FitOptions))
+        return _Tracker(fit, job, watched, self._own_R)
 
     def estimate(self, track: Track, fit: FixesFit, tracked: Tracked) -> TrackEstimate:
         result, altitude = replace(tracked.result, t=track.t), tracked.altitude
@@ -167,6 +181,11 @@ class Fixes(Estimator[FixesFit]):
         result = run_smoother(samples, spec, job.smoother, *given)
         return result, job.with_forecast(result)
 
+    def _with_R(self, spec: ModelSpec, R: Array | None) -> ModelSpec:
+        if isinstance(spec, FitOptions):
+            return replace(spec, R=R)
+        return with_matrices(spec, R=R) if self._own_R and R is not None else spec
+
     @property
     def _takes_metadata(self) -> bool:
         """A model that is stated, or one that knows nothing of positions, is obeyed as it is."""
@@ -177,7 +196,9 @@ class Fixes(Estimator[FixesFit]):
     def _sensor(self, rows: Rows) -> Sensor:
         channels, spec, t = self.channels, self._spec, rows.seconds
         z, receiver, noise = rows.values[:, : channels.axes], Receiver(), None
-        if channels.kind == "polar":
+        if channels.kind == "polar" and self._kept_noise:
+            noise = self._kept_noise
+        elif channels.kind == "polar":
             noise = (0.0, 0.0) if self.live and len(rows) < _FEWEST_LIVE else polar_noise(t, z)
         if metadata := rows.metadata:
             drifts = spec.may_drift if isinstance(spec, FitOptions) else spec.sensor.faults.drift
@@ -219,10 +240,6 @@ def _model(spec: ModelSpec, samples: Samples, rows: Rows, maneuvers: bool) -> Li
     if (u := rows.metadata.get("acceleration")) is not None:
         return driven_model(spec, samples, u, maneuvers)
     return model_from(spec, samples, maneuvers)
-
-
-def _with_R(spec: ModelSpec, R: Array | None) -> ModelSpec:
-    return replace(spec, R=R) if isinstance(spec, FitOptions) else spec
 
 
 def _heights(rows: Rows, channels: Channels) -> Samples | None:

@@ -29,6 +29,11 @@ def estimate(job: Job, track: Track) -> TrackEstimate:
     return _without_idle_changes(replace(estimator.smooth(track), covariance=job.covariance))
 
 
+def followed(job: Job, track: Track) -> TrackEstimate:
+    """As if its rows had come one by one, with nothing fitted beforehand."""
+    return Follower(estimator_for(track.coordinates.channels, job, live=True)).take(track)
+
+
 def _without_idle_changes(found: TrackEstimate) -> TrackEstimate:
     """A change that lies well inside a stop is the sensor's."""
     if not (legs := found.leg_table):

@@ -10,17 +10,18 @@ from trackkit._base.samples import seconds_since
 from trackkit._base.types import Array
 from trackkit._filter.result import Result
 from trackkit._fitting.constants import FLAT
-from trackkit._fitting.readings.fit import ReadingsFit, fit_readings
+from trackkit._fitting.initial import noise_of
+from trackkit._fitting.readings.fit import ReadingsFit, fit_readings, whole_model
 from trackkit._fitting.spec import FitOptions
 from trackkit._formats.writers.tables import time_text
 from trackkit._ingest.columns import Channels
 from trackkit._ingest.sensor_rows import readings_of
 from trackkit._ingest.track import Track
+from trackkit._models.fitted import FittedModel, calibration_of, revised
 from trackkit._models.kinematic import constant_velocity
 from trackkit._models.linear import LinearModel
 from trackkit._motion.between import between
 from trackkit._recordings.estimator import Estimator, Rows, Tracked
-from trackkit._recordings.fixes import Fixes
 from trackkit._recordings.job import Job
 from trackkit._results.sensor_outputs import MIRROR, SensorOutputs
 from trackkit._results.sensor_table import SensorFindings, outlier_names
@@ -41,12 +42,15 @@ class NetworkFit:
 
 class Network(Estimator[NetworkFit]):
     longest_interval = 1024  # So a sensor whose bias jumps is named in a feed too.
-    needs_fit = True
 
     def __init__(self, channels: Channels, job: Job, live: bool = False) -> None:
         super().__init__(channels, job, live)
         assert channels.layout
         self.layout = channels.layout
+
+    @property
+    def needs_fit(self) -> bool:
+        return not calibration_of(self.job.spec)
 
     def rows_of(self, track: Track) -> Rows:
         seconds, frame = seconds_since(track.t, track.t[:1]), track.coordinates
@@ -92,11 +96,15 @@ class Network(Estimator[NetworkFit]):
             return NetworkFit(rows, None, str(error))
 
     def model(self, track: Track, maneuvers: bool) -> LinearModel:
-        """That of the positions which a radar's readings point to."""
-        names = self.layout.outputs[: self.layout.axes]
-        frame = replace(track.coordinates, channels=Channels("plain", names), metadata={})
-        positions = Track(track.id, track.t, track.z, frame)
-        return Fixes(frame.channels, self.job).model(positions, maneuvers)
+        """A radar's `sigma` is that of the positions which its plots point to, for a `Tracker`."""
+        fit = self.fit(self.rows_of(track)).fit
+        assert fit
+        model = whole_model(fit)
+        if not (
+            isinstance(model, FittedModel) and {"range", "bearing"} <= self.layout.kinds.keys()
+        ):
+            return model
+        return revised(model, sigma=noise_of(seconds_since(track.t, track.t[:1]), track.z))
 
     def smooth(self, track: Track) -> TrackEstimate:
         found = self.fit(self.rows_of(track))

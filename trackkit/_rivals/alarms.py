@@ -93,21 +93,28 @@ class Alarms:
 
     def _named(self, k: int, by_monitor: bool, told: Array) -> Array:
         """The sign of the maneuver to name in each direction."""
-        signs, rates, leaning = self._signs[k], self._rates[k], self._found.leaning[k, : self._m]
-        named, notable = signs * (signs * rates > 0), abs(rates) * self._step > _NOTABLE
+        signs, rates = self._signs[k], self._rates[k]
+        named = signs * (signs * rates > 0)
         if not by_monitor:
             return named
-        # A monitor can see a maneuver before the bank has confirmed it.
-        sure = notable & (leaning.max(axis=1) > _SURE * leaning.sum(axis=1))
-        sure &= (rates > 0) == (leaning[:, 0] > leaning[:, 1])
+        # A monitor can see a maneuver before the bank has confirmed it, or even knows its size.
+        sure = self._sure(k)
         if not (sure.any() or named.any() or told.any()):
-            sure = notable & (abs(rates) == abs(rates).max())
+            sure = (abs(rates) == abs(rates).max()) & (abs(rates) * self._step > _NOTABLE)
         return np.where(sure, np.sign(rates), named)
+
+    def _sure(self, k: int) -> Array:
+        """The directions in which the acceleration is notable, and its sign beyond much doubt."""
+        rates, leaning = self._rates[k], self._found.leaning[k, : self._m]
+        sure = (abs(rates) * self._step > _NOTABLE) & (
+            leaning.max(axis=1) > _SURE * leaning.sum(axis=1)
+        )
+        return sure & ((rates > 0) == (leaning[:, 0] > leaning[:, 1]))
 
     def _words(self, k: int, named: Array, ended: Array) -> str:
         """What the target does. A turn's rate is told only once it is beyond its error."""
         rates, words = self._rates[k], []
-        if named[ACROSS] and named[ACROSS] == self._signs[k, ACROSS]:
+        if named[ACROSS] and (named[ACROSS] == self._signs[k, ACROSS] or self._sure(k)[ACROSS]):
             words.append(turn_words(self._hand * rates[ACROSS]))
         elif named[ACROSS]:
             words.append(f"a {'left' if self._hand * named[ACROSS] > 0 else 'right'} turn")

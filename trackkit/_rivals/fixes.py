@@ -33,7 +33,7 @@ from trackkit.kernels import (
 
 _COMPILES = "the tracker"
 _VELOCITY_OUTLIERS = 0.01
-_HARD = 20.0  # In m/s²: a racing car brakes and corners at up to 2 g.
+_HARD = 40.0  # In m/s²: a racing car's 2 g, and as much again for a velocity that lags behind.
 _WITHIN_REACH = 0.01  # A factor on the chance of an outlier that such a maneuver could explain.
 # The sensor's local variance follows its innovations at this rate a fix, and faster if it drifts.
 # One fix counts for at most the next number, and the variance keeps within the last two.
@@ -184,7 +184,8 @@ def _doubt(
     numbers, prior = state.numbers, bank.outlier_prior(target, state, nis)
     if numbers[bank.STEPS] < _STARTING:
         return 0.0, (1.0, 1.0)
-    sharp = reach(_HARD, numbers[bank.UNSEEN]) ** 2 if metres else 0.0
+    sharp = reach(_HARD, numbers[bank.UNSEEN]) if metres else bank.turning_reach(target, state)
+    sharp *= sharp
     if square < sharp:
         return prior * (max(min(_WITHIN_REACH, square / sharp), wild**2) if prior < 1 else 1.0), (
             1.0,

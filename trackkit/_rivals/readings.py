@@ -202,7 +202,8 @@ def _condense(
         for j in range(first, end):
             write_jacobian(rays, given.space, j, velocity, position, work.jacobians)
         uncertainty = symmetric(motion @ (spread + vagueness) @ motion.mT)
-        judged = settings.threshold, work, first, end, position, uncertainty, turn > 0 or partial
+        bent = turn > 0 or doubts[AWAITED] != 0
+        judged = settings.threshold, work, first, end, position, uncertainty, bent
         weigh_step(rays, given.tie, given.noise, *judged)
         if not turn and widenings < _WIDENINGS and _surprises(work, first, end) > 0.5 * redundant:
             G = to_position.mT * step + to_velocity.mT

@@ -146,6 +146,7 @@ def _follow(
         own[_PEAK] = max(own[_PEAK] * math.exp(-_PEAK_FADING * beats), rate * own[_SIGN])
         calm = abs(rate) < _ENDED * own[_PEAK]
         own[_CALM] = own[_CALM] + min(beats, _CALM_STEP) if calm else 0.0
-        if own[_CALM] > _CALM_BEATS - 0.01:
+        # Had it gone on, the change in that time would have shown.
+        if own[_CALM] > _CALM_BEATS - 0.01 and own[_CALM] * own[_PEAK] > least:
             own[_SIGN] = own[_SUM] = 0.0
     return rate

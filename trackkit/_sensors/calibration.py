@@ -1,12 +1,15 @@
 """Each sensor's fitted noise and bias: reading = (1 + scale)·truth + offset + noise."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from trackkit._base.types import Array
 from trackkit._sensors.readings import Readings
+
+_MOST_UNRESOLVED = 14  # Each direction widens the covariance by one more pass of the smoother.
+_FITTED = "noise", "inflation", "offset", "scale", "offset_std", "scale_std"
 
 
 class BiasJump(NamedTuple):
@@ -33,6 +36,7 @@ class Calibration:
     offset_std: Array
     scale_std: Array
     unresolved: Array  # (K, 2, C): independent ways in which offsets and scales may still be wrong.
+    held: Array  # Whether it comes from a saved model, and is not to be fitted.
     jumps: tuple[BiasJump, ...] = ()
     advantage: float = 0.0  # Of correcting, in predicting withheld readings; in standard errors.
 
@@ -40,9 +44,21 @@ class Calibration:
     def of(noise: Array) -> "Calibration":
         C = len(noise)
         offset, scale, constant, offset_std, scale_std = np.zeros((5, C))
-        return Calibration(
-            noise, np.ones(C), offset, scale, constant, offset_std, scale_std, np.zeros((0, 2, C))
-        )
+        errors = offset_std, scale_std, np.zeros((0, 2, C))
+        return Calibration(noise, np.ones(C), offset, scale, constant, *errors, np.zeros(C, bool))
+
+    def imposed_on(self, fitted: "Calibration") -> "Calibration":
+        """The `fitted` one, but for the channels that this one holds."""
+        own: dict[str, Any] = {
+            name: np.where(self.held, getattr(self, name), getattr(fitted, name))
+            for name in _FITTED
+        }
+        unresolved = self.unresolved if self.held.all() else fitted.unresolved
+        return replace(fitted, **own, unresolved=unresolved, held=self.held)
+
+    def is_mean(self, channel: int) -> bool:
+        """Whether the channel's offset is its mean over this record, and so spans any jump."""
+        return bool(self.offset[channel] and not self.held[channel])
 
     def corrected(self, readings: Readings) -> Readings:
         value = readings.value - (self.offset + self.constant)[readings.channel]
@@ -58,3 +74,12 @@ class Calibration:
         """What each of the unresolved errors would add to the readings."""
         at = readings.channel
         return [offset[at] + scale[at] * readings.value for offset, scale in self.unresolved]
+
+
+def few(directions: Array) -> Array:
+    """Those of unresolved errors, or if they are many, sums with random signs in their place. The
+    sums have the same covariance in the mean."""
+    if len(directions) <= _MOST_UNRESOLVED:
+        return directions
+    signs = np.random.default_rng(0).choice([-1, 1], (_MOST_UNRESOLVED, len(directions)))
+    return np.tensordot(signs / np.sqrt(_MOST_UNRESOLVED), directions, 1)

@@ -4,6 +4,7 @@ import itertools
 import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from trackkit._base.samples import typical_step
 from trackkit._base.types import Array
 from trackkit._filter.result import Result
 from trackkit._fitting.spec import FitOptions
+from trackkit._formats.building import frame_of
 from trackkit._ingest.track import Track
 from trackkit._models import kinematic
 from trackkit._models.linear import LinearModel, altered
@@ -20,7 +22,8 @@ from trackkit._monitoring.choice import make_monitor, resolve_monitor
 from trackkit._monitoring.thresholds.search import find_threshold
 from trackkit._plugins.options import parse_options
 from trackkit._recordings.job import Job
-from trackkit._recordings.pipeline import estimate
+from trackkit._recordings.pipeline import estimate, followed
+from trackkit._recordings.read import read
 from trackkit._recordings.readings import Network
 from trackkit._sensors.readings import Readings
 from trackkit._smoothing.smooth import make_smoother, smooth
@@ -78,6 +81,9 @@ class Entrant:
             smoother = make_smoother(self.spec.smoother, **self.options)
             return lambda run: smooth(**arguments(run), method=smoother)
         monitor = resolve_monitor(self.spec.monitor, self.options)
+        if self.spec.follow:
+            job = Job(spec=self.model or FitOptions(), monitor=monitor, blend=self.spec.blend)
+            return partial(_followed_fixes, job)
         return lambda run: track(**arguments(run), monitor=monitor, blend=self.spec.blend)
 
     def _of_readings(self, world: World) -> Estimator:
@@ -100,10 +106,22 @@ class Entrant:
             monitor=None if smoothing else resolve_monitor(self.spec.monitor, self.options),
             blend=self.spec.blend,
         )
-        return lambda run: estimate(job, _track_of(world, run, bool(self.model))).result
+        estimator = followed if self.spec.follow else estimate
+        return lambda run: estimator(job, _track_of(world, run, bool(self.model))).result
 
     def with_options(self, **options: object) -> "Entrant":
         return replace(self, options=self.options | options)
+
+
+def _followed_fixes(job: Job, run: Realisation) -> Result:
+    """As a feed, which has a radar's own ranges and bearings, and is not told their noise."""
+    if run.plots is None:
+        return followed(job, read(run.to_frame(), time="time", columns=run.names).tracks[0]).result
+    table = frame_of(
+        {"time": run.t, "range": run.plots.values[:, 0], "bearing": run.plots.values[:, 1] % 360}
+    )
+    result = followed(job, read(table).tracks[0]).result
+    return replace(result, x=result.x + run.plots.origin @ np.linalg.pinv(result.model.H).T)
 
 
 def _track_of(world: World, run: Realisation, stated: bool) -> Track:

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from trackkit._base.errors import unknown
 from trackkit._formats.toml import Section, load_toml, validated
 
-VERSION = 2  # It only adds keys to version 1.
+VERSION = 3  # Each version only adds keys. Version 3 added a contender's `follow`.
 _MOST_SAMPLES = 10_000_000
 
 Positive = Annotated[float, Field(gt=0, lt=1e100)]
@@ -142,13 +142,14 @@ class Contender(Section):
     monitor: str = "willsky-jones"
     smoother: str = "jumps"
     blend: bool = False
+    follow: bool = False
     model: Model | None = None
     options: dict[str, Any] = {}
 
     @model_validator(mode="after")
     def _nothing_ignored(self) -> Self:
         keys = {
-            "track": {"monitor", "blend", "model"},
+            "track": {"monitor", "blend", "follow", "model"},
             "smooth": {"smoother", "model"},
         }
         if (

@@ -1,6 +1,7 @@
 """A scenario's truth, and one noisy realisation of it at a time."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -15,6 +16,13 @@ from trackkit._sensors.polar import from_polar
 from trackkit.evaluation._legs import follow_legs
 from trackkit.evaluation._scenario import Leg, Scenario, Sensor, Truth
 from trackkit.evaluation._stations import Stations
+
+
+class Plots(NamedTuple):
+    """A radar's ranges and bearings (N, 2), and where it stands."""
+
+    values: Array
+    origin: Array
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,6 +55,7 @@ class Realisation:
     steady: Array
     names: list[str]
     readings: pl.DataFrame | None = None
+    plots: Plots | None = None  # For trackkit's own use.
 
     def to_frame(self) -> pl.DataFrame:
         """The times and measurements, as a table that `trackkit track` reads."""
@@ -107,8 +116,8 @@ class World:
         bias = bias + _correlated_errors(
             self.sensor, t, self.axes, np.random.default_rng([seed, run, 1])
         )
-        z, R = _sense(self.sensor, truth + bias, rng)
-        return Realisation(t, z, R, not self.sensor.sigma, truth, changes, steady, names)
+        z, R, plots = _sense(self.sensor, truth + bias, rng)
+        return Realisation(t, z, R, bool(plots), truth, changes, steady, names, plots=plots)
 
     def without_changes(self, samples: int) -> "World":
         """The same sensor on a target that keeps its first velocity for `samples` samples."""
@@ -143,8 +152,8 @@ def _correlated_errors(sensor: Sensor, t: Array, axes: int, rng: np.random.Gener
     return errors
 
 
-def _sense(sensor: Sensor, x: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-    noise = np.asarray(rng.standard_normal(x.shape))
+def _sense(sensor: Sensor, x: Array, rng: np.random.Generator) -> tuple[Array, Array, Plots | None]:
+    noise, plots = np.asarray(rng.standard_normal(x.shape)), None
     noise[rng.random(len(x)) < sensor.outliers] *= sensor.outlier_size
     if sensor.sigma:
         z = x + noise * sensor.sigma
@@ -159,7 +168,9 @@ def _sense(sensor: Sensor, x: Array, rng: np.random.Generator) -> tuple[Array, A
         east, north = (x - origin).T
         polar = np.c_[np.hypot(east, north), np.degrees(np.arctan2(east, north))] + noise * sigmas
         z, R = from_polar(polar, *sigmas)
-        z += origin
+        z, plots = z + origin, Plots(polar, origin)
     lost = rng.random(len(x)) < sensor.dropouts
     z[1:][lost[1:]] = np.nan
-    return z, R
+    if plots:
+        plots.values[np.isnan(z)] = np.nan
+    return z, R, plots

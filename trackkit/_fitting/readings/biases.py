@@ -18,14 +18,13 @@ from trackkit._fitting.constants import (
     BIAS_PARTS,
     FAULT_PRICE,
     MOST_FAULTS,
-    MOST_UNRESOLVED,
     PROMISING,
 )
 from trackkit._fitting.readings import components
 from trackkit._fitting.readings.components import Posterior
 from trackkit._fitting.readings.errors import Errors
 from trackkit._fitting.withheld import in_standard_errors
-from trackkit._sensors.calibration import Calibration
+from trackkit._sensors.calibration import Calibration, few
 from trackkit._sensors.geometry import RESIDUAL
 from trackkit._sensors.readings import Readings, groups_of
 from trackkit._sensors.weighing import centre_groups, sums_of
@@ -140,13 +139,5 @@ def _corrected(calibration: Calibration, errors: Errors, found: Posterior, on: b
         scale=scale,
         offset_std=stds[0],
         scale_std=stds[1],
-        unresolved=_few(np.concatenate([unresolved, rest])),
+        unresolved=few(np.concatenate([unresolved, rest])),
     )
-
-
-def _few(directions: Array) -> Array:
-    """Sums of them with random signs, which have the same covariance in the mean."""
-    if len(directions) <= MOST_UNRESOLVED:
-        return directions
-    signs = np.random.default_rng(0).choice([-1, 1], (MOST_UNRESOLVED, len(directions)))
-    return np.tensordot(signs / np.sqrt(MOST_UNRESOLVED), directions, 1)

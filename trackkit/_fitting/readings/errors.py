@@ -45,7 +45,7 @@ class Errors(NamedTuple):
 
         d = gradient.shape[1]
         C, seen = len(noise), np.bincount(readings.channel, minlength=len(noise))
-        count = min(np.count_nonzero(seen), MOST_ERROR_TERMS // FEWEST_TERMS_EACH)
+        count = min(int(np.count_nonzero(seen)), MOST_ERROR_TERMS // FEWEST_TERMS_EACH)
         channels = np.argsort(-seen, kind="stable")[:count]
         waves, spectra = _waves(readings.t, places, MOST_ERROR_TERMS // count - d)
         # A sensor that is not where it is said to be errs by its gradient along the misplacement.

@@ -22,10 +22,11 @@ from trackkit._fitting.constants import (
 )
 from trackkit._fitting.readings.cautions import cautions_of
 from trackkit._fitting.readings.iterated import IteratedSmoother
+from trackkit._fitting.readings.kept import from_kept, to_keep
 from trackkit._fitting.readings.rounds import Rounds, usual_error
 from trackkit._fitting.spec import FitOptions, ModelSpec
 from trackkit._fitting.white.maneuvers import fit_maneuvers
-from trackkit._models.fitted import FittedModel, revised, unwatched, with_stated
+from trackkit._models.fitted import FittedModel, calibration_of, revised, unwatched, with_stated
 from trackkit._models.linear import LinearModel, altered, per_sample, trusting, with_matrices
 from trackkit._motion.maneuvers import Maneuvers
 from trackkit._motion.motion import Prior
@@ -96,7 +97,7 @@ def fit_readings(
         stated = _final_model(spec, model, 1.0, np.ones(1))
         return ReadingsFit(readings, stated, Calibration.of(noise), given, judgement, options)
     rounds = Rounds(readings, model, options.q is None, obeyed, threshold)
-    path = rounds.settled(given)
+    path = rounds.settled(given, from_kept(readings, calibration_of(spec)))
     found = ReadingsFit(
         readings,
         _final_model(spec, model, usual_error(path), path.q),
@@ -134,6 +135,15 @@ def with_maneuvers(fit: ReadingsFit) -> LinearModel:
     if isinstance(model, FittedModel) and fit.options.agility:
         return with_stated(model, agility=fit.options.agility)
     return model
+
+
+def whole_model(fit: ReadingsFit) -> LinearModel:
+    """For any estimator, and with the sensors' calibration."""
+    model = with_maneuvers(fit)
+    if not isinstance(model, FittedModel):
+        return model
+    kept = to_keep(fit.readings, fit.calibration)
+    return revised(model, maneuvers=model.motion.maneuvers, calibration=kept)
 
 
 def _with_agility(fit: ReadingsFit) -> ReadingsFit:
@@ -178,11 +188,13 @@ def _unit_model(readings: Readings, spec: ModelSpec) -> LinearModel:
 
 
 def _final_model(spec: ModelSpec, unit: LinearModel, error: float, q: Array) -> LinearModel:
-    if isinstance(spec, LinearModel):
-        return altered(with_matrices(trusting(spec), R=error**2 * unit.R), dt=unit.dt)
-    assert isinstance(unit, FittedModel)
+    if isinstance(spec, FittedModel) and spec.calibration:
+        q = spec.q_overall + 1e-300
     # Maneuvers are taken to be in proportion to each axis's noise.
     sigma = error * np.clip(np.sqrt(q / q[0]), LEAST_AXIS_SIGMA, 1.0)
+    if isinstance(spec, LinearModel):
+        return altered(with_matrices(trusting(spec), R=sigma**2 * unit.R), dt=unit.dt)
+    assert isinstance(unit, FittedModel)
     reason = (
         "readings have one candidate: a steady process noise, and a calibration for each sensor"
     )

@@ -178,11 +178,10 @@ class IteratedSmoother:
         return studentised(self.jacobians[:, RESIDUAL], fitted, self.weight, self.variance)
 
     def fit_noise(self, least: Array, correlated: bool) -> None:
-        self.calibration = with_noise(self.calibration, self.readings, *self.errors(), least)[0]
+        found = with_noise(self.calibration, self.readings, *self.errors(), least)[0]
         if correlated:
-            self.calibration = with_correlation(
-                self.calibration, self.readings, self.jacobians[:, RESIDUAL]
-            )
+            found = with_correlation(found, self.readings, self.jacobians[:, RESIDUAL])
+        self.calibration = self.calibration.imposed_on(found)
         self.weigh()
 
     def fit_q(self, least: float) -> None:
@@ -209,6 +208,8 @@ class IteratedSmoother:
 
     def fit_biases(self) -> None:
         """From groups of steps that are just long enough to hold a reading of each sensor."""
+        if self.calibration.held.all():
+            return
         readings, d = self.readings, self.readings.space.axes
         free = np.r_[np.arange(d * readings.has_doppler), 3 + np.arange(d)]
         steps, channels = len(readings.first) - 1, len(np.unique(readings.channel))
@@ -226,9 +227,8 @@ class IteratedSmoother:
         first = np.r_[0, np.flatnonzero(np.diff(group[rows])) + 1, len(rows)]
         jacobians = part.jacobians(self.motions, readings.step[rows])
         given = part, jacobians, self.weight[rows], ties_of(part), first, free
-        self.calibration = with_biases(
-            self.calibration, *given, self.motions[readings.step[rows], POSITION]
-        )
+        found = with_biases(self.calibration, *given, self.motions[readings.step[rows], POSITION])
+        self.calibration = self.calibration.imposed_on(found)
         self.weigh()
 
     def fit_constants(self) -> None:
@@ -239,7 +239,7 @@ class IteratedSmoother:
         shares = []
         for jump in found.jumps:  # A channel's fitted offset is its mean bias over the record.
             own, after = readings.channel == jump.channel, jump.covers(readings)
-            shares.append(after[own].mean() * bool(found.offset[jump.channel]))
+            shares.append(after[own].mean() * found.is_mean(jump.channel))
             shifts.append(after - shares[-1] * own)
         if not shifts:
             return

@@ -52,7 +52,7 @@ from trackkit._fitting.readings.acquisition import (
 from trackkit._fitting.readings.iterated import IteratedSmoother
 from trackkit._models.linear import LinearModel
 from trackkit._motion.motion import Prior
-from trackkit._sensors.calibration import BiasJump
+from trackkit._sensors.calibration import BiasJump, Calibration
 from trackkit._sensors.geometry import POSITION, RESIDUAL, VELOCITY
 from trackkit._sensors.kinds import sees_velocity
 from trackkit._sensors.observability import (
@@ -85,10 +85,11 @@ class Rounds:
         self._observer = steady_observer(readings)
         self.mirror: tuple[Array, Array] | None = None
 
-    def settled(self, given: Prior | None) -> IteratedSmoother:
+    def settled(self, given: Prior | None, kept: Calibration) -> IteratedSmoother:
+        """From the start that is `given`, if any, and with the channels that `kept` holds."""
         part = head(self._readings, MOST_READINGS)
         calibration, self._least = first_noise(part)
-        start = acquire(part, self._model, calibration, self._free, given)
+        start = acquire(part, self._model, kept.imposed_on(calibration), self._free, given)
         self._given = given or (None if self._observer is None else self._held(start.prior))
         q = np.full(self._model.m if self._free else 1, start.q)
         path = self._path(part, start._replace(prior=self._given or start.prior), q)
@@ -219,7 +220,7 @@ class Rounds:
             return None
         jump, other, offset = best[2], copy.copy(path), found.offset.copy()
         share = jump.covers(readings).sum() / np.sum(readings.channel == jump.channel)
-        offset[jump.channel] -= jump.size * share * bool(offset[jump.channel])
+        offset[jump.channel] -= jump.size * share * found.is_mean(jump.channel)
         other.calibration = replace(found, offset=offset, jumps=(*found.jumps, jump))
         other.weigh()
         for rounds in (0, JUMP_ROUNDS):
