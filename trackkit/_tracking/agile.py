@@ -12,6 +12,7 @@ predicted better. With `blend`, the beam takes the filter's place in that.
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -21,11 +22,12 @@ from trackkit._blending.blender import Blender
 from trackkit._filter.result import Result, joined, shifted
 from trackkit._filter.screening import maps_of
 from trackkit._filter.tape import Inputs, inputs_for
-from trackkit._models.linear import LinearModel, carrying, trusting
+from trackkit._models.linear import LinearModel, altered, carrying, trusting
 from trackkit._monitoring import supervision
 from trackkit._monitoring.contract import Monitor
 from trackkit._monitoring.loop import Loop
 from trackkit._monitoring.thresholds import threshold_of
+from trackkit._motion.continuous import Continuous
 from trackkit._motion.motion import Prior
 from trackkit._parallel.progress import finished
 from trackkit._rivals import trace
@@ -66,8 +68,9 @@ class AgileRun:
         compass = np.eye(2) if compass is None else compass
         self._alarms = Alarms(regimes, self._embedding, compass, rivals.step)
         start = quiet.motion.prior(prior.x, None if prior.B is not None else prior.P)
+        threshold = partial(_threshold_under_drift, model.sensor.faults.drift)
         self.loop = Loop(
-            quiet, monitor, update, start, capacity, threshold_of, compass, rivals=self._alarms
+            quiet, monitor, update, start, capacity, threshold, compass, rivals=self._alarms
         )
         self._blender = Blender(trusting(model), wait=STARTING) if blend else None
         self._arbiter, self._finish = Arbiter(m), Finish.of(model)
@@ -167,6 +170,16 @@ class AgileRun:
             / np.minimum(found.numbers[:, trace.LOCAL_VARIANCE], 1).clip(1e-3)[:, None, None]
         )
         return Inputs(inputs.t, z, F, inputs.Q + E @ Q @ E.T, inputs.H, R, inputs.push)
+
+
+def _threshold_under_drift(drift: float, monitor: Monitor, model: LinearModel) -> float:
+    """`drift` is the sensor's in a step, as a share of R. The innovations are white with or without
+    it, but a monitor may look at the fixes themselves."""
+    if drift and not monitor.degrees and (dynamics := model.motion.continuous):
+        step = model.at()
+        Qc = dynamics.Qc + step.H.T @ step.R @ step.H * (drift / (model.dt or 1.0))
+        model = altered(model, motion=model.motion.following(Continuous(dynamics.A, Qc)))
+    return threshold_of(monitor, model)
 
 
 def _maneuver(found: Trace, m: int) -> Array:
