@@ -18,6 +18,8 @@ class Reports:
     velocity_std: Array | None = None
     H: Array | None = None  # (N, m, n), for fixes that stand for readings.
     R: Array | None = None  # (N, m, m), in place of the model's.
+    ellipse: Array | None = None  # (N, 2, 2): the shape of R, where that is round in the model.
+    noise: Array | None = None  # The scatter's standard deviation, where it is taken as reported.
 
     def __getitem__(self, rows: Array | slice) -> "Reports":
         return Reports(*(a if a is None else a[rows] for a in self._arrays()))
@@ -38,8 +40,17 @@ class Reports:
         return [getattr(self, field.name) for field in fields(self)]
 
     def scaled(self, R: Array) -> Array:
-        """The stack of R, times each sample's own factor."""
+        """The stack of R, with each sample's own factor and shape."""
+        if self.ellipse is not None:
+            shape = np.where(np.isnan(self.ellipse), np.eye(2), self.ellipse)
+            R = shape * (np.trace(R, axis1=-2, axis2=-1) / 2)[..., None, None]
         return R if self.scatter is None else R * np.nan_to_num(self.scatter, nan=1)[:, None, None]
+
+    def informed(self, seen: Array) -> Array:
+        """The rows with a fix, and later ones with only a velocity, as in a tunnel."""
+        if self.velocity is None:
+            return seen
+        return seen | (~np.isnan(self.velocity[:, 0]) & (np.cumsum(seen) > 0))
 
     def disowned(self, z: Array) -> Array:
         """The fixes that the receiver itself gives next to no weight."""

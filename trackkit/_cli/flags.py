@@ -84,6 +84,9 @@ Sensor = Annotated[
 Sensors = Annotated[
     Path | None, _in("Sensors", "A table of each sensor and its place.", metavar="FILE")
 ]
+BearingFrom = Annotated[
+    str, _in("Sensors", "north, clockwise, as by default; or x, anticlockwise.", metavar="AXIS")
+]
 Height = Annotated[float | None, _in("Sensors", "The target's z, if known.", metavar="METRES")]
 WaveSpeed = Annotated[
     str | None,

@@ -96,6 +96,7 @@ class SensorFlags(TrackFlags):
     wave_speed: flags.WaveSpeed = None
     carrier: flags.Carrier = None
     sensor: flags.Sensor = None
+    bearing_from: flags.BearingFrom = "north"
 
     def options(self) -> "ReadOptions":
         place: Any = tuple(flags.numbers(self.sensor, "--sensor") or ()) if self.sensor else None
@@ -106,6 +107,7 @@ class SensorFlags(TrackFlags):
             wave_speed=self.wave_speed,
             carrier=self.carrier,
             sensor=place,
+            bearing_from=self.bearing_from,
         )
 
 

@@ -165,11 +165,12 @@ class ReweightedSmoother:
 
     def run(self, passes: int = PASSES) -> Self:
         self._allow_for_jumps()
+        reshapes = not self.setting.steady and self.reports.ellipse is None
         for count in range(passes):
             if count:
                 self._reweigh_leaps()
                 self._reweigh(locally=count > _FIRST_PASSES)
-            if count > _FIRST_PASSES and count % 3 == 0 and not self.setting.steady:
+            if count > _FIRST_PASSES and count % 3 == 0 and reshapes:
                 self._reshape()
             if count == passes - 1:
                 self._find_rest()

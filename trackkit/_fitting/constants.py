@@ -137,6 +137,10 @@ TIMED_FREEDOM = 0.1  # Timing that takes fewer degrees of freedom a sample is no
 # Motion that is too quick for its fixes passes for noise. So one candidate has a sensor with this
 # share of the scatter, and a drift with this share of that variance.
 PRECISE_SCATTER, PRECISE_DRIFT = 0.1, 0.1
+# Where the fixes are far apart, another has this share of the scatter, and true time stamps.
+TRUSTED_SCATTER = 0.01
+EXACT_NOISE = 1e-4  # Of a step: what is assumed of fixes that show no noise at all.
+REPORTED_DRIFT = 0.01  # In sigmas, where the scatter is as reported: next to none.
 # In decades about hindsight's process noise. A filter needs more, as it cannot see turns coming.
 FILTER_Q_GRID = -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0
 GATES = 60.0, 600.0, 6000.0, math.inf  # The first is taken that rejects at most this share
@@ -159,9 +163,7 @@ VEHICLE = {
 
 AGILITY_GUESS = 0.8  # Of the acceleration that would account for the overall process noise,
 LEAST_AGILITY = 0.1  # and at least this, in sigmas over the squared step.
-READINGS_QUIET = (
-    0.1  # The share of a fit of readings' process noise that is left between maneuvers.
-)
+READINGS_QUIET = 0.1  # Of a fit of readings' process noise: what is left between maneuvers.
 
 # --- Readings: the start.
 
@@ -169,6 +171,8 @@ FIRST_READINGS, FIRST_STEPS = 40, 6  # The first noise is fitted on whichever is
 GUESSED_ANGLE = 1.0  # In degrees, and for lengths and other kinds a share of the scene or spread.
 GUESSED_LENGTH, GUESSED_OTHER = 0.01, 0.03
 LEAST_NOISE = 1e-5  # Of that guess. Exact readings would make the information singular.
+# Of the noise that no smooth motion explains: the least that a lone sensor has.
+UNSMOOTH_SHARE = 0.9
 FEWEST_FOR_ROUGHNESS = 8
 FIRST_SPAN, SPAN_GROWTH, LONGEST_SPAN = 12, 4, 20_000  # Readings that a straight line is fitted to.
 TRIAL_READINGS, PLUGIN_TRIAL_READINGS = 2000, 150  # Starts are tried on so many; plugins are slow.
@@ -245,3 +249,12 @@ JUMP_FIRST_SIGMAS = 1.5  # A smaller first size is not tried.
 JUMP_SIGMAS, JUMP_STANDARD_ERRORS = 3.0, 8.0  # A jump must reach both, as it is the best of many;
 JUMP_FIRST_SHARE = 0.4  # and this share of them before the noise is fitted again.
 JUMP_PRICE = 25.0  # In −2 log L: for its size, and for the choice of its sensor and time.
+
+# --- Readings: a fit that cannot be true.
+
+ABSURD_SCALE, ABSURD_ANGLE = 0.2, 10.0  # No instrument is so far out; the second in degrees.
+ABSURD_NOISE = 10.0  # Over a channel's own scatter. Multipath indoors reaches about half of it.
+ABSURD_OUTLIERS = 0.4
+UNSET_CLOCK = 10.0  # A bias of arrivals, in their noise.
+DIAGNOSED_READINGS, MOST_SWAPPED = 48, 10  # The first readings, and the sensors, that are tried.
+MENDED = 0.5  # A mistake is named if undoing it leaves less than this share of their cost.

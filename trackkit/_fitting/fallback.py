@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
-from trackkit._base.types import ArrayLike
-from trackkit._fitting.constants import GUESSED_ANGLE, PLAIN_FIX
+from trackkit._base.types import Array, ArrayLike
+from trackkit._fitting.constants import EXACT_NOISE, GUESSED_ANGLE, PLAIN_FIX
 from trackkit._fitting.problem import Problem
+from trackkit._fitting.white.maneuvers import fit_maneuvers
+from trackkit._fitting.white.noise import least_gate
 from trackkit._models.fitted import FittedModel, order_of, revised
 from trackkit._motion.maneuvers import Maneuvers
 from trackkit._sensors.roughness import noise_floor, roughness
@@ -44,12 +46,38 @@ def unsure_model(model: FittedModel, problem: Problem) -> FittedModel:
     return revised(model, sigma=np.maximum(model.sigma, rough), notes=notes)
 
 
+def exact_model(problem: Problem, maneuvers: bool) -> FittedModel:
+    """For a position with no noise. A robust fit would take each corner for the sensor's fault."""
+    options, dt = problem.options, problem.dt
+    sigma = EXACT_NOISE * math.sqrt(_mean_squares(problem, 1).sum())
+    q = (_mean_squares(problem, 2).mean() + sigma**2) / dt**3
+    model = FittedModel(
+        "cv",
+        problem.axes,
+        sigma=sigma,
+        q=q,
+        dt=dt,
+        jitter=options.jitter or 0.0,
+        gate=least_gate(problem.axes) if options.gate is None else options.gate,
+        space=options.space or "plane",
+        reason="the fixes have no noise",
+    )
+    if not maneuvers:
+        return model
+    found, _ = fit_maneuvers(model, problem.parts, dt, q, {"noise", "jitter"}, model.jitter)
+    return revised(model, maneuvers=found)
+
+
+def _mean_squares(problem: Problem, order: int) -> Array:
+    """Of each axis's differences of this order."""
+    steps = np.concatenate([np.diff(z, order, axis=0) for _, z in problem.parts])
+    return (np.nan_to_num(steps) ** 2).sum(axis=0) / max(len(steps), 1)
+
+
 def trusting_model(model: FittedModel, problem: Problem, fault: str) -> FittedModel:
     """One that follows every sample, in place of a fitted `model` with this `fault`."""
     order, options = order_of(model.kind), problem.options
-    steps = np.concatenate([np.diff(z, order, axis=0) for _, z in problem.parts])
-    squares = np.nan_to_num(steps) ** 2 if len(steps) else np.zeros((1, model.axes))
-    q = (squares.mean(axis=0) + model.sigma**2) / problem.dt ** (2 * order - 1)
+    q = (_mean_squares(problem, order) + model.sigma**2) / problem.dt ** (2 * order - 1)
     reason = f"the fitted model {fault}, so a plain one that follows every fix is used"
     return revised(
         model,

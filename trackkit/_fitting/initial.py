@@ -28,10 +28,14 @@ DIFFUSE_STARTS: Starts = ((None, None),) * STRETCHES
 
 
 def stretch_rows(
-    samples: Samples, count: int = STRETCHES, length: int = STRETCH_LENGTH
+    samples: Samples, count: int = STRETCHES, length: int = STRETCH_LENGTH, velocities: bool = False
 ) -> list[Array]:
-    """Stretches spread evenly through the record, without its empty rows."""
-    rows = np.flatnonzero(any_in_row(~np.isnan(samples.z)))
+    """Stretches spread evenly through the record, without its empty rows.
+
+    With `velocities`, a row after the first fix that has only a reported velocity is not empty.
+    """
+    seen = any_in_row(~np.isnan(samples.z))
+    rows = np.flatnonzero(samples.reports.informed(seen) if velocities else seen)
     if len(rows) <= count * length:
         return [rows] if len(rows) else []
     starts = np.linspace(0, len(rows) - length, count).astype(int)

@@ -13,7 +13,7 @@ from trackkit._fitting import initial
 from trackkit._fitting.constants import ALIKE_NOISE
 from trackkit._fitting.spec import FitOptions
 from trackkit._models.fitted import order_of
-from trackkit._sensors.roughness import Parts, roughness
+from trackkit._sensors.roughness import Parts, is_exact, roughness
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -76,3 +76,8 @@ class Problem:
         noise = roughness(self.parts)[:2]
         named = self.options.space or self.options.drift
         return bool(named or noise.max() < ALIKE_NOISE * noise.min())
+
+    @property
+    def is_exact(self) -> bool:
+        """As a simulation's or a planner's path is."""
+        return all(is_exact(t, z) for t, z in self.parts)

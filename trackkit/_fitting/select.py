@@ -32,6 +32,7 @@ from trackkit._fitting.spec import FitOptions
 from trackkit._fitting.white.candidates import ManeuverCandidate, white_model
 from trackkit._fitting.withheld import Candidate, Score, advantage, distance, surprise
 from trackkit._models.fitted import FittedModel, revised, unwatched, with_stated
+from trackkit._motion.limits import EVERYDAY, reach
 from trackkit._sensors.drift import OFFSET_STEPS, RECEIVER_OFFSET
 from trackkit._sensors.outliers import OUTLIER
 
@@ -69,9 +70,15 @@ def _best(problem: Problem, maneuvers: bool) -> FittedModel:
     if len(problem.kinds) > 1 and white_model(problem, False).kind != "cv":
         return white_model(problem, maneuvers)  # Columns with no names and no momentum are levels.
 
+    if not options.drift and options.sigma is None and problem.is_exact:
+        return fallback.exact_model(problem, maneuvers)
+
     sensors, reasons = Sensors(problem), list[str]()
     if options.drift:
         return revised(sensors.drifting.model(), reason="the drift is stated")
+    if problem.samples.reports.noise is not None and options.sigma is None:
+        reason = "the fixes are too far apart to show their noise, so it is as they report it"
+        return revised(sensors.drifting.model(), reason=reason)
     if not sensors.folds:  # A satellite receiver's error is known to last, and no other's.
         model = (
             sensors.drifting.model()
@@ -89,9 +96,12 @@ def _best(problem: Problem, maneuvers: bool) -> FittedModel:
     elif not _wins(best, sensors.white, reasons, surprise, distance):
         best = sensors.white
     if options.sigma is None:
-        # Between sparse fixes, a detour is far likelier than a poor receiver.
-        simpler, richer = (sensors.precise(), best) if sparse else (best, sensors.precise())
-        best = richer if _wins(richer, simpler, reasons, surprise) else simpler
+        everyday = reach(EVERYDAY, problem.dt) * (options.space == "globe")
+        # Where everyday motion could make the fixes so rough, that is likelier than a poor sensor.
+        if sparse or everyday**2 > sensors.drifting.scatter:
+            best = best if _wins(best, trusted := sensors.trusted(), reasons, distance) else trusted
+        elif _wins(precise := sensors.precise(), best, reasons, surprise):
+            best = precise
     if best is not sensors.white:
         return revised(best.model(), reason="; ".join(reasons))
 
@@ -134,6 +144,9 @@ def _unseen_offset(model: FittedModel, problem: Problem) -> float:
     options = problem.options
     if options.accuracy is not None:
         return options.accuracy
-    unknown = options.R is None and problem.samples.reports.offset is None
+    reports = problem.samples.reports
+    if reports.noise is not None:
+        return RECEIVER_OFFSET
+    unknown = options.R is None and reports.offset is None
     receiver = RECEIVER_OFFSET * (options.space == "globe" and unknown)
     return math.sqrt(OFFSET_STEPS * model.drift**2 + receiver**2)

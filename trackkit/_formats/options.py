@@ -49,6 +49,7 @@ class ReadOptions:
     epoch: str | None = None
     keep: bool = False
     acceleration: tuple[str, ...] = ()
+    bearing_from: str = "north"
 
     def __post_init__(self) -> None:
         if self.sample_rate is not None:
@@ -59,6 +60,8 @@ class ReadOptions:
             checks.positive(self.carrier, "carrier")
         if self.time_unit not in (None, *SECONDS_PER, "mjd"):
             raise unknown("time unit", self.time_unit, [*SECONDS_PER, "mjd"])
+        if self.bearing_from not in ("north", "x"):
+            raise unknown("origin of bearings", self.bearing_from, ["north", "x"])
         if self.date_order not in (None, "dmy", "mdy", "ymd"):
             raise unknown("date order", self.date_order, ["dmy", "mdy", "ymd"])
         if self.sensor and not (

@@ -15,6 +15,8 @@ from trackkit._formats.table import Table
 from trackkit._formats.times.columns import Times, unit_of_time
 from trackkit._ingest import columns
 from trackkit._ingest.plan import Plan
+from trackkit._sensors.polar import from_polar
+from trackkit._sensors.roughness import hops
 
 _ROWS, _FEWEST = 5000, 8
 _METRES_A_DEGREE = 111_195.0
@@ -25,9 +27,10 @@ _CODES = (-127, -128, -99, -99.9, -99.99, -999, -999.9, -999.25, -9999, -99999, 
 def input_warnings(
     table: Table, plan: Plan, times: Times, values: Array, options: ReadOptions
 ) -> list[str]:
+    found = list(_radians(table, plan))
     if plan.channels.layout:
-        return []
-    found = list(_codes(plan, values))
+        return found
+    found += _codes(plan, values)
     rows = np.flatnonzero(~np.isnan(times.t[:_ROWS]) & ~np.isnan(values[:_ROWS]).any(axis=1))
     if len(rows) < _FEWEST:
         return found
@@ -37,12 +40,27 @@ def input_warnings(
     if plan.channels.kind == "geographic":
         east = np.unwrap(z[:, 1], period=360) * np.cos(np.radians(np.median(z[:, 0])))
         z = _METRES_A_DEGREE * np.c_[east, z[:, 0]]
+    if plan.channels.kind == "polar":
+        z = from_polar(z, 0.0, 0.0)[0]
     mixed = [] if options.id else list(_targets(first, plan, ids, t, z))
     if plan.channels.kind == "geographic" and plan.time and not mixed:
         found += _speed(first, plan, ids, t, z, options, times.t.dtype.kind == "M")
     if plan.channels.kind == "plain":
         found += _columns(plan, z, _steps(z, ids, t), options)
     return found + mixed
+
+
+def _radians(table: Table, plan: Plan) -> Iterator[str]:
+    channels = plan.channels
+    name = channels.layout.columns.get("bearing") if channels.layout else None
+    if (name := channels.names[1] if channels.kind == "polar" else name) and not table.unit(name):
+        values = replace(table, notes=[]).numbers(name)
+        values = np.abs(values[~np.isnan(values)])
+        if len(values) >= _FEWEST and 0 < values.max() < 6.2832:
+            yield (
+                f"every {name} is within ±2π, and is taken as degrees; for radians, "
+                f"give --unit {name}=rad"
+            )
 
 
 def _steps(z: Array, groups: Array, t: Array) -> Array:
@@ -68,11 +86,7 @@ def _targets(table: Table, plan: Plan, ids: Array, t: Array, z: Array) -> Iterat
             if (apart and not table.holds_numbers(name)) or 5 * np.quantile(within, 0.7) < hop:
                 yield f"it seems to hold several series; if {name!r} parts them, give it to --id"
                 return
-    order = np.lexsort([t, ids])
-    back = np.min(
-        [np.linalg.norm(z[order[4:]] - z[order[4 - k : -k]], axis=1) for k in (2, 3, 4)], axis=0
-    )
-    if 10 * np.median(back) < np.median(steps):
+    if hops(z[np.lexsort([t, ids])]):
         yield "its rows hop between places, as if of several targets; name their column with --id"
 
 

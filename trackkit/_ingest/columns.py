@@ -13,6 +13,7 @@ from trackkit._formats.names import in_plain_units, named, space_of, with_role, 
 from trackkit._formats.options import ReadOptions
 from trackkit._formats.table import Table
 from trackkit._ingest.sensor_layout import SensorLayout
+from trackkit._sensors.polar import from_north
 
 # Unrelated channels are tracked together, at a cost that grows with the cube of their number.
 _MOST_UNASKED = 4
@@ -27,6 +28,7 @@ class Channels:
     sensor: tuple[float, float] | None = None  # The latitude and longitude of a polar sensor.
     layout: SensorLayout | None = None  # Only for the kind "readings".
     periods: tuple[float, ...] = ()  # Of each plain channel that is an angle; else zero.
+    bearing_from: str = "north"  # Of a polar sensor.
     inputs: tuple[str, ...] = ()  # The columns of a known acceleration, one for each axis.
 
     @property
@@ -110,9 +112,10 @@ def choose_channels(table: Table, options: ReadOptions, taken: list[str]) -> Cha
     if options.altitude:
         raise TrackkitError("--altitude needs latitude and longitude; use --columns for other axes")
     if len(names) == 2 and (with_roles(names, "range", "bearing") or options.sensor):
-        return Channels(
-            "polar", tuple(with_roles(names, "range", "bearing") or names), options.sensor
-        )
+        names = with_roles(names, "range", "bearing") or names
+        return Channels("polar", tuple(names), options.sensor, bearing_from=options.bearing_from)
+    if options.bearing_from != "north":
+        raise TrackkitError("--bearing-from needs a range and a bearing, or --sensors")
     if options.sensor:
         raise TrackkitError("--sensor needs a range and a bearing; name them with --columns")
     return Channels("plain", tuple(names), periods=_periods(table, names, options))
@@ -156,6 +159,8 @@ def read_channels(table: Table, channels: Channels) -> Array:
         for j, name in enumerate(channels.names[:2]):
             values[:, j] = in_plain_units(values[:, j], table.unit(name))
         values[np.isnan(values[:, 0]) | np.isnan(values[:, 1]), :2] = np.nan
+    if channels.kind == "polar":
+        values[:, 1] = from_north(values[:, 1], channels.bearing_from)
     if channels.kind == "geographic":
         _sign_by_hemisphere(values, table, channels)
         _blank_impossible(values, table)

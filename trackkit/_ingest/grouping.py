@@ -11,6 +11,7 @@ from trackkit._base.wording import count
 from trackkit._formats.options import ReadOptions
 from trackkit._ingest.observations import Observations
 from trackkit._ingest.selection import check_ids, in_window
+from trackkit._ingest.stamps import spread_out
 from trackkit._ingest.track import CoordinateFrame, Track
 
 
@@ -37,7 +38,7 @@ def group(observations: Observations, options: ReadOptions, notes: list[str]) ->
     """The tracks that the options ask for. Any sorting is told in the `notes`."""
     plan, times = observations.plan, observations.times
     check_ids(options, plan.id, [str(label) for label in observations.labels])
-    tracks, unsorted, first = [], 0, times.t.min()
+    tracks, unsorted, coarse, first = [], 0, False, times.t.min()
     for label, rows in by_target(observations):
         if options.ids and label not in options.ids:
             continue
@@ -47,6 +48,8 @@ def group(observations: Observations, options: ReadOptions, notes: list[str]) ->
             own = replace(own, times=replace(times, t=times.t[counted], shown=times.shown[counted]))
         elif backwards := int(np.count_nonzero(own.times.t[1:] < own.times.t[:-1])):
             own, unsorted = own[np.argsort(own.times.t, kind="stable")], unsorted + backwards
+        if plan.time and (spread := spread_out(own)) is not own:
+            own, coarse = spread, True
         if not (inside := in_window(own.times, first, options)).all():
             own = own[inside]
         if len(own):
@@ -56,4 +59,6 @@ def group(observations: Observations, options: ReadOptions, notes: list[str]) ->
         raise TrackkitError("no sample is in the window; the times run from {} to {}".format(*ends))
     if unsorted and not plan.channels.layout:  # Sensors may well be listed one by one.
         notes.append(f"sorted by time, which went backwards {count(unsorted, 'time')}")
+    if coarse:
+        notes.append("spread the rows that share a whole second evenly over it")
     return tuple(tracks)

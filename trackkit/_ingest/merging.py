@@ -7,6 +7,7 @@ file.
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -19,8 +20,10 @@ from trackkit._formats.table import LINE, Table
 from trackkit._formats.times.columns import without_colons
 from trackkit._ingest.checks import input_warnings
 from trackkit._ingest.plan import Plan, plan_for, times_of, values_of
+from trackkit._ingest.receiver import LABELS
 
 _REPORTS = {"east_std": "std_east", "north_std": "std_north", "quality": "fix_quality"}
+_REPORTS |= {"major": "semi_major", "minor": "semi_minor", "orientation": "ellipse_orientation"}
 
 
 def merged(tables: list[tuple[str, Table]], options: ReadOptions) -> tuple[Table, ReadOptions]:
@@ -46,14 +49,21 @@ def merged(tables: list[tuple[str, Table]], options: ReadOptions) -> tuple[Table
     if plans[0].channels.layout:
         return replace(tables[0][1], frame=frame, notes=notes, place="row", document=None), options
     names = _names(plans[0])
-    plain = {"time_unit": None, "time_zone": None, "epoch": None, "position": (), "units": ()}
+    plain: dict[str, Any] = {
+        "time_unit": None,
+        "time_zone": None,
+        "epoch": None,
+        "position": (),
+        "units": (),
+    }
+    plain["bearing_from"] = "north"
     return Table(frame, notes, place="row", described=True), replace(
         options,
         time="time" if plans[0].time else "none",
         id="id" if "id" in frame else "none",
         columns=tuple(names),
         angles=tuple(n for n, p in zip(names, plans[0].channels.periods, strict=False) if p),
-        **plain,  # type: ignore[arg-type]
+        **plain,
     )
 
 
@@ -76,9 +86,16 @@ def _in_common_columns(table: Table, plan: Plan, label: str, options: ReadOption
     times = times if options.time_unit else without_colons(times, table.notes)
     table.notes += input_warnings(table, plan, times, values, options)
     own = [series_of(name, column) for name, column in zip(_names(plan), values.T, strict=True)]
-    metadata.pop("acceleration", None)  # Its columns stay as they are.
+    # The columns of an acceleration, and of names, stay as they are.
+    metadata = {r: column for r, column in metadata.items() if r not in ("acceleration", *LABELS)}
     own += [series_of(_REPORTS.get(role, role), column) for role, column in metadata.items()]
-    used = {LINE, plan.id, *plan.time, *plan.channels.names, *plan.reports.values()}
+    used = {
+        LINE,
+        plan.id,
+        *plan.time,
+        *plan.channels.names,
+        *(plan.reports.get(r) for r in metadata),
+    }
     heights = [*plan.channels.names[2:], *with_role("altitude", table.names)]
     if plan.channels.kind == "geographic" and heights and table.holds_numbers(heights[0]):
         own = [c for c in own if c.name != "altitude"] + [

@@ -13,9 +13,9 @@ from trackkit._formats.options import ReadOptions
 from trackkit._formats.table import Table
 from trackkit._formats.times.columns import Times, without_colons
 from trackkit._ingest import columns
+from trackkit._ingest.accuracy import Metadata
 from trackkit._ingest.checks import check_clock, input_warnings
 from trackkit._ingest.plan import Plan, plan_for, times_of, values_of
-from trackkit._ingest.receiver import Metadata
 from trackkit._ingest.selection import at_sample_rate
 
 
@@ -89,6 +89,8 @@ def observe(table: Table, options: ReadOptions, checked: bool = False) -> Observ
         check_clock(times, rows, plan, options)
     elif options.keep:
         raise TrackkitError("--keep needs a row for each sample, and readings are merged by time")
+    else:
+        table.notes += input_warnings(table, plan, times, values, options)
     if plan.channels.kind == "geographic" and not plan.time and not options.sample_rate:
         table.notes.append("there are no times, so speeds are in metres per sample")
     found = Observations.of(table, plan, at_sample_rate(times, options), values, metadata)

@@ -1,44 +1,40 @@
 """Receiver metadata: the columns that describe a receiver's fixes, and how far to trust them.
 
 A reported accuracy often varies correctly but has the wrong scale, so it is taken relative to its
-median, and only as far as the track's own roughness bears it out. Speed and course are used only if
-they agree with the track, which also gives the speed's unit.
+median, and only as far as the track's own roughness bears it out. Where fixes are minutes apart,
+roughness shows nothing and no error lasts, so it is taken as it is. Speed and course are used only
+if they agree with the track, which also gives the speed's unit.
 """
 
 import math
+import zlib
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+import polars as pl
 
 from trackkit._base.errors import TrackkitError
 from trackkit._base.numerics import any_in_row
 from trackkit._base.reports import NO_REPORTS, Reports
+from trackkit._base.samples import typical_step
 from trackkit._base.types import Array
+from trackkit._fitting.constants import SPARSE_STEP
 from trackkit._formats.names import in_plain_units, with_role
 from trackkit._formats.table import Table
 from trackkit._formats.text.cells import to_numbers
+from trackkit._ingest.accuracy import ARGOS_CLASSES, Metadata, Reported, reported_error
 from trackkit._ingest.columns import Channels
-from trackkit._sensors.drift import RECEIVER_OFFSET
-from trackkit._sensors.roughness import chord_residuals
+from trackkit._sensors.roughness import chord_residuals, noise_floor, unsmooth_noise
 
-Metadata = dict[str, Array]  # Values by role; `course` is in degrees from the plane's second axis.
-
-_ON_GLOBE = (
-    "east_std",
-    "north_std",
-    "accuracy",
-    "hdop",
-    "quality",
-    "confidence",
-    "speed",
-    "course",
-)
 _ON_PLANE = ("east_std", "north_std", "accuracy", "confidence")
-
-# Metres on each axis at an HDOP of 1, by NMEA's fix quality: differential, RTK fixed, RTK float.
-_BY_QUALITY = {2: 1.0, 4: 0.05, 5: 0.5}
-_RADIUS_68 = 1.51  # A phone's accuracy is the radius that holds 68 %, in standard deviations.
+_ON_GLOBE = (*_ON_PLANE, "hdop", "quality", "speed", "course", "major", "minor", "orientation")
+LABELS = "sensor", "argos_class"  # The roles whose columns hold names.
+_VELOCITY = "speed", "course"
+_FAR_WORSE = 5.0  # Than the usual error. Beyond that, what is reported counts in full.
+_MILLIMETRES = 200.0  # Where fixes come often, a usual error of more "metres" is in those.
+_MOST_SENSORS, _FEWEST_EACH = 20, 20  # Of a column that names them; and the fixes that each needs.
+_UNALIKE = 1.5  # The ratio of their noises from which sensors are weighed apart.
 # In m/s: m/s, knots, mph, ft/s, km/h, cm/s and mm/s.
 _SPEED_UNITS = np.array([1.0, 1852 / 3600, 0.44704, 0.3048, 1 / 3.6, 0.01, 0.001])
 
@@ -56,7 +52,18 @@ def choose_reports(table: Table, channels: Channels, taken: list[str]) -> dict[s
     for role in roles if channels.kind != "polar" else ():
         if numeric := [name for name in with_role(role, free) if table.holds_numbers(name)]:
             found[role] = numeric[0]
+    for role in (
+        LABELS[: 1 + (channels.space == "globe")] if roles and channels.kind != "polar" else ()
+    ):
+        if (named := with_role(role, free)) and _holds(role, table.head(named[0])):
+            found[role] = named[0]
     return found
+
+
+def _holds(role: str, cells: list[str]) -> bool:
+    return bool(cells) and (
+        role == "sensor" or {cell.strip().upper() for cell in cells} <= set(ARGOS_CLASSES)
+    )
 
 
 def read_reports(table: Table, columns: dict[str, str]) -> Metadata:
@@ -64,10 +71,22 @@ def read_reports(table: Table, columns: dict[str, str]) -> Metadata:
     metadata = {}
     for role, name in columns.items():
         with suppress(TrackkitError):
+            if role in LABELS:
+                metadata[role] = _coded(role, table.labels(name))
+                continue
             values = table.without_codes(to_numbers(table.frame[name], table.decimal)).to_numpy()
-            unit = table.unit(name) if table.unit(name) in ("rad", "ft", "cm", "mm") else ""
+            unit = table.unit(name) if table.unit(name) in ("rad", "ft", "cm", "mm", "km") else ""
             metadata[role] = values if role == "speed" else in_plain_units(values, unit)
     return metadata
+
+
+def _coded(role: str, labels: pl.Series) -> Array:
+    """An Argos class as its radius, and a sensor as a number that is the same in every batch."""
+    names = labels.unique().to_list()
+    codes = [
+        zlib.crc32(n.encode()) if role == "sensor" else ARGOS_CLASSES.get(n.upper()) for n in names
+    ]
+    return labels.replace_strict(names, codes, return_dtype=pl.Float64).to_numpy()
 
 
 @dataclass(frozen=True)
@@ -77,27 +96,37 @@ class Receiver:
     used: tuple[str, ...] = ()
     usual: float = 1.0  # The median of the reported error.
     power: float = 0.0  # The exponent of the reported error in the scatter's variance.
-    absolute: bool = False  # Whether the reported error is in the track's own unit.
+    absolute: bool = False  # Whether the reported error is in the track's own unit,
+    whole: bool = False  # and whether all of it is scatter, as it is where fixes are far apart.
     speed_unit: float = 0.0
+    by_sensor: dict[float, float] = field(default_factory=dict)  # Factors on the noise.
 
     @staticmethod
     def judged(metadata: Metadata, t: Array, z: Array, on_globe: bool) -> "Receiver":
         """Judge the metadata against the track itself."""
-        used, error, absolute = _error(metadata, len(t), on_globe)
+        used, error, absolute, _ = reported_error(metadata, len(t), on_globe)
         known = error > 0
         usual = float(np.median(error[known])) if known.any() else 1.0
-        power = _power(error / usual, t, z) if used != ("confidence",) else 2.0
-        unit = _speed_unit(metadata, t, z) if {"speed", "course"} <= metadata.keys() else 0.0
-        used = used * bool(known.any()) + ("speed", "course") * bool(unit)
-        # A reported error of hundreds of metres is more likely one in millimetres.
-        return Receiver(used, usual, power, absolute and not (on_globe and usual > 200), unit)
+        seen = t[~any_in_row(np.isnan(z))]
+        whole = bool(absolute and on_globe and known.any() and typical_step(seen) > SPARSE_STEP)
+        power = 2.0 if whole or used == ("confidence",) else _power(error / usual, t, z)
+        unit = _speed_unit(metadata, t, z) if set(_VELOCITY) <= metadata.keys() else 0.0
+        by_sensor = (
+            _sensors(metadata["sensor"], t, z) if "sensor" in metadata and not known.any() else {}
+        )
+        used = used * bool(known.any()) + _VELOCITY * bool(unit) + ("sensor",) * bool(by_sensor)
+        absolute &= whole or not (on_globe and usual > _MILLIMETRES)
+        return Receiver(used, usual, power, absolute, whole, unit, by_sensor)
 
     def reports(self, metadata: Metadata, t: Array, on_globe: bool) -> Reports:
         found = NO_REPORTS
-        if roles := {role: metadata[role] for role in self.used if role not in ("speed", "course")}:
-            error = _error(roles, len(t), on_globe)[1]
-            relative = np.clip(error / self.usual, 0.03, 1e3)
-            found = Reports(relative**self.power, relative**2, error if self.absolute else None)
+        if self.by_sensor:
+            factors = np.array(
+                [self.by_sensor.get(code, 1.0) for code in metadata["sensor"].tolist()]
+            )
+            found = Reports(factors**2, factors**2)
+        elif roles := {role: metadata[role] for role in self.used if role not in _VELOCITY}:
+            found = self._of_error(reported_error(roles, len(t), on_globe))
         if not self.speed_unit:
             return found
         v = _velocity(metadata) * self.speed_unit
@@ -110,30 +139,32 @@ class Receiver:
         velocity = np.where(np.isnan(std)[:, None], np.nan, np.c_[v.real, v.imag])
         return replace(found, velocity=velocity, velocity_std=std)
 
+    def _of_error(self, reported: Reported) -> Reports:
+        relative = reported.error / self.usual
+        if self.whole:
+            return Reports(relative**2, ellipse=reported.ellipse, noise=reported.error)
+        relative = relative.clip(0.03, 1e3)
+        scatter = relative**self.power * np.maximum(relative / _FAR_WORSE, 1) ** (2 - self.power)
+        offset = reported.error if self.absolute else None
+        return Reports(scatter, relative**2, offset, ellipse=reported.ellipse)
 
-def _error(metadata: Metadata, count: int, on_globe: bool) -> tuple[tuple[str, ...], Array, bool]:
-    """The most informative roles, the error they report, and whether it is in the track's unit."""
-    roles: tuple[str, ...] = ()
-    error, absolute = np.full(count, np.nan), False
-    if {"east_std", "north_std"} <= metadata.keys():
-        roles, absolute = ("east_std", "north_std"), True
-        error = np.hypot(metadata["east_std"], metadata["north_std"]) / math.sqrt(2)
-    elif "accuracy" in metadata:
-        roles, error, absolute = ("accuracy",), metadata["accuracy"] / _RADIUS_68, on_globe
-    elif "quality" in metadata and ("hdop" in metadata or (metadata["quality"] == 4).any()):
-        # Other programs number their qualities differently, but have neither an HDOP nor a 4.
-        roles, absolute = tuple(role for role in ("hdop", "quality") if role in metadata), True
-        kinds = [metadata["quality"] == code for code in _BY_QUALITY]
-        error = np.select(kinds, list(_BY_QUALITY.values()), RECEIVER_OFFSET)
-        error = error * np.fmax(np.nan_to_num(metadata.get("hdop", 1.0), nan=1.0), 1.0)
-    elif "hdop" in metadata:
-        roles, error = ("hdop",), metadata["hdop"]
-    elif (
-        "confidence" in metadata
-        and not ((metadata["confidence"] < 0) | (metadata["confidence"] > 1)).any()
-    ):
-        roles, error = ("confidence",), 1 / np.maximum(metadata["confidence"], 0.01) ** 2
-    return roles, np.where((error > 0) & (error < 1e9), error, np.nan), absolute
+
+def _sensors(codes: Array, t: Array, z: Array) -> dict[float, float]:
+    """Each sensor's noise over the usual one, by its own fixes; none if the sensors are alike."""
+    seen = ~any_in_row(np.isnan(z))
+    names, counts = np.unique(codes[seen], return_counts=True)
+    names, counts = names[counts >= _FEWEST_EACH], counts[counts >= _FEWEST_EACH]
+    if not 1 < len(names) <= _MOST_SENSORS:
+        return {}
+    noise = np.zeros(len(names))
+    for k, name in enumerate(names):
+        rows = np.flatnonzero(seen & (codes == name))[:2000]
+        each = (max(unsmooth_noise([(t[rows], y)]), noise_floor(y)) for y in z[rows, :2].T)
+        noise[k] = math.hypot(*each)
+    if noise.max() < _UNALIKE * noise.min():
+        return {}
+    factors = (noise / np.median(noise.repeat(counts))).clip(1e-3, 1e3)
+    return dict(zip(names.tolist(), factors.tolist(), strict=True))
 
 
 def _power(relative: Array, t: Array, z: Array) -> float:

@@ -1,6 +1,7 @@
 """Which columns hold readings, and where their sensors are."""
 
 import difflib
+import re
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -28,7 +29,8 @@ class SensorTable:
     names: list[str]
     on_globe: bool
     values: Array  # (S, 3), with NaN for what is not given.
-    stds: dict[str, Array]  # The stated noise of each kind.
+    stds: dict[str, Array]  # The stated noise of each kind,
+    biases: dict[str, Array]  # and its known bias.
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,10 +86,15 @@ def _moving(names: list[str]) -> dict[str, str]:
     return found | {axis: speeds[axis] for axis in ("vx", "vy", "vz") if axis in speeds}
 
 
-def _stds(names: list[str], kinds: list[str]) -> dict[str, str]:
-    stems = {parse_name(name)[0]: name for name in names}
-    wanted = {kind: f"{kind}std".replace("_", "").replace("-", "") for kind in kinds}
-    return {kind: stems[stem] for kind, stem in wanted.items() if stem in stems}
+def _beside(names: list[str], kinds: list[str], ending: str) -> dict[str, str]:
+    """For each kind, any column such as range_std or azimuth_bias."""
+    stems = {s.removesuffix(ending): n for n in names if (s := parse_name(n)[0]).endswith(ending)}
+    found = {}
+    for kind in kinds:
+        known = with_role(_ROLES.get(kind, kind), list(stems)) if kind in BUILT_IN else []
+        if stem := next((s for s in (re.sub("[_-]", "", kind), *known) if s in stems), None):
+            found[kind] = stems[stem]
+    return found
 
 
 def read_sensor_table(source: object, options: ReadOptions, kinds: list[str]) -> SensorTable:
@@ -109,8 +116,11 @@ def read_sensor_table(source: object, options: ReadOptions, kinds: list[str]) ->
         for row, name in enumerate(names):
             if not np.array_equal(values[row], values[names.index(name)], equal_nan=True):
                 raise TrackkitError(f"sensor {name!r} has two places, one on {table.where(row)}")
-        stds = {kind: table.scaled(name) for kind, name in _stds(table.names, kinds).items()}
-    return SensorTable(names, on_globe, values, stds)
+        stds, biases = (
+            {kind: table.scaled(name) for kind, name in _beside(table.names, kinds, end).items()}
+            for end in ("std", "bias")
+        )
+    return SensorTable(names, on_globe, values, stds, biases)
 
 
 def labels_of(table: Table, name: str) -> pl.Series:
@@ -133,8 +143,13 @@ def layout_of(table: Table, options: ReadOptions, whole: bool) -> SensorLayout |
     columns = {kind: name for kind in BUILT_IN if (name := _first(_ROLES.get(kind, kind), free))}
     position = _coordinates([name for name in free if name != columns.get("elevation")])
     radar, placed = {"range", "bearing"} <= columns.keys(), moving.keys() & {"x", "latitude"}
+    # A secondary radar gives the target's own altitude, and its range is then a slant range.
+    rest = [name for name in free if name != columns.get("elevation")]
+    altitude = radar and not position and options.height is None and _first("altitude", rest)
+    altitude = altitude if altitude and table.holds_numbers(altitude) and not options.keep else None
     if options.sensors is None:
-        full_radar = radar and columns.keys() & {"elevation", "range_rate"}
+        in_space = columns.keys() & {"elevation", "range_rate"} or altitude
+        full_radar = radar and (in_space or options.height is not None)
         if options.columns or position or not (placed or full_radar):
             if sensor and columns and not position and table.frame[sensor].n_unique() > 1:
                 table.notes.append(
@@ -152,6 +167,8 @@ def layout_of(table: Table, options: ReadOptions, whole: bool) -> SensorLayout |
         raise TrackkitError(f"it has no readings: none of its columns is {known} or a position")
     kinds = {name: registry().make("sensor", name, SensorKind, {}) for name in columns}
     kinds |= {axis: Coordinate(axis=j) for j, axis in enumerate(_PLANE[: len(position)])}
+    if altitude:
+        position, kinds["z"] = {"z": altitude}, Coordinate(axis=2)
     places = (
         None
         if options.sensors is None
@@ -166,7 +183,7 @@ def layout_of(table: Table, options: ReadOptions, whole: bool) -> SensorLayout |
         sensor,
         _first("event", names),
         moving,
-        _stds(names, list(kinds)),
+        _beside(names, list(kinds), "std"),
         places,
         None,
         3 if high and options.height is None else 2,

@@ -18,7 +18,9 @@ from trackkit._ingest.sensor_layout import (
     labels_of,
     sensor_positions,
 )
+from trackkit._sensors.geometry import surface
 from trackkit._sensors.kinds import Coordinate, sees_velocity
+from trackkit._sensors.polar import from_north
 from trackkit._sensors.readings import Channel, Readings
 from trackkit._sensors.waves import wave_speed_of
 
@@ -35,7 +37,7 @@ def read_rows(table: Table, layout: SensorLayout) -> tuple[Array, Rows]:
         else:
             values[:, j] = table.scaled(name)
     count = sum(isinstance(kind, Coordinate) for kind in kinds.values())
-    if tangent and count:
+    if tangent and count > 1:
         given = coordinates_in(table, columns, ("latitude", "longitude", "altitude"))
         high, given[:, 2] = (
             given[:, 2].copy(),
@@ -55,6 +57,14 @@ def read_rows(table: Table, layout: SensorLayout) -> tuple[Array, Rows]:
             tangent.axes(rows["position"]),
             tangent.points(rows["position"]),
         )
+    if "bearing" in kinds:
+        j = list(kinds).index("bearing")
+        values[:, j] = from_north(values[:, j], layout.options.bearing_from)
+    for kind, biases in layout.places.biases.items() if layout.places else ():
+        values[:, list(kinds).index(kind)] -= np.nan_to_num(_of_each_row(layout, rows, biases))
+    if tangent and count == 1:  # The ground falls away from the frame's plane.
+        below = radar_positions(layout, values, rows)[:, :2]
+        values[:, -1] += surface(layout.space._replace(height=0.0), *below.T)[0]
     if layout.event:
         rows["event"] = labels_of(table, layout.event).to_numpy()
     if layout.stds or (layout.places and layout.places.stds):
@@ -62,11 +72,17 @@ def read_rows(table: Table, layout: SensorLayout) -> tuple[Array, Rows]:
     return values, rows
 
 
+def _of_each_row(layout: SensorLayout, rows: Rows, column: Array) -> Array:
+    """From a column of the table of sensors."""
+    assert layout.places
+    known = dict(zip(layout.places.names, column.tolist(), strict=True))
+    return np.array([known.get(name, np.nan) for name in layout.heard])[rows["sensor"]]
+
+
 def _stated(table: Table, layout: SensorLayout, rows: Rows, kind: str) -> Array:
     std, places = np.full(len(table.frame), np.nan), layout.places
     if places and kind in places.stds:
-        known = dict(zip(places.names, places.stds[kind].tolist(), strict=True))
-        std = np.array([known.get(name, np.nan) for name in layout.heard])[rows["sensor"]]
+        std = _of_each_row(layout, rows, places.stds[kind])
     if kind in layout.stds:
         std = np.where(np.isnan(own := table.scaled(layout.stds[kind])), std, own)
     if (std <= 0).any():

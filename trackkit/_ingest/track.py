@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from trackkit._base.numerics import filled_forward
 from trackkit._base.types import Array
 from trackkit._fitting.initial import polar_noise
 from trackkit._formats.angles import Unwinder, rewound
@@ -14,6 +15,8 @@ from trackkit._ingest.columns import Channels
 from trackkit._ingest.sensor_rows import radar_positions
 from trackkit._sensors.polar import from_polar
 from trackkit._sensors.readings import lifted
+
+_DIRECTED = {"course", "orientation", "acceleration"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,13 +100,16 @@ def placed(t: Array, polar: Array) -> tuple[Array, Array]:
 
 def metadata_on_plane(track: Track) -> dict[str, Array]:
     """The receiver metadata, with directions in the plane's axes, not from north."""
-    metadata, xy = track.coordinates.metadata, np.nan_to_num(track.z[:, :2])
-    if not (track.coordinates.channels.on_globe and metadata.keys() & {"course", "acceleration"}):
+    metadata, xy = track.coordinates.metadata, track.z[:, :2]
+    if not (track.coordinates.channels.on_globe and metadata.keys() & _DIRECTED):
         return metadata
+    xy = filled_forward(xy, np.zeros(2))
     up = track.coordinates.restore(xy, np.tile([0.0, 1.0], (len(xy), 1)), None).course
     turned = dict(metadata)
     if "course" in metadata:
         turned["course"] = np.where(metadata["course"] <= 360, metadata["course"] - up, np.nan)
+    if "orientation" in metadata:
+        turned["orientation"] = metadata["orientation"] - up
     if "acceleration" in metadata:
         a = metadata["acceleration"] @ [1, 1j] * np.exp(1j * np.radians(up))
         turned["acceleration"] = np.c_[a.real, a.imag]

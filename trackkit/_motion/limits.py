@@ -14,6 +14,7 @@ from trackkit.kernels import inline
 
 # Accelerations in m/s²: of everyday motion, and of a sharp maneuver.
 EVERYDAY, SHARP = 0.2, 5.0
+PAUSE = 50  # In usual steps: long enough for the target to have done anything.
 _FASTEST = 100.0  # In m/s: the limit on the mean speed at which a target leaves its course.
 
 
@@ -50,4 +51,4 @@ def reach_before(t: Array, z: Array, metres: bool, usual_step: float, accelerati
         return reach(acceleration, unseen)
     # With no units, only a pause is known to be long enough for anything.
     extent = float(np.nanmax(np.nanmax(z, axis=0) - np.nanmin(z, axis=0)))
-    return np.where(unseen > 50 * usual_step, 10 * extent, 0.0)
+    return np.where(unseen > PAUSE * usual_step, 10 * extent, 0.0)

@@ -9,8 +9,8 @@ import numpy as np
 
 from trackkit._base.types import Array
 from trackkit._filter.result import Result
+from trackkit._ingest.accuracy import Metadata
 from trackkit._ingest.columns import Channels
-from trackkit._ingest.receiver import Metadata
 from trackkit._ingest.track import Track
 from trackkit._models.linear import LinearModel
 from trackkit._recordings.job import Job
@@ -58,7 +58,7 @@ class Tracked(NamedTuple):
 
 
 class RowTracker(Protocol):
-    def take(self, rows: Rows) -> Tracked:
+    def take(self, rows: Rows, /) -> Tracked:
         """The next rows of its target."""
 
 

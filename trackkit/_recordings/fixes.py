@@ -22,10 +22,13 @@ from trackkit._ingest.track import Track, metadata_on_plane
 from trackkit._models.channels import ChannelCalibration
 from trackkit._models.fitted import FittedModel, calibration_of, revised
 from trackkit._models.linear import LinearModel, with_matrices
+from trackkit._recordings import radar
 from trackkit._recordings.estimator import Estimator, Rows, Tracked
 from trackkit._recordings.job import Job
+from trackkit._recordings.sampling import Sensor
 from trackkit._results.track_estimate import TrackEstimate
-from trackkit._sensors.polar import from_polar
+from trackkit._sensors.holding import Holds, usual_hold
+from trackkit._smoothing.linearised import resampled
 from trackkit._smoothing.smooth import run_smoother, smooth_at
 from trackkit._tracking.record import FixTracker
 from trackkit._tracking.run import CHUNK
@@ -33,26 +36,6 @@ from trackkit._tracking.run import CHUNK
 _ALTITUDE = FitOptions("cv")  # An altitude gets a fit of its own.
 # With fewer rows a feed's noise is not known: it is taken to move, and its plots as they are.
 _FEWEST_LIVE = 8
-_POLAR = "range", "bearing"
-
-
-@dataclass(frozen=True, eq=False)
-class Sensor:
-    """What turns rows into samples: how far the receiver's metadata count, and a radar's noise."""
-
-    channels: Channels
-    receiver: Receiver
-    polar_noise: tuple[float, float] | None
-    compass: Array | None
-
-    def samples(self, rows: Rows) -> tuple[Samples, Array | None]:
-        """Without any altitude. Also gives each sample's R, where that is known."""
-        z, R = np.ascontiguousarray(rows.values[:, : self.channels.axes]), None
-        if self.polar_noise:
-            z, R = from_polar(z, *self.polar_noise)
-        reports = self.receiver.reports(rows.metadata, rows.seconds, self.channels.on_globe)
-        samples = Samples(z, rows.seconds, rows.seconds, self.compass, reports)
-        return samples, R if self.polar_noise and all(self.polar_noise) else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +60,9 @@ class Fixes(Estimator[FixesFit]):
         elif spec.m != channels.axes:
             raise TrackkitError(f"the model has {spec.m} axes, but the track {channels.axes}")
         kept = {each.reading: each.noise for each in calibration_of(spec).values()}
-        self._kept_noise = (kept["range"], kept["bearing"]) if kept.keys() == set(_POLAR) else None
+        self._kept_noise = (
+            (kept["range"], kept["bearing"]) if kept.keys() == set(radar.KINDS) else None
+        )
         # Whether a radar's plots have the noise of their own range and bearing.
         self._own_R = isinstance(spec, FitOptions) or bool(self._kept_noise)
 
@@ -113,7 +98,7 @@ class Fixes(Estimator[FixesFit]):
         sensor, spec = self._sensor(rows), self._spec
         if isinstance(spec, FitOptions) and self.live and len(rows) < _FEWEST_LIVE:
             spec = replace(spec, kind=spec.kind or "cv")
-        samples, R = sensor.samples(rows)
+        samples, R = sensor.samples(sensor.fresh(rows)[0])
         model = _model(self._with_R(spec, R), samples, rows, self.job.blend)
         heights = _heights(rows, self.channels)
         altitude = model_from(_ALTITUDE, heights, maneuvers=self.job.blend) if heights else None
@@ -124,23 +109,36 @@ class Fixes(Estimator[FixesFit]):
 
     def model(self, track: Track, maneuvers: bool) -> LinearModel:
         rows = self.rows_of(track)
-        samples, R = (sensor := self._sensor(rows)).samples(rows)
+        samples, R = (sensor := self._sensor(rows)).samples(sensor.fresh(rows)[0])
         model = _model(self._with_R(self._spec, R), samples, rows, maneuvers)
         if not (isinstance(model, FittedModel) and sensor.polar_noise and R is not None):
             return model
         kept = [
-            ChannelCalibration("", *pair) for pair in zip(_POLAR, sensor.polar_noise, strict=True)
+            ChannelCalibration("", *pair)
+            for pair in zip(radar.KINDS, sensor.polar_noise, strict=True)
         ]
         stated = [name for name in model.stated if name != "sigma"]
         return with_matrices(revised(model, calibration=kept, stated=stated), R=model.R)
 
     def smooth(self, track: Track) -> TrackEstimate:
-        rows = self.rows_of(track)
-        samples, R = (sensor := self._sensor(rows)).samples(rows)
+        given = self.rows_of(track)
+        rows, held = (sensor := self._sensor(given)).fresh(given)
+        samples, R = sensor.samples(rows)
+        if self.channels.kind == "polar" and radar.suits(job := self.job, samples):
+            result, findings = radar.smooth_plots(job, replace(samples, t=track.t), rows.values)
+            written = (
+                resampled(result, job.even_times(track.t))
+                if job.every
+                else job.with_forecast(result)
+            )
+            return replace(
+                self._estimate(track, sensor, (result, None), (written, None)), findings=findings
+            )
         spec, u = self._with_R(self._spec, R), rows.metadata.get("acceleration")
         spec = spec if u is None else driven_model(spec, samples, u, maneuvers=True)
         result, written = self._smoothed(track, samples, spec, *self.job.start, u)
-        heights = _heights(rows, self.channels)
+        result = _with_stale(result, given, held)
+        heights = _heights(given, self.channels)
         altitude, more = self._smoothed(track, heights, _ALTITUDE) if heights else (None, None)
         return self._estimate(track, sensor, (result, altitude), (written, more))
 
@@ -196,6 +194,12 @@ class Fixes(Estimator[FixesFit]):
     def _sensor(self, rows: Rows) -> Sensor:
         channels, spec, t = self.channels, self._spec, rows.seconds
         z, receiver, noise = rows.values[:, : channels.axes], Receiver(), None
+        hold = (
+            usual_hold(t, z)
+            if self._takes_metadata and channels.space != "none" and channels.kind != "polar"
+            else 0.0
+        )
+        z = np.where(Holds(hold).repeats(t, z)[:, None], np.nan, z) if hold else z
         if channels.kind == "polar" and self._kept_noise:
             noise = self._kept_noise
         elif channels.kind == "polar":
@@ -208,7 +212,7 @@ class Fixes(Estimator[FixesFit]):
             if isinstance(spec, FitOptions) and spec.accuracy is not None:
                 receiver = replace(receiver, absolute=False)
         compass = compass_for(channels.names, z) if channels.kind == "plain" else None
-        return Sensor(channels, receiver, noise, compass)
+        return Sensor(channels, receiver, noise, compass, hold)
 
 
 class _Tracker:
@@ -223,23 +227,32 @@ class _Tracker:
             fit.altitude, *settings, (None, None), capacity
         )
         self._last: Rows | None = None
+        self._holds = Holds(fit.sensor.hold)
 
-    def take(self, rows: Rows) -> Tracked:
+    def take(self, given: Rows) -> Tracked:
+        rows, held = self._sensor.fresh(given, self._holds)
         samples, R = self._sensor.samples(rows)
         if self._last and samples.reports.velocity is not None:  # Its error depends on its change.
             reports = self._sensor.samples(Rows.joined([self._last, rows]))[0].reports
             samples = replace(samples, reports=reports[1:])
         if R is not None and self._own_R:
             samples = replace(samples, reports=replace(samples.reports, R=R))
-        self._last, heights = rows[-1:], _heights(rows, self._sensor.channels)
+        self._last, heights = rows[-1:], _heights(given, self._sensor.channels)
         altitude = self._altitude.take(heights) if self._altitude and heights else None
-        return Tracked(self._main.take(samples, rows.metadata.get("acceleration")), altitude)
+        result = self._main.take(samples, rows.metadata.get("acceleration"))
+        return Tracked(_with_stale(result, given, held), altitude)
 
 
 def _model(spec: ModelSpec, samples: Samples, rows: Rows, maneuvers: bool) -> LinearModel:
     if (u := rows.metadata.get("acceleration")) is not None:
         return driven_model(spec, samples, u, maneuvers)
     return model_from(spec, samples, maneuvers)
+
+
+def _with_stale(result: Result, given: Rows, held: Array) -> Result:
+    if not held.any():
+        return result
+    return replace(result, z=given.values[:, : result.model.m], stale=result.stale | held)
 
 
 def _heights(rows: Rows, channels: Channels) -> Samples | None:

@@ -51,6 +51,7 @@ def read(
     epoch: str | None = None,
     keep: bool = False,
     acceleration: Sequence[str] | str = (),
+    bearing_from: str = "north",
 ) -> Recording:
     """The tracks in a file or a data frame.
 
@@ -105,6 +106,8 @@ def read(
         Carry the other columns into the tables of results.
     acceleration : str or sequence of str
         The columns of a known acceleration, one for each axis; on the globe, east and north.
+    bearing_from : {"north", "x"}
+        Whether bearings run clockwise from north, or anticlockwise from the x axis.
     """
     given = {name: value for name, value in locals().items() if name != "source"}
     return read_with(source, read_options(given))

@@ -20,14 +20,13 @@ from trackkit._ingest.track import Track
 from trackkit._models.fitted import FittedModel, calibration_of, revised
 from trackkit._models.kinematic import constant_velocity
 from trackkit._models.linear import LinearModel
-from trackkit._motion.between import between
 from trackkit._recordings.estimator import Estimator, Rows, Tracked
 from trackkit._recordings.job import Job
 from trackkit._results.sensor_outputs import MIRROR, SensorOutputs
 from trackkit._results.sensor_table import SensorFindings, outlier_names
 from trackkit._results.track_estimate import TrackEstimate
 from trackkit._sensors.readings import Readings
-from trackkit._smoothing.linearised import smooth_readings
+from trackkit._smoothing.linearised import resampled, smooth_readings
 from trackkit._tracking.extended import ReadingsTracker
 
 
@@ -132,7 +131,7 @@ class Network(Estimator[NetworkFit]):
         written, own = job.with_forecast(result), outputs
         if job.every:
             written, own = (
-                _resampled(result, job.even_times(track.t)),
+                resampled(result, job.even_times(track.t)),
                 replace(outputs, outlying=None),
             )
         more = TrackEstimate(track, written, sensor_outputs=own) if written else None
@@ -209,17 +208,3 @@ def _unknown(t: Array, axes: int) -> Tracked:
     no = np.zeros(len(t), dtype=bool)
     result = Result(t=t, z=x[:, ::2], x=x, P=P, model=constant_velocity(axes), outlier=no, stale=no)
     return Tracked(result, outlier_names=np.full(len(t), "", object))
-
-
-def _resampled(result: Result, at: Array) -> Result:
-    """A smoothed result at other times."""
-    m, model = result.model.m, result.model
-    if model.n != 2 * m or len(result) < 2:
-        raise TrackkitError("for readings, --every needs the model cv and two times or more")
-    t, asked = (seconds_since(times, result.t[:1]) for times in (result.t, at))
-    x, P = between(t, result.x, result.P, asked, np.diag(model.Q(1.0))[1::2], np.inf)
-    onsets = np.searchsorted(asked, t[[d.onset for d in result.detections]]).tolist()
-    pairs = zip(result.detections, onsets, strict=True)
-    found = tuple(replace(d, index=k, onset=k) for d, k in pairs if k < len(at))
-    z, no = np.full((len(at), m), np.nan), np.zeros(len(at), dtype=bool)
-    return Result(t=at, z=z, x=x, P=P, model=model, outlier=no, stale=no, detections=found)

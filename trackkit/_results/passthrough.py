@@ -16,6 +16,7 @@ from trackkit._formats.writers.gpx import EXTENSIONS, Line
 from trackkit._formats.writers.tables import records
 from trackkit._ingest.plan import Plan
 from trackkit._ingest.track import Track
+from trackkit._ingest.unused import relevant_columns
 
 _HIGHEST = 9000  # Metres. An altitude with no unit that passes it is more likely in feet.
 
@@ -28,6 +29,7 @@ class Passthrough:
     kept: tuple[str, ...]
     carried: dict[str, str]
     aloft: bool  # Whether the input names aircraft, whose altitudes are usually in feet.
+    relevant: tuple[str, ...]  # The other columns that could bear on an estimate.
 
     @staticmethod
     def of(table: Table, plan: Plan, keep: bool) -> "Passthrough":
@@ -45,7 +47,9 @@ class Passthrough:
         )
         part = replace(table, frame=table.frame.select(pl.selectors.by_name(list(held))), notes=[])
         aloft = bool({"icao24", "callsign", "hex", "icao"} & set(map(str.lower, table.names)))
-        return Passthrough(part, tuple(others * keep), carried, aloft)
+        return Passthrough(
+            part, tuple(others * keep), carried, aloft, relevant_columns(table, plan)
+        )
 
     def with_kept(self, frame: pl.DataFrame, track: Track, samples: Array) -> pl.DataFrame:
         """The table, with the other columns of these samples of the track."""

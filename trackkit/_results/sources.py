@@ -95,7 +95,7 @@ class Sources:
             for words, number in counts.most_common(2 * _LISTED)
         ]
         guess = "no reading is to spare, so the noise and the errors are a guess; give --sigma"
-        rough = rough_noise(self._readings)
+        rough = rough_noise(self._readings)[0]
         moves = (
             len(self) == 1 and ((self._found.calibration.noise > 20 * rough) & (rough > 0)).any()
         )

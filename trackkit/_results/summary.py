@@ -85,8 +85,8 @@ def _findings(items: Sequence[TrackEstimate]) -> list[SensorFindings]:
     ]
 
 
-def _readings_facts(items: Sequence[TrackEstimate]) -> Facts:
-    facts = pooled_facts(_findings(items))
+def _readings_facts(items: Sequence[TrackEstimate], findings: list[SensorFindings]) -> Facts:
+    facts = pooled_facts(findings)
     if len(items) == 1 and (models := _fitted(items)):
         (name, power), unit = _KINDS[models[0].kind], items[0].track.coordinates.unit
         facts.append(("Model", f"{name}; process noise {_listed(models[0].q, 3)} m²/{unit}{power}"))
@@ -94,8 +94,8 @@ def _readings_facts(items: Sequence[TrackEstimate]) -> Facts:
 
 
 def _model_facts(items: Sequence[TrackEstimate]) -> Facts:
-    if items[0].sensor_outputs:
-        return _readings_facts(items)
+    if findings := _findings(items) or [item.findings for item in items if item.findings]:
+        return _readings_facts(items, findings)
     models = _fitted(items)
     if not models:
         return []
@@ -120,6 +120,11 @@ def _model_facts(items: Sequence[TrackEstimate]) -> Facts:
     if model.jitter and not model.space:
         text += f"; time jitter {model.jitter:.2g} {track.coordinates.unit}"
     return [("Model", text), *sensor, ("Options", options_of(model))]
+
+
+def _unused(provenance: Provenance, items: Sequence[TrackEstimate]) -> list[str]:
+    used = {name for item in items for name in item.reports}
+    return [name for name in provenance.passthrough.relevant if name not in used]
 
 
 def _flagged(items: Sequence[TrackEstimate]) -> tuple[int, ...]:
@@ -152,6 +157,8 @@ def as_facts(
     skipped: Skipped,
 ) -> Facts:
     facts = _journey_facts(items) + provenance.facts() + _model_facts(items)
+    if unused := _unused(provenance, items):
+        facts.append(("Not used", ", ".join(unused)))
     if len(items) == 1 and (settings := items[0].result.settings):
         chosen = (f"{name} {_listed(np.atleast_1d(value), 6)}" for name, value in settings.items())
         facts.append(("Settings", ", ".join(chosen)))
@@ -223,6 +230,7 @@ def _model_data(item: TrackEstimate) -> dict[str, Any]:
             )
         }
         data["reports"] = item.reports
+        data |= {"sensors": item.findings.channels} if item.findings else {}
         data["options"] = options_of(model)
         data |= _choice(item.result)
     return data
@@ -239,6 +247,7 @@ def as_data(
     return provenance.data(skipped) | {
         "monitor": monitor and monitor.name,
         "models": [_model_data(item) for item in items],
+        "unused_columns": _unused(provenance, items),
         "outliers": outliers,
         "stale": stale,
         "sensor_jumps": jumps,

@@ -15,6 +15,7 @@ from trackkit._ingest.track import Track
 from trackkit._results.leg_table import LegTable
 from trackkit._results.motion_columns import covariance_columns, left_turn_rates
 from trackkit._results.sensor_outputs import SensorOutputs
+from trackkit._results.sensor_table import SensorFindings
 from trackkit._results.tables import channel_columns, finding_columns
 
 
@@ -32,6 +33,7 @@ class TrackEstimate:
     reports: tuple[str, ...] = ()  # The receiver's own columns that were used.
     detail: float = 1.0  # Of the leg table: more shows smaller turns and briefer stops.
     sensor_outputs: SensorOutputs | None = None
+    findings: SensorFindings | None = None  # Of a radar whose plots were smoothed as readings.
     ahead: float | None = None  # The table also has the position predicted so many seconds on,
     covariance: bool = False  # and the whole covariance.
 

@@ -247,6 +247,8 @@ def predict(
     )
     F, push = F - kick @ to_velocity * lost, push * (1 - lost)
     common = to_position.mT @ drift @ to_position + kick @ kick.mT * (squared(v) * lost)
+    # Where a pause ends says nothing of the velocity with which the target goes on.
+    common = common + to_velocity.mT @ to_velocity * (squared(v) * lost / 2)
 
     hardest = _HARDEST * max(numbers[SPEED], target.noise * _LEAST_SPEED / h) / h
     known = squared(v) + peak(total(diagonal(to_velocity @ covariance @ to_velocity.mT))) + 1e-300

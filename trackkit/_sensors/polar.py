@@ -21,3 +21,8 @@ def from_polar(polar: Array, range_sigma: float, bearing_sigma: float) -> tuple[
     R = along[:, None, None] * radial + across[:, None, None] * (np.eye(2) - radial)
     R[np.isnan(R).any(axis=(1, 2))] = np.eye(2) * range_sigma**2
     return outward * distance[:, None] / shrink, R
+
+
+def from_north(bearing: Array, origin: str) -> Array:
+    """Degrees clockwise from north, for ones from "north", or anticlockwise from "x"."""
+    return bearing if origin == "north" else (90 - bearing) % 360

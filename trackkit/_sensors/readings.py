@@ -110,6 +110,12 @@ class Readings:
         return any(map(sees_velocity, kinds.values()))
 
     @cached_property
+    def redundant(self) -> bool:
+        """Whether there are more channels than a position needs, so that they check each other."""
+        placing = [c for c in self.channels if not sees_velocity(c.kind)] or self.channels
+        return bool(len(placing) > self.space.axes + (self.event.max() >= 0))
+
+    @cached_property
     def only_angles(self) -> bool:
         return bool(np.isin(self.code, (BEARING, ELEVATION)).all())
 

@@ -14,9 +14,12 @@ Parts = list[tuple[Array, Array]]  # The times (N,) and measurements (N, m) of s
 _REPEAT = 1e-6
 _REPEATS_ON_A_GRID = 0.1  # Values that repeat more often than this share have been rounded.
 _OFF_GRID = 1e-3  # How far a step may be from a whole multiple of the grid, in grid steps.
+_STEADY_SHARE = 0.9
 _FINEST = 1e-7  # No noise is taken to be below this share of the signal's extent,
 _ROUNDING = 1e-13  # or below this share of its size.
 _FEWEST_FOR_DIFFERENCES = 20
+_HOP, _HOPS_BACK = 10.0, 4  # How much nearer, and within how many rows. Noise gives about 2.
+_EXACT_SHARE = 0.8  # A corner spoils six differences. A feed that interpolates has more corners.
 _CAUTION = 0.6  # The share of the noise in the sixth differences that is surely no motion.
 
 
@@ -24,6 +27,17 @@ def repeated(z: Array) -> Array:
     """Which rows of `z` (N, m), with no NaN, repeat the row before."""
     steps = np.linalg.norm(np.diff(z, axis=0), axis=1)
     return np.r_[False, steps <= _REPEAT * steps.mean()] if len(steps) else np.zeros(len(z), bool)
+
+
+def hops(z: Array) -> bool:
+    """Whether the rows of `z` (N, m) mostly lie far nearer to an earlier row than to the last."""
+    if len(z) <= _HOPS_BACK:
+        return False
+    away = [
+        np.linalg.norm(z[_HOPS_BACK:] - z[_HOPS_BACK - k : -k], axis=1)
+        for k in range(1, _HOPS_BACK + 1)
+    ]
+    return bool(_HOP * np.median(np.min(away[1:], axis=0)) < np.median(away[0]))
 
 
 def chord_residuals(t: Array, z: Array) -> Array:
@@ -62,7 +76,9 @@ def noise_floor(channel: Array) -> float:
     multiples = steps / (least := steps.min())
     whole = multiples.max() < 1e6 and abs(multiples - multiples.round()).max() <= _OFF_GRID
     on_grid = repeats.mean() > _REPEATS_ON_A_GRID or (whole and multiples.max() > 2.5)
-    quantum = min(least, extent / 4) if on_grid else 0.0
+    # Rounding is rough. Equal steps, one after another, are a steady motion.
+    steady = np.mean(np.diff(np.diff(values), prepend=np.inf)[~repeats] == 0) > _STEADY_SHARE
+    quantum = min(least, extent / 4) if on_grid and not steady else 0.0
     return float(max(quantum / np.sqrt(12), _FINEST * extent, _ROUNDING * np.abs(values).max()))
 
 
@@ -76,10 +92,25 @@ def least_noise(parts: Parts, smooth: bool) -> Array:
     for channel in _channels(parts):
         floor = noise_floor(np.concatenate([y for _, y in channel]))
         if smooth:
-            differences = np.concatenate([_sixth_differences(t, y) for t, y in channel])
-            floor = max(floor, _CAUTION * spread(differences, 0.5))
+            floor = max(floor, _CAUTION * unsmooth_noise(channel))
         floors.append(floor)
     return np.array(floors)
+
+
+def unsmooth_noise(channel: Parts) -> float:
+    """The noise in a channel's stretches that no smooth curve explains; zero if they are short."""
+    return spread(np.concatenate([_sixth_differences(t, y) for t, y in channel]), 0.5)
+
+
+def is_exact(t: Array, z: Array) -> bool:
+    """Whether the rows `z` (N, m) lie on a smooth curve where they move, but at a few corners."""
+    seen = ~np.isnan(z).any(axis=1)
+    t, z = t[seen], z[seen]
+    steps, repeats = np.linalg.norm(np.diff(z, axis=0), axis=1), repeated(z)
+    if len(t) < _FEWEST_FOR_DIFFERENCES or not (np.diff(t) > 0).all() or repeats[1:].all():
+        return False
+    off = np.max([np.abs(_sixth_differences(t, y)) for y in z.T], axis=0)[~repeats[3:-3]]
+    return bool(len(off) and np.mean(off < _REPEAT * steps.mean()) > _EXACT_SHARE)
 
 
 def _channels(parts: Parts) -> list[Parts]:

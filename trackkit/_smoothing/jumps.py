@@ -6,6 +6,7 @@ smoothed at its fixes alone, so that the times asked for between them change not
 
 import math
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Annotated, ClassVar
 
 import numpy as np
@@ -18,6 +19,7 @@ from trackkit._blending.modes import Modes
 from trackkit._models.fitted import FittedModel, estimator_of, revised, unwatched
 from trackkit._models.linear import LinearModel, per_sample, with_matrices
 from trackkit._motion.between import between
+from trackkit._motion.limits import PAUSE
 from trackkit._motion.maneuvers import Maneuvers
 from trackkit._parallel.progress import listening
 from trackkit._parallel.threads import threads
@@ -88,12 +90,16 @@ class Jumps(Smoother):
         t, N, seen = record.t, len(z), any_in_row(~np.isnan(z))
         u, dt = model.motion.controls(record.u, N, model.dt), model.dt or typical_step(t)
         seen[0] |= record.P0 is not None  # A stated start is that of the first row.
-        fixes = np.flatnonzero(seen) if model.sensor.faults.jumps else np.arange(N)
+        fixes = (
+            np.flatnonzero(record.reports.informed(seen))
+            if model.sensor.faults.jumps
+            else np.arange(N)
+        )
         draws = self.draws or (_DRAWS if len(fixes) <= _LONG else _LONG_DRAWS)
 
-        def smoothed(start: int) -> Findings:
-            first = max(start - _MARGIN, 0)
-            rows = fixes[first : start + _PIECE + _MARGIN]
+        def smoothed(bounds: tuple[int, int, int]) -> Findings:
+            first = max((start := bounds[1]) - _MARGIN, bounds[0])
+            rows = fixes[first : min(start + _PIECE + _MARGIN, bounds[2])]
             own = with_matrices(model, **{name: A[rows] for name, A in per_sample(model).items()})
             piece = Piece(
                 modes=Modes(own, dt),
@@ -111,10 +117,20 @@ class Jumps(Smoother):
                 found = smooth_by_histories(piece, draws)
             return found.part(start - first, _PIECE, rows)
 
-        starts = range(0, len(fixes), _PIECE)
+        parted = model.sensor.faults.jumps and estimator_of(model) == "histories"
+        ends = [0, *(_after_pauses(t[fixes], dt) if parted and u is None else ()), len(fixes)]
+        starts = [(a, start, b) for a, b in pairwise(ends) for start in range(a, b, _PIECE)]
         with threads(len(starts) if isinstance(model, FittedModel) else 1) as each:
             found = Findings.joined(each(smoothed, starts), len(fixes))
         return _at_all_times(found, fixes, t, model) if len(fixes) < N else found
+
+
+def _after_pauses(t: Array, usual_step: float) -> list[int]:
+    """Where a record can be parted. A history has one change a step, but a pause may hide many."""
+    # The mean step is far above the usual one where fixes come in bursts.
+    after = np.flatnonzero(np.diff(t) > PAUSE * max(usual_step, np.ptp(t) / len(t))) + 1
+    enough = np.diff(np.r_[0, after, len(t)]) >= _FEWEST
+    return list(after[enough[:-1] & enough[1:]].tolist())
 
 
 def _without_changes(record: Record, model: LinearModel) -> Smoothed:

@@ -5,12 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from trackkit._base.samples import Samples
+from trackkit._base.errors import TrackkitError
+from trackkit._base.samples import Samples, seconds_since
 from trackkit._base.types import Array
 from trackkit._filter.fixes import at_distinct_times, motion_map
 from trackkit._filter.result import Result
 from trackkit._fitting.readings.fit import ReadingsFit, with_maneuvers
 from trackkit._models.linear import with_matrices
+from trackkit._motion.between import between
 from trackkit._sensors.geometry import POSITION
 from trackkit._sensors.observability import NO_RANGE
 from trackkit._smoothing.contract import Smoother, takes_linearised
@@ -72,3 +74,17 @@ def _as_positions(fit: ReadingsFit, samples: Samples, per: int) -> tuple[Array, 
     unseen = np.eye(m) - back @ L
     R[per - 1 :: per] = back @ fit.model.R @ back.mT + unseen @ unseen.mT * fit.model.R.trace()
     return z, R
+
+
+def resampled(result: Result, at: Array) -> Result:
+    """A smoothed result at other times."""
+    m, model = result.model.m, result.model
+    if model.n != 2 * m or len(result) < 2:
+        raise TrackkitError("for readings, --every needs the model cv and two times or more")
+    t, asked = (seconds_since(times, result.t[:1]) for times in (result.t, at))
+    x, P = between(t, result.x, result.P, asked, np.diag(model.Q(1.0))[1::2], np.inf)
+    onsets = np.searchsorted(asked, t[[d.onset for d in result.detections]]).tolist()
+    pairs = zip(result.detections, onsets, strict=True)
+    found = tuple(replace(d, index=k, onset=k) for d, k in pairs if k < len(at))
+    z, no = np.full((len(at), m), np.nan), np.zeros(len(at), dtype=bool)
+    return Result(t=at, z=z, x=x, P=P, model=model, outlier=no, stale=no, detections=found)

@@ -27,6 +27,7 @@ from trackkit._monitoring import supervision
 from trackkit._monitoring.contract import Monitor
 from trackkit._monitoring.loop import Loop
 from trackkit._monitoring.thresholds import threshold_of
+from trackkit._monitoring.thresholds.null import ModelNull
 from trackkit._motion.continuous import Continuous
 from trackkit._motion.motion import Prior
 from trackkit._parallel.progress import finished
@@ -175,7 +176,8 @@ class AgileRun:
 def _threshold_under_drift(drift: float, monitor: Monitor, model: LinearModel) -> float:
     """`drift` is the sensor's in a step, as a share of R. The innovations are white with or without
     it, but a monitor may look at the fixes themselves."""
-    if drift and not monitor.degrees and (dynamics := model.motion.continuous):
+    dynamics = model.motion.continuous
+    if drift and dynamics and not ModelNull(monitor, model).monitor.degrees:
         step = model.at()
         Qc = dynamics.Qc + step.H.T @ step.R @ step.H * (drift / (model.dt or 1.0))
         model = altered(model, motion=model.motion.following(Continuous(dynamics.A, Qc)))

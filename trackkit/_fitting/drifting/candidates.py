@@ -1,6 +1,6 @@
-"""The candidates for a position's sensor: white, drifting, or drifting and precise.
+"""The candidates for a position's sensor: white, drifting, precise, or trusted.
 
-All three are fitted by the reweighted smoother, so they differ in the sensor and in nothing else.
+All are fitted by the reweighted smoother, so they differ in the sensor and in nothing else.
 """
 
 import math
@@ -18,8 +18,10 @@ from trackkit._fitting.constants import (
     HEIGHT_RATIO,
     PRECISE_DRIFT,
     PRECISE_SCATTER,
+    REPORTED_DRIFT,
     SENSOR_STRETCH_LENGTH,
     SENSOR_STRETCHES,
+    TRUSTED_SCATTER,
 )
 from trackkit._fitting.drifting.levels import LevelFit
 from trackkit._fitting.drifting.model import drifting_model
@@ -33,13 +35,16 @@ class Sensors:
 
     def __init__(self, problem: Problem) -> None:
         samples, options = problem.samples, problem.options
-        stretches = initial.stretch_rows(samples, SENSOR_STRETCHES, SENSOR_STRETCH_LENGTH)
+        stretches = initial.stretch_rows(samples, SENSOR_STRETCHES, SENSOR_STRETCH_LENGTH, True)
         rows = np.concatenate(stretches)
         self.t, self.z, self.reports = samples.seconds[rows], samples.z[rows], samples.reports[rows]
         self.options, scales, held = options, np.ones(problem.axes), {}
         self.q = float(problem.held["q"][0]) if "q" in problem.held else None
         if (sigma := problem.held.get("sigma")) is not None:
             scales, held[SCATTER] = sigma / sigma[0], sigma[0] ** 2
+        elif self.reports.noise is not None and self.reports.scatter is not None:
+            held[SCATTER] = np.nanmedian(self.reports.noise**2 / self.reports.scatter)
+            held[DRIFT], held[TIMING] = REPORTED_DRIFT**2 * held[SCATTER], 0.0
         elif problem.axes > 2:  # A height has its own noise. In a plane, the shape is adaptive.
             noise = initial.noise_of(self.t, self.z)
             scales[2] = np.clip(noise[2] / noise[:2].mean(), 1 / HEIGHT_RATIO, HEIGHT_RATIO)
@@ -62,10 +67,16 @@ class Sensors:
 
     def precise(self) -> "SensorCandidate":
         """For motion that is too quick for its fixes, which the other candidates take for noise."""
-        self.drifting.prediction(1)
-        variance = PRECISE_SCATTER**2 * self.drifting.scatter
-        held = self.held | {SCATTER: variance, DRIFT: PRECISE_DRIFT * variance}
-        return SensorCandidate("a precise sensor", self, held)
+        return SensorCandidate("a precise sensor", self, self.held | self._less(PRECISE_SCATTER))
+
+    def trusted(self) -> "SensorCandidate":
+        """For a path through every fix, at its time."""
+        held = {TIMING: 0.0} | self.held | self._less(TRUSTED_SCATTER)
+        return SensorCandidate("a path through every fix", self, held)
+
+    def _less(self, share: float) -> dict[int, float]:
+        variance = share**2 * self.drifting.scatter
+        return {SCATTER: variance, DRIFT: PRECISE_DRIFT * variance}
 
     def start(self, held: dict[int, float], steady: bool = False) -> LevelFit:
         setting = replace(self.setting, steady=steady)
@@ -86,14 +97,20 @@ class SensorCandidate(Candidate):
     ) -> None:
         super().__init__(name, record.folds)
         self._record, self._held, self._steady = record, held, steady
-        self.scatter = math.nan  # The variance that its first fold found.
+        self._scatter = math.nan
+
+    @property
+    def scatter(self) -> float:
+        """The variance that its first fold finds."""
+        self.prediction(1)
+        return self._scatter
 
     def predict(self, rows: Array) -> Prediction:
         fit = self._record.start(self._held, self._steady)
         fit.fixes.z[rows] = np.nan
         mean, covariance = fit.run(FOLD_PASSES).predicted(rows)
-        if math.isnan(self.scatter):
-            self.scatter = fit.levels[SCATTER] + fit.floor**2
+        if math.isnan(self._scatter):
+            self._scatter = fit.levels[SCATTER] + fit.floor**2
         return Prediction(self._record.z[rows] - mean, covariance)
 
     def model(self) -> FittedModel:

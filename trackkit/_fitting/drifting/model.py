@@ -48,7 +48,8 @@ def drifting_model(fit: LevelFit, options: FitOptions) -> FittedModel:
         gate=math.inf if options.gate is None else options.gate,
         stale=setting.stale,
         space=options.space or "plane",
-        drift=options.drift or max(drift, LEAST_DRIFT * sigma),
+        drift=options.drift
+        or (drift if fit.reports.noise is not None else max(drift, LEAST_DRIFT * sigma)),
         levels=levels,
     )
     if options.q is None:

@@ -32,6 +32,7 @@ from trackkit._fitting.constants import (
     TRIAL_Q_DECADES,
     TRIAL_READINGS,
     UNKNOWN_RANGE,
+    UNSMOOTH_SHARE,
     VELOCITY_STEPS,
 )
 from trackkit._fitting.readings.noise import errors_of, guessed_noise, rough_noise, with_noise
@@ -93,7 +94,9 @@ def first_noise(readings: Readings) -> tuple[Calibration, Array]:
     """A generous first estimate of each channel's noise, and the least that a fit may find."""
     few = head(readings, max(FIRST_READINGS, FIRST_STEPS * int(np.diff(readings.first).max())))
     guess = guessed_noise(readings, straight(few, few.std, 0.0).scene()[1][0])
-    rough, least = rough_noise(readings), LEAST_NOISE * guess
+    rough, unsmooth = rough_noise(readings)
+    # With no reading to spare, a process noise that suits the turns takes the noise for motion.
+    least = np.maximum(LEAST_NOISE * guess, UNSMOOTH_SHARE * unsmooth * (not readings.redundant))
     found = Calibration.of(np.where(rough > 0, np.maximum(rough, least), guess))
     for _ in range(2 * np.isnan(readings.std).any()):
         groups = straight(few, found.variance(few), few.t.mean())

@@ -8,6 +8,7 @@ from trackkit._base.types import Array
 from trackkit._filter.fixes import motion_map
 from trackkit._fitting.constants import FEW_READINGS
 from trackkit._fitting.readings.iterated import IteratedSmoother
+from trackkit._fitting.readings.plausibility import doubts_about
 from trackkit._sensors.geometry import POSITION, VELOCITY
 from trackkit._sensors.observability import (
     NO_HEIGHT,
@@ -26,7 +27,7 @@ class Cautions(NamedTuple):
 
 def cautions_of(path: IteratedSmoother, accuracy: float | None) -> Cautions:
     """A stated `accuracy` takes the place of the unresolved biases."""
-    readings, notes = path.readings, []
+    readings, notes = path.readings, doubts_about(path)
     motion, d = motion_map(path.model), readings.space.axes
     to_position, first = motion[POSITION][:d], readings.first[:-1]
     widening = np.tile(to_position.T @ to_position * (accuracy or 0.0) ** 2, (len(first), 1, 1))

@@ -52,14 +52,14 @@ class Errors(NamedTuple):
         power = np.bincount(readings.channel, (gradient**2).sum(axis=1), C) / np.maximum(seen, 1)
         waves = np.hstack([waves, gradient / np.sqrt(power / d + 1e-300)[readings.channel, None]])
         spectra = block_diag(spectra, np.full(d, 1 / d))
-        terms, families = waves.shape[1], readings.family[channels]
+        terms = waves.shape[1]
 
         own = np.zeros((count, terms, 2, C))
         own[np.arange(count), 0, 0, channels] = noise[channels]
         faults = _faults(readings, noise, seen > 0)
         effect = np.concatenate([own.reshape(-1, 2, C), faults])
-        offsets = [np.kron(families == f, np.eye(terms)[0]) for f in np.unique(families)]
-        rows = [*(USUAL_OFFSET * np.array(offsets)), *(USUAL_WANDER * np.tile(spectra, count))]
+        # The offsets share one size: where some are large, those that do not show may be so too.
+        rows = np.tile(np.vstack([USUAL_OFFSET * np.eye(terms)[0], USUAL_WANDER * spectra]), count)
         return Errors(channels, waves, effect, np.pad(rows, ((0, 0), (0, len(faults)))), noise)
 
     @property

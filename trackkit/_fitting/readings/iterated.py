@@ -145,14 +145,13 @@ class IteratedSmoother:
         return float(np.mean(moved**2 / self.variance)) * bool(share)
 
     def holds_at(self, x: Array) -> bool:
-        """Whether the Jacobians hold at the states `x`: the readings fit nearly as well there."""
-        other = copy.copy(self)
+        """Whether the Jacobians hold at the states `x`: the readings fit there as they predict."""
+        other, linear = copy.copy(self), self.jacobians[:, RESIDUAL] - self._along(x - self.x)
         other.x = x
         other.weigh()
-        return (
-            other.misfit
-            <= VALID_FACTOR * self.misfit + VALID_EACH * len(self.readings) + VALID_CONSTANT
-        )
+        promised = (robust_loss(linear**2 / self.variance, self.threshold) / self._inflation).sum()
+        slack = VALID_EACH * len(self.readings) + VALID_CONSTANT
+        return bool(other.misfit <= VALID_FACTOR * max(promised, self.misfit) + slack)
 
     def settle(self, most: int) -> None:
         for _ in range(most):

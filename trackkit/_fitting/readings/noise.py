@@ -4,6 +4,7 @@ A residual is smaller than its error by the share that went into the estimate, i
 Outliers are left out. A sensor with few readings borrows from the others of its kind.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -30,7 +31,7 @@ from trackkit._sensors import geometry
 from trackkit._sensors.calibration import Calibration
 from trackkit._sensors.kinds import Coordinate, code_of
 from trackkit._sensors.readings import Readings
-from trackkit._sensors.roughness import chord_residuals, spread
+from trackkit._sensors.roughness import chord_residuals, spread, unsmooth_noise
 from trackkit._sensors.search import Groups
 from trackkit._sensors.weighing import fitted_variance, weighed
 
@@ -52,16 +53,27 @@ def guessed_noise(readings: Readings, size: float) -> Array:
     return noise
 
 
-def rough_noise(readings: Readings) -> Array:
-    """For each channel, the noise that its series' roughness implies; zero if unknown."""
-    noise = np.zeros(len(readings.channels))
-    for number, channel in enumerate(readings.channels):
-        own = (readings.channel == number) & (readings.tie < 0)
-        if own.sum() >= FEWEST_FOR_ROUGHNESS:
-            y, period = readings.value[own], channel.kind.period
-            y = np.unwrap(y, period=period) if period else y
-            noise[number] = spread(chord_residuals(readings.t[own], y[:, None]))
-    return noise
+def series_of(readings: Readings) -> Iterator[tuple[int, Array, Array]]:
+    """The number, times and values of each channel that has enough, with angles unwrapped.
+
+    Arrivals are left out, since each event has a constant of its own.
+    """
+    order = np.argsort(readings.channel, kind="stable")
+    edges = np.searchsorted(readings.channel[order], np.arange(1, len(readings.channels)))
+    for number, own in enumerate(np.split(order, edges)):
+        if len(own) >= FEWEST_FOR_ROUGHNESS and readings.tie[own[0]] < 0:
+            y, period = readings.value[own], readings.channels[number].kind.period
+            yield number, readings.t[own], np.unwrap(y, period=period) if period else y
+
+
+def rough_noise(readings: Readings) -> tuple[Array, Array]:
+    """For each channel, the noise that its series' roughness implies, and the part of that which no
+    smooth motion could cause. Zero if unknown."""
+    rough, unsmooth = np.zeros((2, len(readings.channels)))
+    for number, t, y in series_of(readings):
+        rough[number] = spread(chord_residuals(t, y[:, None]))
+        unsmooth[number] = min(unsmooth_noise([(t, y)]), rough[number])
+    return rough, unsmooth
 
 
 def studentised(

@@ -54,7 +54,6 @@ from trackkit._models.linear import LinearModel
 from trackkit._motion.motion import Prior
 from trackkit._sensors.calibration import BiasJump, Calibration
 from trackkit._sensors.geometry import POSITION, RESIDUAL, VELOCITY
-from trackkit._sensors.kinds import sees_velocity
 from trackkit._sensors.observability import (
     steady_observer,
 )
@@ -100,17 +99,12 @@ class Rounds:
             start = Start(self.prior_of(path), 1.0, path.calibration)
             path = self._path(self._readings, start, path.q)
             self._rounds(path, LONG_RECORD_ROUNDS, self._free)
-        for _ in range(0 if self._obeyed or not self._is_redundant() else MOST_JUMPS):
+        # Unless readings check each other, none can tell which side of a jump is the true one.
+        for _ in range(0 if self._obeyed or not self._readings.redundant else MOST_JUMPS):
             if (other := self._with_jump(path)) is None:
                 break
             path = other
         return path
-
-    def _is_redundant(self) -> bool:
-        """Whether some readings check others. Else none can tell which side of a jump is true."""
-        channels = self._readings.channels
-        placing = [c for c in channels if not sees_velocity(c.kind)] or channels
-        return len(placing) > self._readings.space.axes + (self._readings.event.max() >= 0)
 
     def _held(self, prior: Prior) -> Prior:
         """The prior with the range held, since a smaller track would always seem smoother."""
