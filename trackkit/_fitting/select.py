@@ -97,8 +97,8 @@ def _best(problem: Problem, maneuvers: bool) -> FittedModel:
         best = sensors.white
     if options.sigma is None:
         everyday = reach(EVERYDAY, problem.dt) * (options.space == "globe")
-        # Where everyday motion could make the fixes so rough, that is likelier than a poor sensor.
-        if sparse or everyday**2 > sensors.drifting.scatter:
+        # Where everyday motion could make the fixes so rough, it is likelier than a poor receiver.
+        if sparse or RECEIVER_OFFSET**2 < sensors.drifting.scatter < everyday**2:
             best = best if _wins(best, trusted := sensors.trusted(), reasons, distance) else trusted
         elif _wins(precise := sensors.precise(), best, reasons, surprise):
             best = precise
