@@ -139,6 +139,13 @@ class Receiver:
         velocity = np.where(np.isnan(std)[:, None], np.nan, np.c_[v.real, v.imag])
         return replace(found, velocity=velocity, velocity_std=std)
 
+    def vague(self, metadata: Metadata) -> Array | None:
+        """Which fixes are reported to be far worse than usual, where that is taken as it is."""
+        if not self.whole:
+            return None
+        count = len(metadata[self.used[0]])
+        return reported_error(metadata, count, True).error > _FAR_WORSE * self.usual
+
     def _of_error(self, reported: Reported) -> Reports:
         relative = reported.error / self.usual
         if self.whole:

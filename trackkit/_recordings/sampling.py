@@ -25,9 +25,8 @@ class Sensor:
 
     def fresh(self, rows: Rows, holds: Holds | None = None) -> tuple[Rows, Array]:
         """The rows with each repeat of a held fix blank, and which those are."""
-        held = (holds or Holds(self.hold)).repeats(
-            rows.seconds, rows.values[:, : self.channels.axes]
-        )
+        z, vague = rows.values[:, : self.channels.axes], self.receiver.vague(rows.metadata)
+        held = (holds or Holds(self.hold)).repeats(rows.seconds, z, vague)
         values = np.where(held[:, None], np.nan, rows.values) if held.any() else rows.values
         return replace(rows, values=values), held
 

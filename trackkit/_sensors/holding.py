@@ -26,11 +26,14 @@ class Holds:
     def __init__(self, hold: float) -> None:
         self._hold, self._time, self._fix = hold, -np.inf, list[float]()
 
-    def repeats(self, t: Array, z: Array) -> Array:
+    def repeats(self, t: Array, z: Array, vague: Array | None = None) -> Array:
+        """A `vague` fix, such as the place of a phone's mast, is never news when it comes again."""
         found = np.zeros(len(t), dtype=bool)
-        for k in np.flatnonzero(~np.isnan(z[:, 0])).tolist() if self._hold else ():
-            fix = z[k].tolist()
-            found[k] = fix == self._fix and t[k] - self._time < _OVERDUE * self._hold
+        if not self._hold and vague is None:
+            return found
+        for k in np.flatnonzero(~np.isnan(z[:, 0])).tolist():
+            fix, soon = z[k].tolist(), t[k] - self._time < _OVERDUE * self._hold
+            found[k] = fix == self._fix and (soon or (vague is not None and vague[k]))
             if not found[k]:
                 self._time, self._fix = t[k], fix
         return found

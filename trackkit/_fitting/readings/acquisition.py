@@ -21,6 +21,7 @@ from trackkit._fitting.constants import (
     FIRST_READINGS,
     FIRST_SPAN,
     FIRST_STEPS,
+    HEIGHT_Q_GAIN,
     LEAST_NOISE,
     LONGEST_SPAN,
     PLUGIN_TRIAL_READINGS,
@@ -47,7 +48,7 @@ from trackkit._sensors.search import search, straight
 
 class Start(NamedTuple):
     prior: Prior
-    q: float
+    q: float | Array  # For all axes, or for each.
     calibration: Calibration
 
 
@@ -117,16 +118,23 @@ def acquire(
     """The likeliest start. If the process noise is `free`, the `model` has one of 1."""
     tried = head(readings, PLUGIN_TRIAL_READINGS if readings.plugged else TRIAL_READINGS)
     trials = []
+    decades = 10.0 ** np.array(TRIAL_Q_DECADES)
     run = ExtendedFilter(model, Judgement.of(readings), searching=False)
     for motion, constant, error in _candidates(readings, calibration):
         prior = given or prior_about(
             readings, model, motion, float(np.linalg.norm(motion[VELOCITY]))
         )
         unit = error**2 / (model.dt or 1.0) ** (2 * model.n // model.m - 1)
-        for q in unit * 10.0 ** np.array(TRIAL_Q_DECADES) if free else [1.0]:
+        for q in unit * decades if free else [1.0]:
             start = Start(prior, q, replace(calibration, constant=constant))
-            trials.append((filtered(tried, model, np.array([q]), start, run)[1], start))
-    return min(trials, key=lambda trial: trial[0])[1]
+            trials.append((filtered(tried, model, np.array([q]), start, run)[1], start, unit))
+    cost, best, unit = min(trials, key=lambda trial: trial[0])
+    # An exact, steady height rewards a tiny noise so richly that the other axes would be held too.
+    for q in unit * decades if free and model.m == 3 and best.q == unit * decades[0] else ():
+        each = np.array([q, q, unit * decades[0]])
+        if (found := filtered(tried, model, each, best, run)[1] + HEIGHT_Q_GAIN) < cost:
+            cost, best = found, best._replace(q=each)
+    return best
 
 
 def _candidates(readings: Readings, calibration: Calibration) -> list[tuple[Array, Array, float]]:
