@@ -113,3 +113,12 @@ def test_a_stream_gives_the_records_numbers(seed):
 def test_it_needs_constant_velocity():
     with pytest.raises(tk.TrackkitError, match="constant velocity"):
         tk.local_level().with_agility(1.0)
+
+
+@pytest.mark.parametrize("monitor", ["rls1", "glr-polyline"])
+def test_a_sensors_drift_is_no_maneuver_to_a_monitor_that_reads_the_fixes(monitor):
+    rng, t = np.random.default_rng(0), np.arange(6000.0)
+    drift = np.cumsum(rng.normal(0, 1.0, (len(t), 2)), axis=0)
+    z = rng.normal(np.c_[15 * t, 5 * t] + drift, 1.0)
+    found = tk.track(z, t, monitor=tk.make_monitor(monitor, mtfa=1000))
+    assert len(found.detections) <= 18  # Six are asked for.

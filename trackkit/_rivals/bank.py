@@ -64,11 +64,12 @@ PACKS = 3  # Of modes.
 _LEAVING = 0.02
 _STEADY_ENTRY, _RUNG_ENTRY, _LEAP_ENTRY, _JUMP_ENTRY = 0.01, 0.001, 0.0002, 0.00012
 _CALMEST, _WHITE_IN_MANEUVER = 0.001, 0.01  # Factors on the model's process noise.
-# A hard maneuver changes the acceleration, in one step, by this share of the speed over a step. A
-# jet can turn further between two scans of a slow radar, so the top rung is higher by the seconds
-# of a step, up to a limit. The rest follow in powers of the ratio; the last are for quick fixes.
-_HARDEST, _SLOWEST_SCAN = 0.2, 4.0
-_RUNG_RATIO, _EVEN_RUNGS, _LOW_RUNGS = 2.5, 5, (5.3, 7.5)
+# A hard maneuver changes the acceleration, in one step, by this share of the speed over a step. The
+# rungs are powers of the ratio. The top one, which is seldom entered, is for a jet between two
+# scans of a slow radar, and the last are for quick fixes.
+_HARDEST, _TOP_ENTRY = 0.2, 0.0001
+_RUNG_RATIO, _RUNGS = 2.5, (-1.2, 0.2, 1.4, 2.6, 3.8, 5.3, 7.5)
+_TOP_RUNG = _HARDEST * _RUNG_RATIO ** -_RUNGS[0]
 _LEAST_SPEED = 0.3  # In the sensor's errors a step, so that a target at rest can set off.
 _ALONG = 0.2  # The variance of a maneuver along the path, over that across it.
 _GAP_FADING = 0.07  # Of an acceleration, in each step that has no fix.
@@ -102,22 +103,16 @@ class Modes(NamedTuple):
     jump: Array
 
 
-def modes_for(jumps: bool, usual_step: float) -> Modes:
+def modes_for(jumps: bool) -> Modes:
     """`jumps` is whether the sensor can."""
-    top = -math.log(_top_rung(usual_step), _RUNG_RATIO)
-    powers = np.r_[np.linspace(top, _EVEN_RUNGS - 1, _EVEN_RUNGS), _LOW_RUNGS]
-    rungs, white = _RUNG_RATIO ** (-2 * powers), _WHITE_IN_MANEUVER
+    rungs, white = _RUNG_RATIO ** (-2 * np.array(_RUNGS)), _WHITE_IN_MANEUVER
     rows = [(_LEAVING, _STEADY_ENTRY, factor, 0, 0, 0, 0, 0) for factor in (_CALMEST, 1.0)]
-    rows += [(_LEAVING, _RUNG_ENTRY, white, rung, 1, 0, 0, 0) for rung in rungs]
+    rows.append((_LEAVING, _TOP_ENTRY, white, rungs[0], 1, 0, 0, 0))
+    rows += [(_LEAVING, _RUNG_ENTRY, white, rung, 1, 0, 0, 0) for rung in rungs[1:]]
     rows.append((_FOREVER, _RUNG_ENTRY, white, 0, 1, 1, 0, 0))
     rows.append((_FOREVER, _LEAP_ENTRY, 1.0, 0, 0, 0, 1, 0))
     rows.append((_FOREVER, _JUMP_ENTRY * jumps, white, 0, 1, 0, 0, 1))
     return Modes(*map(_banked, np.transpose(rows)))
-
-
-@inline
-def _top_rung(usual_step: float) -> float:
-    return min(max(usual_step, 1.0), _SLOWEST_SCAN)
 
 
 def _banked(values: Array) -> Array:
@@ -461,7 +456,7 @@ def outlier_prior(target: Target, state: State, nis: float) -> float:
 def turning_reach(target: Target, state: State) -> float:
     """How far from its prediction the hardest turn can have taken the target since its last fix."""
     h, unseen = target.usual_step, state.numbers[UNSEEN]
-    return state.numbers[SPEED] * unseen * min(_HARDEST * _top_rung(h) * unseen / h, 1.0)
+    return state.numbers[SPEED] * unseen * min(_TOP_RUNG * unseen / h, 1.0)
 
 
 @inline

@@ -47,7 +47,7 @@ class Rivals:
         self.noise = float(np.sqrt(np.diag(model.at().R)[:2].mean()))
         self._sizes, self._modes, self._state = (
             (size(3 * m), size(m)),
-            modes_for(jumps, self.step),
+            modes_for(jumps),
             State.blank(m),
         )
         self._fixed = picks_for(m), np.array([np.diag(model.q), np.diag([1, 1, _VERTICAL][:m])])
