@@ -1,0 +1,1 @@
+"""From unlabelled detections to labels: which target, if any, each belongs to."""
