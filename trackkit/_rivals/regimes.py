@@ -1,8 +1,8 @@
 """When a turn, a change of speed or a change of climb has begun and ended, by the bank's estimate.
 
 Each is a change of the velocity in one direction, as a share of the speed; for a turn that is an
-angle. It has begun once the change of late is both worth telling and beyond its error, and has
-ended when its rate has fallen to a fraction of what it was.
+angle. It has begun once the change of late is both worth telling and beyond its error. It has ended
+once the bank no longer sees it, and Page's test favours no change over a change at its mean rate.
 
 Time is counted in *beats*. A beat is the interval at which fixes have lately come, and on the globe
 at least a second, since a vehicle's maneuver takes some seconds however often it is seen.
@@ -17,23 +17,29 @@ from trackkit._base.types import Array
 from trackkit._rivals.trace import ACROSS, ALONG, OUTLIER, SPEED, Trace
 from trackkit.kernels import inline, kernel
 
-_WORTH_TELLING = 0.15  # In radians, or as a share of the speed. It includes what the present rate
-_LOOK_AHEAD = 2.0  # will add in so many beats,
-_CONFIRMED = 0.45  # and must hold for so many.
+_WORTH_TELLING = 0.07  # In radians, or as a share of the speed. It includes what the present rate
+_LOOK_AHEAD = 4.0  # will add in so many beats,
+_CONFIRMED = 0.9  # and must hold for so many.
+_BANK_SHARE = 0.6  # Of the rate that is told. The rest is the smoothed change of the velocity.
+_ERROR_KEPT = 0.5  # After a beat. A velocity that was thrown off takes some beats to come back.
 _MEMORY, _SMOOTHING = 20.0, 2.0  # The beats over which the change is summed, and its rate.
 _REVERSED = 0.7  # The probability of an acceleration the other way, from which the sum begins anew.
 _UNKNOWN = 1.6  # With a larger error, as a share of the speed, the velocity shows no change.
 STARTING = 8  # Fixes in which the velocity is only being found.
-# A maneuver has ended when its rate has been below this share of its peak for so many beats, of
-# which one step counts for at most the third number. The peak fades at the last rate.
-_ENDED, _CALM_BEATS, _CALM_STEP, _PEAK_FADING = 0.3, 2.0, 1.5, 0.02
+# A maneuver is calm while its rate is below this share of its mean, and its acceleration is no more
+# probable than the second number. Its end takes so many calm beats, and a step counts for the last
+# at most.
+_ENDED, _STILL_THERE, _CALM_BEATS, _CALM_STEP = 0.4, 0.6, 2.0, 1.5
+_SHORTFALL = 0.6  # The threshold of Page's test, as a share of the change that a beginning needs.
+_FIRST_BEATS, _MEAN_FADING = 2.0, 0.05  # The weight of the first rate in the mean, which fades so.
 _BEAT_GAIN, _LONGEST_STEP = 0.2, 4.0  # The beat follows each step, taken as at most so many beats.
 _SLOW = 0.05  # Of the target's usual speed. Changes below it are not told.
 _SLOW_ON_GLOBE = 1.0  # The same in m/s: a parked receiver's fixes wander at less.
-_DRIFTING = 0.75  # On the errors that a change must reach: the bank's are cautious under drift.
+_DRIFTING = 0.78  # On the errors that a change must reach: the bank's are cautious under drift.
 
-# What is remembered of each direction.
-_SIGN, _SUM, _RATE, _PEAK, _CALM, _AGE, _HELD, _TOLD_RATE = range(8)
+# What is remembered of each direction. Of a maneuver under way: its change and its beats, whose
+# ratio is its mean rate; Page's sum; and its calm beats.
+_SIGN, _SUM, _RATE, _AGE, _HELD, _TOLD_RATE, _LEAST, _CHANGE, _BEATS, _PAGE, _CALM = range(11)
 # And of the latest fix that was used: its time and velocity, whether that was known, the count of
 # fixes, what remains in the sums of the first velocity's variance, and the beat.
 _TIME, _VX, _VY, _VZ, _KNOWN, _FIXES, _FIRST_VARIANCE, _BEAT = range(8)
@@ -54,7 +60,7 @@ class Regimes:
     """For one target with `m` axes."""
 
     def __init__(self, m: int, settings: Settings) -> None:
-        self._settings, self._state, self._last = settings, np.zeros((m, 8)), np.zeros(8)
+        self._settings, self._state, self._last = settings, np.zeros((m, 11)), np.zeros(8)
         self._last[[_TIME, _BEAT]] = np.nan, settings.shortest_beat
 
     def advance(self, t: Array, found: Trace) -> tuple[Array, Array, Array]:
@@ -136,17 +142,27 @@ def _follow(
     sign = 1.0 if own[_SUM] > 0 else -1.0
     own[_AGE] = own[_AGE] + 1 if leaning[0 if sign > 0 else 1] > 0.5 else 0.0
     own[_RATE] += (change / beats - own[_RATE]) * -math.expm1(-beats / _SMOOTHING)
-    rate = (own[_RATE] + now) / 2
+    own[_LEAST] = least = max(least, own[_LEAST] * _ERROR_KEPT**beats)
+    rate = own[_RATE] + (now - own[_RATE]) * _BANK_SHARE
     large = abs(own[_SUM]) + abs(now) * _LOOK_AHEAD > _WORTH_TELLING and abs(own[_SUM]) > least
     begins = sign != own[_SIGN] and rate * sign > 0 and now * sign > 0 and large
     own[_HELD] = own[_HELD] + beats if begins else 0.0
     if own[_HELD] > _CONFIRMED:
-        own[_SIGN], own[_PEAK], own[_CALM] = sign, abs(rate), 0.0
-    elif own[_SIGN]:
-        own[_PEAK] = max(own[_PEAK] * math.exp(-_PEAK_FADING * beats), rate * own[_SIGN])
-        calm = abs(rate) < _ENDED * own[_PEAK]
-        own[_CALM] = own[_CALM] + min(beats, _CALM_STEP) if calm else 0.0
-        # Had it gone on, the change in that time would have shown.
-        if own[_CALM] > _CALM_BEATS - 0.01 and own[_CALM] * own[_PEAK] > least:
-            own[_SIGN] = own[_SUM] = 0.0
+        own[_SIGN], own[_PAGE], own[_CALM] = sign, 0.0, 0.0
+        own[_CHANGE], own[_BEATS] = abs(rate) * _FIRST_BEATS, _FIRST_BEATS
+    elif own[_SIGN] and _has_ended(own, leaning, beats, change * own[_SIGN], rate):
+        own[_SIGN] = own[_SUM] = 0.0
     return rate
+
+
+@inline
+def _has_ended(own: Array, leaning: Array, beats: float, change: float, rate: float) -> bool:
+    """For a maneuver under way, whose own direction is that of a positive `change`."""
+    mean = own[_CHANGE] / own[_BEATS]
+    own[_PAGE] = max(own[_PAGE] + mean * beats / 2 - change, 0.0)
+    if not own[_PAGE]:
+        kept = math.exp(-beats * _MEAN_FADING)
+        own[_CHANGE], own[_BEATS] = own[_CHANGE] * kept + change, own[_BEATS] * kept + beats
+    calm = abs(rate) < _ENDED * mean and leaning[0 if own[_SIGN] > 0 else 1] < _STILL_THERE
+    own[_CALM] = own[_CALM] + min(beats, _CALM_STEP) if calm else 0.0
+    return bool(own[_CALM] > _CALM_BEATS - 0.01 and own[_PAGE] > _SHORTFALL * own[_LEAST])
