@@ -67,7 +67,9 @@ class Scores:
         """`real` is the probability that each detection is a target's."""
         known = ~np.isnan(score)
         score, real, bins = score[known], real[known], min(int(math.sqrt(known.sum()) / 4), 8)
-        edges = np.unique(np.quantile(score, np.arange(1, bins) / bins)) if bins > 1 else np.zeros(0)
+        edges = (
+            np.unique(np.quantile(score, np.arange(1, bins) / bins)) if bins > 1 else np.zeros(0)
+        )
         at = np.searchsorted(edges, score)
         counts = [np.bincount(at, weight, len(edges) + 1) + 1.0 for weight in (1 - real, real)]
         return Scores(edges, *(np.log(each / each.mean()) for each in counts))

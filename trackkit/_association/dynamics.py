@@ -64,10 +64,9 @@ class Dynamics:
         """z and its variances, with no value missing."""
         factor = np.r_[self.by_sensor, 1.0][np.minimum(detections.sensor, len(self.by_sensor))]
         R = (self.noise + self.growth * detections.growth) * factor[:, None]
-        if not (missing := np.isnan(detections.z)).any():
-            return np.ascontiguousarray(detections.z), np.ascontiguousarray(R)
-        filled = np.where(missing, self.mean, detections.z), np.where(missing, self.variance, R)
-        return np.ascontiguousarray(filled[0]), np.ascontiguousarray(filled[1])
+        missing = np.isnan(detections.z)
+        z, R = np.where(missing, self.mean, detections.z), np.where(missing, self.variance, R)
+        return np.ascontiguousarray(z), np.ascontiguousarray(R)
 
     def modes(self, seconds: float) -> Modes:
         """`seconds` are those of a revisit."""
@@ -83,6 +82,11 @@ class Dynamics:
             float(dwell * seconds),
             np.full((MODES + 1, 5), np.nan),
         )
+
+    def coast(self, variance: float) -> float:
+        """The seconds in which a quiet target strays by so much on one axis."""
+        turning = (3 * variance * self.shape[_RATIO] / self.q[0]) ** (1 / 3)
+        return float(min(turning, variance / self.drift[:2].mean()))
 
     def improved(self, likelihood: Callable[["Dynamics"], float], held: set[str]) -> "Dynamics":
         """One pass of a search, by a parabola along each parameter in turn."""
@@ -119,4 +123,6 @@ class Dynamics:
         values = getattr(self, name) * np.exp(steps)
         if name == "shape":
             values = values.clip(_LEAST_SHAPE, _MOST_SHAPE)
-        return replace(self, **{name: np.maximum(values, self.least) if name == "noise" else values})
+        return replace(
+            self, **{name: np.maximum(values, self.least) if name == "noise" else values}
+        )

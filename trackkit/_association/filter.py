@@ -23,7 +23,7 @@ from trackkit.kernels import inline
 MODES = 4
 X, V, XX, XV, VV = range(5)  # On one axis: the position, the velocity and their covariance.
 _DECAY, _CARRY = X, V  # The places of the transition in `Modes.step`, beside its noise.
-_TINY = 1e-300
+_TINY, _FAR = 1e-200, 400.0  # A density and an NIS that keep all products clear of underflow.
 
 
 class Modes(NamedTuple):
@@ -131,11 +131,11 @@ def update(modes: Modes, states: States, i: int, z: Array, R: Array, j: int, out
             x[out, m, a, V] = x[i, m, a, V] + pv * inverse * innovation
             x[out, m, a, XX], x[out, m, a, XV] = pp * r * inverse, pv * r * inverse
             x[out, m, a, VV] = x[i, m, a, VV] - pv * pv * inverse
-        density = math.exp(-min(nis, 1000.0) / 2) * math.sqrt(precision)
+        density = math.exp(-min(nis, _FAR) / 2) * math.sqrt(precision)
         states.weight[out, m] = states.weight[i, m] * density + _TINY
         total += states.weight[out, m]
     for m in range(MODES):
-        states.weight[out, m] /= total
+        states.weight[out, m] = max(states.weight[out, m] / total, 1e-30)
     return math.log(total)
 
 
@@ -158,5 +158,5 @@ def meet(modes: Modes, states: States, i: int, j: int) -> float:
             nis -= v * v * left
             precision *= inverse * spread**2 * left / math.tau
         weight = states.weight[i, m] * states.weight[j, m] / modes.share[m]
-        total += weight * math.exp(-max(nis, -200.0) / 2) * math.sqrt(precision)
+        total += weight * math.exp(-min(max(nis, -_FAR), _FAR) / 2) * math.sqrt(precision)
     return math.log(total)

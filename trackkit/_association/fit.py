@@ -23,6 +23,8 @@ _ROUNDS, _FEWEST_ROUNDS, _ROUND_WORK = 6, 2, 60_000  # On all detections; fewer 
 # Each start's step in a revisit, over the distance to the nearest detection, and its noise over that.
 _STARTS = ((0.3, 0.7), (1.0, 0.3), (1.0, 0.08), (3.0, 0.15), (8.0, 0.05))
 _EVIDENCE = 25.0  # The log-likelihood that a scene's parameters can gain on clutter by chance.
+# Of the usual track's length. A shorter one is likely a fragment, and counts for less of a birth.
+_FRAGMENT = 0.2
 _FINEST = 10.0  # The detail of a map of densities, in the sensor's errors.
 
 
@@ -76,7 +78,9 @@ def fit_scene(detections: Detections, held: Held) -> Linking | None:
     if len(detections) < 4 or not np.ptp(detections.t):
         return None
     timing, distances = first_timing(detections)
-    near = np.quantile(distances[distances > 0], 0.4) if distances.any() else detections.extent / 1e3
+    near = (
+        np.quantile(distances[distances > 0], 0.4) if distances.any() else detections.extent / 1e3
+    )
     part = _tried_part(detections, timing)
     rivals = [
         Linking(part, _first_model(part, timing, guess, held))
@@ -94,7 +98,8 @@ def fit_scene(detections: Detections, held: Held) -> Linking | None:
     for _ in range(int(np.clip(_ROUND_WORK / len(detections), _FEWEST_ROUNDS, _ROUNDS))):
         _round(best, held)
     best.improve()
-    return best if best.log_likelihood() > _as_clutter(best) + _EVIDENCE else None
+    evidence = min(best.log_likelihood() - _as_clutter(best), best.found().score.clip(0).sum())
+    return best if evidence > _EVIDENCE else None
 
 
 def _tried_part(detections: Detections, timing: Timing) -> Detections:
@@ -158,12 +163,16 @@ def _population(linking: Linking, found: Found, dynamics: Dynamics) -> Populatio
     detections, timing, clock = linking.detections, linking.model.timing, linking.clock
     (before, after), real, z = linking.links, found.real[found.chain], linking.terms.z
     linked = (real > 0.5) & (before >= 0)
-    gaps = Gaps.of((clock - clock[before])[linked], found.real.sum(), timing)
     old, span = linking.model.population, _span(detections, timing)
+    room = old.of_births.area * span / (real.sum() * timing.revisit)  # Of each target.
+    coast = dynamics.coast(room / 4) * timing.revisit / timing.seconds
+    gaps = Gaps.of((clock - clock[before])[linked], found.real.sum(), timing, coast)
     # A first detection soon after the record's start, or a last one near its end, may be no news.
     born = old.births / (old.births + old.seen * gaps.beyond(clock - clock[0]))
     ended = old.ending / np.exp(linking.terms.closing)
-    births, endings = (real * born) @ (before < 0) + 1, (real * ended) @ (after < 0) + 1
+    length = found.length[found.chain]
+    lasting = real * np.minimum(length / (_FRAGMENT * np.median(length[linked])), 1) ** 2
+    births, endings = (lasting * born) @ (before < 0) + 1, (lasting * ended) @ (after < 0) + 1
     return Population(
         clutter=((1 - real).sum() + 1) / span,
         births=births / span,

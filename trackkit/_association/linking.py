@@ -51,8 +51,8 @@ class Linking:
         as_clutter, self._as_target = population.scores.log_at(self.detections.score)
         clutter = np.log(population.clutter) + population.of_clutter.log_at(z)
         self.terms = Terms(
-            np.ascontiguousarray(self.detections.t),
-            np.ascontiguousarray(clock),
+            self.detections.t.copy(),
+            clock.copy(),
             z,
             R,
             clutter + as_clutter - self._as_target,
@@ -80,7 +80,9 @@ class Linking:
     def doubts(self) -> Array:
         """For each detection, the probability that the link to it is wrong, against its best rival."""
         filter_all(self._chains(-1), -1)
-        sweep(self._chains(1), self._scans, self._room, 1, margins := np.full(len(self.clock), 99.0))
+        sweep(
+            self._chains(1), self._scans, self._room, 1, margins := np.full(len(self.clock), 99.0)
+        )
         return np.asarray(expit(-margins))
 
     def found(self) -> Found:

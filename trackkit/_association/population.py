@@ -15,7 +15,7 @@ from trackkit._association.timing import Timing
 from trackkit._base.types import Array
 
 _LONGEST = 120  # Revisits. No gap is longer.
-_LEAST_PATIENCE = 2.5, 12.0  # In revisits, of a tentative chain and of a confirmed one.
+_LEAST_PATIENCE = 2.5, 8.0  # In revisits, of a tentative chain and of a confirmed one.
 _FIRST_PATIENCE = 30.0  # With no scans, where some targets may be heard far more seldom.
 _FINE, _COARSE = 1.1, 1.35  # The ratio from one bin to the next, of seconds and of scans.
 
@@ -33,7 +33,8 @@ class Gaps:
         return Gaps(edges, _falling(edges / timing.revisit, 2), patience * timing.revisit)
 
     @staticmethod
-    def of(gaps: Array, tracks: float, timing: Timing) -> "Gaps":
+    def of(gaps: Array, tracks: float, timing: Timing, coast: float) -> "Gaps":
+        """`coast` is how long an unseen target can be told from its neighbours."""
         edges = _edges(timing)
         counts = np.bincount(np.searchsorted(edges[:-1], gaps), minlength=len(edges))
         # What is rare is spread to its neighbours. Each track's end may be a long gap, not yet found.
@@ -42,7 +43,7 @@ class Gaps:
         counts = counts - rare + gaussian_filter1d(rare, width)
         counts += (3 + tracks / 2) * _falling(edges / timing.revisit, 1)
         longest = np.quantile(gaps, [0.97, max(1 - tracks / 10 / len(gaps), 0.5)]) * [1.2, 3]
-        patience = np.maximum(longest, np.multiply(_LEAST_PATIENCE, timing.revisit))
+        patience = np.max([longest, np.multiply(_LEAST_PATIENCE, timing.revisit), [0, coast]], 0)
         return Gaps(edges, counts / counts.sum(), np.minimum(patience, edges[-1]))
 
     def at_random(self, probability: float, timing: Timing) -> "Gaps":

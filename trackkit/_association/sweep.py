@@ -31,6 +31,8 @@ from trackkit.kernels import inline, kernel
 
 _COMPILES = "the association"
 _NEAREST = 6  # The detections of one scan that a head considers.
+# A tentative head that has considered so many in all goes on only as a target that stands still.
+_TRIES = 8
 _GATE = 16.0  # Their greatest squared distance, in the variances of the most agile mode.
 
 
@@ -46,6 +48,8 @@ class Room(NamedTuple):
     """Working space. Each head that a scan concerns gets a row of the graph."""
 
     heads: Array
+    reach: Array  # (heads, 2, 6): on the first two axes, see `_note_reach`.
+    tried: Array  # For each detection.
     head_of: Array  # For each row.
     row_of: Array  # For each head.
     found: Array  # The count of detections in each row's gate,
@@ -55,9 +59,12 @@ class Room(NamedTuple):
 
     @staticmethod
     def blank(count: int) -> "Room":
-        heads, head_of, row_of, found = np.zeros((4, count), np.int64)
+        heads, tried, head_of, row_of, found = np.zeros((5, count), np.int64)
         near, graph = np.zeros((count, _NEAREST + 1), np.int64), Graph.blank(count, 2 * _NEAREST)
-        return Room(heads, head_of, row_of, found, near, np.zeros(_NEAREST + 1), graph)
+        reach = np.zeros((count, 2, 6))
+        return Room(
+            heads, reach, tried, head_of, row_of, found, near, np.zeros(_NEAREST + 1), graph
+        )
 
 
 @kernel
@@ -74,19 +81,25 @@ def sweep(chains: Chains, scans: Scans, room: Room, way: int, margins: Array) ->
             _assign_tails(chains, room, rows, first, stop)
             _assign_detections(chains, room, rows, first, stop)
         filter_rows(chains, first, stop, way)
-        heads = _living(chains, room.heads, heads, first, stop)
+        heads = _living(chains, room, heads, first, stop)
 
 
 @inline
-def _living(chains: Chains, heads: Array, count: int, first: int, stop: int) -> int:
-    """Add a scan's detections to the heads, and keep those that could still go on."""
+def _living(chains: Chains, room: Room, count: int, first: int, stop: int) -> int:
+    """Keep the heads that could still go on, and add a scan's detections. Returns their count."""
     terms, after, kept = chains.terms, chains.links.after, 0
-    for k in range(count + stop - first):
-        i = heads[k] if k < count else first + k - count
-        confirmed = chains.states.score[i] > 0
-        waiting = k >= count or abs(terms.clock[first] - terms.clock[i]) < terms.patience[+confirmed]
-        if not first <= after[i] < stop and (waiting or after[i] >= 0):
-            heads[kept], kept = i, kept + 1
+    for k in range(count):
+        i = room.heads[k]
+        patience = terms.patience[1 if chains.states.score[i] > 0 else 0]
+        waiting = after[i] >= 0 or abs(terms.clock[first] - terms.clock[i]) < patience
+        if waiting and not first <= after[i] < stop:
+            for item in range(6 if kept < k else 0):
+                room.reach[kept, 0, item] = room.reach[k, 0, item]
+                room.reach[kept, 1, item] = room.reach[k, 1, item]
+            room.heads[kept], kept = i, kept + 1
+    for j in range(first, stop):
+        _note_reach(chains, j, room.reach, kept)
+        room.heads[kept], room.tried[j], kept = j, 0, kept + 1
     return kept
 
 
@@ -97,10 +110,10 @@ def _gate(chains: Chains, scans: Scans, room: Room, heads: int, first: int, stop
     for k in range(heads):
         i = room.heads[k]
         dt = (terms.t[first] + terms.t[stop - 1]) / 2 - terms.t[i]
-        x, vx, across_x = _reach(chains, i, 0, dt)
-        y, vy, across_y = _reach(chains, i, 1, dt)
+        x, vx, across_x = _reach(chains, room.reach, k, 0, dt)
+        y, vy, across_y = _reach(chains, room.reach, k, 1, dt)
         half = np.sqrt(_GATE * across_x) + abs(vx) * (terms.t[stop - 1] - terms.t[first])
-        at, found = first + np.searchsorted(scans.x[first:stop], x + vx * dt - half), 0
+        at, found = _first_above(scans.x, first, stop, x + vx * dt - half), 0
         while at < stop and scans.x[at] < x + vx * dt + half:
             j, at = scans.by_x[at], at + 1
             lag = terms.t[j] - terms.t[i]
@@ -108,6 +121,10 @@ def _gate(chains: Chains, scans: Scans, room: Room, heads: int, first: int, stop
             distance += (terms.z[j, 1] - y - vy * lag) ** 2 / across_y
             if distance < _GATE and j != chains.links.after[i]:
                 found = _insert(near, room.distances, rows, found, j, distance)
+        room.tried[i] += found
+        if room.tried[i] >= _TRIES and chains.states.score[i] <= 0:
+            for item in (1, 3, 4, 5):
+                room.reach[k, 0, item] = room.reach[k, 1, item] = 0.0
         if first <= chains.links.after[i] < stop:
             near[rows, found], found = chains.links.after[i], found + 1
         if found:
@@ -117,13 +134,31 @@ def _gate(chains: Chains, scans: Scans, room: Room, heads: int, first: int, stop
 
 
 @inline
-def _reach(chains: Chains, i: int, a: int, dt: float) -> tuple[float, float, float]:
-    """A head's position and velocity on an axis, and the variance of where it may be seen next."""
+def _note_reach(chains: Chains, i: int, reach: Array, k: int) -> None:
+    """A head's position, its velocity, and a polynomial in time for the variance of its next plot."""
     modes, agile = chains.modes, MODES - 1
-    p, v, pp, pv, vv = pooled(chains.states, i, a)
-    swerve = modes.spread[agile, a] * dt * dt * min(2 / 3 * modes.rate[agile] * abs(dt), 1.0)
-    noise = chains.terms.R[i, a] * modes.noise[agile] + modes.drift[agile, a] * abs(dt)
-    return p, v, pp + dt * (2 * pv + dt * vv) + swerve + noise
+    for a in range(2):
+        p, v, pp, pv, vv = pooled(chains.states, i, a)
+        reach[k, a, 0], reach[k, a, 1] = p, v
+        reach[k, a, 2] = pp + chains.terms.R[i, a] * modes.noise[agile]
+        reach[k, a, 3], reach[k, a, 4] = 2 * abs(pv) + modes.drift[agile, a], vv
+        reach[k, a, 5] = modes.spread[agile, a]
+
+
+@inline
+def _reach(chains: Chains, reach: Array, k: int, a: int, dt: float) -> tuple[float, float, float]:
+    span = abs(dt)
+    swerve = reach[k, a, 5] * min(2 / 3 * chains.modes.rate[MODES - 1] * span, 1.0)
+    variance = reach[k, a, 2] + span * (reach[k, a, 3] + span * (reach[k, a, 4] + swerve))
+    return reach[k, a, 0], reach[k, a, 1], variance
+
+
+@inline
+def _first_above(x: Array, first: int, stop: int, bound: float) -> int:
+    while first < stop:
+        middle = (first + stop) // 2
+        first, stop = (middle + 1, stop) if x[middle] < bound else (first, middle)
+    return first
 
 
 @inline

@@ -1,7 +1,7 @@
 """When a sensor looks: in scans, or at each target in its own time; and how soon it looks again.
 
-Among the detections of a span W after one of them, the nearest comes closer as 1/√W by chance. It
-comes much closer once the span holds the same target's next detection, and that gives the revisit.
+Among n detections at some lag after one of them, the nearest is at a squared distance in proportion
+to 1/n by chance. It is much closer at the lag of the same target's next detection, the *revisit*.
 """
 
 from dataclasses import dataclass
@@ -12,7 +12,9 @@ from trackkit._association.detections import Detections
 from trackkit._association.sweep import Scans
 from trackkit._base.types import Array
 
-_SAMPLED, _FOLLOWING, _SPANS = 150, 8000, 24
+_SAMPLED, _FOLLOWING = 300, 8000
+_RATIO = 1.25  # From one bin of lags to the next.
+_CHANCE = 0.25  # A difference in the mean log of that distance which means nothing.
 _MOST_SCANS = 4  # In a revisit. With more, the times only happen to coincide.
 _PARTS = 16  # Of a revisit, which stand for scans where there are none.
 
@@ -62,15 +64,22 @@ def _revisit(detections: Detections, clock: Array, least: float) -> tuple[float,
     reach = min(count // 3 + 1, _FOLLOWING)
     sampled = np.unique(np.linspace(0, count - reach - 1, _SAMPLED).astype(int))
     longest = max(float(np.median(clock[sampled + reach] - clock[sampled])), least)
-    spans = np.unique(least * np.round(np.geomspace(1, longest / least, _SPANS))) * (1 + 1e-6)
-    distances = np.empty((len(sampled), len(spans)))
+    powers = np.arange(np.log(longest / least) / np.log(_RATIO) + 1)
+    lags = least * np.unique(np.round(_RATIO**powers))
+    edges = np.r_[0, lags + least / 2]
+    squares, counts = np.zeros((2, len(sampled), len(lags)))
     for row, i in enumerate(sampled):
-        first = np.searchsorted(clock, clock[i], "right")
-        later = slice(first, first + _FOLLOWING)
-        squares = np.r_[extent**2, (x[later] - x[i]) ** 2 + (y[later] - y[i]) ** 2]
-        within = np.searchsorted(clock[later], clock[i] + spans)
-        distances[row] = np.sqrt(np.minimum.accumulate(squares)[within])
-    floor = np.quantile(distances[distances > 0], 0.1) if distances.any() else extent
-    excess = np.log(np.maximum(distances, floor)).mean(axis=0) + np.log(spans) / 2
-    k = int(np.argmax(excess <= excess.min() + max((excess[0] - excess.min()) / 4, 0.15)))
-    return float(spans[k]), distances[:, k]
+        later = slice(i, i + _FOLLOWING)
+        cuts = np.searchsorted(clock[later], clock[i] + edges, "right")
+        each = np.r_[(x[later] - x[i]) ** 2 + (y[later] - y[i]) ** 2, 0.0]
+        squares[row], counts[row] = np.minimum.reduceat(each, cuts)[:-1], np.diff(cuts)
+    seen = counts > 0
+    squares = np.where(seen, squares, extent**2)
+    floor = np.quantile(squares[squares > 0], 0.02) if squares.any() else extent**2
+    logs = np.log(np.maximum(squares, floor) * np.maximum(counts, 1)) * seen
+    rare = seen.sum(axis=0) < seen.sum(axis=0).max() / 3
+    excess = np.where(rare, np.nan, logs.sum(axis=0) / np.maximum(seen.sum(axis=0), 1))
+    best = int(np.nanargmin(excess))
+    drop = np.nanmax(excess[: best + 1]) - excess[best]
+    k = int(np.argmax(excess <= excess[best] + max(drop / 3, _CHANCE)))
+    return float(lags[k]), np.sqrt(squares[:, : k + 1].min(axis=1))
