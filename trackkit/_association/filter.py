@@ -9,7 +9,8 @@ them. With p₀ the prior of a new track, their joint likelihood over that of th
 
 The axes are filtered separately, which makes a step cheap enough to try every likely link.
 
-Fraser and Potter, "The Optimum Linear Smoother as a Combination of Two Optimum Linear Filters", 1969.
+Fraser and Potter, "The Optimum Linear Smoother as a Combination of Two Optimum Linear Filters",
+1969.
 """
 
 import math

@@ -20,7 +20,7 @@ _TRIED, _TRIED_REVISITS = 2000, 16  # The detections on which the starts compete
 _FITTED, _PIECE = 1500, 60  # The detections that the motion is fitted to, and those of one piece.
 _SURVIVORS = (5, 3, 2, 1)  # Of the starts, in each round.
 _ROUNDS, _FEWEST_ROUNDS, _ROUND_WORK = 6, 2, 60_000  # On all detections; fewer past so much work.
-# Each start's step in a revisit, over the distance to the nearest detection, and its noise over that.
+# Each start's step in a revisit, over the distance to the nearest detection; its noise, in steps.
 _STARTS = ((0.3, 0.7), (1.0, 0.3), (1.0, 0.08), (3.0, 0.15), (8.0, 0.05))
 _EVIDENCE = 25.0  # The log-likelihood that a scene's parameters can gain on clutter by chance.
 # Of the usual track's length. A shorter one is likely a fragment, and counts for less of a birth.

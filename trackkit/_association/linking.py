@@ -78,7 +78,7 @@ class Linking:
             sweep(self._chains(way), self._scans, self._room, way, np.zeros(0))
 
     def doubts(self) -> Array:
-        """For each detection, the probability that the link to it is wrong, against its best rival."""
+        """The probability that the link to each detection is wrong, against its best rival."""
         filter_all(self._chains(-1), -1)
         sweep(
             self._chains(1), self._scans, self._room, 1, margins := np.full(len(self.clock), 99.0)

@@ -37,7 +37,7 @@ class Gaps:
         """`coast` is how long an unseen target can be told from its neighbours."""
         edges = _edges(timing)
         counts = np.bincount(np.searchsorted(edges[:-1], gaps), minlength=len(edges))
-        # What is rare is spread to its neighbours. Each track's end may be a long gap, not yet found.
+        # What is rare is spread to its neighbours. A track's end may be a long gap, unfound.
         rare = np.minimum(counts, 2.0) / 2
         width = np.log(2) / np.log(_COARSE if timing.scan else _FINE)
         counts = counts - rare + gaussian_filter1d(rare, width)

@@ -69,7 +69,7 @@ class Room(NamedTuple):
 
 @kernel
 def sweep(chains: Chains, scans: Scans, room: Room, way: int, margins: Array) -> None:
-    """Relink. Or if there are `margins`, leave the links, and note how close each came to losing."""
+    """Relink. Or with `margins`, leave the links, and note how close each came to losing."""
     count, heads = len(scans.first) - 1, 0
     for k in range(count):
         scan = k if way > 0 else count - 1 - k
@@ -135,7 +135,7 @@ def _gate(chains: Chains, scans: Scans, room: Room, heads: int, first: int, stop
 
 @inline
 def _note_reach(chains: Chains, i: int, reach: Array, k: int) -> None:
-    """A head's position, its velocity, and a polynomial in time for the variance of its next plot."""
+    """A head's position and velocity, and a polynomial in time for its next plot's variance."""
     modes, agile = chains.modes, MODES - 1
     for a in range(2):
         p, v, pp, pv, vv = pooled(chains.states, i, a)

@@ -47,7 +47,9 @@ _OUTLIER_EXCESS = 5.0  # What an outlier or a jump counts for, in a sensor that 
 _JUMP_NIS, _JUMP_SHARE = 200.0, 0.3
 _FAR_OUT, _MOST_MISTIMED = 3.0, 1  # A factor on a fix's variance; such fixes in a row, on one side.
 _LONGEST_JUMP = 2.5  # Usual steps. In a longer gap a maneuver can leave the velocity as it was.
-_MOST_STALE = 20  # Repeats in a row. After more, the target has stopped.
+_MOST_STALE = 20  # Repeats in a row. After more, a target that could have stopped has done so.
+_BRAKING = 4.0  # The usual steps before a stop in which the estimate may not yet show the braking.
+_SURELY_FAST = 10  # Fresh fixes in a row. A speed that fewer show may come from a jump.
 _STARTING = 3  # Steps in which any fix may be the wild one, so that the newest is not doubted.
 
 
@@ -63,13 +65,13 @@ class Memory(NamedTuple):
     @staticmethod
     def blank(m: int) -> "Memory":
         held, differences = np.full((1, m), np.nan), np.full((3, m), np.nan)
-        return Memory(held, np.zeros((1, m)), np.zeros((2, m)), differences, np.zeros(7))
+        return Memory(held, np.zeros((1, m)), np.zeros((2, m)), differences, np.zeros(8))
 
 
-# The items of `Memory.numbers`. The counts of fixes in a row that are stale, doubted, mistimed and
-# rough; the squared distance of the latest if it was a surprise; the count of surprises; and the
-# share of them after which the fixes came back.
-_STALE, _DOUBTED, _MISTIMED, _ROUGH, _SURPRISE, _SURPRISES, _CAME_BACK = range(7)
+# The items of `Memory.numbers`. The counts of fixes in a row that are stale, doubted, mistimed,
+# rough and too fast to stop; the squared distance of the latest if it was a surprise; the count of
+# surprises; and the share of them after which the fixes came back.
+_STALE, _DOUBTED, _MISTIMED, _ROUGH, _FAST, _SURPRISE, _SURPRISES, _CAME_BACK = range(8)
 
 
 @kernel
@@ -104,8 +106,9 @@ def run(
         x, P = load(state.mean, 0, n, ONE), load(state.covariance, 0, n, n)
         v, spread = to_velocity @ x, symmetric(to_position @ P @ to_position.mT)
 
+        too_fast = metres and squared(v) > (SHARP * _BRAKING * h) ** 2
         if faults.stale and _is_stale(
-            m, faults, memory, z, R, step, v, to_velocity @ P @ to_velocity.mT
+            m, faults, memory, z, R, step, v, to_velocity @ P @ to_velocity.mT, too_fast
         ):
             z, own[trace.STALE] = z * math.nan, 1.0
         error = where(z == z, z - to_position @ x, 0.0)
@@ -241,13 +244,16 @@ def _is_stale(
     step: float,
     v: Matrix,
     spread: Matrix,
+    too_fast: bool,
 ) -> bool:
-    """Whether a target that is known to move has its last fix repeated. A feed that lags does so
-    only briefly, so after more repeats the target has stopped."""
+    """Whether a target that is known to move has its last fix repeated. A feed mostly lags
+    briefly, so after more repeats the target has stopped, unless it was `too_fast` to."""
     held, count = load(memory.held, 0, m, ONE), memory.numbers[_STALE]
     store(memory.held, 0, where(z == z, z, held))
     repeat = is_repeat(z, held, R)
     stale = repeat and step < faults.gap and count < _MOST_STALE and is_stale(v, spread, count > 0)
+    memory.numbers[_FAST] = (memory.numbers[_FAST] + (not repeat)) * too_fast
+    stale |= repeat and memory.numbers[_FAST] > _SURELY_FAST
     memory.numbers[_STALE] = count + 1 if stale else _MOST_STALE * (repeat and count > 0)
     return stale
 
