@@ -18,6 +18,10 @@ from trackkit._sensors.observability import NO_RANGE
 from trackkit._smoothing.contract import Smoother, takes_linearised
 from trackkit._smoothing.smooth import run_smoother
 
+# Two paths are compared over a Gaussian window with this deviation, in steps. The excess of χ² is
+# one that a smoother path seldom has by chance.
+_WINDOW, _CLEARLY_WORSE = 4.0, 28.0
+
 
 def smooth_readings(fit: ReadingsFit, smoother: Smoother) -> tuple[ReadingsFit, Result, Array]:
     """The fit with any new note, a row per distinct time, and which readings are outliers."""
@@ -30,6 +34,8 @@ def smooth_readings(fit: ReadingsFit, smoother: Smoother) -> tuple[ReadingsFit, 
         result = run_smoother(samples, model, smoother, *start, for_hindsight=hindsight)
         if not path.holds_at(result.x[per - 1 :: per]):
             fit, result = _along_the_path(fit, result, per)
+        else:
+            result = _or_the_plain_path(fit, samples, result, per)
     else:
         plain = Samples(z, samples.t, samples.seconds)
         result = run_smoother(plain, with_matrices(model, R=R), smoother)
@@ -38,6 +44,31 @@ def smooth_readings(fit: ReadingsFit, smoother: Smoother) -> tuple[ReadingsFit, 
         replace(result, z=z), readings, outlying, fit.widening, motion_map(model)
     )
     return fit, result, outlying
+
+
+def _or_the_plain_path(fit: ReadingsFit, samples: Samples, result: Result, per: int) -> Result:
+    """Yield to the iterated smoother's path wherever that fits the readings clearly better.
+
+    A beam of histories can lose a maneuver, such as a stop, which a steady process noise follows.
+    """
+    from scipy.ndimage import gaussian_filter1d
+
+    assert fit.path
+    assert samples.reports.H is not None
+    x, P = (a.repeat(per, axis=0) for a in (fit.path.x, fit.path.P))
+    noise = np.diag(fit.model.R) / fit.calibration.inflation.mean()
+    own, plain = (
+        np.nansum((samples.z - (samples.reports.H @ each[:, :, None])[:, :, 0]) ** 2 / noise, 1)
+        for each in (result.x, x)
+    )
+    width = _WINDOW * per
+    excess = gaussian_filter1d(own - plain, width) * width * np.sqrt(2 * np.pi)
+    rows = np.flatnonzero(excess > _CLEARLY_WORSE)
+    share, change = 1 - _CLEARLY_WORSE / excess[rows, None], x[rows] - result.x[rows]
+    mean, spread, w = result.x.copy(), result.P.copy(), share[:, :, None]
+    mean[rows] += share * change
+    spread[rows] += w * (P[rows] - spread[rows] + (1 - w) * change[:, :, None] * change[:, None])
+    return replace(result, x=mean, P=spread)
 
 
 def _along_the_path(fit: ReadingsFit, result: Result, per: int) -> tuple[ReadingsFit, Result]:
