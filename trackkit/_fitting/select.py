@@ -112,7 +112,9 @@ def _best(problem: Problem, maneuvers: bool) -> FittedModel:
         plain = ManeuverCandidate(model, sensors.t, sensors.usable, sensors.folds)
     drifting = sensors.drifting.model()
     # To overlook a large drift is to be overconfident, so that has the benefit of the doubt.
-    if drifting.drift > LARGE_DRIFT * drifting.sigma.mean():
+    # But one that predicts worse than steady white noise is only a maneuver in disguise.
+    large = drifting.drift > LARGE_DRIFT * drifting.sigma.mean()
+    if large and advantage(sensors.drifting, sensors.white, surprise, distance)[0] > 0:
         model = model if _wins(plain, sensors.drifting, reasons, distance) else drifting
     elif maneuvers and _wins(sensors.drifting, plain, reasons, distance):
         model = drifting

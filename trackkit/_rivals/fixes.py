@@ -38,7 +38,7 @@ _WITHIN_REACH = 0.01  # A factor on the chance of an outlier that such a maneuve
 # The sensor's local variance follows its innovations at this rate a fix, and faster if it drifts.
 # One fix counts for at most the next number, and the variance keeps within the last two.
 _WHITE_GAIN, _DRIFT_GAIN, _LARGEST_EXCESS, _QUIETEST, _LOUDEST = 0.02, 0.12, 10.0, 0.7, 1e6
-# A white one rises by this factor at so many fixes that zigzag by more. One outlier makes two.
+# A white one rises by this factor at so many fixes that zigzag by more, and falls likewise.
 _ROUGHER, _ROUGH_FIXES = 4.0, 4
 _SURPRISING, _SURPRISES_KEPT = 30.0, 10  # A fix's NIS; and how many such fixes are learnt from.
 _OUTLIER_EXCESS = 5.0  # What an outlier or a jump counts for, in a sensor that drifts.
@@ -65,13 +65,13 @@ class Memory(NamedTuple):
     @staticmethod
     def blank(m: int) -> "Memory":
         held, differences = np.full((1, m), np.nan), np.full((3, m), np.nan)
-        return Memory(held, np.zeros((1, m)), np.zeros((2, m)), differences, np.zeros(8))
+        return Memory(held, np.zeros((1, m)), np.zeros((2, m)), differences, np.zeros(9))
 
 
 # The items of `Memory.numbers`. The counts of fixes in a row that are stale, doubted, mistimed,
-# rough and too fast to stop; the squared distance of the latest if it was a surprise; the count of
-# surprises; and the share of them after which the fixes came back.
-_STALE, _DOUBTED, _MISTIMED, _ROUGH, _FAST, _SURPRISE, _SURPRISES, _CAME_BACK = range(8)
+# rough, smooth and too fast to stop; the squared distance of the latest if it was a surprise; the
+# count of surprises; and the share of them after which the fixes came back.
+_STALE, _DOUBTED, _MISTIMED, _ROUGH, _SMOOTH, _FAST, _SURPRISE, _SURPRISES, _CAME_BACK = range(9)
 
 
 @kernel
@@ -114,9 +114,9 @@ def run(
         error = where(z == z, z - to_position @ x, 0.0)
         if faults.jitter > 0:
             R = _with_jitter(m, faults, memory, R, spread, error, v, step)
-        elif white and step and peak(z == z) and _is_rough(m, memory, z, R, step / h):
-            numbers[bank.VARIANCE] = min(numbers[bank.VARIANCE] * _ROUGHER, _LOUDEST)
-            R = R * _ROUGHER
+        elif white and step and peak(z == z):
+            factor = _roughening(m, memory, z, R, step / h, numbers[bank.VARIANCE])
+            numbers[bank.VARIANCE], R = numbers[bank.VARIANCE] * factor, R * factor
         W = whitener(symmetric(spread + R))
         for is_position in (False, True):  # Any reported velocity comes first.
             if is_position and peak(z == z):
@@ -216,22 +216,32 @@ def _note_surprise(
 
 
 @inline
-def _is_rough(m: Size, memory: Memory, z: Matrix, R: Matrix, steps: float) -> bool:
-    """Whether the fixes have lately zigzagged far more than their noise R allows.
+def _roughening(
+    m: Size, memory: Memory, z: Matrix, R: Matrix, steps: float, variance: float
+) -> float:
+    """A factor on the noise R, if the fixes have lately zigzagged far more or less than it allows.
 
     For noise, successive second differences have a covariance of −4·R. For a maneuver it is
-    positive, so this needs no estimate of the motion.
+    positive, so this needs no estimate of the motion. The local `variance` is already in R.
     """
     first = (z - load(memory.differences, 0, m, ONE)) / max(steps, 1.0)
-    second = first - load(memory.differences, 1, m, ONE)
-    zigzag = -peak(second.mT @ load(memory.differences, 2, m, ONE)) / 4
+    second, before = (
+        first - load(memory.differences, 1, m, ONE),
+        load(memory.differences, 2, m, ONE),
+    )
+    # Beside an outlier, one of the two is far the larger.
+    smaller = min(squared(second), squared(before))
+    zigzag, usual = min(-peak(second.mT @ before), 2 * smaller) / 4, peak(total(diagonal(R)))
     store(memory.differences, 0, z)
     store(memory.differences, 1, first)
     store(memory.differences, 2, second)
-    rough = zigzag > _ROUGHER * peak(total(diagonal(R)))
-    count = memory.numbers[_ROUGH] + (1 if rough else -1)
-    memory.numbers[_ROUGH] = min(max(count, 0), _ROUGH_FIXES)
-    return rough and count >= _ROUGH_FIXES
+    rough, numbers = zigzag > _ROUGHER * usual, memory.numbers
+    count = numbers[_ROUGH] + (1 if rough else -1)
+    numbers[_ROUGH] = min(max(count, 0), _ROUGH_FIXES)
+    numbers[_SMOOTH] = (numbers[_SMOOTH] + 1) * (squared(second) / 6 < usual / _ROUGHER)
+    if rough and count >= _ROUGH_FIXES:
+        return min(_ROUGHER, _LOUDEST / variance)
+    return 1 / min(_ROUGHER, variance) if numbers[_SMOOTH] >= _ROUGH_FIXES and variance > 1 else 1.0
 
 
 @inline
