@@ -129,3 +129,23 @@ def test_a_steady_turn_is_not_broken_up_where_the_fixes_come_seldom():
     said = tk.read(rows).track().events()["description"]
     assert "left turn" in said[0]
     assert not said.str.contains("straight").any()
+
+
+def test_a_few_wild_fixes_in_a_row_are_no_noisier_sensor():
+    rows, truth = flight(0.0, speed=10.0, sigma=2.0)
+    z = rows["x", "y"].to_numpy().copy()
+    z[[140, 142, 144]] += [[70, -60], [-80, 50], [60, 70]]
+    found = tk.Feed().push(rows.with_columns(x=z[:, 0], y=z[:, 1]))
+    assert found["x_std"][155:].max() < 2
+    assert errors(found, truth)[155:].max() < 5
+
+
+def test_an_airliner_whose_feed_freezes_flies_on():
+    t = np.arange(200.0)
+    east = 230 * t + np.random.default_rng(0).normal(0, 5, 200)
+    east[120:160] = east[119]
+    latitude, longitude, _ = pymap3d.enu2geodetic(east, 0 * t, 0, 50, 6, 0)
+    rows = pl.DataFrame({"time": t, "latitude": latitude, "longitude": longitude})
+    found = tk.read(rows).track().to_frame()
+    assert found["stale"][120:160].all()
+    assert_allclose(found["speed"][100:], 230, atol=15)

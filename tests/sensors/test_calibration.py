@@ -102,3 +102,15 @@ def test_a_radars_saved_model_keeps_the_noise_of_its_range_and_bearing(cli):
         "holds each sensor's noise"
         in cli("track", "radar.csv", "--model", "m.toml", "--sigma", "3").err
     )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_stop_and_a_sharp_turn_leave_the_path_among_its_readings(seed):
+    t = np.arange(0, 200, 0.25)
+    pace = np.interp(t, [0, 50, 52, 60, 62, 120, 122], [80, 80, 0, 0, 80, 80, 50])
+    v = pace * np.exp(1j * np.interp(t, [30, 34, 90, 97, 150, 160], [0, 1, 1, -2, -2, 0]))
+    x, v = (np.c_[a.real, a.imag] for a in (np.cumsum(v / 4) - v / 8, v))
+    places = 30 * SQUARE
+    table = readings(t[::4], x[::4], v[::4], places, {"range": 0.5}, seed)
+    found = tk.read(table, sensors=table_of(places)).smooth().to_frame()
+    assert np.linalg.norm(found["x", "y"].to_numpy() - x[::4], axis=1).max() < 2.5

@@ -112,9 +112,10 @@ def _best(problem: Problem, maneuvers: bool) -> FittedModel:
         plain = ManeuverCandidate(model, sensors.t, sensors.usable, sensors.folds)
     drifting = sensors.drifting.model()
     # To overlook a large drift is to be overconfident, so that has the benefit of the doubt.
-    # But one that predicts worse than steady white noise is only a maneuver in disguise.
+    # But one that predicts worse than white noise may be a maneuver, which a smoother would erase.
     large = drifting.drift > LARGE_DRIFT * drifting.sigma.mean()
-    if large and advantage(sensors.drifting, sensors.white, surprise, distance)[0] > 0:
+    suspect = maneuvers and advantage(sensors.drifting, sensors.white, surprise, distance)[0] <= 0
+    if large and not suspect:
         model = model if _wins(plain, sensors.drifting, reasons, distance) else drifting
     elif maneuvers and _wins(sensors.drifting, plain, reasons, distance):
         model = drifting

@@ -19,6 +19,7 @@ from trackkit._sensors.robust import (
 from trackkit.kernels import kernel
 
 _AT_REST, _SURE = 6.0, 12.0  # The sum above which the target is at rest, and the cap on the sum.
+_MOST_EACH = 4.0  # Of one fix, so that a wild one cannot bring a target to rest.
 _FADING = 0.9  # The share of the drift that remains after a step.
 
 
@@ -82,7 +83,8 @@ def _advance(
             # Both losses are robust, so that one outlier does not end a stop.
             odds = robust_loss(moving[k, 0], threshold) - robust_loss(squared / V, threshold)
             odds -= m * math.log(V)
-            total = min(total + odds / 2 - math.log(moving[k, 1]), _SURE) if Pp else 0.0
+            gain = min(odds / 2 - math.log(moving[k, 1]), _MOST_EACH)
+            total = min(total + gain, _SURE) if Pp else 0.0
             Kp, Kb = (Pp + Ppb) / V, (Ppb + Pb) / V
             for j in range(m):
                 error = z[k, j] - means[0, j] - _FADING * means[1, j]

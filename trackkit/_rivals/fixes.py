@@ -38,8 +38,8 @@ _WITHIN_REACH = 0.01  # A factor on the chance of an outlier that such a maneuve
 # The sensor's local variance follows its innovations at this rate a fix, and faster if it drifts.
 # One fix counts for at most the next number, and the variance keeps within the last two.
 _WHITE_GAIN, _DRIFT_GAIN, _LARGEST_EXCESS, _QUIETEST, _LOUDEST = 0.02, 0.12, 10.0, 0.7, 1e6
-# A white one rises by this factor at so many fixes that zigzag by more, and falls likewise.
-_ROUGHER, _ROUGH_FIXES = 4.0, 4
+# A white one rises by this factor at so many fixes that zigzag by more, and falls at the last.
+_ROUGHER, _ROUGH_FIXES, _CALM_FIXES = 4.0, 4, 7
 _SURPRISING, _SURPRISES_KEPT = 30.0, 10  # A fix's NIS; and how many such fixes are learnt from.
 _OUTLIER_EXCESS = 5.0  # What an outlier or a jump counts for, in a sensor that drifts.
 # The sensor has jumped if the position moves by this NIS, and the velocity would explain less than
@@ -231,7 +231,7 @@ def _roughening(
     )
     # Beside an outlier, one of the two is far the larger.
     smaller = min(squared(second), squared(before))
-    zigzag, usual = min(-peak(second.mT @ before), 2 * smaller) / 4, peak(total(diagonal(R)))
+    zigzag, usual = min(-peak(second.mT @ before), 5 * smaller) / 4, peak(total(diagonal(R)))
     store(memory.differences, 0, z)
     store(memory.differences, 1, first)
     store(memory.differences, 2, second)
@@ -241,7 +241,7 @@ def _roughening(
     numbers[_SMOOTH] = (numbers[_SMOOTH] + 1) * (squared(second) / 6 < usual / _ROUGHER)
     if rough and count >= _ROUGH_FIXES:
         return min(_ROUGHER, _LOUDEST / variance)
-    return 1 / min(_ROUGHER, variance) if numbers[_SMOOTH] >= _ROUGH_FIXES and variance > 1 else 1.0
+    return 1 / min(_ROUGHER, variance) if numbers[_SMOOTH] >= _CALM_FIXES and variance > 1 else 1.0
 
 
 @inline
