@@ -7,6 +7,7 @@ from . import kernels as kernels
 from . import passive as passive
 from . import polynomial as polynomial
 from . import testing as testing
+from ._association.contract import Associator, Scene
 from ._base.errors import PluginError, TrackkitError
 from ._filter.result import Detection, Estimate, Result
 from ._fitting.fit import fit
@@ -49,6 +50,7 @@ __version__: str
 
 __all__ = [
     "Alarm",
+    "Associator",
     "Block",
     "Content",
     "Correction",
@@ -72,6 +74,7 @@ __all__ = [
     "Result",
     "Sample",
     "SampleMonitor",
+    "Scene",
     "Segmenter",
     "SensorKind",
     "Smoothed",

@@ -34,6 +34,12 @@ def trackkit_smoothers() -> Factories:
 
 
 @hookspec
+def trackkit_associators() -> Factories:
+    """Factories of `trackkit.Associator` objects."""
+    raise NotImplementedError
+
+
+@hookspec
 def trackkit_sensors() -> Factories:
     """Factories of `trackkit.SensorKind` objects, by the names of their columns."""
     raise NotImplementedError

@@ -2,9 +2,9 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from trackkit._base.types import Array
 
@@ -17,7 +17,7 @@ _BORROWED = 10.0  # Detections, from the whole scene, in the moments of a kind.
 class Density:
     """Over the first two columns by nearest neighbours, and over any others a Gaussian."""
 
-    tree: cKDTree | None
+    tree: Any  # scipy's, or None.
     squares: Array  # For each point of the tree, the squared radius that holds `share` of them.
     share: float
     uniform: float  # The share that is spread evenly over the `area`.
@@ -29,6 +29,8 @@ class Density:
     def of(z: Array, area: float, finest: float, mean: Array, variance: Array) -> "Density":
         """From examples `z`. The map has no detail within `finest`, and the moments of the further
         columns lean on those given."""
+        from scipy.spatial import cKDTree
+
         z = z[np.linspace(0, len(z) - 1, min(len(z), _MOST_POINTS)).astype(int)]
         count, off = len(z), z[:, 2:] - mean[2:]
         shift = off.sum(axis=0) / (count + _BORROWED)

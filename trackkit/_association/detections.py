@@ -33,9 +33,10 @@ class Detections:
     def __getitem__(self, rows: Array | slice) -> "Detections":
         return replace(self, **{name: getattr(self, name)[rows] for name in _ARRAYS})
 
-    def followed_by(self, later: "Detections") -> "Detections":
-        both = {n: np.concatenate([getattr(self, n), getattr(later, n)]) for n in _ARRAYS}
-        return replace(self, **both)
+    @staticmethod
+    def joined(parts: "list[Detections]") -> "Detections":
+        whole = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _ARRAYS}
+        return replace(parts[0], **whole)
 
     @property
     def extent(self) -> float:

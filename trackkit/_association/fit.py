@@ -1,6 +1,8 @@
 """Fitting a scene's model: linking and estimating in turn, from several scales of motion."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -38,6 +40,13 @@ class Held:
     detection_probability: float | None = None
     clutter: float | None = None
     births: float | None = None
+
+    @staticmethod
+    def of(stated: Mapping[str, Any]) -> "Held":
+        """Of a sigma or a q for each column, the first is the position's."""
+        return Held(
+            **{k: None if v is None else checks.floats(v, k).item(0) for k, v in stated.items()}
+        )
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from trackkit._association.chains import Chains, Links, Terms, filter_all, links_of, number_chains
 from trackkit._association.detections import Detections
@@ -31,18 +30,38 @@ class Found(NamedTuple):
     @property
     def real(self) -> Array:
         """The probability that each chain is a target's."""
-        return np.asarray(expit(self.score) * (self.length > 1))
+        return np.asarray(_logistic(self.score) * (self.length > 1))
 
 
 class Linking:
-    """Between its methods, the states are those of the filter that runs forwards."""
+    """Between its methods, the states are those of the filter that runs forwards.
 
-    def __init__(self, detections: Detections, model: SceneModel, labels: Array | None = None):
-        self.detections, count = detections, len(detections)
-        self.links = links_of(np.full(count, -1) if labels is None else labels)
+    A chain that goes on from detections which are no longer held has their score as its first
+    detection's `head_start`.
+    """
+
+    def __init__(
+        self,
+        detections: Detections,
+        model: SceneModel,
+        labels: Array | None = None,
+        head_start: Array | float = 0.0,
+    ) -> None:
+        self.detections, self._head_start, count = detections, head_start, len(detections)
         self.clock, self._scans = model.timing.clock(detections), model.timing.scans(detections)
+        self.scan = np.arange(len(self._scans.first) - 1).repeat(np.diff(self._scans.first))
+        self.links = self._links_of(np.full(count, -1) if labels is None else labels)
         self.states, self._room = States.blank(count, detections.z.shape[1]), Room.blank(count)
         self.use(model)
+
+    def _links_of(self, labels: Array) -> Links:
+        """Where a scan has a label twice, only its first detection is in the chain."""
+        before = links_of(labels).before
+        return links_of(np.where((before >= 0) & (self.scan[before] == self.scan), -1, labels))
+
+    def relabel(self, labels: Array) -> None:
+        self.links = self._links_of(labels)
+        filter_all(self._chains(1), 1)
 
     def use(self, model: SceneModel) -> None:
         """Take another model with the same timing."""
@@ -56,7 +75,7 @@ class Linking:
             z,
             R,
             clutter + as_clutter - self._as_target,
-            population.births_at(clock, z),
+            population.births_at(clock, z) + self._head_start,
             population.endings_at(clock),
             population.gaps.edges,
             population.gaps.log_density + np.log1p(-population.ending),
@@ -80,10 +99,9 @@ class Linking:
     def doubts(self) -> Array:
         """The probability that the link to each detection is wrong, against its best rival."""
         filter_all(self._chains(-1), -1)
-        sweep(
-            self._chains(1), self._scans, self._room, 1, margins := np.full(len(self.clock), 99.0)
-        )
-        return np.asarray(expit(-margins))
+        margins = np.full(len(self.clock), np.inf)
+        sweep(self._chains(1), self._scans, self._room, 1, margins)
+        return _logistic(-margins)
 
     def found(self) -> Found:
         number_chains(self.links.before, chain := np.empty(len(self.clock), np.int64))
@@ -99,3 +117,7 @@ class Linking:
         expected = (population.clutter + population.births) * span + population.seen * mean_gap
         as_clutter = (self.terms.clutter + self._as_target).sum()
         return float(as_clutter + np.logaddexp(0, self.found().score).sum() - expected)
+
+
+def _logistic(log_odds: Array) -> Array:
+    return np.asarray(np.exp(-np.logaddexp(0, -log_odds)))

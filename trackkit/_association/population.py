@@ -8,7 +8,6 @@ rates.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from trackkit._association.densities import Density, Scores
 from trackkit._association.timing import Timing
@@ -35,6 +34,8 @@ class Gaps:
     @staticmethod
     def of(gaps: Array, tracks: float, timing: Timing, coast: float) -> "Gaps":
         """`coast` is how long an unseen target can be told from its neighbours."""
+        from scipy.ndimage import gaussian_filter1d
+
         edges = _edges(timing)
         counts = np.bincount(np.searchsorted(edges[:-1], gaps), minlength=len(edges))
         # What is rare is spread to its neighbours. A track's end may be a long gap, unfound.

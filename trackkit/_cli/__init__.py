@@ -14,6 +14,7 @@ import typer
 from trackkit import __version__
 from trackkit._base.errors import Notice, TrackkitError
 from trackkit._cli import (
+    associate,
     calibrate,
     locate,
     plugins,
@@ -36,7 +37,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (track.track, smooth.smooth, segment.segment, locate.locate):
+for command in (track.track, smooth.smooth, associate.associate, segment.segment, locate.locate):
     app.command(cls=Command, rich_help_panel="Estimate")(with_groups(command))
 for study in (run.run, calibrate.calibrate, tune.tune, resample.bootstrap, resample.changes):
     app.command(cls=Command, rich_help_panel="Evaluate")(with_groups(study))

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import polars as pl
 from trackkit._base.errors import TrackkitError
 from trackkit._cli import printing
 from trackkit._cli.groups import Outputs, TableFlags
+from trackkit._formats.options import ReadOptions
 from trackkit._formats.writers import files as writing
 from trackkit._formats.writers.tables import for_spreadsheets, write_table
 from trackkit._ingest.track import Track
@@ -39,6 +41,13 @@ def check(
 
 def read(files: list[str], reading: TableFlags, as_curve: bool = False) -> Recording:
     recording = read_with(files, reading.options(), as_curve)
+    printing.warn(recording.notes)
+    return recording
+
+
+def read_unlabelled(files: list[str], options: ReadOptions, **keywords: Any) -> Recording:
+    """The keywords are those of `Recording.associate`."""
+    recording = read_with(files, replace(options, unlabelled=True)).associate(**keywords)
     printing.warn(recording.notes)
     return recording
 

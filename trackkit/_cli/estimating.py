@@ -2,15 +2,26 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
+
+import polars as pl
 
 from trackkit._base.errors import TrackkitError
 from trackkit._cli import delivery, printing
-from trackkit._cli.groups import EstimateOutputs, FaultFlags, PositionFlags, Workers
-from trackkit._formats.writers.files import MAPS, PAGES, TABLES
+from trackkit._cli.groups import (
+    AssociateFlags,
+    EstimateOutputs,
+    FaultFlags,
+    Outputs,
+    PositionFlags,
+    Workers,
+)
+from trackkit._formats.writers.files import BOXES, MAPS, PAGES, TABLES
+from trackkit._formats.writers.mot import NO_BOXES
 from trackkit._models.fitted import FittedModel
 from trackkit._parallel.progress import listening
 from trackkit._results.estimates import NO_LEGS, NO_MAP, Estimates
-from trackkit._results.provenance import check_mappable
+from trackkit._results.provenance import Provenance, check_mappable
 
 _LONG = 100_000  # From so many samples, one track shows its progress.
 
@@ -23,7 +34,7 @@ def check(
     delivery.check(
         [*files, reading.sensors, fitting.model],
         outputs,
-        TABLES + MAPS,
+        TABLES + MAPS + BOXES,
         events=(outputs.events, TABLES + MAPS),
         legs=(outputs.legs, TABLES + MAPS),
         report=(outputs.report, PAGES),
@@ -35,15 +46,26 @@ def process(
     estimate: Callable[..., Estimates],
     files: list[str],
     reading: PositionFlags,
+    scene: AssociateFlags,
     fitting: FaultFlags,
     workers: Workers,
     outputs: EstimateOutputs,
 ) -> None:
     """`estimate` is `Recording.track` or `Recording.smooth`, with its own options given."""
     check(files, reading, fitting, outputs)
-    recording, model = delivery.read(files, reading), fitting.keywords()
-    tracks = recording.provenance.tracks
-    channels = recording.tracks[0].coordinates.channels
+    if scene.associate:
+        held = scene.held(fitting.sigma, fitting.q)
+        recording = delivery.read_unlabelled(
+            files, reading.options(), method=scene.method(), **held
+        )
+    else:
+        recording = delivery.read(files, reading)
+    if not (tracks := recording.provenance.tracks):
+        return _deliver_clutter(recording.provenance, outputs)
+    channels, model = recording.tracks[0].coordinates.channels, fitting.keywords()
+    boxed = "width" in recording.tracks[0].coordinates.cues
+    if outputs.out and outputs.out.suffix.lower() in BOXES and not boxed:
+        raise TrackkitError(NO_BOXES)
     for path in (outputs.out, outputs.events, outputs.legs):
         check_mappable(path, channels.on_globe)
     if outputs.legs and channels.space == "none":
@@ -89,3 +111,18 @@ def _deliver(estimates: Estimates, outputs: EstimateOutputs) -> None:
     printing.show_written(
         outputs.out, outputs.events, outputs.legs, outputs.plot, outputs.report, outputs.save_model
     )
+
+
+def _deliver_clutter(provenance: Provenance, outputs: EstimateOutputs) -> None:
+    """With no tracks, a table has only its header, and the plot only the clutter."""
+    found = provenance.association
+    assert found
+    channels = found.rows.plan.channels
+    names = ("latitude", "longitude") if channels.on_globe else channels.outputs
+    nothing = pl.DataFrame(schema={"time": float, "id": str} | dict.fromkeys(names, float))
+    out = outputs.out if outputs.out and outputs.out.suffix.lower() in ("", *TABLES) else None
+    delivery.write(Outputs(out, outputs.plot), nothing.clone, partial(found.plot, provenance.title))
+    if outputs.json:
+        return print(printing.as_json(provenance.data()))
+    printing.show_facts(provenance.facts())
+    printing.show_written(out, outputs.plot)

@@ -132,6 +132,25 @@ Agility = Annotated[
     ),
 ]
 
+Associate = Annotated[
+    bool, _in("Association", "The rows are unlabelled detections; find their ids.", "--associate")
+]
+Associator = Annotated[
+    str | None, _in("Association", "likeliest, as by default; gnn, or a plugin's.", metavar="NAME")
+]
+Speed = Annotated[float | None, _in("Association", "The targets' usual speed.", metavar="NUMBER")]
+DetectionProbability = Annotated[
+    float | None, _in("Association", "That a scan detects a target.", metavar="SHARE")
+]
+Clutter = Annotated[
+    float | None, _in("Association", "False detections in a scan.", metavar="NUMBER")
+]
+Births = Annotated[float | None, _in("Association", "New targets in a scan.", metavar="NUMBER")]
+Delay = Annotated[
+    int | None,
+    _in("Association", "With --follow, how long a link is weighed; by default 2.", metavar="SCANS"),
+]
+
 Monitor = Annotated[
     str, Option(help="See `trackkit plugins list`; none for the plain filter.", metavar="NAME")
 ]

@@ -1,20 +1,25 @@
 """`trackkit track --follow`."""
 
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TextIO
 
 import polars as pl
 
+from trackkit._association.live import LiveLinker
 from trackkit._base.errors import TrackkitError
 from trackkit._cli import delivery, printing
 from trackkit._cli.groups import EstimateOutputs, PositionFlags, Workers
 from trackkit._formats.loading import about, name_of_source, opened
 from trackkit._formats.writers.tables import for_spreadsheets
 from trackkit._ingest.counting import Counted
+from trackkit._ingest.observations import Observations
 from trackkit._ingest.stream import batches
-from trackkit._recordings import targets
 from trackkit._recordings.job import Job
+from trackkit._recordings.scene_feed import SceneFeed
+from trackkit._recordings.targets import Targets
 
 
 class _Sink:
@@ -45,7 +50,12 @@ class _Sink:
 
 
 def follow(
-    job: Job, files: list[str], reading: PositionFlags, workers: Workers, outputs: EstimateOutputs
+    job: Job,
+    linker: LiveLinker | None,
+    files: list[str],
+    reading: PositionFlags,
+    workers: Workers,
+    outputs: EstimateOutputs,
 ) -> None:
     whole = {
         "--plot": outputs.plot,
@@ -69,9 +79,20 @@ def follow(
         events = outputs.events and _Sink(outputs.events, False, stack)
         warn = Counted(printing.warn)
         stack.callback(warn.finish)
-        for frame in targets.follow(batches(stream, reading.options(), warn), job, warn):
+        options = replace(reading.options(), unlabelled=bool(linker))
+        targets = SceneFeed(job, linker, warn) if linker else Targets(job, warn)
+        for frame in _tables(batches(stream, options, warn), targets):
             for sink in sinks:
                 sink.write(frame)
             if events:
                 alarms = frame.filter("alarm").drop("alarm").rename({"time": "alarm"})
                 events.write(alarms.select("onset", pl.exclude("onset")))
+
+
+def _tables(read: Iterable[Observations], targets: Targets | SceneFeed) -> Iterator[pl.DataFrame]:
+    """One for each batch that gives any estimate."""
+    for batch in read:
+        if (table := targets.take(batch)) is not None:
+            yield table
+    if (table := targets.finish()) is not None:
+        yield table

@@ -7,9 +7,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from trackkit._base.errors import TrackkitError
 from trackkit._cli import flags
 
 if TYPE_CHECKING:
+    from trackkit._association.contract import Associator
     from trackkit._fitting.spec import ModelSpec
     from trackkit._formats.options import ReadOptions
 
@@ -156,6 +158,42 @@ class FaultFlags(ModelFlags):
     drift: flags.Drift = None
     accuracy: flags.Accuracy = None
     agility: flags.Agility = None
+
+
+@dataclass(frozen=True)
+class SceneFlags:
+    """The associator, and what to hold in the fit of a scene."""
+
+    associator: flags.Associator = None
+    speed: flags.Speed = None
+    detection_probability: flags.DetectionProbability = None
+    clutter: flags.Clutter = None
+    births: flags.Births = None
+
+    def held(self, sigma: str | None, q: str | None) -> dict[str, Any]:
+        """As `Recording.associate` takes them."""
+        names = "speed", "detection_probability", "clutter", "births"
+        noise = {"sigma": flags.numbers(sigma, "--sigma"), "q": flags.numbers(q, "--q")}
+        return {name: getattr(self, name) for name in names} | noise
+
+    def method(self, settings: list[str] | None = None) -> "Associator":
+        from trackkit._association.contract import DEFAULT_ASSOCIATOR, Associator
+        from trackkit._plugins.registry import chosen
+
+        name = self.associator or DEFAULT_ASSOCIATOR
+        return chosen("associator", Associator, name, flags.settings(settings))
+
+
+@dataclass(frozen=True)
+class AssociateFlags(SceneFlags):
+    """The same, for a command that associates only if it is asked to."""
+
+    associate: flags.Associate = False
+
+    def __post_init__(self) -> None:
+        given = [name for name, value in vars(self).items() if value is not None]
+        if not self.associate and given != ["associate"]:
+            raise TrackkitError(f"--{given[0].replace('_', '-')} needs --associate")
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ def list_(
     plugin: flags.Plugin = None,
     json: flags.Json = False,
 ) -> None:
-    """List the monitors, segmenters, smoothers, sensors and readers, or the options of one."""
+    """List the plugins of every kind, or the options of one."""
     from trackkit._plugins.options import options_of
     from trackkit._plugins.registry import KINDS, registry
 
@@ -73,7 +73,7 @@ def new(
 
 @app.command(cls=Command)
 def check(
-    name: Annotated[str, typer.Argument(help="A monitor, segmenter, smoother, sensor or reader.")],
+    name: Annotated[str, typer.Argument(help="A plugin of any kind.")],
     settings: flags.Settings = None,
     plugin: flags.Plugin = None,
     json: flags.Json = False,

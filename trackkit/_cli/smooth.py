@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from trackkit._cli import flags
-from trackkit._cli.groups import EstimateOutputs, FaultFlags, PositionFlags, Workers
+from trackkit._cli.groups import AssociateFlags, EstimateOutputs, FaultFlags, PositionFlags, Workers
 
 
 def smooth(
@@ -23,6 +23,7 @@ def smooth(
     workers: Workers,
     outputs: EstimateOutputs,
     fitting: FaultFlags,
+    scene: AssociateFlags,
     reading: PositionFlags,
 ) -> None:
     """Estimate a track with hindsight, and find where its motion changed."""
@@ -33,4 +34,4 @@ def smooth(
     flags.load_plugins(plugin)
     smoother = make_smoother(method, **flags.settings(settings))
     estimate = partial(Recording.smooth, method=smoother, every=every)
-    estimating.process(estimate, file, reading, fitting, workers, outputs)
+    estimating.process(estimate, file, reading, scene, fitting, workers, outputs)

@@ -7,7 +7,7 @@ from typer import Option
 
 from trackkit._base.errors import TrackkitError
 from trackkit._cli import flags
-from trackkit._cli.groups import EstimateOutputs, FaultFlags, PositionFlags, Workers
+from trackkit._cli.groups import AssociateFlags, EstimateOutputs, FaultFlags, PositionFlags, Workers
 
 
 def track(
@@ -30,14 +30,18 @@ def track(
         float | None,
         Option(help="How late a row of a stream may come; by default 30.", metavar="SECONDS"),
     ] = None,
+    delay: flags.Delay = None,
     plugin: flags.Plugin = None,
     *,
     workers: Workers,
     outputs: EstimateOutputs,
     fitting: FaultFlags,
+    scene: AssociateFlags,
     reading: PositionFlags,
 ) -> None:
     """Estimate a track sample by sample, and detect its maneuvers."""
+    from trackkit._association.fit import Held
+    from trackkit._association.live import LiveLinker
     from trackkit._cli import estimating, following
     from trackkit._monitoring.choice import resolve_monitor
     from trackkit._recordings.job import Job
@@ -45,6 +49,8 @@ def track(
 
     flags.load_plugins(plugin)
     watcher = resolve_monitor(monitor, flags.settings(settings, mtfa=mtfa, threshold=threshold))
+    if delay is not None and not (follow and scene.associate):
+        raise TrackkitError("--delay is for --follow with --associate")
     if follow:
         job = Job(
             spec=fitting.spec(),
@@ -56,8 +62,10 @@ def track(
             covariance=outputs.covariance,
         )
         estimating.check(file, reading, fitting, outputs)
-        return following.follow(job, file, reading, workers, outputs)
+        held = Held.of(scene.held(fitting.sigma, fitting.q)) if scene.associate else None
+        linker = held and LiveLinker(scene.method(), held, delay)
+        return following.follow(job, linker, file, reading, workers, outputs)
     if late is not None:
         raise TrackkitError("--late is for --follow; a whole file is sorted by time")
     estimate = partial(Recording.track, monitor=watcher, update=update, blend=blend, ahead=ahead)
-    estimating.process(estimate, file, reading, fitting, workers, outputs)
+    estimating.process(estimate, file, reading, scene, fitting, workers, outputs)

@@ -40,6 +40,11 @@ class Tangent:
         """From latitude, longitude and altitude (N, 3)."""
         return np.c_[pymap3d.geodetic2enu(*geodetic.T, self.latitude, self.longitude, 0.0)]
 
+    def stereographic(self, degrees: Array) -> Array:
+        """(N, 2): a map that keeps angles, and that does not fold the far side onto the near."""
+        east, north, up = self.points(np.c_[degrees, np.zeros(len(degrees))]).T
+        return np.c_[east, north] / np.maximum(1 + up * self.curvatures[0] / 2, 1e-3)[:, None]
+
     def axes(self, geodetic: Array) -> Array:
         """(N, 3, 3): the east, north and up of these positions, as rows."""
         own = _compass(np.array([self.latitude]), np.array([self.longitude]))[0]

@@ -31,6 +31,8 @@ def input_warnings(
     if plan.channels.layout:
         return found
     found += _codes(plan, values)
+    if options.unlabelled:  # The other checks follow a target from row to row.
+        return found
     rows = np.flatnonzero(~np.isnan(times.t[:_ROWS]) & ~np.isnan(values[:_ROWS]).any(axis=1))
     if len(rows) < _FEWEST:
         return found
@@ -87,7 +89,10 @@ def _targets(table: Table, plan: Plan, ids: Array, t: Array, z: Array) -> Iterat
                 yield f"it seems to hold several series; if {name!r} parts them, give it to --id"
                 return
     if hops(z[np.lexsort([t, ids])]):
-        yield "its rows hop between places, as if of several targets; name their column with --id"
+        yield (
+            "its rows hop between places, as if of several targets; name their column with --id, "
+            "or find them with --associate"
+        )
 
 
 def _speed(

@@ -65,6 +65,8 @@ class Channels:
 
 
 def choose_id(table: Table, options: ReadOptions) -> str | None:
+    if options.unlabelled:
+        return None
     if options.id is not None:
         return None if options.id.lower() == "none" else named(options.id, table.names)
     if table.id:

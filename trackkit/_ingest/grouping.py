@@ -27,7 +27,13 @@ def track_of(label: str | None, own: Observations, before: CoordinateFrame | Non
     """From one target's observations, in time order. It goes on in the frame of those `before`."""
     plan, times = own.plan, own.times
     frame = CoordinateFrame(
-        times.shown, plan.channels, times.unit, plan.reports, own.metadata, rows=own.rows
+        times.shown,
+        plan.channels,
+        times.unit,
+        plan.reports,
+        own.metadata,
+        rows=own.rows,
+        cues=own.cues,
     )
     if before:
         frame = replace(frame, plane=before.plane, unwinder=before.unwinder)

@@ -15,7 +15,9 @@ from trackkit._formats.times.columns import Times, without_colons
 from trackkit._ingest import columns
 from trackkit._ingest.accuracy import Metadata
 from trackkit._ingest.checks import check_clock, input_warnings
+from trackkit._ingest.cues import Cues
 from trackkit._ingest.plan import Plan, plan_for, times_of, values_of
+from trackkit._ingest.receiver import read_reports
 from trackkit._ingest.selection import at_sample_rate
 
 
@@ -30,6 +32,7 @@ class Observations:
     labels: list[str | None]  # The distinct ids,
     target: Array  # and the index of each row's among them.
     rows: Array  # Each row's number in its table.
+    cues: Cues
 
     @staticmethod
     def of(
@@ -41,7 +44,8 @@ class Observations:
         if plan.id:
             names, target = columns.read_ids(table, plan.id)
             labels = list(names)
-        return Observations(plan, times, values, metadata, labels, target, np.arange(len(values)))
+        rows, cues = np.arange(len(values)), read_reports(table, plan.cues)
+        return Observations(plan, times, values, metadata, labels, target, rows, cues)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -54,6 +58,7 @@ class Observations:
             metadata={role: column[rows] for role, column in self.metadata.items()},
             target=self.target[rows],
             rows=self.rows[rows],
+            cues={role: column[rows] for role, column in self.cues.items()},
         )
 
     def followed_by(self, later: "Observations") -> "Observations":
@@ -70,6 +75,7 @@ class Observations:
             metadata={k: np.concatenate([self.metadata[k], v]) for k, v in later.metadata.items()},
             target=both("target", self, later),
             rows=both("rows", self, later),
+            cues={k: np.concatenate([self.cues[k], v]) for k, v in later.cues.items()},
         )
 
 

@@ -1,6 +1,6 @@
 """The part that each column of a table plays."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from trackkit._formats.times.columns import Times, choose_time, read_times
 from trackkit._ingest import columns
 from trackkit._ingest.acceleration import FIXES_ONLY, read_inputs, with_inputs
 from trackkit._ingest.columns import Channels
+from trackkit._ingest.cues import choose_cues
 from trackkit._ingest.receiver import choose_reports, read_reports
 from trackkit._ingest.sensor_layout import SensorLayout, layout_of
 from trackkit._ingest.sensor_rows import read_rows
@@ -26,6 +27,7 @@ class Plan:
     channels: Channels
     reports: dict[str, str]  # The receiver's own columns, by role.
     time_unit: str | None = None  # Set if the target's speed revealed the unit.
+    cues: dict[str, str] = field(default_factory=dict)  # A detector's own columns, by role.
 
 
 def plan_for(table: Table, options: ReadOptions, whole: bool = True) -> Plan:
@@ -43,7 +45,7 @@ def _of_readings(table: Table, options: ReadOptions, layout: SensorLayout) -> Pl
     free = [name for name in table.names if name not in layout.taken]
     id_name = (
         next(iter(with_role("id", free)), None)
-        if options.id is None
+        if options.id is None and not options.unlabelled
         else columns.choose_id(table, options)
     )
     # A column that only happens to advance, such as a signal's strength, is not taken for the time.
@@ -52,7 +54,7 @@ def _of_readings(table: Table, options: ReadOptions, layout: SensorLayout) -> Pl
     if not time and options.time is None and "arrival_time" in layout.columns:
         time = [layout.columns["arrival_time"]]
     channels = Channels("readings", tuple(layout.columns.values()), layout=layout)
-    return Plan(id_name, time, channels, {})
+    return Plan(id_name, time, channels, {}, cues=choose_cues(table, free, options.unlabelled))
 
 
 def values_of(table: Table, plan: Plan) -> tuple[Array, dict[str, Array]]:
@@ -69,13 +71,15 @@ def plain_plan(table: Table, options: ReadOptions) -> Plan:
     id_name = columns.choose_id(table, options)
     inputs = [named(name, table.names) for name in options.acceleration]
     taken = [id_name, *inputs] if id_name else inputs
+    asked = [named(name, table.names) for name in options.columns]
+    cues = choose_cues(table, [n for n in table.names if n not in asked], options.unlabelled)
+    never_axes = list(cues.values()) * options.unlabelled
     first_rows = replace(table, frame=table.frame.head(5000), notes=[])
     ids = columns.read_ids(first_rows, id_name)[1] if id_name else None
-    values = [named(name, table.names) for name in options.columns] or columns.recognised(
-        table.names
-    )
-    time = choose_time(table, options, ids, taken + values)
-    channels = with_inputs(table, columns.choose_channels(table, options, taken + time), inputs)
+    values = asked or columns.recognised(table.names)
+    time = choose_time(table, options, ids, taken + values + never_axes)
+    channels = columns.choose_channels(table, options, taken + time + never_axes)
+    channels = with_inputs(table, channels, inputs)
     reports = choose_reports(table, channels, taken + time) if options.reports else {}
     unit = None
     if (
@@ -85,7 +89,7 @@ def plain_plan(table: Table, options: ReadOptions) -> Plan:
     ):
         unit = "us"
         table.notes.append(f"read {time[0]!r} as microseconds; --time-unit s says otherwise")
-    return Plan(id_name, time, channels, reports, unit)
+    return Plan(id_name, time, channels, reports, unit, cues)
 
 
 def _is_uptime(table: Table, time: list[str], channels: Channels) -> bool:

@@ -47,6 +47,10 @@ class Queue:
             return self._by_lateness(self._numbered(self._whole_steps(new)))
         return self._in_steps(self._without_future(new))
 
+    def timely(self, new: Observations) -> Iterator[Observations]:
+        """Only the test of time: the rows that are neither from the future nor too late."""
+        return (rows for rows, _ in self._by_lateness(self._without_future(new)))
+
     def flush(self) -> Iterator[Ready]:
         doubted, self._doubted = self._doubted, None
         if doubted:

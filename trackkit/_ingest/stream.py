@@ -51,6 +51,8 @@ class Selection:
 
     def __call__(self, batch: Observations) -> Observations:
         options, times = self._options, batch.times
+        if options.ids and options.unlabelled:
+            raise TrackkitError("--ids needs the whole record to be associated, so not --follow")
         check_ids(options, batch.plan.id)
         if not len(batch):
             return batch

@@ -31,6 +31,7 @@ class CoordinateFrame:
     plane: Plane = field(default_factory=Plane)
     unwinder: Unwinder = field(default_factory=Unwinder)
     rows: Array | None = None  # The table row that each sample came from.
+    cues: dict[str, Array] = field(default_factory=dict)  # Of each sample.
 
     def restore(self, xy: Array, velocity: Array, near: Array | None) -> Geographic:
         """Points and velocities back on the globe; `near` names a sample close to each."""

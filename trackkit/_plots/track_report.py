@@ -52,6 +52,9 @@ def write_track_report(
         note += f" Only the first {MOST_TARGETS} targets are drawn; --ids chooses others."
     alone = len(items) == 1 and leg_tables
     sections = [Section(str(leg_tables[0]) if alone else "Estimates", note, markup=element)]
+    if provenance.association:
+        scene = provenance.association.plot(provenance.title, items)
+        sections.insert(0, Section("Scene", "All the tracks, over the clutter.", scene))
     if leg_tables and not alone:
         rows = [leg_table.cells() for leg_table in leg_tables[:_MOST_ROWS]]
         sections.append(Section("Journeys", header=JOURNEY_HEADER, rows=rows))

@@ -24,7 +24,7 @@ from trackkit._plugins.options import parse_options
 _NAME = "_registered_as"  # The registry's own mark on what it makes.
 Made = TypeVar("Made")
 
-KINDS = ("monitor", "segmenter", "smoother", "sensor", "reader")
+KINDS = ("monitor", "segmenter", "smoother", "associator", "sensor", "reader")
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,10 @@ from typing import Any
 
 import polars as pl
 
-from trackkit._base.errors import notify
+from trackkit._association.contract import DEFAULT_ASSOCIATOR, Associator
+from trackkit._association.fit import Held
+from trackkit._association.live import LiveLinker
+from trackkit._base.errors import TrackkitError, notify
 from trackkit._fitting.spec import ModelChoice, spec_from
 from trackkit._formats.options import ReadOptions
 from trackkit._ingest.counting import Counted
@@ -14,8 +17,10 @@ from trackkit._ingest.pushed import Pushed
 from trackkit._monitoring.choice import DEFAULT_MONITOR, resolve_monitor
 from trackkit._monitoring.contract import Monitor
 from trackkit._parallel.limits import blas_limited
+from trackkit._plugins.registry import chosen
 from trackkit._recordings.job import Job
 from trackkit._recordings.read import read_options
+from trackkit._recordings.scene_feed import SceneFeed
 from trackkit._recordings.targets import Targets
 
 _HELD = ("sigma", "q", "jitter", "gate", "drift", "accuracy", "agility")
@@ -34,9 +39,12 @@ class Feed:
     late : float, optional
         How many seconds late a row may come and still count; by default 30. A late row gets no
         estimate of its own.
+    associate : bool, str or Associator
+        The rows are unlabelled detections, whose ids are to be found. Their estimates come once
+        the track is confirmed, and `delay` scans late; by default 2.
     **options
-        Those of `read`, such as `sensors`; the parameters to hold, such as `sigma`; and the
-        monitor's, such as `mtfa`.
+        Those of `read`, such as `sensors`; the parameters to hold, such as `sigma`, with those of
+        `Recording.associate`; and the monitor's, such as `mtfa`.
 
     Examples
     --------
@@ -57,10 +65,21 @@ class Feed:
         ahead: float | None = None,
         covariance: bool = False,
         late: float | None = None,
+        associate: Associator | str | bool = False,
+        delay: int | None = None,
         **options: Any,
     ) -> None:
         reading = {f.name: options.pop(f.name) for f in fields(ReadOptions) if f.name in options}
         held = {name: options.pop(name, None) for name in _HELD}
+        linker = None
+        if associate:
+            stated = {f.name: options.pop(f.name, held.get(f.name)) for f in fields(Held)}
+            method = DEFAULT_ASSOCIATOR if associate is True else associate
+            linker = LiveLinker(
+                chosen("associator", Associator, method, {}), Held.of(stated), delay
+            )
+        elif delay is not None:
+            raise TrackkitError("delay is for a feed with associate=True")
         job = Job(
             spec=spec_from(model, **held),
             monitor=resolve_monitor(monitor, options),
@@ -71,10 +90,8 @@ class Feed:
             late=late,
         )
         self._warn = Counted(_notify_each)
-        self._pushed, self._targets = (
-            Pushed(read_options(reading), self._warn),
-            Targets(job, self._warn),
-        )
+        self._pushed = Pushed(read_options(reading | {"unlabelled": bool(linker)}), self._warn)
+        self._targets = SceneFeed(job, linker, self._warn) if linker else Targets(job, self._warn)
         self._blank = pl.DataFrame()
 
     def push(self, rows: Mapping[str, Any] | Any) -> pl.DataFrame:

@@ -22,6 +22,7 @@ class Job:
     """A track is smoothed if there is a `smoother`, and else tracked."""
 
     spec: ModelSpec
+    shared: ModelSpec | None = None  # Takes its place in the short tracks of a scene.
     monitor: Monitor | None = None
     update: str = "joseph"
     blend: bool = False

@@ -13,6 +13,8 @@ from trackkit._recordings.job import Job
 from trackkit._recordings.readings import Network
 from trackkit._results.track_estimate import TrackEstimate
 
+_SHORT = 100  # With fewer samples, a track's own fit is less sure than that of its scene.
+
 
 def estimator_for(channels: Channels, job: Job, live: bool = False) -> Estimator:
     return Network(channels, job, live) if channels.layout else Fixes(channels, job, live)
@@ -23,6 +25,8 @@ def model_for(track: Track, spec: ModelSpec, maneuvers: bool = False) -> LinearM
 
 
 def estimate(job: Job, track: Track) -> TrackEstimate:
+    if job.shared and len(track) < _SHORT:
+        job = replace(job, spec=job.shared)
     estimator = estimator_for(track.coordinates.channels, job)
     if not job.smoother:
         return Follower(estimator).whole(track)

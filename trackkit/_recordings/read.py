@@ -16,6 +16,7 @@ from trackkit._ingest.merging import merged
 from trackkit._ingest.observations import observe
 from trackkit._ingest.plan import plain_plan
 from trackkit._ingest.sensor_layout import layout_of
+from trackkit._recordings.origin import Origin
 from trackkit._recordings.recording import Recording
 from trackkit._results.passthrough import Passthrough
 
@@ -138,7 +139,7 @@ def read_with(source: Any, options: ReadOptions, as_curve: bool = False) -> Reco
             return Recording((), (), (), None, False, (), name, content, _window=_heard(options))
         if as_curve and not _has_sources(content, options):
             return _curve_of(content, options, name)
-        recording = _recording_of(content, options, name)
+        recording = _recording_of(content, options, name, source=sources[0])
     if with_role("frequency", content.names) and not (
         options.columns or _has_sources(content, options)
     ):
@@ -194,8 +195,12 @@ def _curve_of(table: Table, options: ReadOptions, name: str) -> Recording:
 
 
 def _recording_of(
-    table: Table, options: ReadOptions, name: str, checked: bool = False
+    table: Table, options: ReadOptions, name: str, checked: bool = False, source: Any = None
 ) -> Recording:
+    """If the rows are unlabelled, it has no tracks until they are associated."""
+    origin = Origin.of(table, options, source)
+    if options.unlabelled:
+        return Recording((), (), (), None, False, (), name, _origin=origin)
     observations = observe(table, options, checked)
     tracks, plan = group(observations, options, table.notes), observations.plan
     return Recording(
@@ -207,4 +212,5 @@ def _recording_of(
         tuple(dict.fromkeys(table.notes)),
         name,
         _passthrough=Passthrough.of(table, plan, options.keep),
+        _origin=origin,
     )

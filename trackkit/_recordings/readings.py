@@ -118,9 +118,8 @@ class Network(Estimator[NetworkFit]):
 
     def estimate(self, track: Track, fit: NetworkFit, tracked: Tracked) -> TrackEstimate:
         rows = np.searchsorted(seconds_since(track.t, track.t[:1]), tracked.result.t)
-        frame = replace(
-            track.coordinates, shown=track.coordinates.shown[rows], metadata={}, rows=None
-        )
+        frame, cues = track.coordinates, {k: v[rows] for k, v in track.coordinates.cues.items()}
+        frame = replace(frame, shown=frame.shown[rows], metadata={}, rows=None, cues=cues)
         track = Track(track.id, track.t[rows], tracked.result.z, frame)
         result, job = replace(tracked.result, t=track.t), self.job
         space = fit.fit.readings.space if fit.fit else self.layout.space

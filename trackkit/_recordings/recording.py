@@ -6,7 +6,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import polars as pl
 
+from trackkit._association.contract import DEFAULT_ASSOCIATOR, Associator
+from trackkit._association.fit import Held
 from trackkit._base import checks
 from trackkit._base.errors import TrackkitError, notify
 from trackkit._base.types import Array, ArrayLike
@@ -23,9 +26,12 @@ from trackkit._monitoring.choice import DEFAULT_MONITOR, resolve_monitor
 from trackkit._monitoring.contract import Monitor
 from trackkit._parallel.processes import Progress, executor_for
 from trackkit._plugins.registry import chosen, name_of
+from trackkit._recordings.association import associated, shared_spec
 from trackkit._recordings.fleet import for_each, gains_from_threads
 from trackkit._recordings.job import Job
+from trackkit._recordings.origin import Origin
 from trackkit._recordings.pipeline import estimate, model_for
+from trackkit._results.association import NO_TARGETS, Association
 from trackkit._results.estimates import Estimates
 from trackkit._results.passthrough import Passthrough
 from trackkit._results.polylines import Polylines
@@ -69,6 +75,8 @@ class Recording:
     _window: tuple[float, float] = field(default=(0.0, np.inf), repr=False)  # Of the sound.
     _passthrough: Passthrough | None = field(default=None, repr=False)
     _inputs: tuple[str, ...] = field(default=(), repr=False)  # If there were several.
+    _origin: Origin | None = field(default=None, repr=False)
+    _association: Association | None = field(default=None, repr=False)
 
     @property
     def t(self) -> Array:
@@ -90,10 +98,11 @@ class Recording:
             columns=self.columns,
             time_columns=self.time_columns,
             id_column=self.id_column,
-            dated=self.tracks[0].t.dtype.kind == "M",
+            dated=any(track.t.dtype.kind == "M" for track in self.tracks[:1]),
             notes=self.notes,
             inputs=self._inputs or (self._name,),
             passthrough=self._passthrough,
+            association=self._association,
         )
 
     def __str__(self) -> str:
@@ -106,6 +115,66 @@ class Recording:
         if (tracks := self.provenance.tracks) != 1:
             raise TrackkitError(f"the file holds {tracks} tracks; take one from .tracks")
         return self.tracks[0]
+
+    def associate(
+        self,
+        *,
+        method: Associator | str = DEFAULT_ASSOCIATOR,
+        sigma: ArrayLike = None,
+        q: ArrayLike = None,
+        speed: float | None = None,
+        detection_probability: float | None = None,
+        clutter: float | None = None,
+        births: float | None = None,
+        **options: Any,
+    ) -> "Recording":
+        """Take the rows as unlabelled detections, and find a track for each target.
+
+        Any ids that they have are ignored. The new ones count from 1, and `labels` gives each
+        row's. Pure clutter gives no tracks, and a warning.
+
+        Parameters
+        ----------
+        method : str or Associator
+            Further keywords are its options.
+        sigma, q, speed : float, optional
+            Hold the noise of a position, the process noise, or the targets' usual speed.
+        detection_probability : float, optional
+        clutter, births : float, optional
+            Hold the count of false detections, or of new targets, in a scan.
+        """
+        associator = chosen("associator", Associator, method, options)
+        rates = {"detection_probability": detection_probability, "clutter": clutter}
+        held = Held.of({"sigma": sigma, "q": q, "speed": speed, "births": births} | rates)
+        with about(self._name):
+            if self._origin is None:
+                raise TrackkitError("it is sound, which serves only to locate a source")
+            table, reading = self._origin.unlabelled()
+            tracks, found = associated(table, reading, associator, held)
+        if not tracks:
+            notify(NO_TARGETS)
+        plan = found.rows.plan
+        return replace(
+            self,
+            tracks=tracks,
+            columns=plan.channels.names,
+            time_columns=tuple(plan.time),
+            id_column="id",
+            geographic=plan.channels.kind == "geographic",
+            notes=tuple(dict.fromkeys(table.notes)),
+            _passthrough=Passthrough.of(table, plan, reading.keep),
+            _association=found,
+        )
+
+    def labels(self) -> pl.DataFrame:
+        """After `associate`: the `id` of each of the source's rows, which is null for clutter.
+
+        Beside it stand the `track_probability`, that its track is a target's, and `doubtful_link`,
+        which is true where the row might as well belong to another.
+        """
+        if not self._association:
+            raise TrackkitError("labels are those that associate() finds; call that first")
+        return self._association.labels()
 
     def fit(
         self,
@@ -259,7 +328,13 @@ class Recording:
     def _estimate(
         self, job: Job, jobs: int | None, scheduler: str | None, progress: Progress | None
     ) -> Estimates:
-        provenance = self.provenance
+        provenance, found = self.provenance, self._association
+        if not self.tracks:
+            raise TrackkitError(f"{self._name}: {NO_TARGETS}")
+        if found and found.figures:
+            job = replace(
+                job, shared=shared_spec(job.spec, found.figures, found.rows.plan.channels)
+            )
         threaded = gains_from_threads(job, self.tracks)
         jobs = 1 if jobs is None else min(checks.whole(jobs, "jobs"), len(self.tracks))
         with executor_for(jobs, scheduler) as executor, about(self._name):

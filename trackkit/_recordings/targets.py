@@ -2,13 +2,14 @@
 
 from bisect import insort
 from collections import OrderedDict
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from trackkit._fitting.spec import ModelSpec
 from trackkit._formats.building import frame_of
 from trackkit._formats.text.lines import Warn
 from trackkit._formats.writers.tables import with_text_times
@@ -84,20 +85,20 @@ class _Target:
 class Targets:
     """All that a feed holds. In its tables, `onset` has a time in the rows that raise an alarm."""
 
-    def __init__(self, job: Job, warn: Warn) -> None:
-        self._job, self._warn, self._count = job, warn, 0
+    def __init__(self, job: Job, warn: Warn, most: float = _MOST_TARGETS) -> None:
+        self._job, self._warn, self._most, self._count = job, warn, most, 0
         self._targets: OrderedDict[str | None, _Target] = OrderedDict()
 
-    def take(self, batch: Observations) -> pl.DataFrame | None:
-        """The new estimates, in the batch's order."""
-        targets, tables = self._targets, []
+    def take(self, batch: Observations, spec: ModelSpec | None = None) -> pl.DataFrame | None:
+        """The new estimates, in the batch's order. Any new targets get the `spec`, if given."""
+        targets, tables, job = self._targets, [], replace(self._job, spec=spec or self._job.spec)
         batch = replace(batch, rows=self._count + np.arange(len(batch)))
         self._count += len(batch)
         for label, rows in by_target(batch):
-            targets[label] = targets.get(label) or _Target(label, batch, self._job, self._warn)
+            targets[label] = targets.get(label) or _Target(label, batch, job, self._warn)
             targets.move_to_end(label)
             tables += targets[label].take(batch[rows])
-        while len(targets) > _MOST_TARGETS:
+        while len(targets) > self._most:
             tables += targets.popitem(last=False)[1].finish()
         return _merged(tables)
 
@@ -105,15 +106,10 @@ class Targets:
         """The estimates of the rows that were held back."""
         return _merged([table for target in self._targets.values() for table in target.finish()])
 
-
-def follow(batches: Iterable[Observations], job: Job, warn: Warn) -> Iterator[pl.DataFrame]:
-    """A table for each batch that gives any estimate."""
-    targets = Targets(job, warn)
-    for batch in batches:
-        if (table := targets.take(batch)) is not None:
-            yield table
-    if (table := targets.finish()) is not None:
-        yield table
+    def keep_only(self, labels: Container[str | None]) -> pl.DataFrame | None:
+        """Finish and forget all the others."""
+        ended = [self._targets.pop(label) for label in list(self._targets) if label not in labels]
+        return _merged([table for target in ended for table in target.finish()])
 
 
 def _merged(tables: list[pl.DataFrame]) -> pl.DataFrame | None:

@@ -9,10 +9,13 @@ import polars as pl
 
 from trackkit._base.errors import TrackkitError, unknown
 from trackkit._base.wording import labelled
-from trackkit._formats.writers.files import MAPS, PAGES, TABLES
+from trackkit._formats.building import frame_of
+from trackkit._formats.writers.files import BOXES, MAPS, PAGES, TABLES
 from trackkit._formats.writers.gpx import Line
 from trackkit._formats.writers.maps import write_map
+from trackkit._formats.writers.mot import write_boxes
 from trackkit._formats.writers.tables import records, write_table
+from trackkit._ingest.cues import BOX
 from trackkit._monitoring.contract import Monitor
 from trackkit._results import summary
 from trackkit._results.provenance import Facts, Provenance, Skipped, check_mappable
@@ -98,13 +101,18 @@ class Estimates:
         path: str | os.PathLike[str],
         table: Literal["estimates", "events", "legs"] = "estimates",
     ) -> None:
-        """Write a table as CSV, TSV or Parquet; or, for a track on the globe, as GPX or GeoJSON."""
+        """Write a table as CSV, TSV or Parquet; or, for a track on the globe, as GPX or GeoJSON.
+
+        The estimates of boxes can also be written as MOTChallenge's .txt.
+        """
         tables = {"estimates": self.to_frame, "events": self.events, "legs": self.legs}
         if table not in tables:
             raise unknown("table", table, tables)
-        path = self._provenance.output(path, TABLES + MAPS)
+        path = self._provenance.output(path, TABLES + MAPS + BOXES * (table == "estimates"))
         check_mappable(path, self._items[0].geographic)
-        if path.suffix.lower() not in MAPS:
+        if path.suffix.lower() in BOXES:
+            write_boxes(path, pl.concat(map(_boxes_of, self._items), how="vertical_relaxed"))
+        elif path.suffix.lower() not in MAPS:
             write_table(path, tables[table]())
         elif table == "legs":
             write_map(path, list(self._leg_lines()), self.legs().filter(kind="stop"))
@@ -136,6 +144,8 @@ class Estimates:
         """A matplotlib figure of the path or the channels, with their detections."""
         from trackkit._plots.tracks import plot_estimates
 
+        if association := self._provenance.association:
+            return association.plot(self._provenance.title, self._items)
         return plot_estimates(self._items, self._provenance.title)
 
     def report(self, path: str | os.PathLike[str], *, street_map: bool = False) -> None:
@@ -147,3 +157,11 @@ class Estimates:
             raise TrackkitError(NO_MAP)
         found = self._items, self._events, self._facts(), self._skipped
         write_track_report(path, self._provenance, *found, street_map)
+
+
+def _boxes_of(item: TrackEstimate) -> pl.DataFrame:
+    """Each estimated position, with the size and the score of its latest detection."""
+    written = item.rows or item
+    place = dict(zip("xy", written.result.position.T, strict=False))
+    boxes = frame_of(place, written.cues((*BOX, "score")))
+    return boxes.with_columns(written.own_frame()["time"], id=pl.lit(item.track.id, pl.String))

@@ -9,6 +9,7 @@ from typing import Any
 from trackkit._base.errors import TrackkitError, notify
 from trackkit._base.wording import count
 from trackkit._formats.writers.files import MAPS, check_outputs
+from trackkit._results.association import Association
 from trackkit._results.passthrough import Passthrough
 
 Facts = list[tuple[str, str]]
@@ -29,6 +30,7 @@ class Provenance:
     notes: tuple[str, ...]
     inputs: tuple[str, ...]
     passthrough: Passthrough
+    association: Association | None = None
 
     @property
     def title(self) -> str:
@@ -45,6 +47,8 @@ class Provenance:
             used += f"; time from {' + '.join(self.time_columns)}" + " (UTC)" * self.dated
         else:
             used += "; no time column, so the rows are counted"
+        if self.association:
+            return [*self.association.facts(), ("Columns", used)]
         if self.id_column:
             used += f"; id from {self.id_column}"
         read = f"{count(self.samples, 'sample')} in {count(self.tracks, 'track')}"
@@ -53,7 +57,8 @@ class Provenance:
     def data(self, skipped: Skipped = ()) -> dict[str, Any]:
         names = ("samples", "tracks", "columns", "time_columns", "id_column", "notes")
         left_out = [{"id": label, "reason": reason} for label, reason in skipped]
-        return {name: getattr(self, name) for name in names} | {"skipped": left_out}
+        found = {"association": self.association.data()} if self.association else {}
+        return {name: getattr(self, name) for name in names} | {"skipped": left_out} | found
 
 
 def report_skipped(skipped: Skipped, tracks: int) -> None:

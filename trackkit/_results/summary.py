@@ -124,6 +124,7 @@ def _model_facts(items: Sequence[TrackEstimate]) -> Facts:
 
 def _unused(provenance: Provenance, items: Sequence[TrackEstimate]) -> list[str]:
     used = {name for item in items for name in item.reports}
+    used |= set(provenance.association.rows.plan.cues.values() if provenance.association else ())
     return [name for name in provenance.passthrough.relevant if name not in used]
 
 

@@ -1,5 +1,6 @@
 """A track with its estimate, in the input's own columns and units."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,6 +12,7 @@ from trackkit._base.types import Array
 from trackkit._filter.result import Result, predicted
 from trackkit._formats.arrays import compass_for
 from trackkit._formats.building import Columns, frame_of
+from trackkit._ingest.cues import OF_THE_LINK
 from trackkit._ingest.track import Track
 from trackkit._results.leg_table import LegTable
 from trackkit._results.motion_columns import covariance_columns, left_turn_rates
@@ -115,6 +117,11 @@ class TrackEstimate:
             later[:shared] = np.arange(shared)
         return later
 
+    def cues(self, roles: Sequence[str]) -> Columns:
+        """Those that the track has, at each row's latest sample."""
+        cues = self.track.coordinates.cues
+        return {role: cues[role][self.samples] for role in roles if role in cues}
+
     def frame(self) -> pl.DataFrame:
         """The rows to be written."""
         return (replace(self.rows, covariance=self.covariance) if self.rows else self).own_frame()
@@ -128,7 +135,7 @@ class TrackEstimate:
         first = {"time": time} | id_column(self.track, len(self.result))
         last = {"altitude_outlier": self.altitude.outlier} if self.altitude else {}
         last |= self.sensor_outputs.last_columns(self.result) if self.sensor_outputs else {}
-        last |= self._turn_column(slice(None)) | self._asked_columns()
+        last |= self._turn_column(slice(None)) | self._asked_columns() | self.cues(OF_THE_LINK)
         return frame_of(first, self.columns, finding_columns(self.result), last)
 
     def events(self) -> pl.DataFrame:

@@ -10,6 +10,7 @@ from trackkit._formats.readers import (
     igc,
     json,
     kml,
+    mot,
     nmea,
     parquet,
     poses,
@@ -38,6 +39,7 @@ BUILT_IN: dict[str, type] = {
     "geolife": geolife.GeoLife,
     "deeplabcut": poses.DeepLabCut,
     "sleap": poses.Sleap,
+    "mot": mot.MotChallenge,
     "nmea": nmea.Nmea,
     "csv": text.Delimited,
 }

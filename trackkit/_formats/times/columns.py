@@ -63,7 +63,7 @@ def choose_time(
         choices = [[name] for name in numeric if _unnamed_time(table, name, numeric, ids)]
     if not choices and (len(numeric) > 1 or len(taken) > (ids is not None)):
         frames = with_role("frame", numeric)
-        choices = [[name] for name in frames if _advance(table, name, ids) > 0.9]
+        choices = [[n] for n in frames if options.unlabelled or _advance(table, n, ids) > 0.9]
     if not choices and (unread := with_role("time", [n for n in names if n not in numeric])):
         table.notes.append(f"counted the rows, since {unread[0]!r} holds no times in a known form")
     # Where several could be the time, take the one that advances like one; on a tie, by name.

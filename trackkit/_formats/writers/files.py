@@ -10,6 +10,7 @@ from trackkit._base.errors import TrackkitError
 
 TABLES = (".csv", ".tsv", ".parquet")
 MAPS = (".gpx", ".geojson")
+BOXES = (".txt",)
 PAGES = (".html", ".htm")
 PLOTS = (".png", ".svg", ".pdf")
 

@@ -1,0 +1,63 @@
+"""The figure of a scene: all its tracks over the clutter."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+
+from trackkit._base.types import Array
+from trackkit._base.wording import count
+from trackkit._ingest.detections import as_drawn
+from trackkit._plots import style
+from trackkit._plots.style import DATA, FAULT, Figure
+from trackkit._plots.view import view_of
+from trackkit._results.association import Association
+from trackkit._results.track_estimate import TrackEstimate
+
+_MOST_DOTS, _MOST_NAMES = 50_000, 40
+_COLOURS = [
+    colour for k, colour in enumerate(style.SERIES) if k % 10 != 7
+]  # Grey is the clutter's.
+
+
+def plot_scene(found: Association, title: str, items: Sequence[TrackEstimate] = ()) -> Figure:
+    """With the estimates, or without them the detections as they are linked."""
+    channels, (label, _, doubtful) = found.rows.plan.channels, found.labelling
+    points, aspect, names = as_drawn(found.rows), 1.0, channels.outputs[:2]
+    order = np.argsort(label, kind="stable")
+    rows = np.split(order, np.searchsorted(label[order], np.arange(found.tracks)))[1:]
+    paths = {str(k): points[own] for k, own in enumerate(rows, 1)}
+    paths = {str(item.track.id): view_of(item).estimated[:, :2].copy() for item in items} or paths
+    if channels.on_globe and len(points):
+        for each in (points, *paths.values()):  # No seam at the antimeridian.
+            each[:, 0] -= 360 * np.round((each[:, 0] - points[0, 0]) / 360)
+        aspect = 1 / max(np.cos(np.radians(np.median(points[:, 1]))), 0.05)
+        names = "longitude", "latitude"
+    drawing = style.figure(11, 8)
+    draw_scene(axes := drawing.subplots(), paths, points[label < 0])
+    if doubtful.any():
+        x, y = style.few(points[doubtful]).T
+        axes.plot(x, y, "o", color=FAULT, ms=4, mfc="none", mew=0.5, label="doubtful link")
+    axes.set_aspect(aspect, adjustable="datalim")
+    if "width" in found.rows.cues:  # An image's rows are counted from its top.
+        axes.invert_yaxis()
+    style.tidy(axes, *names, title=f"{title}  {count(len(paths), 'track')}")
+    style.legend(axes)
+    return drawing
+
+
+def draw_scene(axes: Axes, paths: dict[str, Array], clutter: Array) -> None:
+    """A dot marks where each track ends."""
+    x, y = style.few(clutter, _MOST_DOTS).T
+    axes.plot(x, y, ".", color=DATA, markersize=2.5, label="clutter", zorder=1)
+    if paths:
+        lines = [path[style.visible(*path.T)] for path in paths.values()]
+        colours = [_COLOURS[k % len(_COLOURS)] for k in range(len(lines))]
+        width = 1.4 if len(lines) <= _MOST_NAMES else 0.8
+        axes.add_collection(LineCollection(lines, colors=colours, linewidth=width))
+        axes.scatter(*np.transpose([line[-1] for line in lines]), s=7 * width**2, c=colours)
+    for name, path in paths.items() if len(paths) <= _MOST_NAMES else ():
+        axes.annotate(name, tuple(path[-1]), (4, 3), textcoords="offset points", fontsize=8)
+    axes.autoscale_view()
+    axes.ticklabel_format(useOffset=False)
