@@ -24,6 +24,7 @@ from trackkit._plugins.registry import registry
 from trackkit._sensors.kinds import differenced, measured, wrapped
 
 __all__ = [
+    "AssociatorConformance",
     "MonitorConformance",
     "ReaderConformance",
     "SegmenterConformance",
@@ -165,6 +166,68 @@ class SmootherConformance(_Conformance):
         _require(error < 0.8, f"it left {error:.2f} of the noise on a gentle curve")
 
 
+class AssociatorConformance(_Conformance):
+    """What `associate` promises of every method, tried on three targets that keep far apart."""
+
+    def _scene(self, detected: float = 1.0, clutter: int = 0, jitter: float = 0.0) -> Any:
+        """A frame of detections, and the target of each, which is −1 for clutter."""
+        import polars as pl
+
+        rng, t = np.random.default_rng(0), np.arange(60.0).repeat(3 + clutter)
+        target = np.tile(np.r_[0:3, [-1] * clutter], 60).astype(int)
+        t += jitter * rng.random(len(t))
+        z = rng.normal(np.c_[5 * t, 300 * target + 30 * np.sin(t / 20)])
+        z[target < 0] = rng.uniform(-300, 900, (np.sum(target < 0), 2))
+        rows = np.lexsort([rng.random(len(t)), t])
+        rows = rows[rng.random(len(t)) < detected]
+        return pl.DataFrame({"time": t, "x": z[:, 0], "y": z[:, 1]})[rows], target[rows]
+
+    def _associator(self) -> tk.Associator:
+        return registry().make("associator", self.name, tk.Associator, dict(self.options))
+
+    def _ids(self, detections: Any) -> Array:
+        """With 0 for clutter."""
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            labels = tk.read(detections).associate(method=self._associator()).labels()
+        return np.asarray(labels["id"].cast(int).fill_null(0).to_numpy())
+
+    def _require_found(self, ids: Array, target: Array, share: float) -> None:
+        counts = [np.bincount(ids[target == k]) for k in range(3)]
+        least = min(own[1:].max(initial=0) / own.sum() for own in counts)
+        _require(least >= share, f"one target had only {least:.0%} of its detections in one track")
+        _require(len({own.argmax() for own in counts}) == 3, "it gave two targets one label")
+
+    def test_obvious_targets(self) -> None:
+        detections, target = self._scene()
+        self._require_found(self._ids(detections), target, 0.95)
+
+    def test_misses_and_clutter(self) -> None:
+        detections, target = self._scene(detected=0.9, clutter=2)
+        self._require_found(ids := self._ids(detections), target, 0.7)
+        taken = np.mean(ids[target < 0] > 0)
+        _require(taken < 0.2, f"it put {taken:.0%} of the clutter into tracks")
+
+    def test_detections_at_their_own_times(self) -> None:
+        detections, target = self._scene(jitter=0.4)
+        self._require_found(self._ids(detections), target, 0.7)
+
+    def test_it_remembers_nothing(self) -> None:
+        detections, associator = self._scene(clutter=1)[0], self._associator()
+        first, again = (tk.read(detections).associate(method=associator).labels() for _ in "12")
+        _require(first.equals(again), "the same detections got other labels the second time")
+
+    def test_live(self) -> None:
+        feed = tk.Feed(associate=self._associator())
+        ids = [
+            label
+            for table in (feed.push(self._scene()[0]), feed.flush())
+            if len(table)
+            for label in table["id"]
+        ]
+        _require(len(set(ids)) == 3, f"live, it made {len(set(ids))} tracks of three targets")
+        _require(len(ids) > 150, f"live, it kept only {len(ids)} of 180 detections")
+
+
 class SensorConformance(_Conformance):
     """What the estimators rely on in a kind of sensor, tried within some hundred metres of it."""
 
@@ -255,6 +318,7 @@ SUITES: dict[str, type[_Conformance]] = {
     "monitor": MonitorConformance,
     "segmenter": SegmenterConformance,
     "smoother": SmootherConformance,
+    "associator": AssociatorConformance,
     "sensor": SensorConformance,
     "reader": ReaderConformance,
 }

@@ -72,7 +72,8 @@ class Likeliest(Associator):
 
     def associate(self, scene: Scene) -> Array:
         found = scene.linking.found()
-        return np.where(found.real[found.chain] > 0.5, found.chain, -1)
+        real = (found.real > 0.5) & ~scene.linking.echoes(found)
+        return np.where(real[found.chain], found.chain, -1)
 
 
 @hookimpl

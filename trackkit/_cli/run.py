@@ -11,7 +11,9 @@ from trackkit._cli import flags, printing
 from trackkit._cli.groups import Outputs, Workers
 
 if TYPE_CHECKING:
-    from trackkit.evaluation import Comparison, LocationComparison
+    from trackkit.evaluation import AssociationComparison, Comparison, LocationComparison
+
+    AnyComparison = Comparison | LocationComparison | AssociationComparison
 
 # The measures are shown in groups, so that each table fits a terminal.
 _GROUPS = {
@@ -22,6 +24,11 @@ _GROUPS = {
     "mtfa delay missed onset_error": (
         "Detection, in samples: the mean time between false alarms, the delay, the share of "
         "changes missed, and the error of the onset."
+    ),
+    "gospa missed_targets false_tracks idf1 switches microseconds": (
+        "The GOSPA error of a scan, with its counts of missed targets and false tracks; IDF1, "
+        "which is 1 if each target has one whole track; and the identity switches in a run. Time "
+        "is per detection."
     ),
     "bias_x1 bias_x2 rmse_x1 rmse_x2": "Error of the source's position.",
     "far inside coverage microseconds": (
@@ -59,6 +66,7 @@ def run(
     from trackkit._formats.writers import files as writing
     from trackkit._formats.writers import tables
     from trackkit._parallel.processes import executor_for
+    from trackkit.evaluation._association import simulate_scene
     from trackkit.evaluation._scenario import Contender, scenario_path
 
     if scenario is None:
@@ -72,16 +80,19 @@ def run(
         copy=(copy, [".toml"]),
         simulate=(simulate, writing.TABLES),
     )
-    if (simulate or monitor) and not tracking:
-        raise TrackkitError("--simulate and --monitor need a tracking scenario")
+    if (monitor and not tracking) or (simulate and loaded.kind == "location"):
+        flag = "--monitor" if monitor else "--simulate"
+        raise TrackkitError(f"{flag} needs a tracking scenario, and this is of {loaded.kind}")
     if copy or simulate:
         if copy and copy.exists():
             raise TrackkitError(f"--copy {copy} exists already, and may hold your edits")
         if copy:
             writing.write_whole(copy, lambda draft: draft.write_bytes(path.read_bytes()))
-        if simulate and tracking:
-            seeded = tracking.model_copy(update={"seed": tracking.seed if seed is None else seed})
+        seeded = loaded.model_copy(update={"seed": loaded.seed if seed is None else seed})
+        if simulate and isinstance(seeded, evaluation.Scenario):
             tables.write_table(simulate, evaluation.simulate(seeded).to_frame())
+        elif simulate and isinstance(seeded, evaluation.AssociationScenario):
+            tables.write_table(simulate, simulate_scene(seeded).detections)
         written = [str(file) for file in (copy, simulate) if file]
         return (
             print(printing.as_json({"written": written}))
@@ -123,7 +134,7 @@ def _list_bundled(json: bool) -> None:
 
 
 def _tables(
-    comparison: "Comparison | LocationComparison",
+    comparison: "AnyComparison",
 ) -> list[tuple[str, list[str], list[list[str]]]]:
     tables = []
     for group, meaning in _GROUPS.items():
@@ -149,9 +160,7 @@ def _tables(
     return tables
 
 
-def _deliver(
-    comparison: "Comparison | LocationComparison", outputs: Outputs, report: Path | None
-) -> None:
+def _deliver(comparison: "AnyComparison", outputs: Outputs, report: Path | None) -> None:
     import textwrap
 
     import tomli_w

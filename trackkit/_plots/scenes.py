@@ -1,6 +1,7 @@
 """The figure of a scene: all its tracks over the clutter."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,6 +15,9 @@ from trackkit._plots.style import DATA, FAULT, Figure
 from trackkit._plots.view import view_of
 from trackkit._results.association import Association
 from trackkit._results.track_estimate import TrackEstimate
+
+if TYPE_CHECKING:
+    from trackkit.evaluation import AssociationComparison
 
 _MOST_DOTS, _MOST_NAMES = 50_000, 40
 _COLOURS = [
@@ -61,3 +65,22 @@ def draw_scene(axes: Axes, paths: dict[str, Array], clutter: Array) -> None:
         axes.annotate(name, tuple(path[-1]), (4, 3), textcoords="offset points", fontsize=8)
     axes.autoscale_view()
     axes.ticklabel_format(useOffset=False)
+
+
+def plot_association_comparison(comparison: "AssociationComparison") -> Figure:
+    """The first run: its truth, and each contender's tracks over all the detections."""
+    run, titles = (
+        comparison.first_run,
+        [f"{s.name}: IDF1 {s.measures['idf1']}" for s in comparison.scores],
+    )
+    scenes = [("The truth", run.truth), *zip(titles, comparison.first_tracks, strict=True)]
+    rows = -(-len(scenes) // 2)
+    drawing = style.figure(12, 4.8 * rows)
+    drawing.suptitle(style.literal(comparison.scenario.title), x=0.01, ha="left")
+    for k, (title, objects) in enumerate(scenes, 1):
+        paths = [own[~np.isnan(own[:, 0]), :2] for own in objects.swapaxes(0, 1)]
+        named = {str(number): path for number, path in enumerate(paths, 1) if len(path)}
+        draw_scene(axes := drawing.add_subplot(rows, 2, k), named, run.points[:, :2])
+        axes.set_aspect("equal", adjustable="datalim")
+        style.tidy(axes, "x", "y", title)
+    return drawing

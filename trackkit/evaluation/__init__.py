@@ -5,6 +5,7 @@ from pathlib import Path
 
 from trackkit._base import checks
 from trackkit._parallel.processes import Progress
+from trackkit.evaluation._association import AssociationComparison, compare_association
 from trackkit.evaluation._bootstrap import (
     Bootstrap,
     bootstrap,
@@ -16,6 +17,7 @@ from trackkit.evaluation._compare import Comparison, Score, compare_tracking
 from trackkit.evaluation._gibbs import change_probability
 from trackkit.evaluation._location import LocationComparison, compare_location
 from trackkit.evaluation._scenario import (
+    AssociationScenario,
     LocationScenario,
     Scenario,
     bundled_scenarios,
@@ -27,6 +29,8 @@ from trackkit.evaluation._simulation import Realisation, simulate
 from trackkit.evaluation._tune import description_length, tune, tune_record
 
 __all__ = [
+    "AssociationComparison",
+    "AssociationScenario",
     "Bootstrap",
     "Calibration",
     "Comparison",
@@ -53,13 +57,13 @@ __all__ = [
 
 
 def compare(
-    scenario: Scenario | LocationScenario | str | Path,
+    scenario: Scenario | LocationScenario | AssociationScenario | str | Path,
     *,
     runs: int | None = None,
     seed: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
-) -> Comparison | LocationComparison:
+) -> Comparison | LocationComparison | AssociationComparison:
     """Run a scenario by Monte Carlo: a loaded one, a TOML file, or a bundled name.
 
     The same seed gives the same numbers on any `executor`. `progress` is called with the number
@@ -71,4 +75,6 @@ def compare(
     loaded = loaded.model_copy(update={"runs": runs, "seed": seed})
     if isinstance(loaded, LocationScenario):
         return compare_location(loaded, executor, progress)
+    if isinstance(loaded, AssociationScenario):
+        return compare_association(loaded, executor, progress)
     return compare_tracking(loaded, executor, progress)

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from trackkit._base.errors import unknown
 from trackkit._formats.toml import Section, load_toml, validated
 
-VERSION = 3  # Each version only adds keys. Version 3 added a contender's `follow`.
+VERSION = 3  # Each version only adds keys. Version 3 added `follow`, and the kind association.
 _MOST_SAMPLES = 10_000_000
 
 Positive = Annotated[float, Field(gt=0, lt=1e100)]
@@ -247,6 +247,55 @@ class LocationScenario(Experiment):
     contenders: Annotated[list[Literal["jump", "refined", "ekf"]], Field(min_length=1)]
 
 
+class Target(Truth):
+    start: NotNegative = 0.0
+
+    @model_validator(mode="after")
+    def _has_legs(self) -> Self:
+        if extra := self.model_fields_set & {"dt", "file", "names"}:
+            raise ValueError(f"{min(extra)} has no meaning for one of several targets")
+        return self
+
+
+class ClutteredSensor(Sensor):
+    clutter: Annotated[float, Field(ge=0, le=1e5)] = 0.0
+
+
+class Matching(Section):
+    radius: Positive
+
+
+class AssociatingContender(Section):
+    name: str
+    associator: str = "likeliest"
+    follow: bool = False
+    options: dict[str, Any] = {}
+
+
+class AssociationScenario(Experiment):
+    """A scenario of several targets in clutter; the manual lists its keys."""
+
+    kind: Literal["association"]
+    dt: Positive = 1.0
+    targets: Annotated[list[Target], Field(min_length=1)]
+    sensor: ClutteredSensor
+    scoring: Matching
+    contenders: Annotated[list[AssociatingContender], Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not (self.sensor.sigma or self.sensor.range_sigma):
+            raise ValueError("sensor: give either sigma, or both range_sigma and bearing_sigma")
+        if {target.axes for target in self.targets} not in ({2}, {3}):
+            raise ValueError("targets: all must have two axes, or all three")
+        if len({contender.name for contender in self.contenders}) < len(self.contenders):
+            raise ValueError("contenders: two have the same name")
+        last = max(each.start + sum(leg.duration for leg in each.legs) for each in self.targets)
+        if last / self.dt * (len(self.targets) + self.sensor.clutter) > _MOST_SAMPLES:
+            raise ValueError(f"a run must have at most {_MOST_SAMPLES:,} detections")
+        return self
+
+
 def bundled_scenarios() -> dict[str, Path]:
     """The scenario files that come with trackkit, by name."""
     folder = Path(str(files("trackkit_scenarios")))
@@ -262,7 +311,7 @@ def scenario_path(source: str | Path) -> Path:
     return bundled[str(source)]
 
 
-def load_scenario(source: str | Path) -> Scenario | LocationScenario:
+def load_scenario(source: str | Path) -> Scenario | LocationScenario | AssociationScenario:
     """The scenario in a TOML file, or the bundled one of that name."""
     path = scenario_path(source)
     content = load_toml(path, VERSION)
@@ -272,4 +321,6 @@ def load_scenario(source: str | Path) -> Scenario | LocationScenario:
         truth["file"] = str((path.parent / truth["file"]).resolve())
     if content.get("kind") == "location":
         return validated(LocationScenario, content, path)
+    if content.get("kind") == "association":
+        return validated(AssociationScenario, content, path)
     return validated(Scenario, content, path)
