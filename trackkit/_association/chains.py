@@ -31,6 +31,8 @@ class Terms(NamedTuple):
     clutter: Array
     opening: Array  # The density of a chain's beginning there, in the sweep's direction,
     closing: Array  # and of its stopping there.
+    # Added to a head's score, it gives that with a birth and no end, whichever way the sweep runs.
+    to_birth: Array
     gaps: Array  # The upper edges of the bins of gaps, on the clock,
     gap_density: Array  # and the density of each.
     patience: Array  # The longest gap of a tentative chain, and of a confirmed one.
@@ -58,6 +60,11 @@ def value(score: float) -> float:
 @inline
 def head_value(chains: Chains, i: int) -> float:
     return value(chains.states.score[i] + chains.terms.closing[i])
+
+
+@inline
+def is_confirmed(chains: Chains, i: int) -> bool:
+    return bool(chains.states.score[i] + chains.terms.to_birth[i] > 0)
 
 
 @inline

@@ -79,6 +79,7 @@ class Linking:
             clutter + as_clutter - self._as_target,
             population.births_at(clock, z) + self._head_start,
             population.endings_at(clock),
+            np.zeros(len(clock)),
             population.gaps.edges,
             population.gaps.log_density + np.log1p(-population.ending),
             population.gaps.patience,
@@ -89,7 +90,8 @@ class Linking:
     def _chains(self, way: int) -> Chains:
         terms, links = self.terms, self.links
         if way < 0:
-            terms = terms._replace(opening=terms.closing, closing=terms.opening)
+            births, ends = terms.opening, terms.closing
+            terms = terms._replace(opening=ends, closing=births, to_birth=births - ends)
             links = Links(links.after, links.before)
         return Chains(terms, self._modes, self.states, links)
 

@@ -15,7 +15,7 @@ from trackkit._base.types import Array
 
 _LONGEST = 120  # Revisits. No gap is longer.
 _LEAST_PATIENCE = 2.5, 8.0  # In revisits, of a tentative chain and of a confirmed one.
-_FIRST_PATIENCE = 30.0  # With no scans, where some targets may be heard far more seldom.
+_OWN_TIMES_PATIENCE = 30.0  # With no scans, where some targets may be heard far more seldom.
 _FINE, _COARSE = 1.1, 1.35  # The ratio from one bin to the next, of seconds and of scans.
 
 
@@ -28,8 +28,7 @@ class Gaps:
     @staticmethod
     def guessed(timing: Timing) -> "Gaps":
         edges = _edges(timing)
-        patience = np.array(_LEAST_PATIENCE if timing.scan else [_FIRST_PATIENCE] * 2)
-        return Gaps(edges, _falling(edges / timing.revisit, 2), patience * timing.revisit)
+        return Gaps(edges, _falling(timing, 2), _least_patience(timing))
 
     @staticmethod
     def of(gaps: Array, tracks: float, timing: Timing, coast: float) -> "Gaps":
@@ -42,15 +41,16 @@ class Gaps:
         rare = np.minimum(counts, 2.0) / 2
         width = np.log(2) / np.log(_COARSE if timing.scan else _FINE)
         counts = counts - rare + gaussian_filter1d(rare, width)
-        counts += (3 + tracks / 2) * _falling(edges / timing.revisit, 1)
+        counts[0] *= not timing.rotating  # No target is seen twice within half a turn.
+        counts += (3 + tracks / 2) * _falling(timing, 1)
         longest = np.quantile(gaps, [0.97, max(1 - tracks / 10 / len(gaps), 0.5)]) * [1.2, 3]
-        patience = np.max([longest, np.multiply(_LEAST_PATIENCE, timing.revisit), [0, coast]], 0)
+        patience = np.max([longest, _least_patience(timing), [0, coast]], 0)
         return Gaps(edges, counts / counts.sum(), np.minimum(patience, edges[-1]))
 
     def at_random(self, probability: float, timing: Timing) -> "Gaps":
         """The same bins, for a target that is detected at each revisit with this probability."""
-        looks = np.floor(np.r_[0, self.edges] / timing.revisit + 0.5 * (not timing.scan))
-        looks = looks if timing.scan else np.r_[0, self.edges] / timing.revisit
+        looks = np.r_[0, self.edges] / timing.revisit
+        looks = np.floor(looks) if timing.scan else looks
         share = -np.diff(max(1 - probability, 1e-9) ** looks) + 1e-300
         return Gaps(self.edges, share / share.sum(), self.patience)
 
@@ -64,15 +64,23 @@ class Gaps:
         return np.asarray(np.interp(gap, np.r_[0, self.edges], np.r_[1, left]))
 
 
+def _least_patience(timing: Timing) -> Array:
+    return np.multiply(
+        _LEAST_PATIENCE if timing.scan else [_OWN_TIMES_PATIENCE] * 2, timing.revisit
+    )
+
+
 def _edges(timing: Timing) -> Array:
     if timing.scan:
-        return np.unique(np.round(_COARSE ** np.arange(np.log(_LONGEST) / np.log(_COARSE) + 1)))
+        whole = np.unique(np.round(_COARSE ** np.arange(np.log(_LONGEST) / np.log(_COARSE) + 1)))
+        return np.r_[0, whole] + 0.5 if timing.rotating else whole
     powers = np.arange(np.log(0.1), np.log(_LONGEST), np.log(_FINE))
     return timing.revisit * np.exp(powers)
 
 
-def _falling(revisits: Array, power: int) -> Array:
+def _falling(timing: Timing, power: int) -> Array:
     """The shares of the bins under a long-tailed guess."""
+    revisits = np.maximum(_edges(timing) / timing.revisit - 0.5 * timing.rotating, 1e-6)
     share = -np.diff((1 + np.r_[0, revisits]) ** -float(power))
     return np.asarray(share / share.sum())
 

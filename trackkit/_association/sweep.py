@@ -20,6 +20,7 @@ from trackkit._association.chains import (
     extend,
     filter_rows,
     head_value,
+    is_confirmed,
     joined_value,
     link_gain,
     lone_value,
@@ -90,7 +91,7 @@ def _living(chains: Chains, room: Room, count: int, first: int, stop: int) -> in
     terms, after, kept = chains.terms, chains.links.after, 0
     for k in range(count):
         i = room.heads[k]
-        patience = terms.patience[1 if chains.states.score[i] > 0 else 0]
+        patience = terms.patience[1 if is_confirmed(chains, i) else 0]
         waiting = after[i] >= 0 or abs(terms.clock[first] - terms.clock[i]) < patience
         if waiting and not first <= after[i] < stop:
             for item in range(6 if kept < k else 0):
@@ -122,7 +123,7 @@ def _gate(chains: Chains, scans: Scans, room: Room, heads: int, first: int, stop
             if distance < _GATE and j != chains.links.after[i]:
                 found = _insert(near, room.distances, rows, found, j, distance)
         room.tried[i] += found
-        if room.tried[i] >= _TRIES and chains.states.score[i] <= 0:
+        if room.tried[i] >= _TRIES and not is_confirmed(chains, i):
             for item in (1, 3, 4, 5):
                 room.reach[k, 0, item] = room.reach[k, 1, item] = 0.0
         if first <= chains.links.after[i] < stop:
