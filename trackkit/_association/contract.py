@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trackkit._association.echoes import echoes
 from trackkit._association.figures import Figures
 from trackkit._association.linking import Linking
 from trackkit._base.errors import PluginError
@@ -72,7 +73,7 @@ class Likeliest(Associator):
 
     def associate(self, scene: Scene) -> Array:
         found = scene.linking.found()
-        real = (found.real > 0.5) & ~scene.linking.echoes(found)
+        real = (found.real > 0.5) & ~echoes(scene.linking, found)
         return np.where(real[found.chain], found.chain, -1)
 
 

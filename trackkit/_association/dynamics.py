@@ -6,10 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from trackkit._association.detections import Detections
-from trackkit._association.filter import MODES, Modes
+from trackkit._association.filter import MODES, STILL, Modes
 from trackkit._base.types import Array
 
 _STILL = 1e-6  # The variance of a still target's velocity, over that of a moving one.
+# A track that a hard turn has broken teaches the fit nothing of such turns. So one mode is fixed:
+# it has this share, and loses so much of its velocity in a revisit.
+_SWERVING, _SWERVE = 0.003, 0.3
 _LEAST_NOISE = 1e-6  # The sensor's variance, over its first guess. Positions may be exact.
 _STEP, _LONGEST_STEP = 0.7, 2.0  # Of the search, in the logarithm of a parameter.
 _UNALIKE = 0.5  # The prior deviation of the logarithm of a ratio between the first two axes.
@@ -32,7 +35,7 @@ class Dynamics:
     drift: Array  # Of the position, a second.
     q: Array  # (1,): the usual mode's process noise on the first two axes.
     shape: Array
-    share: Array  # Of each mode: still, quiet, usual and agile.
+    share: Array  # Of the modes that are fitted: still, quiet, usual and agile.
     mean: Array  # Of each column over all detections, which stands in for a missing value,
     variance: Array  # with this variance.
     least: Array  # Of the noise.
@@ -71,14 +74,15 @@ class Dynamics:
     def modes(self, seconds: float) -> Modes:
         """`seconds` are those of a revisit."""
         ratio, still, agile, dwell = self.shape
-        rate = self.q[0] / (self.spread[0] + self.spread[1])
+        rate, noise = self.q[0] / self.spread[:2].sum(), np.array([still, 1.0, 1.0, agile, 1.0])
+        moving, swerving = np.arange(MODES)[:, None] != STILL, max(_SWERVE / seconds, rate * ratio)
         return Modes(
-            self.share,
-            np.array([still, 1.0, 1.0, agile]),
-            np.array([1e4 / seconds, rate / ratio, rate, rate * ratio]),
-            np.array([[0.0], [1.0], [1.0], [1.0]]) * self.flow,
-            np.array([[_STILL], [1.0], [1.0], [1.0]]) * self.spread,
-            np.array([[still], [1.0], [1.0], [agile]]) * self.drift,
+            np.r_[self.share * (1 - _SWERVING), _SWERVING],
+            noise,
+            np.array([1e4 / seconds, rate / ratio, rate, rate * ratio, swerving]),
+            moving * self.flow,
+            np.where(moving, 1.0, _STILL) * self.spread,
+            noise[:, None] * self.drift,
             float(dwell * seconds),
             np.full((MODES + 1, 5), np.nan),
         )

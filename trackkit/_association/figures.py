@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from trackkit._association.filter import SWERVING
 from trackkit._association.fit import Held
 from trackkit._association.linking import Linking
 from trackkit._base.types import Array
@@ -36,7 +37,7 @@ class Figures:
         ]
         revisit = timing.revisit if timing.scan or not len(gaps) else float(np.median(gaps))
         seconds, modes = revisit * (timing.scan or 1.0), dynamics.modes(timing.seconds)
-        q = modes.rate[1:] * dynamics.spread[:2].sum()
+        q = modes.rate[1:SWERVING] * dynamics.spread[:2].sum()
         moving = dynamics.share[1:] / dynamics.share[1:].sum()
         fitted = Figures(
             revisit=seconds,

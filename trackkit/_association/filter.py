@@ -1,6 +1,6 @@
 """The filter that scores a chain of detections. It runs forwards or backwards in time.
 
-A target is in one of a few modes, from still to agile, which an interacting multiple model weighs.
+A target is in one of a few modes, from still to swerving, which an interacting multiple model weighs.
 In each mode and on each axis the velocity is an Ornstein-Uhlenbeck process. That is stationary, so
 the model is the same in reversed time, and the filters of two chains can meet in the gap between
 them. With p₀ the prior of a new track, their joint likelihood over that of the two apart is
@@ -21,7 +21,8 @@ import numpy as np
 from trackkit._base.types import Array
 from trackkit.kernels import inline
 
-MODES = 4
+MODES = 5
+STILL, AGILE, SWERVING = 0, 3, 4
 X, V, XX, XV, VV = range(5)  # On one axis: the position, the velocity and their covariance.
 _DECAY, _CARRY = X, V  # The places of the transition in `Modes.step`, beside its noise.
 _TINY, _FAR = 1e-200, 400.0  # A density and an NIS that keep all products clear of underflow.

@@ -10,7 +10,7 @@ from trackkit._association.chains import Chains, filter_all, links_of
 from trackkit._association.densities import Density, Scores
 from trackkit._association.detections import Detections
 from trackkit._association.dynamics import Dynamics
-from trackkit._association.filter import States, V
+from trackkit._association.filter import SWERVING, States, V
 from trackkit._association.linking import Found, Linking, SceneModel
 from trackkit._association.population import Gaps, Population
 from trackkit._association.timing import Timing, first_timing
@@ -215,7 +215,7 @@ def _dynamics(linking: Linking, found: Found, held: Held) -> Dynamics:
     likelihood(dynamics)
     going = np.flatnonzero(links.before >= 0)
     weight = states.weight[going]
-    share = weight.sum(axis=0) + 1 + 0.01 * len(going)
+    share = weight.sum(axis=0)[:SWERVING] + 1 + 0.01 * len(going)
     if held.speed is None:  # A few targets that go one way are no flow.
         velocity = np.einsum("km,kma->a", weight[:, 1:], states.x[going, 1:, :, V])
         tracks = found.real.sum()

@@ -14,8 +14,6 @@ from trackkit._association.sweep import Room, sweep
 from trackkit._association.timing import Timing
 from trackkit._base.types import Array
 
-_BRIEF = 0.5  # Of the usual duration of a moving target's track.
-
 
 @dataclass(frozen=True, eq=False)
 class SceneModel:
@@ -113,25 +111,6 @@ class Linking:
         score = np.empty(len(last))
         score[chain[last]] = self.states.score[last] + self.terms.closing[last]
         return Found(chain, score, np.bincount(chain))
-
-    def echoes(self, found: Found) -> Array:
-        """Which chains are clutter that comes back at one place.
-
-        A target that never moves can neither come nor go, so it should last as long as those that
-        do move. One that is far briefer is an echo, unless a detector's score is there to tell.
-        """
-        weight, count = self.states.weight[: len(self.clock)], len(found.length)
-        linked = self.links.before >= 0
-        chain, steps = found.chain[linked], (self.clock - self.clock[self.links.before])[linked]
-        duration = np.bincount(chain, steps, count)
-        still = np.bincount(chain, weight[linked, 0] - 0.5, count) > 0
-        moving = ~still & (found.real > 0.5)
-        if not (moving.any() and np.isnan(self.detections.score).all()):
-            return np.zeros(count, dtype=bool)
-        usual = np.quantile(
-            duration[moving], 0.5, weights=found.length[moving], method="inverted_cdf"
-        )
-        return np.asarray(still & (duration < _BRIEF * usual))
 
     def log_likelihood(self) -> float:
         """Of the detections with this labelling, which is comparable from one model to another."""

@@ -13,7 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from trackkit._association.contract import Associator, Labelling, labelled_by
+from trackkit._association.densities import Scores
 from trackkit._association.detections import Detections
+from trackkit._association.echoes import lasting_scores, scored_as_clutter
 from trackkit._association.figures import Figures
 from trackkit._association.fit import Held, fit_scene
 from trackkit._association.linking import Linking, SceneModel
@@ -77,6 +79,7 @@ class LiveLinker:
         self._delay = _DELAY if delay is None else checks.whole(delay, "--delay", least=0)
         self._model: SceneModel | None = None
         self.figures: Figures | None = None
+        self._scores = Scores.of(np.zeros(0), np.zeros(0))
         self._waiting: _Window | None = None
         self._window: _Window | None = None
         self._past: deque[_Window] = deque()
@@ -150,7 +153,8 @@ class LiveLinker:
             return
         if linking := fit_scene(past.detections, self._held):
             self._model, self.figures = linking.model, Figures.of(linking, self._held)
-            self._window = self._window or replace(past, chain=linking.found().chain)
+            self._scores = lasting_scores(linking, found := linking.found())
+            self._window = self._window or replace(past, chain=found.chain)
         # While there are no targets, the first must not wait long.
         self._until_fit = int(min(_GROWTH * self._count, len(past) * (2 if self._model else 0.25)))
 
@@ -170,7 +174,8 @@ class LiveLinker:
         np.maximum.at(last := np.full(len(ids), -np.inf), at, t)
         since[label[latest]] = last[at[latest]]
         np.maximum.at(since, label[told], t[told])
-        sure = (id_of[label] >= 0) | (labelling.probability > _CONFIRMED)
+        faint = scored_as_clutter(self._scores, window.detections.score, label + 1)[label + 1]
+        sure = (id_of[label] >= 0) | ((labelling.probability > _CONFIRMED) & ~faint)
         due = due & sure & (label >= 0) & (given < 0) & (t >= since[label])
         new = np.unique(label[due & (id_of[label] < 0)])
         id_of[new], self.ids = self.ids + np.arange(len(new)), self.ids + len(new)

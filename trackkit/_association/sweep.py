@@ -26,7 +26,7 @@ from trackkit._association.chains import (
     lone_value,
     tail_value,
 )
-from trackkit._association.filter import MODES, pooled
+from trackkit._association.filter import AGILE, SWERVING, pooled
 from trackkit._base.types import Array
 from trackkit.kernels import inline, kernel
 
@@ -34,7 +34,7 @@ _COMPILES = "the association"
 _NEAREST = 6  # The detections of one scan that a head considers.
 # A tentative head that has considered so many in all goes on only as a target that stands still.
 _TRIES = 8
-_GATE = 16.0  # Their greatest squared distance, in the variances of the most agile mode.
+_GATE = 16.0  # Their greatest squared distance, in the variances of the agile mode.
 
 
 class Scans(NamedTuple):
@@ -137,19 +137,20 @@ def _gate(chains: Chains, scans: Scans, room: Room, heads: int, first: int, stop
 @inline
 def _note_reach(chains: Chains, i: int, reach: Array, k: int) -> None:
     """A head's position and velocity, and a polynomial in time for its next plot's variance."""
-    modes, agile = chains.modes, MODES - 1
+    modes = chains.modes
     for a in range(2):
         p, v, pp, pv, vv = pooled(chains.states, i, a)
         reach[k, a, 0], reach[k, a, 1] = p, v
-        reach[k, a, 2] = pp + chains.terms.R[i, a] * modes.noise[agile]
-        reach[k, a, 3], reach[k, a, 4] = 2 * abs(pv) + modes.drift[agile, a], vv
-        reach[k, a, 5] = modes.spread[agile, a]
+        reach[k, a, 2] = pp + chains.terms.R[i, a] * modes.noise[AGILE]
+        reach[k, a, 3], reach[k, a, 4] = 2 * abs(pv) + modes.drift[AGILE, a], vv
+        reach[k, a, 5] = modes.spread[AGILE, a]
 
 
 @inline
 def _reach(chains: Chains, reach: Array, k: int, a: int, dt: float) -> tuple[float, float, float]:
     span = abs(dt)
-    swerve = reach[k, a, 5] * min(2 / 3 * chains.modes.rate[MODES - 1] * span, 1.0)
+    rate = max(chains.modes.rate[AGILE], chains.modes.rate[SWERVING] / 3)
+    swerve = reach[k, a, 5] * min(2 / 3 * rate * span, 1.0)
     variance = reach[k, a, 2] + span * (reach[k, a, 3] + span * (reach[k, a, 4] + swerve))
     return reach[k, a, 0], reach[k, a, 1], variance
 
