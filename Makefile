@@ -18,7 +18,9 @@ lint: .venv/.with-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
+# norfair asks for a NumPy that is too old for trackkit, and runs with ours.
 bench: .venv/.with-bench
+	$(PIP) install --quiet --no-deps norfair
 	$(BIN)/python -m benchmarks
 
 docs: demo

@@ -16,7 +16,7 @@ PUBLIC = ["trackkit"] + [
 
 
 # Members that one package needs of another's objects. The manual says that they may change.
-INTERNAL = {"provenance", "reports", "coordinates"}
+INTERNAL = {"provenance", "reports", "coordinates", "linking", "first_run", "first_tracks"}
 
 
 def surface():

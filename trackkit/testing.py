@@ -176,8 +176,8 @@ class AssociatorConformance(_Conformance):
         rng, t = np.random.default_rng(0), np.arange(60.0).repeat(3 + clutter)
         target = np.tile(np.r_[0:3, [-1] * clutter], 60).astype(int)
         t += jitter * rng.random(len(t))
-        z = rng.normal(np.c_[5 * t, 300 * target + 30 * np.sin(t / 20)])
-        z[target < 0] = rng.uniform(-300, 900, (np.sum(target < 0), 2))
+        z = np.c_[5 * t, 300 * target + 30 * np.sin(t / 20)] + rng.normal(size=(len(t), 2))
+        z[target < 0] = rng.uniform(-300, 900, (60 * clutter, 2))
         rows = np.lexsort([rng.random(len(t)), t])
         rows = rows[rng.random(len(t)) < detected]
         return pl.DataFrame({"time": t, "x": z[:, 0], "y": z[:, 1]})[rows], target[rows]

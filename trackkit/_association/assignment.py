@@ -18,7 +18,7 @@ _LONGEST_SEARCH = 256  # Columns. Past so many, a dense cluster costs accuracy i
 
 
 class Graph(NamedTuple):
-    count: Array  # (rows,): of each row's edges,
+    degree: Array  # (rows,): the count of each row's edges,
     column: Array  # (rows, width): their columns,
     gain: Array  # and their gains.
     chosen: Array  # (rows,): the column that each row is given, or −1.
@@ -41,16 +41,16 @@ class Graph(NamedTuple):
 @inline
 def has_edge(graph: Graph, r: int, c: int) -> bool:
     found = False
-    for k in range(graph.count[r]):
+    for k in range(graph.degree[r]):
         found |= graph.column[r, k] == c
     return found
 
 
 @inline
 def add_edge(graph: Graph, r: int, c: int, gain: float) -> None:
-    k = graph.count[r]
+    k = graph.degree[r]
     if gain > 0 and k < graph.column.shape[1]:
-        graph.column[r, k], graph.gain[r, k], graph.count[r] = c, gain, k + 1
+        graph.column[r, k], graph.gain[r, k], graph.degree[r] = c, gain, k + 1
 
 
 @inline
@@ -60,7 +60,7 @@ def solve(graph: Graph, rows: int) -> None:
         graph.chosen[r] = -1
         _augment(graph, r)
     for r in range(rows):
-        for k in range(graph.count[r]):
+        for k in range(graph.degree[r]):
             graph.owner[graph.column[r, k]], graph.price[graph.column[r, k]] = -1, 0.0
 
 
@@ -71,7 +71,7 @@ def _augment(graph: Graph, first: int) -> None:
     r, so_far, done, count = first, 0.0, 0, 0
     best, loser, free = 0.0, first, -1
     while done < _LONGEST_SEARCH:
-        for k in range(graph.count[r]):
+        for k in range(graph.degree[r]):
             c = graph.column[r, k]
             further = so_far + price[c] - graph.gain[r, k]
             if distance[c] == np.inf:
@@ -92,7 +92,7 @@ def _augment(graph: Graph, first: int) -> None:
             best, free = distance[c], c
             break
         r, done = graph.owner[c], done + 1
-        for k in range(graph.count[r]):
+        for k in range(graph.degree[r]):
             if graph.column[r, k] == c:
                 so_far = distance[c] + graph.gain[r, k] - price[c]
         if so_far < best:

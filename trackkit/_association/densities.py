@@ -35,7 +35,9 @@ class Density:
         count, off = len(z), z[:, 2:] - mean[2:]
         shift = off.sum(axis=0) / (count + _BORROWED)
         squares = ((off - shift) ** 2).sum(axis=0) + _BORROWED * variance[2:]
-        moments = mean[2:] + shift, squares / (count + _BORROWED)
+        # Where a column is constant, or always missing, it says nothing.
+        varies = np.ptp(off, axis=0) > 0 if count else False
+        moments = mean[2:] + shift, np.where(varies, squares / (count + _BORROWED), variance[2:])
         k = max(round(math.sqrt(count)), _FEWEST_NEIGHBOURS)
         if count < 2 * k:
             return Density(None, np.zeros(0), 0.0, 1.0, area, *moments)

@@ -1,6 +1,6 @@
 """Unlabelled detections, as association takes them."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -31,12 +31,12 @@ class Detections:
         return len(self.t)
 
     def __getitem__(self, rows: Array | slice) -> "Detections":
-        return replace(self, **{name: getattr(self, name)[rows] for name in _ARRAYS})
+        return Detections(axes=self.axes, **{name: getattr(self, name)[rows] for name in _ARRAYS})
 
     @staticmethod
     def joined(parts: "list[Detections]") -> "Detections":
         whole = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _ARRAYS}
-        return replace(parts[0], **whole)
+        return Detections(axes=parts[0].axes, **whole)
 
     @property
     def extent(self) -> float:

@@ -14,6 +14,7 @@ _STILL = 1e-6  # The variance of a still target's velocity, over that of a movin
 # it has this share, and loses so much of its velocity in a revisit.
 _SWERVING, _SWERVE = 0.003, 0.3
 _LEAST_NOISE = 1e-6  # The sensor's variance, over its first guess. Positions may be exact.
+_LEAST_FURTHER = 1e-5  # The same for a further column, over its variance in the whole scene.
 _STEP, _LONGEST_STEP = 0.7, 2.0  # Of the search, in the logarithm of a parameter.
 _UNALIKE = 0.5  # The prior deviation of the logarithm of a ratio between the first two axes.
 # The items of `Dynamics.shape`, with their first values and bounds: the ratio of process noise from
@@ -45,9 +46,15 @@ class Dynamics:
         """For targets that move by about `step` in a revisit, with noise of `rough` times that."""
         z = np.ma.masked_invalid(detections.z[:: len(detections) // 5000 + 1])
         mean, variance = z.mean(axis=0).filled(0.0), z.var(axis=0).filled(0.0)
-        variance = np.where(variance > 0, variance, 1.0)
+        constant = variance <= (1e-9 * mean) ** 2
+        variance = np.where(constant, 1.0, variance)
         steps = np.r_[step**2, step**2, variance[2:] / 20]
         noise, growth = rough**2 * steps, float(np.median(detections.growth[:, :2].sum(axis=1)))
+        # A further column that repeats exactly, as boxes of one size do, must not bind any two.
+        least = np.r_[
+            _LEAST_NOISE * noise[:2], np.where(constant, 1.0, _LEAST_FURTHER)[2:] * variance[2:]
+        ]
+        noise = np.maximum(noise, least)
         return Dynamics(
             noise=noise,
             growth=np.array([noise[0] / growth / 4 if growth else 0.0]),
@@ -60,7 +67,7 @@ class Dynamics:
             share=np.array([0.1, 0.3, 0.4, 0.2]),
             mean=mean,
             variance=variance,
-            least=_LEAST_NOISE * noise,
+            least=least,
         )
 
     def measured(self, detections: Detections) -> tuple[Array, Array]:
@@ -117,7 +124,7 @@ class Dynamics:
         for name in ("noise", "q", "spread", "drift", "growth", "shape", "by_sensor"):
             ways = np.eye(len(getattr(self, name)))
             if name in ("noise", "spread", "drift"):  # The first two move together, or apart.
-                ways[:2, :2] = [[1, 1], [0.5, -0.5]]
+                ways[:2, :2] = np.array([[1, 1], [0.5, -0.5]])
                 ways = ways[2:] if name in held else ways
             elif name in held or not getattr(self, name).any():
                 continue

@@ -1,6 +1,7 @@
 """A scene's model in the few numbers that are printed, and that a user can hold."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -52,6 +53,9 @@ class Figures:
             clutter=population.clutter * revisit,
             births=population.births * revisit,
         )
-        stated = {name: value for name, value in vars(held).items() if value is not None}
+        stated: dict[str, Any] = {
+            name: value for name, value in vars(held).items() if value is not None
+        }
         stated |= {"q_overall": held.q} if held.q else {}
-        return replace(fitted, **stated | {"sigma": fitted.sigma})
+        stated["sigma"] = fitted.sigma
+        return replace(fitted, **stated)

@@ -1,6 +1,6 @@
 """The filter that scores a chain of detections. It runs forwards or backwards in time.
 
-A target is in one of a few modes, from still to swerving, which an interacting multiple model weighs.
+A target is in one of a few modes, from still to swerving, weighed as interacting multiple models.
 In each mode and on each axis the velocity is an Ornstein-Uhlenbeck process. That is stationary, so
 the model is the same in reversed time, and the filters of two chains can meet in the gap between
 them. With p₀ the prior of a new track, their joint likelihood over that of the two apart is

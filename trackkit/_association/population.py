@@ -44,7 +44,7 @@ class Gaps:
         counts[0] *= not timing.rotating  # No target is seen twice within half a turn.
         counts += (3 + tracks / 2) * _falling(timing, 1)
         longest = np.quantile(gaps, [0.97, max(1 - tracks / 10 / len(gaps), 0.5)]) * [1.2, 3]
-        patience = np.max([longest, _least_patience(timing), [0, coast]], 0)
+        patience = np.max([longest, _least_patience(timing), np.array([0, coast])], axis=0)
         return Gaps(edges, counts / counts.sum(), np.minimum(patience, edges[-1]))
 
     def at_random(self, probability: float, timing: Timing) -> "Gaps":

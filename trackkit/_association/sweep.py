@@ -178,7 +178,7 @@ def _assign_tails(chains: Chains, room: Room, rows: int, first: int, stop: int) 
     graph, before, after = room.graph, chains.links.before, chains.links.after
     for r in range(rows):
         i = room.head_of[r]
-        graph.count[r] = 0
+        graph.degree[r] = 0
         for j in room.near[r, : room.found[r]]:
             add_edge(graph, r, j, link_gain(chains, i, j))
     for r in range(rows):
@@ -186,7 +186,7 @@ def _assign_tails(chains: Chains, room: Room, rows: int, first: int, stop: int) 
         if later < 0 or first <= later < stop:
             continue
         # A head that skips this scan may keep its tail, or leave it to the head that it displaces.
-        for k in range(-1, graph.count[r]):
+        for k in range(-1, graph.degree[r]):
             j = graph.column[r, k] if k >= 0 else later
             other = before[j] if k < 0 or first <= j < stop else -1
             if other >= 0 and not has_edge(graph, room.row_of[other], later):
@@ -208,7 +208,7 @@ def _assign_detections(chains: Chains, room: Room, rows: int, first: int, stop: 
         i = room.head_of[r]
         tail = after[after[i]] if first <= after[i] < stop else after[i]
         without = _value_without(chains, i, tail)
-        graph.count[r] = 0
+        graph.degree[r] = 0
         for j in room.near[r, : room.found[r]]:
             gain = _value_with(chains, i, j, tail) - without - lone_value(chains.terms, j)
             if before[j] < 0:  # The chain that it begins would lose it.

@@ -62,8 +62,10 @@ def track(
             covariance=outputs.covariance,
         )
         estimating.check(file, reading, fitting, outputs)
-        held = Held.of(scene.held(fitting.sigma, fitting.q)) if scene.associate else None
-        linker = held and LiveLinker(scene.method(), held, delay)
+        linker = None
+        if scene.associate:
+            held = Held.of(scene.held(fitting.sigma, fitting.q))
+            linker = LiveLinker(scene.method(), held, delay)
         return following.follow(job, linker, file, reading, workers, outputs)
     if late is not None:
         raise TrackkitError("--late is for --follow; a whole file is sorted by time")

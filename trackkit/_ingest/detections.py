@@ -30,15 +30,15 @@ def placed_rows(rows: Observations) -> Observations:
             "association needs a position with two or three axes, not "
             f"{', '.join(channels.names)}; name them with --columns"
         )
-    known = np.isfinite(_positions(rows)[0][:, :2]).all(axis=1)
+    known = np.asarray(np.isfinite(_positions(rows)[0][:, :2]).all(axis=1))
     return rows if known.all() else rows[known]
 
 
 def _positions(rows: Observations) -> tuple[Array, Array]:
-    """On the globe, in degrees. Also gives each one's offset from its radar, or zeros."""
+    """On the globe, in degrees. Also gives their growth of variance with a radar's angles."""
     channels, values = rows.plan.channels, rows.values
     if channels.kind == "polar":
-        return (z := from_polar(values, 0.0, 0.0)[0]), z
+        return (z := from_polar(values, 0.0, 0.0)[0]), z[:, ::-1] ** 2
     if not (layout := channels.layout):
         return values, np.zeros(values.shape)
     columns, nothing = dict(zip(layout.kinds, values.T, strict=True)), np.full(len(values), np.nan)
@@ -49,7 +49,8 @@ def _positions(rows: Observations) -> tuple[Array, Array]:
     plots = radar_positions(layout, level, rows.metadata)
     offset = np.nan_to_num(plots - rows.metadata["position"][:, : layout.axes])
     plots[np.isnan(columns.get("elevation", nothing)), 2:] = np.nan
-    return np.where(np.isnan(z), plots, z), offset
+    across = (offset**2).sum(axis=1, keepdims=True) - offset**2
+    return np.where(np.isnan(z), plots, z), across * np.isnan(z)
 
 
 class Placer:
@@ -62,7 +63,7 @@ class Placer:
 
     def detections(self, rows: Observations) -> Detections:
         """In the order of the rows."""
-        (z, offset), cues, layout = _positions(rows), rows.cues, rows.plan.channels.layout
+        (z, growth), cues, layout = _positions(rows), rows.cues, rows.plan.channels.layout
         if self._tangent:
             z = np.c_[self._tangent.stereographic(z[:, :2]), z[:, 2:]]
         slow = [
@@ -70,7 +71,6 @@ class Placer:
         ]
         if layout and "range_rate" in layout.kinds:
             slow.append(rows.values[:, list(layout.kinds).index("range_rate")])
-        across = (offset**2).sum(axis=1, keepdims=True) - offset**2
         sensor = rows.metadata["sensor"] if layout else cues.get("sensor", np.zeros(len(z)))
         names, first, at = np.unique(sensor, return_index=True, return_inverse=True)
         for name in names[np.argsort(first)].tolist():
@@ -80,7 +80,7 @@ class Placer:
             t=np.array(seconds_since(rows.times.t, self._origin), dtype=float),
             z=np.where(np.isfinite(whole), whole, np.nan),
             axes=z.shape[1],
-            growth=np.pad(across, ((0, 0), (0, len(slow)))),
+            growth=np.pad(growth, ((0, 0), (0, len(slow)))),
             score=cues.get("score", np.full(len(z), np.nan)),
             sensor=np.array([self._sensors[name] for name in names.tolist()], dtype=int)[at],
         )

@@ -46,7 +46,7 @@ def plot_scene(found: Association, title: str, items: Sequence[TrackEstimate] = 
     axes.set_aspect(aspect, adjustable="datalim")
     if "width" in found.rows.cues:  # An image's rows are counted from its top.
         axes.invert_yaxis()
-    style.tidy(axes, *names, title=f"{title}  {count(len(paths), 'track')}")
+    style.tidy(axes, names[0], names[1], f"{title}  {count(len(paths), 'track')}")
     style.legend(axes)
     return drawing
 
@@ -60,7 +60,8 @@ def draw_scene(axes: Axes, paths: dict[str, Array], clutter: Array) -> None:
         colours = [_COLOURS[k % len(_COLOURS)] for k in range(len(lines))]
         width = 1.4 if len(lines) <= _MOST_NAMES else 0.8
         axes.add_collection(LineCollection(lines, colors=colours, linewidth=width))
-        axes.scatter(*np.transpose([line[-1] for line in lines]), s=7 * width**2, c=colours)
+        x, y = np.transpose([line[-1] for line in lines])
+        axes.scatter(x, y, s=7 * width**2, c=colours)
     for name, path in paths.items() if len(paths) <= _MOST_NAMES else ():
         axes.annotate(name, tuple(path[-1]), (4, 3), textcoords="offset points", fontsize=8)
     axes.autoscale_view()
