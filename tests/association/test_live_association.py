@@ -31,8 +31,9 @@ def test_ids_stay_and_batches_change_nothing(cli):
     whole, by_scan = (followed(tk.Feed(associate=True), b) for b in ([seen(TABLE)], SCANS))
     assert whole["time", "id"].equals(by_scan["time", "id"])
     assert np.allclose(whole["x"], by_scan["x"])
-    assert targets_of(whole)["id", "target"].n_unique() == whole["id"].n_unique() == 6
-    assert len(whole) > 0.97 * (TABLE["target"] >= 0).sum()
+    real = targets_of(whole).filter(pl.col("target") >= 0)
+    assert real["id", "target"].n_unique() == real["id"].n_unique() == 6
+    assert len(real) > 0.97 * max(len(whole), (TABLE["target"] >= 0).sum())
     seen(TABLE).write_csv("d.csv")
     cli("track", "d.csv", "--follow", "--associate", "--out", "o.csv")
     assert np.allclose(pl.read_csv("o.csv").sort("time", "id")["x"], whole["x"])

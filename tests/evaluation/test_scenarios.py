@@ -139,7 +139,7 @@ def test_monitors_are_compared_at_one_false_alarm_rate(write):
 def test_every_bundled_scenario_runs(cli, rough_equalising, name):
     assert name in cli("run").out
     rows = cli("run", name, "--runs", 1, "--plot", "p.png", "--json").json["contenders"]
-    assert all((row.get("rmse") or row["rmse_x1"]) > 0 for row in rows)
+    assert all((row.get("rmse") or row.get("gospa") or row["rmse_x1"]) > 0 for row in rows)
 
 
 def test_a_scenario_is_copied_out_simulated_and_reported(cli, write):

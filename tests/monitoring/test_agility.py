@@ -46,10 +46,10 @@ def test_any_monitor_gains_by_it(monitor):
 
 
 def test_a_steady_turn_is_two_alarms_in_words_and_the_regions_are_honest():
-    results = [tk.track(noisy(seed)) for seed in range(10)]
+    results = [tk.track(noisy(seed)) for seed in range(30)]
     assert np.mean([len(result.detections) for result in results]) == pytest.approx(2, abs=0.6)
     assert all("left turn" in result.detections[0].description for result in results)
-    assert sum(result.detections[-1].description == "straight again" for result in results) >= 7
+    assert sum(result.detections[-1].description == "straight again" for result in results) >= 21
     error = np.array([result.position - TRUTH for result in results])[:, 5:, :, None]
     P = np.array([result.P[5:, ::2, ::2] for result in results])
     assert 0.92 < np.mean((error * np.linalg.solve(P, error)).sum(axis=(2, 3)) < 5.991) < 0.98

@@ -117,7 +117,7 @@ def test_mistakes_are_named_and_harm_nothing(flights):
     line = geopandas.GeoSeries.from_wkt(["LINESTRING (0 0, 1 1)"]).to_frame("geometry")
     for mistake, words in [
         (lambda: estimates.write("f.csv"), "overwrite the input"),
-        (lambda: estimates.write("o.txt"), "must end in"),
+        (lambda: estimates.write("o.doc"), "must end in"),
         (lambda: tk.read(np.zeros((3, 2))), "not ndarray"),
         (lambda: tk.read(line), "LineString"),
         (lambda: tk.read(flights[:0]), "no rows"),

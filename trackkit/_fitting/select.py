@@ -112,9 +112,9 @@ def _best(problem: Problem, maneuvers: bool) -> FittedModel:
         plain = ManeuverCandidate(model, sensors.t, sensors.usable, sensors.folds)
     drifting = sensors.drifting.model()
     # To overlook a large drift is to be overconfident, so that has the benefit of the doubt.
-    # But one that predicts worse than white noise may be a maneuver, which a smoother would erase.
+    # But one that predicts a standard error worse than white noise may be a maneuver in disguise.
     large = drifting.drift > LARGE_DRIFT * drifting.sigma.mean()
-    suspect = maneuvers and advantage(sensors.drifting, sensors.white, surprise, distance)[0] <= 0
+    suspect = maneuvers and advantage(sensors.drifting, sensors.white, surprise, distance)[0] < -1
     if large and not suspect:
         model = model if _wins(plain, sensors.drifting, reasons, distance) else drifting
     elif maneuvers and _wins(sensors.drifting, plain, reasons, distance):

@@ -4,12 +4,12 @@ import re
 
 import polars as pl
 
-from trackkit._formats.content import Content, Reader
+from trackkit._base.errors import TrackkitError
+from trackkit._formats.content import Content
+from trackkit._formats.readers.text import Delimited
 from trackkit._formats.table import LINE, Table
-from trackkit._formats.text.delimited import parse_rows
-from trackkit._formats.text.layout import Layout
 
-_NAMES = ["frame", "id", "left", "top", "width", "height", "score", "a", "b", "c"]
+_NAMES = ["frame", "id", "left", "top", "width", "height", "score"]
 _WHOLE, _SIZE = r"\d{1,7}(?:\.0*)?", r"[\d.]+(?:e[-+]?\d+)?"
 _NUMBER, _NONE = f"-?{_SIZE}", r"-1(?:\.0*)?"
 _BOX = f"{_NUMBER},{_NUMBER},{_SIZE},{_SIZE}"
@@ -22,33 +22,32 @@ _LINE = re.compile(
 )
 
 
-class MotChallenge(Reader):
+class MotChallenge(Delimited):
     """MOTChallenge's det.txt, gt.txt and results. A position is the middle of its box."""
 
     def recognises(self, content: Content) -> bool:
-        lines = content.head.replace(" ", "").split()
-        return bool(lines) and all(map(_LINE.fullmatch, lines[: max(min(len(lines) - 1, 20), 1)]))
+        lines = content.head.replace('"', "").strip().split("\n")[:40]
+        cells = [re.split(r"[,;\s]+", line.strip(",; \t")) for line in lines if line.strip()]
+        boxes = [bool(_LINE.fullmatch(",".join(row))) for row in cells]
+        # A table with a header names its own columns.
+        return sum(boxes) > 0.7 * len(boxes) and (boxes[0] or len(cells[0]) != len(cells[-1]))
 
     def read(self, content: Content) -> Table:
-        return table_of_boxes(content.text.splitlines(), content)
-
-
-def table_of_boxes(lines: list[str], content: Content) -> Table:
-    count = next((line.count(",") + 1 for line in lines if line.strip()), len(_NAMES))
-    names = [*_NAMES, *(f"more {k}" for k in range(count))][: max(count, 7)]
-    layout = Layout(",", names, True, 0, [])
-    table = parse_rows("\n".join(lines).encode(), layout, 1, content.options, content.notes)
-    frame = pl.DataFrame({name: table.numbers(name) for name in names[:7]}).fill_nan(None)
-    whole = pl.col("frame", "id").cast(pl.Int64, strict=False)
-    table.frame = frame.with_columns(whole, table.frame[LINE]).select(
-        LINE,
-        "frame",
-        *["id"] * bool((frame["id"] >= 0).any()),
-        (pl.col("left") + pl.col("width") / 2).alias("x"),
-        (pl.col("top") + pl.col("height") / 2).alias("y"),
-        "width",
-        "height",
-        "score",
-    )
-    table.id = "id" if "id" in table.frame else None
-    return table
+        table = super().read(content)
+        names = [name for name in table.names if table.head(name)]
+        if len(names) < len(_NAMES):
+            raise TrackkitError(f"MOTChallenge's lines have {len(_NAMES)} numbers or more")
+        table.missing = content.options.missing
+        columns = {ours: table.numbers(name) for ours, name in zip(_NAMES, names, strict=False)}
+        frame, whole = pl.DataFrame(columns).fill_nan(None), pl.col("frame", "id")
+        table.id = "id" if (frame["id"] >= 0).any() else None
+        table.frame = frame.with_columns(whole.cast(pl.Int64, strict=False)).select(
+            table.frame[LINE],
+            "frame",
+            *["id"] * bool(table.id),
+            x=pl.col("left") + pl.col("width") / 2,
+            y=pl.col("top") + pl.col("height") / 2,
+            **{name: name for name in _NAMES[4:]},
+        )
+        table.has_header = True
+        return table
