@@ -27,9 +27,11 @@ from ._monitoring.choice import make_monitor
 from ._monitoring.contract import Alarm, Block, Correction, Monitor, Sample, SampleMonitor
 from ._motion.maneuvers import Maneuvers
 from ._plugins.registry import add_plugin
+from ._recordings.bound import bound
 from ._recordings.feed import Feed
 from ._recordings.read import read
 from ._recordings.recording import Recording
+from ._results.bound import Bound
 from ._results.estimates import Estimates
 from ._results.polylines import Polylines
 from ._results.sources import Sources
@@ -52,6 +54,7 @@ __all__ = [
     "Alarm",
     "Associator",
     "Block",
+    "Bound",
     "Content",
     "Correction",
     "Detection",
@@ -84,6 +87,7 @@ __all__ = [
     "Tracker",
     "TrackkitError",
     "add_plugin",
+    "bound",
     "constant_acceleration",
     "constant_turn",
     "constant_velocity",

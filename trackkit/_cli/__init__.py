@@ -15,6 +15,7 @@ from trackkit import __version__
 from trackkit._base.errors import Notice, TrackkitError
 from trackkit._cli import (
     associate,
+    bound,
     calibrate,
     locate,
     plugins,
@@ -39,7 +40,14 @@ app = typer.Typer(
 )
 for command in (track.track, smooth.smooth, associate.associate, segment.segment, locate.locate):
     app.command(cls=Command, rich_help_panel="Estimate")(with_groups(command))
-for study in (run.run, calibrate.calibrate, tune.tune, resample.bootstrap, resample.changes):
+for study in (
+    run.run,
+    bound.bound,
+    calibrate.calibrate,
+    tune.tune,
+    resample.bootstrap,
+    resample.changes,
+):
     app.command(cls=Command, rich_help_panel="Evaluate")(with_groups(study))
 app.add_typer(plugins.app, name="plugins")
 

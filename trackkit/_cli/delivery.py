@@ -74,6 +74,11 @@ def write_result(path: Path | None, result: Estimates | Polylines) -> None:
         result.write(path)
 
 
+def write_delays(path: Path | None, recording: Recording) -> None:
+    if path:
+        write_table(path, recording.delays())
+
+
 def write_plot(path: Path | None, figure: Callable[[], Any]) -> None:
     if path:
         from trackkit._plots import style

@@ -37,6 +37,7 @@ def check(
         TABLES + MAPS + BOXES,
         events=(outputs.events, TABLES + MAPS),
         legs=(outputs.legs, TABLES + MAPS),
+        delays=(outputs.delays, TABLES),
         report=(outputs.report, PAGES),
         save_model=(outputs.save_model, [".toml"]),
     )
@@ -72,6 +73,7 @@ def process(
         raise TrackkitError(NO_LEGS)
     if outputs.street_map and not channels.on_globe:
         raise TrackkitError(NO_MAP)
+    delivery.write_delays(outputs.delays, recording)
     if outputs.save_model:
         if tracks > 1:
             raise TrackkitError(f"--save-model takes one track, and there are {tracks}")
@@ -109,7 +111,13 @@ def _deliver(estimates: Estimates, outputs: EstimateOutputs) -> None:
         return print(printing.as_json(estimates.summary()))
     print(estimates)
     printing.show_written(
-        outputs.out, outputs.events, outputs.legs, outputs.plot, outputs.report, outputs.save_model
+        outputs.out,
+        outputs.events,
+        outputs.legs,
+        outputs.plot,
+        outputs.report,
+        outputs.save_model,
+        outputs.delays,
     )
 
 

@@ -92,6 +92,12 @@ WaveSpeed = Annotated[
     str | None,
     _in("Sensors", "light, air, water or m/s. For a WAV, air by default.", metavar="SPEED"),
 ]
+Band = Annotated[
+    str | None, _in("Sensors", "The frequencies to listen to in sound, in Hz.", metavar="LOW,HIGH")
+]
+Delays = Annotated[
+    Path | None, _in("Output", "The arrival times that were measured in sound.", metavar="FILE")
+]
 Carrier = Annotated[
     float | None, _in("Sensors", "The source's own frequency, if known.", metavar="HZ")
 ]

@@ -62,6 +62,7 @@ def follow(
         "--legs": outputs.legs,
         "--report": outputs.report,
         "--save-model": outputs.save_model,
+        "--delays": outputs.delays,
         "--forecast": outputs.forecast,
         "--scheduler": workers.scheduler,
     }

@@ -99,11 +99,14 @@ class SensorFlags(TrackFlags):
     carrier: flags.Carrier = None
     sensor: flags.Sensor = None
     bearing_from: flags.BearingFrom = "north"
+    band: flags.Band = None
 
     def options(self) -> "ReadOptions":
         place: Any = tuple(flags.numbers(self.sensor, "--sensor") or ()) if self.sensor else None
+        band: Any = flags.numbers(self.band, "--band")
         return dataclasses.replace(
             super().options(),
+            band=band and tuple(band),
             sensors=self.sensors,
             height=self.height,
             wave_speed=self.wave_speed,
@@ -221,6 +224,7 @@ class EstimateOutputs(Outputs):
     save_model: flags.SaveModel = None
     forecast: flags.Forecast = None
     covariance: flags.Covariance = False
+    delays: flags.Delays = None
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:

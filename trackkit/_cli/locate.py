@@ -18,7 +18,7 @@ def locate(
     file: Annotated[
         list[str],
         Argument(
-            help="Readings of several sensors, a Doppler curve, an STRF file or a WAV.",
+            help="Readings of several sensors, a Doppler curve, an STRF file, or WAVs.",
             metavar="FILE",
         ),
     ],
@@ -29,9 +29,7 @@ def locate(
         str | None,
         Option(help="radio or acoustic; by default as the waves suggest.", metavar="KIND"),
     ] = None,
-    band: Annotated[
-        str | None, Option(help="Where in a WAV to look, in Hz.", metavar="LOW,HIGH")
-    ] = None,
+    delays: flags.Delays = None,
     sigma: flags.Sigma = None,
     plugin: flags.Plugin = None,
     *,
@@ -40,19 +38,22 @@ def locate(
 ) -> None:
     """Find a source from several sensors, or its pass from one Doppler curve."""
     from trackkit._cli import delivery
+    from trackkit._formats.writers.files import TABLES
     from trackkit._results.sources import Sources
 
-    limits: Any = flags.numbers(band, "--band")
-    delivery.check([*file, reading.sensors], outputs)
+    delivery.check([*file, reading.sensors], outputs, delays=(delays, TABLES))
     flags.load_plugins(plugin)
     recording = delivery.read(file, reading, as_curve=True)
     known: dict[str, Any] = {"speed": speed, "carrier": reading.carrier, "model": model}
     noise = flags.numbers(sigma, "--sigma")
-    found = recording.locate(wave_speed=reading.wave_speed, band=limits, sigma=noise, **known)
+    delivery.write_delays(delays, recording)
+    # Readings have had their wave speed already.
+    wave_speed = None if reading.sensors else reading.wave_speed
+    found = recording.locate(wave_speed=wave_speed, sigma=noise, **known)
     if isinstance(found, Sources):
         delivery.write(outputs, found.to_frame, found.plot)
         print(printing.as_json(found.summary()) if outputs.json else found)
-        return printing.show_written(*() if outputs.json else (outputs.out, outputs.plot))
+        return printing.show_written(*() if outputs.json else (outputs.out, delays, outputs.plot))
     printing.warn(found.notes)
     delivery.write(outputs, found.to_frame, lambda: found.plot(Path(file[0]).name))
 

@@ -258,3 +258,15 @@ ABSURD_OUTLIERS = 0.4
 UNSET_CLOCK = 10.0  # A bias of arrivals, in their noise.
 DIAGNOSED_READINGS, MOST_SWAPPED = 48, 10  # The first readings, and the sensors, that are tried.
 MENDED = 0.5  # A mistake is named if undoing it leaves less than this share of their cost.
+
+# Clocks, from the source's own motion.
+CLOCK_EVENTS, MOST_CLOCKS = 200, 40  # The events that are used, and the most sensors.
+CLOCK_PROMISE = 0.5  # They are tried if one linear step leaves less than this of the variance,
+CLOCK_GAIN = 3.0  # and set if the noise falls by this factor. Less is left to the fit of biases.
+CLOCK_ROUNDS = 40
+CLOCK_RIVAL = 12.0  # In −2 log L: a solution that is this much worse is ruled out.
+CLOCK_UNSURE = 10.0  # In the noise of an arrival: from this doubt, the clocks are said to be open.
+
+# Received power. The exponent is 2 in free space, and up to about 5 through walls.
+USUAL_EXPONENT, EXPONENTS = (2.7, 1.0), (1.0, 7.0)  # Its mean and deviation; and its bounds.
+EXPONENT_GROUPS = 150

@@ -117,7 +117,8 @@ def reader_for(content: Content) -> Reader:
     """The reader that was asked for, or the first that recognises the content."""
     if content.options.format:
         return registry().make("reader", content.options.format, Reader, {})
-    for entry in sorted(registry().entries("reader"), key=lambda entry: entry.name in BUILT_IN):
+    own = BUILT_IN.values()
+    for entry in sorted(registry().entries("reader"), key=lambda entry: entry.factory in own):
         reader = registry().make("reader", entry.name, Reader, {})
         with _answerable(reader):
             if reader.recognises(content):
@@ -127,7 +128,7 @@ def reader_for(content: Content) -> Reader:
 
 def _answerable(reader: Reader) -> AbstractContextManager[None]:
     name = name_of(reader)
-    return nullcontext() if name in BUILT_IN else plugin_errors(f"reader {name!r}")
+    return nullcontext() if type(reader) in BUILT_IN.values() else plugin_errors(f"reader {name!r}")
 
 
 def read_bytes(data: bytes, options: ReadOptions) -> Table | Sound:

@@ -46,6 +46,11 @@ _ROLES = {
     "sensor": "sensor sensorid sensorname receiver receiverid anchor anchorid station beacon",
     "label": "name id label",
     "event": "event eventid",
+    "tdoa": "tdoa timedifference timedifferenceofarrival",
+    "fdoa": "fdoa frequencydifference frequencydifferenceofarrival",
+    "reference": "reference ref referencesensor refsensor",
+    "rssi": "rssi rss rssidbm rssidb receivedpower",
+    "beacon": "beacon",
     "accuracy": "horizontalaccuracy accuracy hacc eph haccuracy gpsaccuracy errorradius "
     "argoserrorradius",
     "east_std": "stdeast sde sdeast sigmaeast eaststd stdx sigmax",

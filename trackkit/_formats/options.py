@@ -50,6 +50,7 @@ class ReadOptions:
     keep: bool = False
     acceleration: tuple[str, ...] = ()
     bearing_from: str = "north"
+    band: tuple[float, float] | None = None
     unlabelled: bool = False  # Whether the rows are detections of many targets, with no ids.
 
     def __post_init__(self) -> None:

@@ -10,11 +10,12 @@ import polars as pl
 from trackkit._base.errors import TrackkitError
 from trackkit._formats.loading import load
 from trackkit._formats.options import ReadOptions
-from trackkit._formats.table import Table
+from trackkit._formats.table import LINE, Table
 from trackkit._formats.text.lines import Warn
 from trackkit._formats.times.clock import Clock
 from trackkit._ingest.observations import Observations
 from trackkit._ingest.plan import Plan, plan_for
+from trackkit._ingest.reshaping import reshaped
 from trackkit._ingest.stream import Selection, batch_of
 
 
@@ -28,6 +29,7 @@ class Pushed:
         self._clock, self._select = Clock(options, warn), Selection(options)
         self._plan: Plan | None = None
         self._names: list[str] = []
+        self._count = 0
 
     def batch(self, rows: Any) -> Observations | None:
         frame = self._frame_of(rows) if isinstance(rows, Mapping) else rows
@@ -39,6 +41,11 @@ class Pushed:
             return None
         table = load(frame, self._options)
         assert isinstance(table, Table)
+        if self._options.sensors is not None:  # A row with a column for each sensor is an event.
+            numbers = pl.int_range(self._count + 1, self._count + 1 + len(table.frame))
+            table.frame = table.frame.with_columns(numbers.alias(LINE))
+        self._count += len(table.frame)
+        table = reshaped(table, self._options)
         if absent := [name for name in self._names if name not in table.names]:
             nothing = (pl.lit(None, pl.Float64).alias(name) for name in absent)
             table.frame = table.frame.with_columns(nothing)

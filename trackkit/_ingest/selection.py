@@ -74,3 +74,13 @@ def check_ids(options: ReadOptions, column: str | None, known: list[str] | None 
     for label in options.ids:
         if known is not None and label not in known:
             raise unknown("id", label, difflib.get_close_matches(label, known, 8, cutoff=0))
+
+
+def seconds_heard(options: ReadOptions) -> tuple[float, float]:
+    """The seconds of a sound to use."""
+    if options.sample_rate:
+        raise TrackkitError("--sample-rate is for a table; a WAV has its own")
+    try:
+        return float(str(options.start or 0)), float(str(options.end or "inf"))
+    except ValueError:
+        raise TrackkitError("for sound, --start and --end must be seconds") from None

@@ -31,6 +31,12 @@ class SensorTable:
     values: Array  # (S, 3), with NaN for what is not given.
     stds: dict[str, Array]  # The stated noise of each kind,
     biases: dict[str, Array]  # and its known bias.
+    beacons: dict[str, int]  # The row of the sensor at which each beacon is fixed, by its id.
+
+    def frame(self) -> tuple[Tangent | None, Array]:
+        """The sensors' own frame if they are on the globe, and their places in metres."""
+        tangent, values = Tangent.among(self.values) if self.on_globe else None, self.values
+        return tangent, tangent.points(np.nan_to_num(values)) if tangent else np.nan_to_num(values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +47,9 @@ class SensorLayout:
     kinds: dict[str, SensorKind]  # Coordinates are x, y and z, also on the globe.
     sensor: str | None
     event: str | None
-    moving: dict[str, str]  # The columns of a sensor's position, by coordinate, and vx, vy, vz.
+    moving: dict[
+        str, str
+    ]  # The columns of a sensor's position, by coordinate, vx, vy, vz and heading.
     stds: dict[str, str]
     places: SensorTable | None
     tangent: Tangent | None
@@ -49,6 +57,7 @@ class SensorLayout:
     outputs: tuple[str, ...]
     options: ReadOptions = field(repr=False)
     heard: dict[str, int] = field(default_factory=dict)  # The index of each sensor seen so far.
+    reference: str | None = None  # The column that says what each difference is against.
 
     @property
     def space(self) -> Space:
@@ -57,12 +66,23 @@ class SensorLayout:
 
     @property
     def taken(self) -> list[str]:
-        named = [self.sensor, self.event, *self.moving.values(), *self.stds.values()]
+        named = [
+            self.sensor,
+            self.event,
+            self.reference,
+            *self.moving.values(),
+            *self.stds.values(),
+        ]
         return [*self.columns.values(), *filter(None, named)]
 
 
 def _first(role: str, names: list[str]) -> str | None:
     return next(iter(with_role(role, names)), None)
+
+
+def kind_of(name: str) -> str | None:
+    """The built-in kind of reading that a column of this name holds."""
+    return next((kind for kind in BUILT_IN if with_role(_ROLES.get(kind, kind), [name])), None)
 
 
 def _coordinates(names: list[str]) -> dict[str, str]:
@@ -83,7 +103,7 @@ def _moving(names: list[str]) -> dict[str, str]:
     }
     found = {role: own[rest] for role, rest in _coordinates(list(own)).items()}
     speeds = {parse_name(rest)[0]: name for rest, name in own.items()}
-    return found | {axis: speeds[axis] for axis in ("vx", "vy", "vz") if axis in speeds}
+    return found | {axis: speeds[axis] for axis in ("vx", "vy", "vz", "heading") if axis in speeds}
 
 
 def _beside(names: list[str], kinds: list[str], ending: str) -> dict[str, str]:
@@ -103,6 +123,8 @@ def read_sensor_table(source: object, options: ReadOptions, kinds: list[str]) ->
         if not isinstance(table, Table):
             raise TrackkitError("it is sound, and no table of sensors")
         column = _first("sensor", table.names) or _first("label", table.names)
+        if column and with_role("beacon", [column]):  # Beside a name, it is the sensor's beacon.
+            column = _first("label", table.names) or column
         found = _coordinates(table.names) or _moving(table.names)
         if not (column and found):
             raise TrackkitError(
@@ -120,7 +142,10 @@ def read_sensor_table(source: object, options: ReadOptions, kinds: list[str]) ->
             {kind: table.scaled(name) for kind, name in _beside(table.names, kinds, end).items()}
             for end in ("std", "bias")
         )
-    return SensorTable(names, on_globe, values, stds, biases)
+        beacon = _first("beacon", [name for name in table.names if name != column])
+        ids = labels_of(table, beacon) if beacon else []
+    beacons = {label: row for row, label in enumerate(ids) if label}
+    return SensorTable(names, on_globe, values, stds, biases, beacons)
 
 
 def labels_of(table: Table, name: str) -> pl.Series:
@@ -141,7 +166,14 @@ def layout_of(table: Table, options: ReadOptions, whole: bool) -> SensorLayout |
     if options.columns:
         free = [named(name, table.names) for name in options.columns]
     columns = {kind: name for kind in BUILT_IN if (name := _first(_ROLES.get(kind, kind), free))}
+    for difference, whole_reading in (("tdoa", "arrival_time"), ("fdoa", "frequency")):
+        if whole_reading in columns:
+            columns.pop(difference, None)
     position = _coordinates([name for name in free if name != columns.get("elevation")])
+    # Loggers note the power of every reading, and it adds little to any other kind.
+    if "rssi" in columns and (len(columns) > 1 or position) and not options.columns:
+        if registry().entry("sensor", "rssi").factory is BUILT_IN["rssi"]:
+            del columns["rssi"]
     radar, placed = {"range", "bearing"} <= columns.keys(), moving.keys() & {"x", "latitude"}
     # A secondary radar gives the target's own altitude, and its range is then a slant range.
     rest = [name for name in free if name != columns.get("elevation")]
@@ -189,6 +221,7 @@ def layout_of(table: Table, options: ReadOptions, whole: bool) -> SensorLayout |
         3 if high and options.height is None else 2,
         ("east", "north", "up") if radar and alone and not places else _PLANE,
         options,
+        reference=_first("reference", names) if columns.keys() & {"tdoa", "fdoa"} else None,
     )
     if options.sensors is None and not (placed or alone):
         raise TrackkitError(

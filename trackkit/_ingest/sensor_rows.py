@@ -18,8 +18,8 @@ from trackkit._ingest.sensor_layout import (
     labels_of,
     sensor_positions,
 )
-from trackkit._sensors.geometry import surface
-from trackkit._sensors.kinds import Coordinate, sees_velocity
+from trackkit._sensors.geometry import ARRIVAL, FREQUENCY, surface
+from trackkit._sensors.kinds import DIFFERENCES, Coordinate, code_of, sees_velocity
 from trackkit._sensors.polar import from_north
 from trackkit._sensors.readings import Channel, Readings
 from trackkit._sensors.waves import wave_speed_of
@@ -59,7 +59,8 @@ def read_rows(table: Table, layout: SensorLayout) -> tuple[Array, Rows]:
         )
     if "bearing" in kinds:
         j = list(kinds).index("bearing")
-        values[:, j] = from_north(values[:, j], layout.options.bearing_from)
+        heading = table.scaled(layout.moving["heading"]) if "heading" in layout.moving else 0.0
+        values[:, j] = from_north(values[:, j] + heading, layout.options.bearing_from)
     for kind, biases in layout.places.biases.items() if layout.places else ():
         values[:, list(kinds).index(kind)] -= np.nan_to_num(_of_each_row(layout, rows, biases))
     if tangent and count == 1:  # The ground falls away from the frame's plane.
@@ -67,6 +68,8 @@ def read_rows(table: Table, layout: SensorLayout) -> tuple[Array, Rows]:
         values[:, -1] += surface(layout.space._replace(height=0.0), *below.T)[0]
     if layout.event:
         rows["event"] = labels_of(table, layout.event).to_numpy()
+    if layout.reference:
+        rows["reference"] = labels_of(table, layout.reference).to_numpy()
     if layout.stds or (layout.places and layout.places.stds):
         rows["std"] = np.column_stack([_stated(table, layout, rows, kind) for kind in kinds])
     return values, rows
@@ -139,17 +142,24 @@ def readings_of(
         raise TrackkitError("it has no values")
     value, when, event = values[row, column], t[row], np.full(len(row), -1)
     sensors, sensor, units = list(layout.heard), rows["sensor"], np.ones(len(names))
-    waves = [name for name in ("arrival_time", "frequency") if name in names]
+    codes = np.array([code_of(kind) for kind in layout.kinds.values()])
+    differences = np.array([isinstance(kind, DIFFERENCES) for kind in layout.kinds.values()])
+    waves = [name for name, code in zip(names, codes, strict=True) if code in (ARRIVAL, FREQUENCY)]
     if waves and options.wave_speed is None:
         raise TrackkitError(f"{waves[0]} needs --wave-speed: light, air, water or m/s")
     c, carrier = wave_speed_of(options.wave_speed) if waves else np.inf, 0.0
-    if "arrival_time" in names:
-        units[names.index("arrival_time")], own = c, column == names.index("arrival_time")
-        event[own] = _events(rows, row[own], t, sensor, target)
-        when[own], value[own] = _since_first(
-            event[own], when[own], rows["whole"][row[own]], value[own]
-        )
-        value[own] *= c
+    units[codes == ARRIVAL] = c
+    if (shifts := differences & (codes == FREQUENCY)).any():
+        if options.carrier is None:
+            raise TrackkitError("fdoa needs --carrier, the source's frequency in Hz")
+        units[shifts] = -c / options.carrier
+    if (tied := (differences | (codes == ARRIVAL))[column]).any():
+        each, at = np.unique(row[tied], return_inverse=True)
+        event[tied] = events_of(rows, each, t, sensor, target)[at]
+        when[tied] = least_of_event(event[tied], when[tied])
+        own = codes[column] == ARRIVAL
+        value[own] = since_first(event[own], rows.get("whole", 0 * t)[row[own]], value[own])
+        value[tied] *= units[column[tied]]
     if "frequency" in names and (own := column == names.index("frequency")).any():
         carrier = options.carrier or (like and like.carrier) or float(np.median(value[own]))
         if options.carrier and np.median(np.abs(value[own])) < carrier / 2:
@@ -163,6 +173,7 @@ def readings_of(
     std = rows["std"][row, column] if "std" in rows else np.full(len(row), np.nan)
     if sigma is not None:
         std = np.where(np.isnan(held := _held(layout, sigma)[column]), std, held)
+    std[differences[column]] /= np.sqrt(2)  # A difference has the errors of two sensors.
     pair = sensor[row] * len(names) + column
     pairs = np.flatnonzero(heard := np.bincount(pair) > 0)
     channel = (np.cumsum(heard) - 1)[pair]
@@ -186,14 +197,14 @@ def readings_of(
         rows["axes"][row] if "axes" in rows else np.eye(3)[None],
         carrier,
         options.carrier is not None,
-    )
-    if "arrival_time" not in names and (when[1:] >= when[:-1]).all():
+    ).by_clocks(like.clocks if like else None)
+    if not tied.any() and (when[1:] >= when[:-1]).all():
         return readings, row
-    order = np.lexsort([event, when])
+    order = np.lexsort([readings.tie, when])
     return readings[order], row[order]
 
 
-def _events(rows: Rows, own: Array, t: Array, sensor: Array, target: Array | None) -> Array:
+def events_of(rows: Rows, own: Array, t: Array, sensor: Array, target: Array | None) -> Array:
     """Each arrival's event index. With no event column, an event's arrivals share a time."""
     if "event" in rows:
         if (rows["event"][own] == "").any():
@@ -210,20 +221,22 @@ def _events(rows: Rows, own: Array, t: Array, sensor: Array, target: Array | Non
                 raise TrackkitError(
                     "arrival_time needs a column named event, to say which are of one"
                 )
+    if "reference" in rows:  # Only differences against one sensor share an error.
+        events = events + (events.max() + 1) * numbered(rows["reference"][own])[1]
     if target is None:
         return events
     return np.unique(events + (events.max() + 1) * target[own], return_inverse=True)[1]
 
 
-def _since_first(event: Array, t: Array, whole: Array, rest: Array) -> tuple[Array, Array]:
-    """For each arrival, the time of its event and the seconds since the event's first arrival."""
+def least_of_event(event: Array, values: Array) -> Array:
+    np.minimum.at(least := np.full(event.max(initial=0) + 1, np.inf), event, values)
+    return least[event]
 
-    def least(values: Array) -> Array:
-        np.minimum.at(found := np.full(event.max(initial=0) + 1, np.inf), event, values)
-        return found[event]
 
-    seconds = whole - least(whole) + rest
-    return least(t), seconds - least(seconds)
+def since_first(event: Array, whole: Array, rest: Array) -> Array:
+    """For each arrival, the seconds since the first of its event."""
+    seconds = whole - least_of_event(event, whole) + rest
+    return seconds - least_of_event(event, seconds)
 
 
 def _held(layout: SensorLayout, sigma: ArrayLike) -> Array:

@@ -26,10 +26,12 @@ from trackkit._formats.text.lines import Warn, chunks_of, lines_of
 from trackkit._formats.tidying import tidied
 from trackkit._formats.times.clock import Clock
 from trackkit._formats.times.columns import Times, read_times
+from trackkit._ingest.beacons import has_beacons
 from trackkit._ingest.checks import input_warnings
 from trackkit._ingest.grouping import by_target
 from trackkit._ingest.observations import Observations
 from trackkit._ingest.plan import Plan, plan_for, times_of, values_of
+from trackkit._ingest.reshaping import reshaped
 from trackkit._ingest.selection import at_sample_rate, check_ids, in_window
 from trackkit._plugins.registry import name_of
 
@@ -53,6 +55,8 @@ class Selection:
         options, times = self._options, batch.times
         if options.ids and options.unlabelled:
             raise TrackkitError("--ids needs the whole record to be associated, so not --follow")
+        if has_beacons(batch):
+            raise TrackkitError("beacons set the clocks of a whole record, so not of a feed")
         check_ids(options, batch.plan.id)
         if not len(batch):
             return batch
@@ -111,6 +115,7 @@ def _whole(data: bytes, options: ReadOptions, warn: Warn) -> Observations:
     """A format that says nothing until its end, such as GPX, is one batch."""
     if not isinstance(table := read_bytes(data, options), Table):
         raise TrackkitError("it is sound, which serves only to locate a source")
+    table = reshaped(table, options)
     plan, every_row = plan_for(table, options), np.ones(len(table.frame), bool)
     return batch_of(table, plan, options, Clock(options, warn), every_row, warn)
 
@@ -217,7 +222,7 @@ class _Rows:
             table = table_of_lines(lines)
         numbers = table.frame[LINE].cast(int) + self._line - len(self._context)
         table.frame = table.frame.with_columns(numbers)
-        table = tidied(table, self._options)
+        table = reshaped(tidied(table, self._options), self._options)
         return replace(table, notes=[]) if self._plan else table
 
     def _batch(self, lines: list[str], plan: Plan) -> Observations:

@@ -142,9 +142,7 @@ def locate_sound(
         raise TrackkitError(
             f"sound must be finite, of shape (N,) or (N, channels); got {wave.shape}"
         )
-    low, high = (0.0, math.inf) if band is None else checks.vector(band, "band", 2)
-    if not 0 <= low < min(high, checks.positive(rate, "rate") / 2):
-        raise TrackkitError(f"band must be LOW, HIGH with LOW below both HIGH and {rate / 2:g} Hz")
+    low, high = band_of(band, rate)
     first, last = np.clip(np.multiply(window, rate), 0, len(wave)).astype(int).tolist()
     if first >= last:
         raise TrackkitError(f"no sound is in the window; it lasts {len(wave) / rate:.1f} s")
@@ -154,6 +152,13 @@ def locate_sound(
     heard.found.p[TIME] -= heard.t[0]
     picture = replace(heard.spectrogram, t=heard.spectrogram.t + first / rate)
     return _location(heard.found, physics, heard.t + first / rate, heard.frequency, picture)
+
+
+def band_of(band: ArrayLike, rate: float) -> tuple[float, float]:
+    low, high = (0.0, math.inf) if band is None else checks.vector(band, "band", 2)
+    if not 0 <= low < min(high, checks.positive(rate, "rate") / 2):
+        raise TrackkitError(f"band must be LOW, HIGH with LOW below both HIGH and {rate / 2:g} Hz")
+    return float(low), float(high)
 
 
 def locate_normalised(z: Array, t: Array, speed: float | None) -> Location | None:

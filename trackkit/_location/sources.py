@@ -15,9 +15,9 @@ from trackkit._fitting.constants import MOST_READINGS
 from trackkit._fitting.readings.biases import with_biases
 from trackkit._fitting.readings.noise import errors_of, guessed_noise, with_correlation, with_noise
 from trackkit._sensors.calibration import Calibration
-from trackkit._sensors.geometry import FREQUENCY, POSITION, RANGE_RATE, RESIDUAL, VELOCITY
+from trackkit._sensors.geometry import FREQUENCY, POSITION, RANGE, RANGE_RATE, RESIDUAL, VELOCITY
 from trackkit._sensors.observability import WIDE, blind_spots, shortfall
-from trackkit._sensors.readings import Readings
+from trackkit._sensors.readings import Readings, lifted
 from trackkit._sensors.robust import (
     NOT_ROBUST,
     OUTLIER_NIS,
@@ -29,6 +29,8 @@ from trackkit._sensors.weighing import weighed
 ELLIPSE = 5.991  # The squared radius of a 95 % ellipse: χ² with two degrees of freedom.
 _ROUNDS = 8
 _AS_LIKELY = 9.0  # In −2 log L: a second solution is given until it is a hundred times less likely.
+# A range is open if its variance is so many times that across it, and its error is this share of it.
+_ELONGATED, _OPEN = 25.0, 0.2
 # The range of slowness, in s/m, that is taken for sound in water.
 _WATER = 1 / 1600, 1 / 1400
 
@@ -39,6 +41,8 @@ class Found:
 
     motion: Array
     covariance: Array
+    offset: Array  # (G, 3): from the middle of its sensors,
+    narrow: Array  # and the covariance before an open range widens it.
     mirror: Array  # The other motion that suits its readings, or NaN.
     time: Array  # When a passing source has that motion.
     carrier: Array  # (G, 2): the emitted frequency as a reading's value, and its standard error.
@@ -76,8 +80,9 @@ def locate_sources(readings: Readings, source: Array, robust: bool = True) -> Fo
     outlying[order[every.rows_of(sound)[0]]] = robust & (
         errors_of(groups, motion, covariance)[0] > OUTLIER_NIS
     )
-    covariance, carrier = _widened(groups, calibration, motion, covariance, freedom)
-    covariance, no_range, no_height = _with_blind_spots(groups, motion, covariance)
+    narrow, carrier = _widened(groups, calibration, motion, covariance, freedom)
+    offset = lifted(readings.space, motion)[:, POSITION] - groups.scene()[0]
+    covariance, no_range, no_height = _with_blind_spots(groups, offset, narrow)
     close = solutions.cost[:, 1] - solutions.cost[:, 0] < _AS_LIKELY * calibration.inflation.max()
     mirror = np.where((close & ~no_range)[:, None], solutions.motion[:, 1], np.nan)
     if passing:
@@ -92,6 +97,8 @@ def locate_sources(readings: Readings, source: Array, robust: bool = True) -> Fo
     return Found(
         in_full(motion),
         in_full(covariance),
+        in_full(offset),
+        in_full(narrow),
         in_full(mirror),
         time,
         in_full(carrier),
@@ -186,13 +193,27 @@ def _widened(
 
 
 def _with_blind_spots(
-    groups: Groups, motion: Array, covariance: Array
+    groups: Groups, offset: Array, covariance: Array
 ) -> tuple[Array, Array, Array]:
-    """Widen an unobservable range's error, which the Jacobians understate as the readings curve."""
-    d, offset = groups.readings.space.axes, motion[:, POSITION] - groups.scene()[0]
-    no_range, no_height = blind_spots(offset[:, :d], covariance[:, 3 : 3 + d, 3 : 3 + d])
-    away = np.c_[0 * offset, offset * (np.arange(3) < d)] * no_range[:, None]
-    return covariance + WIDE**2 * away[:, :, None] * away[:, None, :], no_range, no_height
+    """Widen the error of a range that is far beyond its sensors.
+
+    Seen from there, the readings are linear in the inverse of the range. So its far limit is much
+    further than the Jacobians say, and is infinite once that inverse could be zero.
+    """
+    d = groups.readings.space.axes
+    offset, P = offset * (np.arange(3) < d), covariance[:, POSITION, POSITION]
+    no_range, no_height = blind_spots(offset[:, :d], P[:, :d, :d])
+    squared = (offset**2).sum(axis=1) + 1e-300
+    along = np.abs(np.einsum("ki,kij,kj->k", offset, P, offset)) / squared
+    far = along > _ELONGATED * (np.einsum("kii->k", P) - along)
+    far &= (groups.mean(1.0 * (groups.readings.code == RANGE)) == 0) & (
+        squared > (2 * groups.scene()[1]) ** 2
+    )
+    share = np.sqrt(along / squared)
+    no_range |= far & (share > _OPEN)
+    more = share**2 * ((1 - np.minimum(share, _OPEN) * np.sqrt(ELLIPSE) / 2) ** -2 - 1) * far
+    away = np.c_[0 * offset, offset] * np.where(no_range, WIDE, np.sqrt(more))[:, None]
+    return covariance + away[:, :, None] * away[:, None, :], no_range, no_height
 
 
 def _at_closest(

@@ -1,12 +1,14 @@
 """The geometry of a location: the sensors, what they read, and the sources with their ellipses."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from trackkit._base.types import Array
+from trackkit._ingest.microphones import Hearing
 from trackkit._location.sources import ELLIPSE, Found
 from trackkit._plots import style
 from trackkit._plots.paths import draw_sensors
@@ -25,11 +27,22 @@ def plot_sources(
     sensors: Mapping[str, Array],
     names: Sequence[str],
     title: str,
+    hearing: Hearing | None = None,
 ) -> Figure:
     """The whole scene, and a close view. Lines show where one source's readings put it."""
-    drawing, located = style.figure(12, 6.4), np.flatnonzero(np.isfinite(found.motion[:, 0]))
+    drawing, located = (
+        style.figure(12, 6.4 + 3.6 * bool(hearing)),
+        np.flatnonzero(np.isfinite(found.motion[:, 0])),
+    )
     drawing.suptitle(style.literal(title), x=0.01, ha="left")
-    scene, close = drawing.subplots(1, 2)
+    parts = np.ravel(
+        drawing.subfigures(1 + bool(hearing), height_ratios=[6.4, 3.6][: 1 + bool(hearing)])
+    )
+    scene, close = parts[0].subplots(1, 2)
+    if hearing:
+        _draw_correlations(
+            parts[1].subplots(1, len(hearing.shown), sharey=True, squeeze=False)[0], hearing
+        )
     points, rings = found.motion[located, 3:5], _rings(found, style.few(located, _MOST_ELLIPSES))
     first = located[0]
     draw_sensors(scene, {name: path[:, :2] for name, path in sensors.items()})
@@ -60,6 +73,20 @@ def plot_sources(
     style.tidy(close, names[0], names[1], "Close up" if near else "The first source")
     style.legend(scene)
     return drawing
+
+
+def _draw_correlations(panels: Sequence[Axes], hearing: Hearing) -> None:
+    """For the first events, each channel against the strongest, with the peak that was chosen."""
+    for axes, (event, lags, curves, arrivals) in zip(panels, hearing.shown, strict=True):
+        curves = 0.9 * curves / np.abs(curves).max()
+        for c, (curve, arrival) in enumerate(zip(curves, arrivals, strict=True)):
+            colour = DATA if np.isnan(arrival) else ESTIMATE
+            style.line(axes, 1e3 * lags, c + curve, color=colour, linewidth=0.6)
+            axes.plot(1e3 * arrival, c + np.interp(arrival, lags, curve), "o", color=EVENT, ms=4)
+        style.tidy(axes, "delay (ms)", title=f"Event {event + 1}: correlations")
+    panels[0].set_yticks(
+        range(len(hearing.sensors)), [style.literal(s[:16]) for s in hearing.sensors]
+    )
 
 
 def _rings(found: Found, sources: Array) -> Array:
@@ -101,3 +128,31 @@ def _draw_loci(axes: Axes, readings: Readings, motion: Array) -> None:
             axes.contour(x, y, off, [0], colors=DATA, linewidths=0.6, zorder=1)
             axes.plot([], [], color=DATA, linewidth=0.6, label=label)
             label = "_"
+
+
+def plot_bound(
+    points: Array, error: Array, sensors: Mapping[str, Array], names: Sequence[str]
+) -> Figure:
+    """`points` are a square grid, row by row. The palest shade also holds all that is worse."""
+    drawing, side = style.figure(9, 7.5), round(len(points) ** 0.5)
+    axes, (x, y, _), least = drawing.subplots(), points.T.reshape(3, side, side), error.min()
+    if np.isfinite(least):
+        steps = np.outer(
+            10.0 ** (np.floor(np.log10(least)) + np.arange(4)), [1, 1.5, 2, 3, 5, 7]
+        ).ravel()
+        levels = steps[np.searchsorted(steps, least, "right") - 1 :]
+        levels = levels[
+            : np.clip(
+                np.searchsorted(levels, np.quantile(error, 0.95, method="nearest")) + 1, 3, 12
+            )
+        ]
+        shades = np.minimum(error, 2 * levels[-1]).reshape(x.shape)
+        look: Any = {"cmap": "Blues_r", "norm": "log", "extend": "max", "alpha": 0.75}
+        filled = axes.contourf(x, y, shades, levels, **look)
+        drawing.colorbar(
+            filled, ticks=levels, format="%g", shrink=0.8, label="least RMS error (m)"
+        ).minorticks_off()
+    draw_sensors(axes, {name: place[None, :2] for name, place in sensors.items()})
+    axes.set_aspect("equal")
+    style.tidy(axes, names[0], names[1], "The Cramér-Rao bound on a source's place")
+    return drawing

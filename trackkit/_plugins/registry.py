@@ -25,6 +25,8 @@ _NAME = "_registered_as"  # The registry's own mark on what it makes.
 Made = TypeVar("Made")
 
 KINDS = ("monitor", "segmenter", "smoother", "associator", "sensor", "reader")
+# Built-in names that plugins were once free to use. Such a plugin still gets its name.
+_YIELDED = {("sensor", "tdoa"), ("sensor", "fdoa"), ("sensor", "rssi"), ("reader", "mot")}
 
 
 @dataclass(frozen=True)
@@ -148,7 +150,8 @@ class Registry:
                 if not (hasattr(factories, "items") and all(map(callable, factories.values()))):
                     raise TrackkitError(f"{hook} must return a dict of names and classes")
                 for name, factory in factories.items():
-                    if taken := self._entries.get((known[hook], name)):
+                    taken = self._entries.get(key := (known[hook], name))
+                    if taken and not (key in _YIELDED and is_built_in(taken.factory.__module__)):
                         raise TrackkitError(
                             f"the {taken.kind} name {name!r} is already used by {taken.source}"
                         )

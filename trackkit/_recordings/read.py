@@ -9,12 +9,16 @@ from trackkit._base.errors import TrackkitError
 from trackkit._formats.loading import about, load, name_of_source
 from trackkit._formats.names import with_role
 from trackkit._formats.options import ReadOptions
-from trackkit._formats.readers.wav import Sound
+from trackkit._formats.readers.wav import Sound, WavFile
 from trackkit._formats.table import Table
+from trackkit._ingest.beacons import synchronised
 from trackkit._ingest.grouping import group
 from trackkit._ingest.merging import merged
+from trackkit._ingest.microphones import hear
 from trackkit._ingest.observations import observe
 from trackkit._ingest.plan import plain_plan
+from trackkit._ingest.reshaping import as_platform, reshaped
+from trackkit._ingest.selection import seconds_heard
 from trackkit._ingest.sensor_layout import layout_of
 from trackkit._recordings.origin import Origin
 from trackkit._recordings.recording import Recording
@@ -53,6 +57,7 @@ def read(
     keep: bool = False,
     acceleration: Sequence[str] | str = (),
     bearing_from: str = "north",
+    band: tuple[float, float] | None = None,
 ) -> Recording:
     """The tracks in a file or a data frame.
 
@@ -61,7 +66,8 @@ def read(
     Parameters
     ----------
     source : path, open file or data frame, or a list of them
-        Its content tells its format; "-" is standard input. A WAV serves for `Recording.locate`.
+        Its content tells its format; "-" is standard input. A WAV serves for `Recording.locate`;
+        with `sensors`, its channels or several files give arrival times, which can be tracked too.
         A frame may be pandas', polars' or GeoPandas'.
     time, columns, id : str
         The columns to use, by name or by number from 1. `time` may be "DATE,TIME", and `time`
@@ -109,6 +115,8 @@ def read(
         The columns of a known acceleration, one for each axis; on the globe, east and north.
     bearing_from : {"north", "x"}
         Whether bearings run clockwise from north, or anticlockwise from the x axis.
+    band : (low, high)
+        For sound: the frequencies to listen to, in Hz.
     """
     given = {name: value for name, value in locals().items() if name != "source"}
     return read_with(source, read_options(given))
@@ -130,36 +138,80 @@ def _texts(given: Any) -> tuple[str, ...]:
 def read_with(source: Any, options: ReadOptions, as_curve: bool = False) -> Recording:
     """`read`. With `as_curve`, only a frequency against time is looked for."""
     sources = list(source) if isinstance(source, list | tuple) else [source]
-    if len(sources) != 1:
-        return _read_several(sources, options)
-    name = name_of_source(sources[0])
+    if not sources:
+        raise TrackkitError("the list of sources is empty")
+    names, contents = tuple(map(name_of_source, sources)), list[Any]()
+    for name, each in zip(names, sources, strict=True):
+        with about(name):
+            on_disk = options.sensors is not None and not options.format and WavFile.at(each)
+            content = on_disk or load(each, options)
+            contents.append(reshaped(content, options) if isinstance(content, Table) else content)
+    name = names[0] + f" and {len(names) - 1:,} more" * (len(names) > 1)
+    sounds = [pair for pair in zip(names, contents, strict=True) if not isinstance(pair[1], Table)]
+    if len(sounds) == len(names) and options.sensors is not None:
+        with about(name):
+            return _heard(sounds, options, name)
+    if options.band and not sounds:
+        raise TrackkitError(f"{name}: --band is for sound, and this is a table")
+    if len(sources) > 1:
+        return _read_several(names, contents, options, name)
     with about(name):
-        content = load(sources[0], options)
+        content = contents[0]
         if isinstance(content, Sound):
-            return Recording((), (), (), None, False, (), name, content, _window=_heard(options))
+            return Recording(
+                (),
+                (),
+                (),
+                None,
+                False,
+                (),
+                name,
+                content,
+                _window=seconds_heard(options),
+                _band=options.band,
+            )
         if as_curve and not _has_sources(content, options):
             return _curve_of(content, options, name)
         recording = _recording_of(content, options, name, source=sources[0])
-    if with_role("frequency", content.names) and not (
+    if with_role("frequency", content.names) + with_role("bearing", content.names) and not (
         options.columns or _has_sources(content, options)
     ):
-        # The frequency need not be among the columns that would be tracked.
+        # What locates a source need not be among the columns that would be tracked.
         return replace(recording, _curve=partial(_curve_of, content, options, name))
     return recording
 
 
-def _read_several(sources: list[Any], options: ReadOptions) -> Recording:
-    if not sources:
-        raise TrackkitError("the list of sources is empty")
-    names, tables = tuple(map(name_of_source, sources)), []
-    for name, source in zip(names, sources, strict=True):
-        with about(name):
-            if isinstance(table := load(source, options), Sound):
-                raise TrackkitError("it is sound, which is read one file at a time")
-        tables.append((name, table))
+def _read_several(
+    names: tuple[str, ...], contents: list[Any], options: ReadOptions, name: str
+) -> Recording:
+    tables = list(zip(names, contents, strict=True))
+    for own, content in tables:
+        if not isinstance(content, Table):
+            raise TrackkitError(
+                f"{own}: it is sound, which is read one file at a time, unless all the files are "
+                "and --sensors says where they were recorded"
+            )
     table, options = merged(tables, options)
-    with about(name := f"{names[0]} and {len(names) - 1:,} more"):
+    with about(name):
         return replace(_recording_of(table, options, name, checked=True), _inputs=names)
+
+
+def _heard(
+    sounds: list[tuple[str, Sound | WavFile]], options: ReadOptions, name: str, **changes: Any
+) -> Recording:
+    """The arrivals that several microphones hear, as readings like any others."""
+    options = replace(options, **changes)
+    options = replace(options, wave_speed=options.wave_speed or "air")
+    hearing = hear(sounds, options)
+    kept = {
+        key: getattr(options, key)
+        for key in ("sensors", "height", "wave_speed", "decimal", "encoding")
+    }
+    table = Table(hearing.table, list(hearing.notes), place="row")
+    recording = _recording_of(table, ReadOptions(**kept), name)
+    again = partial(_heard, sounds, options, name)
+    inputs = tuple(own for own, _ in sounds)
+    return replace(recording, _inputs=inputs, _hearing=hearing, _hear_again=again)
 
 
 def _has_sources(table: Table, options: ReadOptions) -> bool:
@@ -170,23 +222,20 @@ def _has_sources(table: Table, options: ReadOptions) -> bool:
     )
 
 
-def _heard(options: ReadOptions) -> tuple[float, float]:
-    """The seconds of a sound to use."""
-    if options.sample_rate:
-        raise TrackkitError("--sample-rate is for a table; a WAV has its own")
-    try:
-        return float(str(options.start or 0)), float(str(options.end or "inf"))
-    except ValueError:
-        raise TrackkitError("for sound, --start and --end must be seconds") from None
-
-
 def _curve_of(table: Table, options: ReadOptions, name: str) -> Recording:
-    """A table of frequency against time, such as an STRF file."""
+    """A table of frequency against time, such as an STRF file; or of a platform's bearings."""
+    if not options.columns and (platform := as_platform(table)):
+        return _recording_of(platform, replace(options, altitude=False), name)
     if len(options.columns) > 1:
         raise TrackkitError("--columns must name one column, the frequency")
     wanted = options.columns or tuple(with_role("frequency", table.names)[:1])
     options = replace(options, id="none", columns=wanted)
     plan = plain_plan(replace(table, notes=[]), options)
+    if plan.channels.kind == "geographic":
+        raise TrackkitError(
+            "it has positions, but no frequency or bearing; if they are those of a sensor, name them "
+            "sensor_latitude and sensor_longitude, beside a column of its readings"
+        )
     kept = 1 if plan.time else 2  # With no time, the first may be a distance along the path.
     options = replace(
         options, columns=plan.channels.names[:kept], time=",".join(plan.time) or "none"
@@ -201,7 +250,7 @@ def _recording_of(
     origin = Origin.of(table, options, source)
     if options.unlabelled:
         return Recording((), (), (), None, False, (), name, _origin=origin)
-    observations = observe(table, options, checked)
+    observations, clocks = synchronised(observe(table, options, checked), table.notes)
     tracks, plan = group(observations, options, table.notes), observations.plan
     return Recording(
         tracks,
@@ -213,4 +262,5 @@ def _recording_of(
         name,
         _passthrough=Passthrough.of(table, plan, options.keep),
         _origin=origin,
+        _clocks=clocks,
     )

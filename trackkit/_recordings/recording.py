@@ -19,6 +19,7 @@ from trackkit._formats.arrays import as_samples
 from trackkit._formats.loading import about
 from trackkit._formats.names import in_plain_units, with_role
 from trackkit._formats.readers.wav import Sound
+from trackkit._ingest.microphones import Hearing
 from trackkit._ingest.track import Track
 from trackkit._location.locate import Location, locate, locate_normalised, locate_sound
 from trackkit._models.linear import LinearModel
@@ -42,6 +43,7 @@ from trackkit._segmenting.contract import Segmenter
 from trackkit._segmenting.polyline import Polyline
 from trackkit._segmenting.segment import segment
 from trackkit._segmenting.shape import simplified
+from trackkit._sensors.clocks import Clocks
 from trackkit._smoothing.contract import Smoother
 
 
@@ -77,6 +79,10 @@ class Recording:
     _inputs: tuple[str, ...] = field(default=(), repr=False)  # If there were several.
     _origin: Origin | None = field(default=None, repr=False)
     _association: Association | None = field(default=None, repr=False)
+    _clocks: Clocks | None = field(default=None, repr=False)
+    _band: tuple[float, float] | None = field(default=None, repr=False)
+    _hearing: Hearing | None = field(default=None, repr=False)
+    _hear_again: "Callable[..., Recording] | None" = field(default=None, repr=False)
 
     @property
     def t(self) -> Array:
@@ -90,7 +96,7 @@ class Recording:
     def provenance(self) -> Provenance:
         """What was read, for trackkit's own summaries."""
         if self._passthrough is None:
-            raise TrackkitError(f"{self._name}: it is sound, which serves only to locate a source")
+            raise TrackkitError(f"{self._name}: it is sound, which needs --sensors to be tracked")
         return Provenance(
             name=self._name,
             samples=sum(map(len, self.tracks)),
@@ -103,6 +109,8 @@ class Recording:
             inputs=self._inputs or (self._name,),
             passthrough=self._passthrough,
             association=self._association,
+            clocks=self._clocks,
+            hearing=self._hearing,
         )
 
     def __str__(self) -> str:
@@ -175,6 +183,15 @@ class Recording:
         if not self._association:
             raise TrackkitError("labels are those that associate() finds; call that first")
         return self._association.labels()
+
+    def delays(self) -> pl.DataFrame:
+        """What `--delays` writes: the arrivals that were measured in sound, with their errors.
+
+        Only their differences within an event count. The table can be read as any other.
+        """
+        if not self._hearing:
+            raise TrackkitError("delays are measured in sound, with a table of --sensors")
+        return self._hearing.table.clone()
 
     def fit(
         self,
@@ -403,13 +420,19 @@ class Recording:
         """
         known: dict[str, Any] = {"speed": speed, "carrier": carrier, "model": model}
         with about(self._name):
-            if self.tracks and self.tracks[0].coordinates.channels.layout and not self._curve:
+            curve = self._curve() if self._curve else self
+            if self._hear_again and (band or wave_speed):
+                given = {"band": band, "wave_speed": wave_speed}
+                curve, band = self._hear_again(**{k: v for k, v in given.items() if v}), None
+            if curve.tracks and curve.tracks[0].coordinates.channels.layout:
                 if speed or model or band:
                     raise TrackkitError(
                         "--speed, --model and --band are for a single curve or a WAV"
                     )
+                for note in set(curve.notes) - set(self.notes):
+                    notify(note)
                 return Sources(
-                    self.provenance, self.tracks, sigma, wave_speed=wave_speed, carrier=carrier
+                    curve.provenance, curve.tracks, sigma, wave_speed=wave_speed, carrier=carrier
                 )
             if sigma is not None:
                 raise TrackkitError("--sigma is for readings; it needs --sensors")
@@ -417,13 +440,12 @@ class Recording:
                 return locate_sound(
                     *self._sound,
                     wave_speed=wave_speed or "air",
-                    band=band,
+                    band=band or self._band,
                     window=self._window,
                     **known,
                 )
             if band:
                 raise TrackkitError("--band is for sound, and this is a curve")
-            curve = self._curve() if self._curve else self
             if carrier is None and (found := _as_normalised(curve, speed)):
                 return found
             if wave_speed is None:

@@ -9,8 +9,11 @@ from typing import Any
 from trackkit._base.errors import TrackkitError, notify
 from trackkit._base.wording import count
 from trackkit._formats.writers.files import MAPS, check_outputs
+from trackkit._ingest.microphones import Hearing
 from trackkit._results.association import Association
+from trackkit._results.clocks import clock_data, clock_facts
 from trackkit._results.passthrough import Passthrough
+from trackkit._sensors.clocks import Clocks
 
 Facts = list[tuple[str, str]]
 Skipped = Sequence[tuple[str | None, str]]  # The id of each track left out, and the reason.
@@ -31,6 +34,8 @@ class Provenance:
     inputs: tuple[str, ...]
     passthrough: Passthrough
     association: Association | None = None
+    clocks: Clocks | None = None  # As beacons set them.
+    hearing: Hearing | None = None  # If the readings were measured from sound.
 
     @property
     def title(self) -> str:
@@ -52,12 +57,15 @@ class Provenance:
         if self.id_column:
             used += f"; id from {self.id_column}"
         read = f"{count(self.samples, 'sample')} in {count(self.tracks, 'track')}"
-        return [("Read", read), ("Columns", used)]
+        if self.hearing:
+            return self.hearing.facts()
+        return [("Read", read), ("Columns", used), *clock_facts(self.clocks)]
 
     def data(self, skipped: Skipped = ()) -> dict[str, Any]:
         names = ("samples", "tracks", "columns", "time_columns", "id_column", "notes")
         left_out = [{"id": label, "reason": reason} for label, reason in skipped]
         found = {"association": self.association.data()} if self.association else {}
+        found |= clock_data(self.clocks)
         return {name: getattr(self, name) for name in names} | {"skipped": left_out} | found
 
 

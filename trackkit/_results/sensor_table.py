@@ -8,8 +8,11 @@ import numpy as np
 
 from trackkit._base.types import Array
 from trackkit._base.wording import aligned, count, rounded, with_error
+from trackkit._results.clocks import clock_facts, clock_notes, in_seconds
 from trackkit._results.provenance import Facts
 from trackkit._sensors.calibration import Calibration
+from trackkit._sensors.clocks import Clocks
+from trackkit._sensors.kinds import ReceivedPower
 from trackkit._sensors.readings import Readings
 
 _LISTED = 24
@@ -30,6 +33,7 @@ class SensorFindings:
 
     channels: list[dict[str, Any]]
     paths: dict[str, Array]  # A sample of each sensor's positions (N, 3).
+    clocks: Clocks | None
 
     @staticmethod
     def of(
@@ -68,9 +72,11 @@ class SensorFindings:
                     "bias_jumps": jumps,
                 }
             )
+            if isinstance(kind := channel.kind, ReceivedPower):
+                channels[-1] |= {"exponent": kind.exponent, "exponent_std": kind.exponent_std}
             if readings.from_sensor[own[0]]:
                 paths[channel.sensor] = readings.sensor_position[own[:: -(-len(own) // 500)]]
-        return SensorFindings(channels, paths)
+        return SensorFindings(channels, paths, readings.clocks)
 
     @property
     def outliers(self) -> int:
@@ -84,6 +90,7 @@ class SensorFindings:
             for jump in c["bias_jumps"]
         ]
         faulty = (c for c in self.channels if c["outliers"] > 5 + c["readings"] / 4)
+        notes += clock_notes(self.clocks)
         return notes + [
             f"{c['outliers'] / c['readings']:.0%} of {_name(c)} are outliers; check its place"
             for c in faulty
@@ -109,6 +116,9 @@ class SensorFindings:
                 way = "slower" if c["scale"] > 1 else "faster"
                 words = f"the waves are {excess} % {way} than given"
             facts.append(("Scale", f"{words}; corrected"))
+        for c in [c for c in self.channels if "exponent" in c][:1]:
+            facts.append(("Path loss", f"exponent {with_error(c['exponent'], c['exponent_std'])}"))
+        facts += clock_facts(self.clocks)
         return facts + [("Bias jump", note) for note in self.notes() if "jumps by" in note]
 
 
@@ -120,8 +130,7 @@ def _name(channel: dict[str, Any]) -> str:
 def _in_unit(value: float, channel: dict[str, Any], sign: str = "") -> str:
     unit = channel["unit"]
     if unit == "s":
-        steps = int(np.clip(-np.floor(np.log10(abs(value) + 1e-300) / 3), 0, 3))
-        value, unit = value * 1e3**steps, ("s", "ms", "µs", "ns")[steps]
+        return in_seconds(value).removeprefix("" if sign else "+")
     number = ("-" if value < 0 else sign) + rounded(abs(value), 2)
     return f"{number}{' ' * (unit not in ('°', ''))}{unit}"
 

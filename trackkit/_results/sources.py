@@ -14,13 +14,17 @@ from trackkit._base.errors import notify
 from trackkit._base.samples import later, seconds_since
 from trackkit._base.types import Array, ArrayLike
 from trackkit._base.wording import count, labelled, rounded, with_error
+from trackkit._fitting.readings.clocks import with_clocks
 from trackkit._fitting.readings.noise import rough_noise
+from trackkit._fitting.readings.path_loss import with_exponent
 from trackkit._formats.building import Columns, frame_of
 from trackkit._formats.writers.files import TABLES
 from trackkit._formats.writers.tables import records, write_table
+from trackkit._geodesy.tangent import Tangent
 from trackkit._ingest.sensor_rows import joined, numbered, readings_of
 from trackkit._ingest.track import Track
 from trackkit._location.sources import ELLIPSE, locate_sources
+from trackkit._results.clocks import clock_data
 from trackkit._results.provenance import Facts, Provenance
 from trackkit._results.sensor_outputs import MIRROR, position_columns
 from trackkit._results.sensor_table import SensorFindings, outlier_names
@@ -60,6 +64,7 @@ class Sources:
             self._keys["id"] = np.array([track.id for track in tracks], object)[target[row[firsts]]]
         if len(firsts) > len(tracks) and "event" not in rows:
             self._keys["time"] = np.concatenate([k.coordinates.shown for k in tracks])[row[firsts]]
+        readings = with_exponent(with_clocks(readings), source)
         self._readings, self._source = readings, source
         self._found = found = locate_sources(readings, source)
         self._sensors = SensorFindings.of(readings, found.calibration, found.outlying)
@@ -117,7 +122,9 @@ class Sources:
             names = layout.outputs[: 2 + (space.axes == 3 or layout.options.height is not None)]
             columns = {name: motions[:, 3 + j] for j, name in enumerate(names)}
             columns |= {f"{name}_std": stds[:, j] for j, name in enumerate(names)}
-        columns |= _ellipses(spread)
+        columns |= ellipses(spread)
+        if found.no_range.any():
+            columns |= self._directions(axes)
         if found.passing:
             columns |= self._passing(axes)
         if self._readings.carrier and not self._readings.known_carrier:
@@ -136,6 +143,27 @@ class Sources:
             "note": np.array(["; ".join(cautions) for cautions in self._cautions], dtype=object),
         }
         return frame_of(self._keys, columns, last)
+
+    def _directions(self, axes: Array) -> Columns:
+        """From the middle of each source's sensors, which is all that a small array can tell."""
+        found = self._found
+        offset = (axes @ found.offset[:, :, None])[:, :, 0]
+        P = axes @ found.narrow[:, POSITION, POSITION] @ axes.mT
+        (east, north, up), level = offset.T, np.hypot(*offset.T[:2]) + 1e-300
+        slopes = {
+            "bearing": np.c_[north, -east, 0 * up] / level[:, None] ** 2,
+            "elevation": np.c_[-east * up, -north * up, level**2]
+            / (level * (level**2 + up**2))[:, None],
+        }
+        angles = {
+            "bearing": np.degrees(np.arctan2(east, north)) % 360,
+            "elevation": np.degrees(np.arctan2(up, level)),
+        }
+        columns = {}
+        for name in list(angles)[: self._readings.space.axes - 1]:
+            variance = np.abs(np.einsum("ki,kij,kj->k", slopes[name], P, slopes[name]))
+            columns |= {name: angles[name], f"{name}_std": np.degrees(np.sqrt(variance))}
+        return columns
 
     def _shown(self, seconds: Array) -> Array:
         track = self._track
@@ -201,6 +229,7 @@ class Sources:
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""
         found = {"sources": records(self._table), "sensors": self._sensors.channels}
+        found |= clock_data(self._sensors.clocks)
         notes = {"notes": [*self._provenance.notes, *self._notes]}
         return self._provenance.data() | found | {"passes": self._passes()} | notes
 
@@ -219,6 +248,10 @@ class Sources:
     def _words(self, row: dict[str, Any], prefix: str = "") -> str:
         if row["major"] is None:
             return "not located"
+        if NO_RANGE in row["note"] and not prefix:
+            angles = (name for name in ("bearing", "elevation") if name in row)
+            words = ", ".join(f"{n} {with_error(row[n], row[f'{n}_std'])}°" for n in angles)
+            return f"{words}; the range is open"
         if not self._layout.tangent:
             names = (n for n in self._layout.outputs if prefix + n in row)
             return ", ".join(f"{n} {with_error(row[prefix + n], row[f'{n}_std'])}" for n in names)
@@ -231,6 +264,7 @@ class Sources:
     def _details(self, row: dict[str, Any]) -> Facts:
         axes = " by ".join(rounded(row[name], 2) for name in ("major", "minor"))
         facts = [("Ellipse", f"95 % within {axes} m, the longer towards {row['orientation']:.0f}°")]
+        facts *= NO_RANGE not in row["note"]
         if any(name.startswith("mirror_") for name in row):
             facts.append(("Or", self._words(row, "mirror_")))
         if "speed" in row:
@@ -257,19 +291,23 @@ class Sources:
         """A matplotlib figure of the sensors, and the sources with their ellipses."""
         from trackkit._plots.sources import plot_sources
 
-        tangent, outputs = self._layout.tangent, self._layout.outputs
-        names = [f"{name} (m)" for name in outputs[:2]]
-        if tangent:
-            names = [f"m east of {tangent.longitude:.5f}°", f"m north of {tangent.latitude:.5f}°"]
+        names = axis_labels(self._layout.tangent, self._layout.outputs)
         seen = self._found.calibration.corrected(self._readings), self._source, self._sensors.paths
-        return plot_sources(self._found, *seen, names, self._provenance.title)
+        hearing = self._provenance.hearing
+        return plot_sources(self._found, *seen, names, self._provenance.title, hearing)
+
+
+def axis_labels(tangent: Tangent | None, names: Sequence[str] = "xy") -> list[str]:
+    if tangent:
+        return [f"m east of {tangent.longitude:.5f}°", f"m north of {tangent.latitude:.5f}°"]
+    return [f"{name} (m)" for name in names[:2]]
 
 
 def _time(value: Any) -> str:
     return f"{value:.2f}" if isinstance(value, float) else str(value)
 
 
-def _ellipses(spread: Array) -> Columns:
+def ellipses(spread: Array) -> Columns:
     """The 95 % error ellipse: its semi-axes, and the bearing of the major axis."""
     east, north, both = spread[:, 0, 0], spread[:, 1, 1], spread[:, 0, 1]
     mean, half = (east + north) / 2, np.hypot((east - north) / 2, both)

@@ -12,6 +12,7 @@ from trackkit._filter.result import Result
 from trackkit._formats.writers.tables import records
 from trackkit._models.fitted import FittedModel, estimator_of
 from trackkit._monitoring.contract import Monitor
+from trackkit._results.clocks import clock_data
 from trackkit._results.leg_table import JOURNEY_HEADER
 from trackkit._results.provenance import Facts, Provenance, Skipped
 from trackkit._results.sensor_table import SensorFindings, pooled_facts
@@ -214,6 +215,7 @@ def _model_data(item: TrackEstimate) -> dict[str, Any]:
             motion
             | _choice(item.result)
             | {"sensors": findings[0].channels, "notes": item.sensor_outputs.notes}
+            | clock_data(findings[0].clocks)
         )
     elif isinstance(model, FittedModel):
         data |= {

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trackkit._base.types import Array
+from trackkit._sensors.kinds import ReceivedPower
 from trackkit._sensors.readings import Readings
 
 _MOST_UNRESOLVED = 14  # Each direction widens the covariance by one more pass of the smoother.
@@ -73,7 +74,11 @@ class Calibration:
     def shifts(self, readings: Readings) -> list[Array]:
         """What each of the unresolved errors would add to the readings."""
         at = readings.channel
-        return [offset[at] + scale[at] * readings.value for offset, scale in self.unresolved]
+        shifts = [offset[at] + scale[at] * readings.value for offset, scale in self.unresolved]
+        if isinstance(power := readings.plugged.get("rssi"), ReceivedPower):
+            own = readings.each([channel.name == "rssi" for channel in readings.channels])
+            shifts.append(own * readings.value * power.exponent_std / power.exponent)
+        return [*shifts, *readings.clock_errors()[1:]]
 
 
 def few(directions: Array) -> Array:

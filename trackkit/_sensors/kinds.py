@@ -91,6 +91,29 @@ class ArrivalTime(Compiled):
     code, unit = geometry.ARRIVAL, "s"
 
 
+class TimeDifference(ArrivalTime):
+    """An arrival time less that of a reference sensor."""
+
+
+class FrequencyDifference(Compiled):
+    """A frequency less that which a reference sensor receives."""
+
+    code, unit = geometry.FREQUENCY, "Hz"
+
+
+class ReceivedPower(SensorKind):
+    """The power that is received, in dB. The source's own and the path-loss exponent are fitted."""
+
+    unit, relative = "dB", True
+    exponent, exponent_std = 2.0, 0.0
+
+    def measure(self, offset: Array, velocity: Array) -> Array:
+        return np.asarray(-5 * self.exponent * np.log10((offset**2).sum(axis=1) + 1e-6))
+
+
+DIFFERENCES = TimeDifference, FrequencyDifference
+
+
 @dataclass(kw_only=True)
 class Coordinate(SensorKind):
     """One axis of a position. The sensor's own position does not matter."""
@@ -109,6 +132,9 @@ BUILT_IN: dict[str, type] = {
     "range_rate": RangeRate,
     "frequency": Frequency,
     "arrival_time": ArrivalTime,
+    "tdoa": TimeDifference,
+    "fdoa": FrequencyDifference,
+    "rssi": ReceivedPower,
 }
 
 

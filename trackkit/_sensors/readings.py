@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from trackkit._base.types import Array
+from trackkit._sensors.clocks import Clocks
 from trackkit._sensors.geometry import (
     ARRIVAL,
     BEARING,
@@ -55,12 +56,13 @@ class Readings:
     channel: Array
     value: Array
     std: Array  # As stated, or NaN.
-    event: Array  # An arrival's event index, or else −1.
+    event: Array  # The event index of an arrival or a difference, or else −1.
     sensor_position: Array  # The sensor's, as in `Rays`.
     sensor_velocity: Array = field(default_factory=lambda: np.zeros((1, 3)))
     axes: Array = field(default_factory=lambda: np.eye(3)[None])
     carrier: float = 0.0  # The frequency whose value is zero,
     known_carrier: bool = False  # and whether that is the target's own.
+    clocks: Clocks | None = None  # Their errors have been taken off the arrivals.
 
     def __len__(self) -> int:
         return len(self.t)
@@ -83,6 +85,20 @@ class Readings:
         # Each batch numbers its events from zero.
         joined["event"][len(self) :] += (self.event.max() + 1) * (later.event >= 0)
         return replace(later, **joined)
+
+    def by_clocks(self, clocks: Clocks | None) -> "Readings":
+        """With the errors of these clocks taken off, in place of any that were before."""
+        if clocks is self.clocks:
+            return self
+        other = replace(self, clocks=clocks)
+        return replace(other, value=self.value + self.clock_errors()[0] - other.clock_errors()[0])
+
+    def clock_errors(self) -> Array:
+        """As `Clocks.at` gives them for each reading, in metres."""
+        if self.clocks is None:
+            return np.zeros((1, len(self)))
+        errors = self.clocks.at([c.sensor for c in self.channels], self.channel, self.t)
+        return np.asarray(errors * (self.code == ARRIVAL) / self.space.slowness)
 
     def each(self, values: list) -> Array:
         """For each reading, the value of its channel."""
@@ -143,7 +159,7 @@ class Readings:
     @cached_property
     def tie(self) -> Array:
         """Adjacent readings with the same tie share an unknown constant; −1 is no tie."""
-        return np.where(self.code == ARRIVAL, self.event, -1)
+        return np.where(self.event >= 0, 2 * self.event + (self.code != ARRIVAL), -1)
 
     def rays(self) -> Rays:
         """The readings for the kernels. A plugin's have no gradient until `refresh` is called."""

@@ -56,7 +56,7 @@ def with_biases(
     columns[:, -scales.shape[1] :] -= scales[at] * columns[:, RESIDUAL, None]
     columns[:, RESIDUAL] += columns[:, -1]
 
-    left = _unexplained(columns[:, :-1], weight, first, free)
+    left = unexplained_by_motion(columns[:, :-1], weight, first, free)
     cuts = np.unique(first[np.linspace(0, len(first) - 1, BIAS_PARTS + 1).astype(int)])[1:-1]
     parts = np.array([part.T @ part for part in np.split(left, cuts)])
     A, y = parts[:, 1:, 1:], parts[:, 1:, 0]
@@ -66,7 +66,7 @@ def with_biases(
     return replace(corrected, advantage=advantage)
 
 
-def _unexplained(columns: Array, weight: Array, first: Array, free: Array) -> Array:
+def unexplained_by_motion(columns: Array, weight: Array, first: Array, free: Array) -> Array:
     """The whitened residual and later columns, less what each group's own motion explains."""
     J = sums_of(np.ascontiguousarray(columns[:, :7]), weight, first)[:, free[:, None], free]
     roots, group = np.sqrt(weight)[:, None], groups_of(first)

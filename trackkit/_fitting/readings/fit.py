@@ -21,8 +21,10 @@ from trackkit._fitting.constants import (
     READINGS_QUIET,
 )
 from trackkit._fitting.readings.cautions import cautions_of
+from trackkit._fitting.readings.clocks import with_clocks
 from trackkit._fitting.readings.iterated import IteratedSmoother
 from trackkit._fitting.readings.kept import from_kept, to_keep
+from trackkit._fitting.readings.path_loss import with_exponent
 from trackkit._fitting.readings.rounds import Rounds, usual_error
 from trackkit._fitting.spec import FitOptions, ModelSpec
 from trackkit._fitting.white.maneuvers import fit_maneuvers
@@ -87,6 +89,7 @@ def fit_readings(
     threshold = NOT_ROBUST if obeyed else robust_threshold(1)
     if options.gate is not None:
         threshold = NOT_ROBUST if options.gate == math.inf else positive(options.gate, "gate")
+    readings = with_exponent(readings if obeyed else with_clocks(readings))
     judgement = Judgement.of(readings, threshold)
     given = None if x0 is None else model.motion.prior(x0, P0)
     if given and obeyed and threshold == NOT_ROBUST:

@@ -30,7 +30,7 @@ class MotChallenge(Delimited):
         cells = [re.split(r"[,;\s]+", line.strip(",; \t")) for line in lines if line.strip()]
         boxes = [bool(_LINE.fullmatch(",".join(row))) for row in cells]
         # A table with a header names its own columns.
-        return sum(boxes) > 0.7 * len(boxes) and (boxes[0] or len(cells[0]) != len(cells[-1]))
+        return sum(boxes) > 0.7 * len(boxes) and sum(c[:1].isalpha() for c in cells[0]) < 5
 
     def read(self, content: Content) -> Table:
         table = super().read(content)

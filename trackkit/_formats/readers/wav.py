@@ -1,9 +1,13 @@
 """Sound in a WAV file."""
 
 import io
+import os
 import struct
 import warnings
-from typing import NamedTuple
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
 
 from trackkit._base.errors import TrackkitError
 from trackkit._base.types import Array
@@ -16,9 +20,18 @@ class Sound(NamedTuple):
     samples: Array
     rate: int
 
+    @property
+    def frames(self) -> int:
+        return len(self.samples)
+
+    def piece(self, first: int, stop: int) -> Array:
+        """(frames, channels)"""
+        part = self.samples[first:stop]
+        return part if part.ndim == 2 else part[:, None]
+
 
 class Wav(Reader):
-    """WAV sound, for `locate`."""
+    """WAV sound: a pass before one microphone, or several with --sensors."""
 
     def recognises(self, content: Content) -> bool:
         return content.data[:4] in (b"RIFF", b"RIFX", b"RF64") and content.data[8:12] == b"WAVE"
@@ -52,22 +65,66 @@ def _sound_of(data: bytes) -> Sound:
 
 
 def _plain(data: bytes) -> bytes:
-    """The WAV with only its format and its whole frames.
-
-    A recorder that loses power leaves a frame cut off, or the sizes unwritten.
-    """
+    """The WAV with only its format and its whole frames."""
     if data[:4] != b"RIFF":
         return data
-    at, form = 12, b""
-    while at + 8 <= len(data):
-        name, size = struct.unpack_from("<4sI", data, at)
+    form, at, size = _layout(io.BytesIO(data))
+    return _as_wav(form, data[at : at + size])
+
+
+def _layout(file: BinaryIO) -> tuple[bytes, int, int]:
+    """The format chunk, and the place and the size of the whole frames.
+
+    A recorder that loses power leaves a frame cut off, or the sizes unwritten. RF64 has no size here.
+    """
+    end, at, form = file.seek(0, os.SEEK_END), 12, b""
+    while at + 8 <= end:
+        file.seek(at)
+        name, size = struct.unpack("<4sI", file.read(8))
         at += 8
         if name == b"data" and len(form) >= 16:
             frame = int.from_bytes(form[12:14], "little")
-            size = min(size or len(data), len(data) - at) // frame * frame
-            chunks = struct.pack("<4s4sI", b"WAVE", b"fmt ", len(form)) + form
-            chunks += struct.pack("<4sI", b"data", size) + data[at : at + size]
-            return struct.pack("<4sI", b"RIFF", len(chunks)) + chunks
-        form = data[at : at + size + size % 2] if name == b"fmt " else form
+            return form, at, min(size % 0xFFFFFFFF or end, end - at) // frame * frame
+        form = file.read(min(size + size % 2, 1024)) if name == b"fmt " else form
         at += size + size % 2
     raise ValueError("it has no format that is followed by data")
+
+
+def _as_wav(form: bytes, frames: bytes) -> bytes:
+    head = struct.pack("<4s4sI", b"WAVE", b"fmt ", len(form)) + form
+    head += struct.pack("<4sI", b"data", len(frames))
+    return struct.pack("<4sI", b"RIFF", len(head) + len(frames)) + head + frames
+
+
+@dataclass(frozen=True, eq=False)
+class WavFile:
+    """Sound that stays on the disk, so that a long recording can be read in pieces."""
+
+    path: Path
+    form: bytes
+    start: int
+    frames: int
+
+    @staticmethod
+    def at(source: Any) -> "WavFile | None":
+        """None unless the source is the path of a plain WAV."""
+        if not (isinstance(source, str | os.PathLike) and os.path.isfile(source)):
+            return None
+        with suppress(OSError, ValueError, ZeroDivisionError), open(source, "rb") as file:
+            head = file.read(12)
+            if head[:4] in (b"RIFF", b"RF64") and head[8:] == b"WAVE":
+                form, start, size = _layout(file)
+                frame = int.from_bytes(form[12:14], "little")
+                return WavFile(Path(source).resolve(), form, start, size // frame)
+        return None
+
+    @property
+    def rate(self) -> int:
+        return int.from_bytes(self.form[4:8], "little")
+
+    def piece(self, first: int, stop: int) -> Array:
+        frame, stop = int.from_bytes(self.form[12:14], "little"), min(stop, self.frames)
+        with open(self.path, "rb") as file:
+            file.seek(self.start + first * frame)
+            data = file.read(max(stop - first, 0) * frame)
+        return _sound_of(_as_wav(self.form, data)).piece(0, stop)
