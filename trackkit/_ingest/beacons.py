@@ -66,7 +66,8 @@ def synchronised(rows: Observations, notes: list[str]) -> tuple[Observations, Cl
     first, last = splines.knots[[0, -1]]
     if (np.maximum(first - t, t - last)[kept & ~np.isnan(rest)] > _BEYOND * (last - first)).any():
         notes.append(
-            "some arrivals lie long before or after the beacons', so their clocks are less sure than the errors say"
+            "some arrivals lie long before or after the beacons', so their clocks are less sure "
+            "than the errors say"
         )
     errors, values, times = splines.at(sensor, t), rows.values.copy(), rows.times
     values[:, column] -= errors

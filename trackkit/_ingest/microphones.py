@@ -82,9 +82,9 @@ def hear(sounds: Sequence[tuple[str, Sound | WavFile]], options: ReadOptions) ->
         whole = np.zeros((len(used), end - begin), np.float32)
         for row, k in zip(whole, used, strict=True):
             row[: len(channels[k])] = channels[k]
-        if not np.isfinite(whole).all():
+        if not np.isfinite(whole.sum(axis=1)).all():
             raise TrackkitError("its samples are not all finite")
-        return whole / np.maximum(np.ptp(whole, axis=1, keepdims=True), np.float32(1e-30))
+        return whole
 
     where = points[[places.names.index(name) for name in names]]
     if not np.ptp(where, axis=0).any():

@@ -46,13 +46,13 @@ def _from_columns(table: Table, options: ReadOptions) -> Table:
             "a column for each sensor holds arrival times, which need --wave-speed; for other "
             f"readings, name the columns like range_{sensors[0]}"
         )
-    rest = frame.drop(list(own))
+    shared = frame.drop(list(own))
     if kinds.keys() & {"arrival_time", "tdoa", "fdoa"} and not with_role("event", table.names):
         counters = [n for n in table.names if parse_name(n)[0] in ("ping", "shot", "call")]
-        event = rest[counters[0]] if counters else rest[LINE if LINE in rest else _ROW]
-        rest = rest.drop(counters[:1]).with_columns(event=event)
+        event = shared[counters[0]] if counters else shared[LINE if LINE in shared else _ROW]
+        shared = shared.drop(counters[:1]).with_columns(event=event)
     parts = [
-        rest.with_columns(
+        shared.with_columns(
             *(frame[name].alias(kind) for name, (who, kind, _) in own.items() if who == sensor),
             sensor=pl.lit(sensor),
         )
@@ -120,7 +120,7 @@ def _with_references(table: Table, differences: list[str], options: ReadOptions)
 
 
 def _implied(frame: pl.DataFrame, differences: list[str], options: ReadOptions) -> pl.Expr:
-    """The sensor whose differences are zero; or else the only one that has none, if there is one."""
+    """The sensor whose differences are zero; or else the only one that has none."""
     zero = pl.all_horizontal(pl.col(differences).fill_null(0) == 0)
     given = pl.any_horizontal(pl.col(differences).is_not_null())
     known = frame[_WHO].unique().to_list()
@@ -145,11 +145,13 @@ def as_platform(table: Table) -> Table | None:
     renamed = {name: f"sensor_{role}" for name, role in zip(place, roles, strict=True)}
     units = {renamed[name]: table.unit(name) for name in place}
     notes = [
-        f"took {' and '.join(place)} as {' and '.join(renamed.values())}, where the bearings were taken"
+        f"took {' and '.join(place)} as {' and '.join(renamed.values())}: "
+        "where the bearings were taken"
     ]
     if any(parse_name(name)[0] in ("heading", "yaw") for name in names):
         notes.append(
-            "took the bearings as from north; if they are from the nose, name that column sensor_heading"
+            "took the bearings as from north; if they are from the nose, "
+            "name that column sensor_heading"
         )
     frame = table.frame.rename(renamed).drop(with_role("altitude", names))
     return replace(table, frame=frame, units=table.units | units, notes=table.notes + notes)

@@ -143,7 +143,7 @@ def read_sensor_table(source: object, options: ReadOptions, kinds: list[str]) ->
             for end in ("std", "bias")
         )
         beacon = _first("beacon", [name for name in table.names if name != column])
-        ids = labels_of(table, beacon) if beacon else []
+        ids = list(labels_of(table, beacon)) if beacon else []
     beacons = {label: row for row, label in enumerate(ids) if label}
     return SensorTable(names, on_globe, values, stds, biases, beacons)
 
@@ -171,9 +171,9 @@ def layout_of(table: Table, options: ReadOptions, whole: bool) -> SensorLayout |
             columns.pop(difference, None)
     position = _coordinates([name for name in free if name != columns.get("elevation")])
     # Loggers note the power of every reading, and it adds little to any other kind.
-    if "rssi" in columns and (len(columns) > 1 or position) and not options.columns:
-        if registry().entry("sensor", "rssi").factory is BUILT_IN["rssi"]:
-            del columns["rssi"]
+    unasked = "rssi" in columns and (len(columns) > 1 or position) and not options.columns
+    if unasked and registry().entry("sensor", "rssi").factory is BUILT_IN["rssi"]:
+        del columns["rssi"]
     radar, placed = {"range", "bearing"} <= columns.keys(), moving.keys() & {"x", "latitude"}
     # A secondary radar gives the target's own altitude, and its range is then a slant range.
     rest = [name for name in free if name != columns.get("elevation")]

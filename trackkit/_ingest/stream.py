@@ -183,7 +183,8 @@ class _Rows:
                 head = [line for line in readable[:3] if line]
                 values = self._trial(head, self._plan)  # A fault here is in every row.
                 # A row without a value would be warned of again with each batch.
-                sound = [head[k] for k, row in enumerate(values) if np.isfinite(row).all()]
+                whole = np.asarray(np.isfinite(values).all(axis=1))
+                sound = list(itertools.compress(head, whole))
                 self._context = sound if sound and len(values) == len(head) else head
             try:
                 yield self._batch(lines, self._plan)

@@ -1,8 +1,8 @@
 """Receivers' clocks from beacons: emitters whose places are known, but not when they emit.
 
-Each arrival, less its time of flight, is its event's time plus its receiver's clock error. That is a
-spline in the receiver's own time, with as many knots as the description length allows. Echoes come
-late, so the fit is robust.
+Each arrival, less its time of flight, is its event's time plus its receiver's clock error. That is
+a spline in the receiver's own time, with as many knots as the description length allows. Echoes
+come late, so the fit is robust.
 """
 
 from dataclasses import dataclass
@@ -86,11 +86,8 @@ def _fitted(
     """By reweighted least squares, with each event's time eliminated. Also gives −2 log L."""
     from scipy.sparse import csr_array, diags_array
 
-    terms, (count, width), rows = (
-        blank.basis(t).tocoo(),
-        blank.coefficients.shape,
-        np.arange(len(t)),
-    )
+    count, width = blank.coefficients.shape
+    terms, rows = blank.basis(t).tocoo(), np.arange(len(t))
     A = csr_array(
         (terms.data, (terms.row, receiver[terms.row] * width + terms.col)), (len(t), count * width)
     )
@@ -98,11 +95,12 @@ def _fitted(
     # A weak pull on the bends carries a clock through a stretch in which it heard no beacon.
     bends = np.diff(np.eye(width), 2, axis=0)
     pull = np.kron(np.eye(count), _PULL * bends.T @ bends)
-    weight, residual, spare = (
-        np.ones(len(t)),
-        late - start,
-        max(len(t) - E.shape[1] - A.shape[1], 1),
-    )
+    # Only differences show, so the mean clock is held to be right. Left free, it would run slow,
+    # since that shrinks the noise.
+    present = np.isin(np.arange(count), receiver)
+    pull += np.kron(np.outer(present, present), np.eye(width)) * len(t) / count**2
+    weight, residual = np.ones(len(t)), late - start
+    spare = max(len(t) - E.shape[1] - A.shape[1], 1)
     coefficients = np.zeros(A.shape[1])
     for turn in range(_ROUNDS):
         for _ in range(3):
@@ -122,6 +120,4 @@ def _fitted(
             residual = late - A @ coefficients
     misfit = robust_loss((residual / noise) ** 2, threshold).sum() + 2 * len(t) * np.log(noise)
     table = coefficients.reshape(count, width)
-    return Splines(blank.knots, blank.degree, table - table.mean(axis=0), float(noise)), float(
-        misfit
-    )
+    return Splines(blank.knots, blank.degree, table, float(noise)), float(misfit)

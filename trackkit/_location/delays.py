@@ -1,10 +1,11 @@
 """The delays between channels in one window of sound, by generalised cross-correlation.
 
 Each cell of time and frequency is whitened (GCC-PHAT), and weighed by how far it is above the noise
-and above its own recent past, since a sound's onset comes before its echoes. Each pair's correlation
-has several peaks. A *candidate* takes one arrival for each channel, such that all pairs agree.
+and above its own recent past, since an onset comes before its echoes. Each pair's correlation
+has several peaks. A *candidate* takes an arrival for each channel, such that all pairs agree.
 
-C. H. Knapp and G. C. Carter, "The Generalized Correlation Method for Estimation of Time Delay", 1976.
+C. H. Knapp and G. C. Carter, "The Generalized Correlation Method for Estimation of Time Delay",
+1976.
 """
 
 from typing import NamedTuple
@@ -15,7 +16,7 @@ from scipy import fft, ndimage, signal
 from trackkit._base.types import Array
 
 _SHORTEST, _SEGMENT_LAGS = 0.016, 6  # Of a segment: in seconds, and in the longest delay.
-_OVERSAMPLING = 6  # Lags in a cycle of the highest frequency.
+_OVERSAMPLING = 4  # Lags in a cycle of the highest frequency.
 _PEAKS, _BEAM, CANDIDATES = 5, 24, 6
 _AUDIBLE = 8.0  # In standard deviations. The best that noise alone gives a channel is about 5.
 _NOISE_MARGIN, _STEADY_WEIGHT = 2.0, 0.05  # The last is that of a cell which is no onset.
@@ -34,7 +35,9 @@ class Correlations:
     def __init__(self, spectra: Array, f: Array, reach: Array) -> None:
         """`spectra` (channels, channels, f) are weighted. `reach` has each pair's longest delay."""
         self._spectra, self._f, self.count = spectra, f, len(spectra)
-        power = (spectra.real**2 + spectra.imag**2).sum(axis=0).sum(axis=0)
+        i, j = np.triu_indices(self.count, 1)
+        pairs = spectra[i, j]
+        power = (pairs.real**2 + pairs.imag**2).sum(axis=0)
         mass = np.cumsum(power) / (power.sum() + 1e-300)
         self.band = f[np.searchsorted(mass, [0.02, 0.98]).clip(max=len(f) - 1)]
         self.width = max(np.ptp(self.band), 4 * f[1])
@@ -43,11 +46,10 @@ class Correlations:
         self.step = 1 / (f[1] * size)
         most = min(int((reach.max() + 1 / self.width) / self.step) + 2, size // 2 - 1)
         self.lags = np.arange(-most, most + 1) * self.step
-        i, j = np.triu_indices(self.count, 1)
-        pairs = spectra[i, j, :top]
         # Each is in standard deviations of what noise would give.
-        pairs = pairs / (np.linalg.norm(pairs, axis=1, keepdims=True) + 1e-30)
-        pairs = fft.ifft(pairs, size, norm="forward")[:, np.arange(-most, most + 1)]
+        pairs = pairs[:, :top] / (np.linalg.norm(pairs, axis=1, keepdims=True) + 1e-30)
+        pairs = fft.ifft(pairs, size, norm="forward")
+        pairs = np.hstack([pairs[:, -most:], pairs[:, : most + 1]])
         pairs *= np.abs(self.lags) <= reach[i, j, None] + 1 / self.width
         self.curves = np.zeros((self.count, self.count, len(self.lags)), np.complex64)
         self.curves[i, j], self.curves[j, i] = pairs, pairs[:, ::-1].conj()
@@ -90,7 +92,9 @@ class Correlations:
             tried = beam[:, c, None] + np.arange(-lobe, lobe + 1)
             sums = self._at(real, every, c, tried[:, :, None] - beam[:, None]).sum(axis=2)
             beam[:, c] = tried[np.arange(len(beam)), sums.argmax(axis=1)]
-        pairs = np.stack([self._at(real, every, c, beam[:, [c]] - beam) for c in every], axis=1)
+        pairs = np.stack(
+            [self._at(real, every, c, beam[:, [c]] - beam) for c in range(self.count)], axis=1
+        )
         heard = np.ones(self.count, dtype=bool)
         while heard.sum() >= min(3, self.count):
             strength = np.where(heard, pairs[0] @ heard * np.sqrt(2 / (heard.sum() - 1)), np.inf)
@@ -104,27 +108,37 @@ class Correlations:
     def refined(self, arrivals: Array) -> tuple[Array, Array]:
         """Between the lags, by Newton's method; and each one's error, from its phase's scatter."""
         heard = np.flatnonzero(~np.isnan(arrivals))
-        inside = (self._f >= self.band[0] / 2) & (self._f <= 1.2 * self.band[1])
-        spectra, w = self._spectra[np.ix_(heard, heard, inside)], 2 * np.pi * self._f[inside]
-        own, error = arrivals[heard], np.full(len(arrivals), np.nan)
-        for _ in range(3):
-            turns = np.exp(1j * own[:, None] * w).astype(np.complex64)
-            aligned = spectra * turns * turns.conj()[:, None]
-            bends = np.maximum(aligned.real @ w**2, 0)
-            slopes, curvature = aligned.imag.sum(axis=1) * w, bends.sum(axis=1) + 1e-300
-            step = np.linalg.lstsq(np.diag(curvature) - bends, slopes.sum(axis=1), rcond=1e-6)[0]
-            own = own + step.clip(-self.step, self.step)
+        inside = slice(*np.searchsorted(self._f, self.band * [0.5, 1.2] + [0, self._f[1]]))
+        i, j = np.triu_indices(len(heard), 1)
+        spectra = self._spectra[heard[i], heard[j], inside]
+        w, ends = np.float32(2 * np.pi) * self._f[inside].astype(np.float32), np.eye(len(heard))
+        own, error, pairs = arrivals[heard], np.full(len(arrivals), np.nan), ends[j] - ends[i]
+        for _ in range(2):
+            phases = own.astype(np.float32)[:, None] * w
+            turns = np.cos(phases) + 1j * np.sin(phases)
+            aligned = spectra * turns[j] * turns[i].conj()
+            bends, slopes = np.maximum(aligned.real @ w**2, 0), aligned.imag * w
+            curvature = pairs.T * bends @ pairs
+            step = np.linalg.lstsq(curvature, pairs.T @ slopes.sum(axis=1), rcond=1e-6)[0]
+            own = own - step.clip(-self.step, self.step)
         # Neighbouring frequencies err alike, so the scatter is that of sums over several.
-        sums = np.add.reduceat(slopes, np.arange(0, len(w), max(min(len(w) // 24, 64), 1)), axis=1)
-        error[heard] = np.sqrt((sums**2).sum(axis=1)) / curvature
+        edges = np.arange(0, len(w), max(min(len(w) // 24, 64), 1))
+        sums = pairs.T @ np.add.reduceat(slopes, edges, axis=1)
+        by_phase = np.linalg.norm(sums, axis=1) / (curvature.diagonal() + 1e-300)
+        # In a narrow band, the envelope may be too broad to tell one cycle from the next.
+        weight = np.abs(spectra).sum(axis=0) + 1e-30
+        middle = np.average(w, weights=weight)
+        spread = np.sqrt(np.average((w - middle) ** 2, weights=weight)) + self._f[1]
+        by_envelope = np.hypot(by_phase * middle, 1 / _AUDIBLE) / spread
+        error[heard] = np.where(by_envelope * middle > 1, by_envelope, by_phase)
         (arrivals := arrivals.copy())[heard] = own
         return arrivals, error
 
 
 def cross_spectra(
-    sound: Array, rate: float, longest: float, floor: tuple[Array, Array] | None
+    sound: Array, rate: float, longest: float, floor: tuple[Array, ...]
 ) -> tuple[Array, Array]:
-    """Of a window (channels, samples), and their frequencies. `floor` is the noise's spectrum."""
+    """Of a window (channels, samples), with their f. `floor` may be the noise's f and power."""
     count, size = (
         sound.shape[1],
         fft.next_fast_len(round(rate * max(_SHORTEST, _SEGMENT_LAGS * longest)), True),
@@ -138,13 +152,13 @@ def cross_spectra(
     spectra = fft.rfft(segments * (taper / np.linalg.norm(taper)).astype(np.float32), size)
     f, power = fft.rfftfreq(size, 1 / rate), spectra.real**2 + spectra.imag**2
     weight = np.ones(power.shape[1:], np.float32)
-    smooth = ndimage.uniform_filter1d(power, max(3, len(f) // 128), axis=2)
     if floor:
+        smooth = ndimage.uniform_filter1d(power, max(3, len(f) // 128), axis=2)
         noise = np.array([np.interp(f, floor[0], own) for own in floor[1]], np.float32)
         ratio = np.median(smooth / noise[:, None], axis=0)
         weight *= np.maximum(1 - _NOISE_MARGIN / (ratio + 1e-30), 0)
     if len(weight) > 2:
-        level = np.median(power, axis=0) + 1e-30
+        level = power.mean(axis=0) + 1e-30
         before = signal.lfilter([0, 0.3], [1, -0.7], level, axis=0, zi=level[:1] * (not floor))[0]
         weight *= np.maximum(1 - before / level, 0) ** 2 + _STEADY_WEIGHT
     white = (spectra * (np.sqrt(weight) / np.sqrt(power + 1e-30))).transpose(2, 0, 1)

@@ -23,15 +23,10 @@ from trackkit._sensors.readings import Channel, Readings
 from trackkit._sensors.search import Groups, search
 
 _PIECE = 8_000_000  # Samples, over all channels.
-_STEADY, _STEADY_TRANSITS = (
-    0.25,
-    3,
-)  # A steady sound's window: in seconds, and in times across the array.
-_PROBES, _OCTAVES, _SHARED = (
-    5,
-    8,
-    0.8,
-)  # Windows tried for it, its bands, and the excess that shows it.
+# A steady sound's window: in seconds, and in the sound's times across the array.
+_STEADY, _STEADY_TRANSITS = 0.25, 3
+# The windows that are tried for it, its bands, and the excess of correlation that shows it.
+_PROBES, _OCTAVES, _SHARED = 3, 8, 0.8
 _SLACK = 1.05  # On the longest delay, for a wave speed that is not exact.
 _SURVEY = (
     0.003  # The error of the microphones' places that a candidate may need, over their spread.
@@ -60,6 +55,28 @@ class Arrivals:
     shown: list[Shown] = field(default_factory=list)
 
 
+class _Window(NamedTuple):
+    first: int
+    stop: int
+    correlations: Callable[[], Correlations]  # They take too much memory to be kept.
+
+
+class _Heard(NamedTuple):
+    window: _Window
+    candidates: Candidates
+    band: Array
+    width: float
+    arrivals: Array  # The strongest candidate's, refined.
+    std: Array
+
+    @staticmethod
+    def of(window: _Window) -> "_Heard | None":
+        each = window.correlations()
+        if (found := each.candidates()) is None:
+            return None
+        return _Heard(window, found, each.band, each.width, *each.refined(found.arrivals[0]))
+
+
 class Microphones:
     def __init__(self, places: Array, space: Space, rate: float, band: tuple[float, float]) -> None:
         self._places, self._space, self._rate, self._band = places, space, rate, band
@@ -77,32 +94,32 @@ class Microphones:
             sound = piece(origin, min(end + margin, stop))
             sound -= sound.mean(axis=1, keepdims=True)
             windows = self._windows(sound, free - origin, end - origin)
-            heard = [(a, each, own) for a, _, each in windows if (own := each.candidates())]
-            for (a, each, _), chosen in zip(heard, self._chosen(heard), strict=True):
-                self._add(found, (origin + a) / rate, each, chosen)
+            heard = [own for window in windows if (own := _Heard.of(window))]
+            for own, choice in zip(heard, self._choices(heard), strict=True):
+                self._add(found, (origin + own.window.first) / rate, own, choice)
             free = max([end, *(origin + b - int(0.05 * rate) for _, b, _ in windows)])
         self._allow_for_the_survey(found)
         return found
 
-    def _windows(self, sound: Array, first: int, stop: int) -> list[tuple[int, int, Correlations]]:
+    def _windows(self, sound: Array, first: int, stop: int) -> list[_Window]:
         """Those that begin between these samples, in order."""
         heard = listen(sound, self._rate, self._transit, self._band)
-        found = [
-            (
-                a,
-                b,
-                self._correlated(self._spectra(sound[:, a:b], (heard.f, heard.floor)), self._band),
+
+        def window(a: int, b: int, band: tuple[float, float], *floor: Array) -> _Window:
+            return _Window(
+                a, b, lambda: self._correlated(self._spectra(sound[:, a:b], floor), band)
             )
+
+        found = [
+            window(a, b, self._band, heard.f, heard.floor)
             for a, b in heard.windows
             if first <= a < stop
         ]
         stretches = list(self._stretches(heard, sound.shape[1], first, stop))
         probes = stretches[:: -(-len(stretches) // _PROBES) or 1]
         if band := self._shared_band([self._spectra(sound[:, a:b]) for a, b in probes]):
-            found += [
-                (a, b, self._correlated(self._spectra(sound[:, a:b]), band)) for a, b in stretches
-            ]
-        return sorted(found, key=lambda window: window[0])
+            found += [window(a, b, band) for a, b in stretches]
+        return sorted(found, key=lambda each: each.first)
 
     def _stretches(
         self, heard: Listening, count: int, first: int, stop: int
@@ -112,9 +129,7 @@ class Microphones:
             if heard.quiet[a // heard.hop : (a + size) // heard.hop].all():
                 yield a, a + size
 
-    def _spectra(
-        self, window: Array, floor: tuple[Array, Array] | None = None
-    ) -> tuple[Array, Array]:
+    def _spectra(self, window: Array, floor: tuple[Array, ...] = ()) -> tuple[Array, Array]:
         return cross_spectra(window, self._rate, self._transit, floor)
 
     def _correlated(self, spectra: tuple[Array, Array], band: tuple[float, float]) -> Correlations:
@@ -123,7 +138,7 @@ class Microphones:
         return Correlations(cross[:, :, :kept] * (f[:kept] >= band[0]), f[:kept], self._reach)
 
     def _shared_band(self, probes: list[tuple[Array, Array]]) -> tuple[float, float] | None:
-        """The span of octaves in which most of these windows hold a sound that the channels share."""
+        """The span of octaves in which most of these windows hold a sound that is shared."""
         if not probes:
             return None
         low, high = self._band[0], min(self._band[1], self._rate / 2)
@@ -152,38 +167,36 @@ class Microphones:
         first = np.r_[0, np.cumsum(np.bincount(event))]
         return Groups(readings, first, np.broadcast_to(std, arrivals.shape)[event, channel] ** 2)
 
-    def _chosen(self, heard: list[tuple[int, Correlations, Candidates]]) -> list[Array]:
-        """The others are weighed only where the strongest candidate fits no place."""
-        chosen = [own.arrivals[0] for _, _, own in heard]
+    def _choices(self, heard: list[_Heard]) -> Array:
+        """Among each window's candidates. Others are weighed if the strongest fits no place."""
+        choices = np.zeros(len(heard), dtype=int)
         if not heard:
-            return chosen
-        slack = np.hypot([0.2 / each.width for _, each, _ in heard], _SURVEY * self._transit)[
-            :, None
-        ]
+            return choices
+        slack = np.hypot([0.2 / own.width for own in heard], _SURVEY * self._transit)[:, None]
         slack /= self._space.slowness
-        misfit = search(self._groups(np.array(chosen), slack)).cost[:, 0]
-        if not len(doubted := np.flatnonzero(misfit > 2 * len(self._places))):
-            return chosen
-        rivals = [heard[k][2] for k in doubted]
-        counts = [len(own.score) for own in rivals]
-        groups = self._groups(
-            np.concatenate([own.arrivals for own in rivals]), slack[doubted].repeat(counts, axis=0)
-        )
-        misfits = np.split(search(groups).cost[:, 0], np.cumsum(counts)[:-1])
-        for k, own, cost in zip(doubted, rivals, misfits, strict=True):
-            chosen[k] = own.arrivals[np.argmin(cost + _WEAKER * (1 - own.score / own.score[0]))]
-        return chosen
+        misfit = search(self._groups(np.array([own.arrivals for own in heard]), slack)).cost[:, 0]
+        if len(doubted := np.flatnonzero(misfit > 2 * len(self._places))):
+            rivals = [heard[k].candidates for k in doubted]
+            counts, arrivals = [len(own.score) for own in rivals], [own.arrivals for own in rivals]
+            groups = self._groups(np.concatenate(arrivals), slack[doubted].repeat(counts, axis=0))
+            misfits = np.split(search(groups).cost[:, 0], np.cumsum(counts)[:-1])
+            for k, own, cost in zip(doubted, rivals, misfits, strict=True):
+                choices[k] = np.argmin(cost + _WEAKER * (1 - own.score / own.score[0]))
+        return choices
 
-    def _add(self, found: Arrivals, start: float, each: Correlations, chosen: Array) -> None:
-        arrivals, std = each.refined(chosen)
-        if len(found.shown) < _SHOWN:
+    def _add(self, found: Arrivals, start: float, own: _Heard, choice: int) -> None:
+        arrivals, std, shown = own.arrivals, own.std, len(found.shown) < _SHOWN
+        if choice or shown:
+            each = own.window.correlations()
+            arrivals, std = each.refined(own.candidates.arrivals[choice])
+        if shown:
             against = np.nan_to_num(arrivals[each.reference])
             curves = each.curves[each.reference].real.copy()
             found.shown.append(Shown(len(found.start), each.lags, curves, arrivals - against))
         found.start.append(start)
         found.delay.append(arrivals - np.nanmin(arrivals))
         found.std.append(np.maximum(std, 1e-3 / self._rate))
-        found.band.append(each.band)
+        found.band.append(own.band)
 
     def _allow_for_the_survey(self, found: Arrivals) -> None:
         """Widen the errors to what the geometry leaves over: from wind, echoes and the places."""

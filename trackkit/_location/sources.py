@@ -29,7 +29,7 @@ from trackkit._sensors.weighing import weighed
 ELLIPSE = 5.991  # The squared radius of a 95 % ellipse: χ² with two degrees of freedom.
 _ROUNDS = 8
 _AS_LIKELY = 9.0  # In −2 log L: a second solution is given until it is a hundred times less likely.
-# A range is open if its variance is so many times that across it, and its error is this share of it.
+# A range is open if its variance is so many times that across it, and its error this share of it.
 _ELONGATED, _OPEN = 25.0, 0.2
 # The range of slowness, in s/m, that is taken for sound in water.
 _WATER = 1 / 1600, 1 / 1400
@@ -80,8 +80,12 @@ def locate_sources(readings: Readings, source: Array, robust: bool = True) -> Fo
     outlying[order[every.rows_of(sound)[0]]] = robust & (
         errors_of(groups, motion, covariance)[0] > OUTLIER_NIS
     )
+    middle, size = groups.scene()
+    offset = lifted(readings.space, motion)[:, POSITION] - middle
+    # The search's vague prior would pass for knowledge of a range that is far beyond the sensors.
+    vague = groups.vague() / (1 + (offset**2).sum(axis=1) / size**2)[:, None]
+    covariance = groups.covariance(groups.judge(motion)[0], vague)
     narrow, carrier = _widened(groups, calibration, motion, covariance, freedom)
-    offset = lifted(readings.space, motion)[:, POSITION] - groups.scene()[0]
     covariance, no_range, no_height = _with_blind_spots(groups, offset, narrow)
     close = solutions.cost[:, 1] - solutions.cost[:, 0] < _AS_LIKELY * calibration.inflation.max()
     mirror = np.where((close & ~no_range)[:, None], solutions.motion[:, 1], np.nan)

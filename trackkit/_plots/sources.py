@@ -35,9 +35,8 @@ def plot_sources(
         np.flatnonzero(np.isfinite(found.motion[:, 0])),
     )
     drawing.suptitle(style.literal(title), x=0.01, ha="left")
-    parts = np.ravel(
-        drawing.subfigures(1 + bool(hearing), height_ratios=[6.4, 3.6][: 1 + bool(hearing)])
-    )
+    heights = [6.4, 3.6] if hearing else [6.4]
+    parts = drawing.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
     scene, close = parts[0].subplots(1, 2)
     if hearing:
         _draw_correlations(
@@ -133,7 +132,7 @@ def _draw_loci(axes: Axes, readings: Readings, motion: Array) -> None:
 def plot_bound(
     points: Array, error: Array, sensors: Mapping[str, Array], names: Sequence[str]
 ) -> Figure:
-    """`points` are a square grid, row by row. The palest shade also holds all that is worse."""
+    """`points` are a square grid, row by row. The darkest shade also holds all that is worse."""
     drawing, side = style.figure(9, 7.5), round(len(points) ** 0.5)
     axes, (x, y, _), least = drawing.subplots(), points.T.reshape(3, side, side), error.min()
     if np.isfinite(least):
@@ -147,7 +146,7 @@ def plot_bound(
             )
         ]
         shades = np.minimum(error, 2 * levels[-1]).reshape(x.shape)
-        look: Any = {"cmap": "Blues_r", "norm": "log", "extend": "max", "alpha": 0.75}
+        look: Any = {"cmap": "YlOrRd", "norm": "log", "extend": "max", "alpha": 0.75}
         filled = axes.contourf(x, y, shades, levels, **look)
         drawing.colorbar(
             filled, ticks=levels, format="%g", shrink=0.8, label="least RMS error (m)"

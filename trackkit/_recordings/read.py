@@ -233,8 +233,8 @@ def _curve_of(table: Table, options: ReadOptions, name: str) -> Recording:
     plan = plain_plan(replace(table, notes=[]), options)
     if plan.channels.kind == "geographic":
         raise TrackkitError(
-            "it has positions, but no frequency or bearing; if they are those of a sensor, name them "
-            "sensor_latitude and sensor_longitude, beside a column of its readings"
+            "it has positions, but no frequency or bearing; if they are those of a sensor, "
+            "name them sensor_latitude and sensor_longitude, beside a column of its readings"
         )
     kept = 1 if plan.time else 2  # With no time, the first may be a distance along the path.
     options = replace(

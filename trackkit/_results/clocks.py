@@ -13,7 +13,8 @@ _LISTED = 24
 def in_seconds(value: float, digits: int = 2) -> str:
     """With its sign, in the unit that suits it."""
     steps = int(np.clip(-np.floor(np.log10(abs(value) + 1e-300) / 3), 0, 3))
-    return f"{'-' if value < 0 else '+'}{rounded(abs(value) * 1e3**steps, digits)} {('s', 'ms', 'µs', 'ns')[steps]}"
+    unit = ("s", "ms", "µs", "ns")[steps]
+    return f"{'-' if value < 0 else '+'}{rounded(abs(value) * 1e3**steps, digits)} {unit}"
 
 
 def clock_data(clocks: Clocks | None) -> dict[str, Any]:

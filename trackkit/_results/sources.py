@@ -159,7 +159,7 @@ class Sources:
             "bearing": np.degrees(np.arctan2(east, north)) % 360,
             "elevation": np.degrees(np.arctan2(up, level)),
         }
-        columns = {}
+        columns: dict[str, Array] = {}
         for name in list(angles)[: self._readings.space.axes - 1]:
             variance = np.abs(np.einsum("ki,kij,kj->k", slopes[name], P, slopes[name]))
             columns |= {name: angles[name], f"{name}_std": np.degrees(np.sqrt(variance))}

@@ -1,6 +1,6 @@
 """Receivers' clocks from the source's own motion, where there are no beacons.
 
-Each event has a place and a time of its own, and the arrivals that it has to spare check the clocks.
+Each event has a place and a time of its own, and its spare arrivals check the clocks.
 A clock's error looks like another place until the source has moved enough to change the geometry.
 So the problem is far from linear, and is solved from several starts. What stays open widens the
 error of every place.

@@ -75,7 +75,7 @@ def _plain(data: bytes) -> bytes:
 def _layout(file: BinaryIO) -> tuple[bytes, int, int]:
     """The format chunk, and the place and the size of the whole frames.
 
-    A recorder that loses power leaves a frame cut off, or the sizes unwritten. RF64 has no size here.
+    A recorder that loses power leaves a frame cut off, or the sizes unwritten. So does RF64.
     """
     end, at, form = file.seek(0, os.SEEK_END), 12, b""
     while at + 8 <= end:
