@@ -207,7 +207,7 @@ def test_neither_the_unit_the_origin_nor_the_order_of_rows_matters(scale, shift,
         (RANGES.filter(sensor="s0"), {}, "too few sensors: range from 1 sensor"),
         (readings(T, X, V, SQUARE, {"arrival_time": 0.01}), {}, "needs --wave-speed"),
         (RANGES.drop("sensor"), {}, "column named sensor"),
-        (RANGES.rename({"range": "rssi"}), {}, "no readings"),
+        (RANGES.rename({"range": "signal"}), {}, "no readings"),
         (RANGES, {"sensors": SENSORS.drop("y")}, "needs the columns sensor, x and y"),
     ],
 )
