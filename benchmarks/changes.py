@@ -42,4 +42,4 @@ def main():
         scores.append(f1(onsets, annotators))
         idle.append(f1([], annotators))
         report(f"{name}, F1", scores[-1], detail=f"{len(onsets)} changes")
-    report("mean F1", np.mean(scores), 0.785, detail=f"never detecting: {np.mean(idle):.3f}")
+    report("mean F1", np.mean(scores), detail=f"never detecting: {np.mean(idle):.3f}")

@@ -20,6 +20,7 @@ class Reports:
     R: Array | None = None  # (N, m, m), in place of the model's.
     ellipse: Array | None = None  # (N, 2, 2): the shape of R, where that is round in the model.
     noise: Array | None = None  # The scatter's standard deviation, where it is taken as reported.
+    std: Array | None = None  # (N, m): the noise of plain channels, in place of the model's.
 
     def __getitem__(self, rows: Array | slice) -> "Reports":
         return Reports(*(a if a is None else a[rows] for a in self._arrays()))
@@ -32,6 +33,13 @@ class Reports:
 
         return Reports(*(a if a is None else longer(a) for a in self._arrays()))
 
+    def channel(self, j: int) -> "Reports":
+        """What bears on one of several plain channels."""
+        known = self.std is not None and not np.isnan(self.std[:, j]).all()
+        std = self.std[:, j : j + 1] if self.std is not None and known else None
+        R = None if self.R is None else np.ascontiguousarray(self.R[:, j : j + 1, j : j + 1])
+        return NO_REPORTS if std is None and R is None else Reports(R=R, std=std)
+
     def without_velocity(self) -> "Reports":
         """The reports for a monitor's filter, which would miss maneuvers if given the velocity."""
         return replace(self, velocity=None, velocity_std=None)
@@ -41,6 +49,9 @@ class Reports:
 
     def scaled(self, R: Array) -> Array:
         """The stack of R, with each sample's own factor and shape."""
+        if self.std is not None:
+            variances = np.where(np.isnan(self.std), np.einsum("...ii->...i", R), self.std**2)
+            return variances[:, :, None] * np.eye(self.std.shape[1])
         if self.ellipse is not None:
             shape = np.where(np.isnan(self.ellipse), np.eye(2), self.ellipse)
             R = shape * (np.trace(R, axis1=-2, axis2=-1) / 2)[..., None, None]

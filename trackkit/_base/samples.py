@@ -33,6 +33,10 @@ class Samples:
         own = {name: getattr(self, name)[rows] for name in ("z", "t", "seconds", "reports")}
         return replace(self, **own)
 
+    def channel(self, j: int) -> "Samples":
+        z = np.ascontiguousarray(self.z[:, j : j + 1])
+        return Samples(z, self.t, self.seconds, reports=self.reports.channel(j), space="none")
+
 
 def as_times(t: ArrayLike) -> Array:
     """Float seconds, or datetime64 in UTC. A datetime without a zone is taken as UTC."""

@@ -114,7 +114,7 @@ class Stretch(NamedTuple):
         u: Array | None = None,
         reports: Reports = NO_REPORTS,
     ) -> "Stretch":
-        model, reports = modes.base, Reports(H=reports.H)
+        model, reports = modes.base, Reports(H=reports.H, std=reports.std)
         tape = Filter(model).through(
             inputs_for(model, t, z, u, reports=reports), prior, trusted=True
         )

@@ -137,6 +137,14 @@ Agility = Annotated[
         metavar="NUMBER",
     ),
 ]
+PlainNoise = Annotated[
+    bool,
+    _in(
+        "Model",
+        "One Gaussian noise, even for counts, rounding or a changing spread.",
+        "--plain-noise",
+    ),
+]
 
 Associate = Annotated[
     bool, _in("Association", "The rows are unlabelled detections; find their ids.", "--associate")

@@ -161,6 +161,7 @@ class FaultFlags(ModelFlags):
     drift: flags.Drift = None
     accuracy: flags.Accuracy = None
     agility: flags.Agility = None
+    plain_noise: flags.PlainNoise = False
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,10 @@
 """Carrying an estimate forward in time."""
 
+from typing import cast
+
 import numpy as np
 
+from trackkit._base.blocks import BlockDiagonal, blocks_of
 from trackkit._base.errors import TrackkitError
 from trackkit._base.types import Array, ArrayLike
 from trackkit._filter.kalman import Filter
@@ -54,6 +57,9 @@ def each_ahead(
         _check_extends(model)
         step = model.at(seconds)
         push = 0.0 if u is None else u @ step.B.T
+        if isinstance(P, BlockDiagonal):
+            F, Q = blocks_of(step.F, model.m), blocks_of(step.Q, model.m)
+            return x @ step.F.T + push, cast(Array, BlockDiagonal(F @ P.blocks @ F.mT + Q))
         return x @ step.F.T + push, step.F @ P @ step.F.T + step.Q
     n, x, P, spans = 2 * model.m, x.copy(), P.copy(), np.full(len(x), seconds)
     x[:, :n], P[:, :n, :n] = _maneuvering(model, x[:, :n], P[:, :n, :n], maneuver, spans)

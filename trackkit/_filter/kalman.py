@@ -115,7 +115,7 @@ def _run(
             if faults.jumps:
                 x, P, F = widen(n, m, faults, limits, maps, given, i, out, k, x, P, F)
             reading, P = screen(n, m, faults, limits, maps, given, i, out, k, x, P)
-        x, P, K, W, spent = _update(n, m, sequential, maps, reading, out, k, F, x, P)
+        x, P, K, W, spent = update(n, m, sequential, maps, reading, out, k, F, x, P)
         if spent and jitter > 0 and not out.status[k, DIFFUSE]:
             # The start was made before there was a velocity to give the jitter its size.
             blur = whitener(reading.R) @ (load(maps, 1, m, n) @ x) * jitter
@@ -123,12 +123,12 @@ def _run(
 
         if peak(total(where(diagonal(W), 0.0, 1.0))) > spent:
             return k
-        _write(out, k, reading, F, x, P, K, W, spent)
+        write(out, k, reading, F, x, P, K, W, spent)
     return stop
 
 
 @inline
-def _update(
+def update(
     n: Size,
     m: Size,
     sequential: bool,
@@ -162,7 +162,7 @@ def _update(
 
 
 @inline
-def _write(
+def write(
     out: Tape,
     k: int,
     reading: Reading,

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from trackkit._base.blocks import BlockDiagonal, concatenated, variances
 from trackkit._base.errors import TrackkitError
 from trackkit._base.samples import as_times, seconds_since
 from trackkit._base.types import Array, ArrayLike
@@ -32,9 +33,10 @@ class Detection:
         The monitor's statistic at the alarm. With hindsight, the probability of the change.
     jump, covariance : (p,), (p, p)
         The jump's estimated size and its covariance.
-    kind : {"state", "position", "rate", "acceleration"}
-        What `jump` is a change in: the state along the model's directions D, or with hindsight
-        one of the others, on each axis.
+    kind : {"state", "position", "rate", "acceleration", "spread"}
+        What `jump` is a change in: the state along the model's directions D, or else one of the
+        others, on each axis. The spread is the noise's standard deviation. Of plain channels, those
+        that did not change have a jump of zero.
     onset_std : float or None
         With hindsight, the uncertainty of the onset in seconds.
     description : str
@@ -76,7 +78,8 @@ class Result:
         The times and measurements.
     x, P : (N, n), (N, n, n)
         The states and their covariances. Until a diffuse start has seen a direction, its
-        variance is given as 1e12 times the measurement's.
+        variance is given as 1e12 times the measurement's. For dozens of plain channels in a long
+        record, P keeps only each channel's block; it is indexed as an array is.
     detections : tuple of Detection
     model : LinearModel
         The model used, fitted or given.
@@ -146,6 +149,8 @@ class Result:
     def position_std(self) -> Array:
         """(N, m): the standard deviation of `position`."""
         H = position_map(self.model)
+        if (np.count_nonzero(H, axis=1) == 1).all():
+            return np.sqrt(np.maximum(variances(self.P) @ (H * H).T, 0.0))
         weights = (H[:, :, None] * H[:, None, :]).reshape(len(H), -1)
         return np.sqrt(np.maximum(self.P.reshape(len(self), weights.shape[1]) @ weights.T, 0.0))
 
@@ -194,7 +199,8 @@ def _known(matrix: Array | None, name: str) -> Array:
 
 
 def _arrays(result: Result) -> dict[str, Any]:
-    return {name: value for name, value in vars(result).items() if isinstance(value, np.ndarray)}
+    kinds = np.ndarray, BlockDiagonal
+    return {name: value for name, value in vars(result).items() if isinstance(value, kinds)}
 
 
 def shifted(detections: Iterable[Detection], rows: int) -> list[Detection]:
@@ -211,7 +217,7 @@ def joined(results: Sequence[Result]) -> Result:
     found = (shifted(each.detections, k) for each, k in zip(results, starts, strict=False))
     names = set.intersection(*(set(_arrays(each)) for each in results))
     arrays: dict[str, Any] = dict.fromkeys(_arrays(results[-1]))
-    arrays |= {name: np.concatenate([getattr(each, name) for each in results]) for name in names}
+    arrays |= {name: concatenated([getattr(each, name) for each in results]) for name in names}
     return replace(results[-1], detections=tuple(chain.from_iterable(found)), **arrays)
 
 
@@ -226,8 +232,8 @@ def with_forecast(result: Result, t: Array) -> Result:
     """The result, followed by its forecast for the times `t`."""
     arrays, later = _arrays(result), _arrays(result.forecast(t))
     for name, values in arrays.items():
-        nothing = np.full((len(t), *values.shape[1:]), np.nan)
-        arrays[name] = np.concatenate([values, later.get(name, nothing)])
+        more = later[name] if name in later else np.full((len(t), *values.shape[1:]), np.nan)
+        arrays[name] = concatenated([values, more])
     return replace(result, **arrays)
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from trackkit._base.types import Array
 from trackkit._filter.kalman import Filter
 from trackkit._filter.tape import VERDICT, inputs_for
+from trackkit._models.fitted import channels_of
 from trackkit._models.linear import LinearModel, with_matrices
 from trackkit._sensors.outliers import RESTARTED
 
@@ -16,6 +17,8 @@ _FAR = 6.0  # From that line, in the usual distances.
 def initial_outliers(model: LinearModel, t: Array, z: Array) -> Array:
     """If the filter had to restart among the first samples, those far from their Theil-Sen line."""
     outlier = np.zeros(len(t), dtype=bool)
+    if channels := channels_of(model):
+        return np.any([initial_outliers(own, t, z[:, [j]]) for j, own in enumerate(channels)], 0)
     rows = np.flatnonzero(~np.isnan(z[:_SEARCHED]).any(axis=1))[:_FIRST]
     if model.sensor.faults.gate < np.inf and len(rows) > _FIRST // 2:
         model, z = with_matrices(model, R=model.at().R), z[rows]

@@ -15,10 +15,10 @@ from trackkit._sensors.outliers import HITS_TO_CONFIRM, USED
 # unknown, the fields of `Gating`, and for how many samples an acceleration has been negligible.
 VERDICT, DIFFUSE, HITS, MISSES, SUSPECT, CALM = range(6)
 
-# The columns of `Tape.adapted`, for a model of a position. SPELL is the factor on the sensor's
-# noise from here on, and UNSEEN the seconds since a fix was used. The rest is how the step to this
-# sample departed from F and Q: the share of the velocity LOST, the variance of a KICK to it, and
-# the DRIFT as a multiple of the given R.
+# The columns of `Tape.adapted`, for a model of a position. LOCAL_VARIANCE is the factor on the
+# sensor's noise from here on, and UNSEEN the seconds since a fix was used. The rest is how the step
+# to this sample departed from F and Q: the share of the velocity LOST, the variance of a KICK to
+# it, and the DRIFT as a multiple of the given R.
 LOCAL_VARIANCE, UNSEEN, LOST, KICK, DRIFT = range(5)
 
 _NOTHING = np.empty((0, 1))
@@ -64,7 +64,7 @@ def reported(inputs: Inputs, reports: Reports) -> Inputs:
         inputs = inputs._replace(H=resized(reports.H, inputs.H.shape[2]))
     if reports.R is not None:
         inputs = inputs._replace(R=reports.R)
-    if reports.scatter is not None:
+    if reports.scatter is not None or reports.std is not None:
         inputs = inputs._replace(R=reports.scaled(inputs.R))
     if reports.velocity is None or reports.velocity_std is None:
         return inputs
@@ -95,7 +95,7 @@ class Tape(NamedTuple):
     P: Array
     B: Array  # Written only in rows whose status says DIFFUSE.
     held: Array  # The latest measurement, kept only to recognise stale ones.
-    rejected: Array  # The latest innovation that was.
+    rejected: Array  # The last innovation that the gate rejected.
     adapted: Array
     score: Array  # NIS, det W, and the number of components in them.
     status: Array

@@ -26,7 +26,7 @@ def driven_model(spec: ModelSpec, samples: Samples, u: Array, maneuvers: bool) -
         # What is left is no position: it neither turns nor rests, and its stamps move nothing.
         unseen = RECEIVER_OFFSET if spec.space == "globe" else 0.0
         accuracy = unseen if spec.accuracy is None else spec.accuracy
-        options = replace(spec, kind=spec.kind or "cv", space="none", accuracy=accuracy)
+        options = replace(spec, kind=spec.kind or "cv", space="none", accuracy=accuracy, joint=True)
         rest = replace(samples, z=samples.z - _displacement(samples.seconds, u), space="none")
         spec = model_from(replace(options, jitter=spec.jitter or 0.0), rest, maneuvers)
     if spec.B is not None:

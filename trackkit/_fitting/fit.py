@@ -1,6 +1,7 @@
 """`fit`, and the model that an estimator is to use: the one given, or a fit."""
 
 from dataclasses import replace
+from typing import cast
 
 from trackkit._base.errors import TrackkitError
 from trackkit._base.samples import Samples, typical_step
@@ -14,7 +15,7 @@ from trackkit._fitting.select import select_model
 from trackkit._fitting.spec import FitOptions, ModelSpec
 from trackkit._fitting.white.maneuvers import fit_maneuvers
 from trackkit._formats.arrays import as_samples
-from trackkit._models.fitted import FittedModel, revised
+from trackkit._models.fitted import FittedModel, channels_of, revised, side_by_side
 from trackkit._models.linear import (
     LinearModel,
     altered,
@@ -39,6 +40,7 @@ def fit(
     drift: float | None = None,
     accuracy: float | None = None,
     agility: float | None = None,
+    plain_noise: bool = False,
 ) -> FittedModel:
     """Fit a model to a record by likelihood, unmoved by outliers and jumps.
 
@@ -46,6 +48,10 @@ def fit(
     between "level" and "cv". Columns named like x and y, or two or three with no names, like
     noise and momentum, are a position, whose sensor may drift. The model's `reason` says why it
     was chosen. A long record is fitted on a few thousand of its samples.
+
+    Other columns are plain channels, and each is fitted alone. Counts and rounded values get the
+    noise that they have, and the spread of any other noise may change. With `plain_noise`, or a
+    `sigma`, the noise is one Gaussian throughout.
 
     Examples
     --------
@@ -56,7 +62,7 @@ def fit(
     """
     return select_model(
         as_samples(z, t),
-        FitOptions(kind, sigma, q, jitter, gate, drift, accuracy, agility),
+        FitOptions(kind, sigma, q, jitter, gate, drift, accuracy, agility, plain_noise=plain_noise),
         maneuvers=True,
     )
 
@@ -88,6 +94,9 @@ def model_for_hindsight(spec: ModelSpec, samples: Samples) -> LinearModel:
         return model_from(spec, samples, maneuvers=True, alarms=False)
     if isinstance(spec, FittedModel) and spec.drift:
         return spec if spec.levels else _with_levels(spec, samples)
+    if channels := channels_of(spec):
+        each = [model_for_hindsight(own, samples.channel(j)) for j, own in enumerate(channels)]
+        return side_by_side(cast(list[FittedModel], each))
     if spec.motion.maneuvers or per_sample(spec) or spec.B is not None:
         return spec
     parts, dt = initial.stretches(samples), spec.dt or typical_step(samples.seconds)

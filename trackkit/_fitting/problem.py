@@ -7,6 +7,7 @@ import numpy as np
 from trackkit._base import checks
 from trackkit._base.caching import once
 from trackkit._base.errors import TrackkitError
+from trackkit._base.reports import NO_REPORTS, Reports
 from trackkit._base.samples import Samples, typical_step
 from trackkit._base.types import Array
 from trackkit._fitting import initial
@@ -55,6 +56,13 @@ class Problem:
             dt=dt,
             stale=stale,
         )
+
+    @once
+    def noises(self) -> list[Reports]:
+        """For each stretch, the noise of its samples where they have their own."""
+        if (std := self.samples.reports.std) is None:
+            return [NO_REPORTS] * len(self.parts)
+        return [Reports(std=std[rows]) for rows in initial.stretch_rows(self.samples)]
 
     @property
     def axes(self) -> int:

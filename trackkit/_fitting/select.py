@@ -2,11 +2,13 @@
 
 The plain candidate has white noise, and motion that is quiet between its maneuvers. A position has
 richer ones too. Each takes over only if it predicts withheld fixes clearly better than the best so
-far. The model that comes out names its estimator and carries the reason; estimators obey it.
+far. Plain channels are fitted one by one, each with the plain candidate. The model that comes out
+names its estimator and carries the reason; estimators obey it.
 """
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -28,6 +30,7 @@ from trackkit._fitting.constants import (
 )
 from trackkit._fitting.drifting.candidates import Sensors
 from trackkit._fitting.problem import Problem
+from trackkit._fitting.signals.fit import are_signals, signals_model
 from trackkit._fitting.spec import FitOptions
 from trackkit._fitting.white.candidates import ManeuverCandidate, white_model
 from trackkit._fitting.withheld import Candidate, Score, advantage, distance, surprise
@@ -45,6 +48,13 @@ def select_model(
     `maneuvers` are for blending and the default smoother, and take most of a fit's time. With
     `alarms` it has an agility, for a filter with a monitor.
     """
+    select = partial(_selected, maneuvers=maneuvers, alarms=alarms)
+    if are_signals(samples, options):
+        return signals_model(samples, options, select)
+    return select(samples, options)
+
+
+def _selected(samples: Samples, options: FitOptions, maneuvers: bool, alarms: bool) -> FittedModel:
     problem = Problem.of(samples, replace(options, space=options.space or samples.space))
     if problem.count < FEWEST_SAMPLES:
         model = fallback.guessed_model(problem)
@@ -136,8 +146,8 @@ def _wins(richer: Candidate, simpler: Candidate, reasons: list[str], *scores: Sc
 def _share_rejected(model: FittedModel, problem: Problem) -> float:
     """The share of the samples that the filter would take for outliers."""
     plain, verdicts = unwatched(model), [np.zeros(REJECTION_PRIOR)]
-    for t, z in problem.parts:
-        tape = Filter(plain).through(inputs_for(plain, t, z), plain.motion.prior())
+    for (t, z), reports in zip(problem.parts, problem.noises, strict=True):
+        tape = Filter(plain).through(inputs_for(plain, t, z, reports=reports), plain.motion.prior())
         verdicts.append(tape.status[1:, VERDICT])
     return float(np.mean(np.concatenate(verdicts) == OUTLIER))
 

@@ -33,6 +33,8 @@ class FitOptions:
     R: ArrayLike = None
     space: str | None = None
     polar: bool = False  # Whether the axes are a radar's east and north.
+    plain_noise: bool = False  # Whether a plain channel is to have one Gaussian noise throughout.
+    joint: bool = False  # Whether axes that are no position still go together, with such noise.
 
     @property
     def stated(self) -> list[str]:
@@ -56,7 +58,7 @@ ModelSpec: TypeAlias = LinearModel | FitOptions
 
 def spec_from(model: ModelChoice, **stated: Any) -> ModelSpec:
     """From a model, the path of a saved one, or the kind to fit. None states nothing."""
-    stated = {name: value for name, value in stated.items() if value is not None}
+    stated = {k: value for k, value in stated.items() if value is not None and value is not False}
     if isinstance(model, os.PathLike) or (isinstance(model, str) and Path(model).suffix):
         model = FittedModel.load(model)
     if model is None or isinstance(model, str):

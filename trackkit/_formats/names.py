@@ -53,8 +53,8 @@ _ROLES = {
     "beacon": "beacon",
     "accuracy": "horizontalaccuracy accuracy hacc eph haccuracy gpsaccuracy errorradius "
     "argoserrorradius",
-    "east_std": "stdeast sde sdeast sigmaeast eaststd stdx sigmax",
-    "north_std": "stdnorth sdn sdnorth sigmanorth northstd stdy sigmay",
+    "east_std": "stdeast sde sdeast sigmaeast eaststd stdx sigmax xstd",
+    "north_std": "stdnorth sdn sdnorth sigmanorth northstd stdy sigmay ystd",
     "major": "smaj semimajor argossemimajor semimajoraxis errorsemimajoraxis",
     "minor": "smin semiminor argossemiminor semiminoraxis errorsemiminoraxis",
     "orientation": "eor argosorientation ellipseorientation errorellipseorientation",

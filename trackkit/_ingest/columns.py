@@ -1,5 +1,6 @@
 """Which columns tell the targets apart, and which are to be tracked."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,14 +10,22 @@ from trackkit._base.errors import TrackkitError
 from trackkit._base.types import Array
 from trackkit._base.wording import count
 from trackkit._formats.angles import period_of
-from trackkit._formats.names import in_plain_units, named, space_of, with_role, with_roles
+from trackkit._formats.names import (
+    in_plain_units,
+    named,
+    parse_name,
+    space_of,
+    with_role,
+    with_roles,
+    words_of,
+)
 from trackkit._formats.options import ReadOptions
 from trackkit._formats.table import Table
 from trackkit._ingest.sensor_layout import SensorLayout
 from trackkit._sensors.polar import from_north
 
-# Unrelated channels are tracked together, at a cost that grows with the cube of their number.
-_MOST_UNASKED = 4
+_MOST_UNASKED = 500  # Plain channels.
+_ERRORS = "std", "stddev", "stdev", "sd", "sigma", "stderr"
 
 
 @dataclass(frozen=True)
@@ -136,6 +145,18 @@ def _periods(table: Table, names: list[str], options: ReadOptions) -> tuple[floa
     )
 
 
+def error_columns(channels: Sequence[str], names: Sequence[str]) -> dict[str, str]:
+    """For each channel that has one, the column such as NAME_std that holds each row's error."""
+    stems = {"".join(words_of(name)): name for name in names}
+    stems |= {parse_name(name)[0]: name for name in names}
+    found = {}
+    for channel in channels:
+        own = parse_name(channel)[0], "".join(words_of(channel))
+        if errors := [stems[s + end] for s in own for end in _ERRORS if s and s + end in stems]:
+            found[channel] = errors[0]
+    return found
+
+
 def _all_numeric(table: Table, free: list[str]) -> list[str]:
     names = [name for name in free if table.holds_numbers(name)]
     if not names:
@@ -146,6 +167,7 @@ def _all_numeric(table: Table, free: list[str]) -> list[str]:
         clerical.append(names[0])
     if "outlier" in table.names:  # trackkit wrote it, with more about each estimate.
         clerical += [name for name in names if f"{name}_std" not in names]
+    clerical += error_columns(names, names).values()
     names = [name for name in names if name not in clerical] or names
     if len(names) > _MOST_UNASKED:
         table.notes.append(

@@ -24,7 +24,7 @@ from trackkit._formats.names import in_plain_units, with_role
 from trackkit._formats.table import Table
 from trackkit._formats.text.cells import to_numbers
 from trackkit._ingest.accuracy import ARGOS_CLASSES, Metadata, Reported, reported_error
-from trackkit._ingest.columns import Channels
+from trackkit._ingest.columns import Channels, error_columns
 from trackkit._sensors.roughness import chord_residuals, noise_floor, unsmooth_noise
 
 _ON_PLANE = ("east_std", "north_std", "accuracy", "confidence")
@@ -43,6 +43,9 @@ def choose_reports(table: Table, channels: Channels, taken: list[str]) -> dict[s
     """The column of each role that the table has."""
     free = [name for name in table.names if name not in (*taken, *channels.names)]
     roles = {"globe": _ON_GLOBE, "plane": _ON_PLANE}.get(channels.space, ())
+    if channels.kind == "plain" and channels.space == "none":
+        errors = error_columns(channels.names, free).items()
+        return {f"{name}_std": own for name, own in errors if table.holds_numbers(own)}
     if "sensor_jump" in table.names:  # trackkit's own estimates are not independent evidence.
         return {}
     found = {}
@@ -76,7 +79,8 @@ def read_reports(table: Table, columns: dict[str, str]) -> Metadata:
                 continue
             values = table.without_codes(to_numbers(table.frame[name], table.decimal)).to_numpy()
             unit = table.unit(name) if table.unit(name) in ("rad", "ft", "cm", "mm", "km") else ""
-            metadata[role] = values if role == "speed" else in_plain_units(values, unit)
+            as_it_is = role == "speed" or (role not in _ON_GLOBE and role.endswith("_std"))
+            metadata[role] = values if as_it_is else in_plain_units(values, unit)
     return metadata
 
 
@@ -100,6 +104,7 @@ class Receiver:
     whole: bool = False  # and whether all of it is scatter, as it is where fixes are far apart.
     speed_unit: float = 0.0
     by_sensor: dict[float, float] = field(default_factory=dict)  # Factors on the noise.
+    channels: tuple[str, ...] = ()  # Plain ones, if any of them has each row's error.
 
     @staticmethod
     def judged(metadata: Metadata, t: Array, z: Array, on_globe: bool) -> "Receiver":
@@ -119,6 +124,10 @@ class Receiver:
         return Receiver(used, usual, power, absolute, whole, unit, by_sensor)
 
     def reports(self, metadata: Metadata, t: Array, on_globe: bool) -> Reports:
+        if self.channels:
+            nothing = np.full(len(t), np.nan)
+            std = np.column_stack([metadata.get(f"{name}_std", nothing) for name in self.channels])
+            return Reports(std=np.where((std > 1e-100) & (std < 1e100), std, np.nan))
         found = NO_REPORTS
         if self.by_sensor:
             factors = np.array(

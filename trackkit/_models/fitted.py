@@ -17,11 +17,12 @@ from trackkit._formats.writers.files import write_text
 from trackkit._models.channels import ChannelCalibration
 from trackkit._models.kinematic import matrices
 from trackkit._models.levels import Levels
-from trackkit._models.linear import LinearModel, with_matrices
+from trackkit._models.linear import LinearModel, per_sample, with_matrices
 from trackkit._motion.continuous import chain
 from trackkit._motion.limits import Limits
 from trackkit._motion.maneuvers import Maneuvers
 from trackkit._sensors.faults import Faults
+from trackkit._sensors.laws import GAUSSIAN, NoiseLaw
 
 # The states per axis of each kind of model.
 ORDERS = {"level": 1, "cv": 2, "ca": 3}
@@ -75,8 +76,11 @@ class FittedModel(LinearModel):
         The parameters that the user stated, and the fit held.
     calibration : tuple
         For readings: the `noise`, `bias` and `scale` of each `sensor` and kind of `reading`.
-    levels
-        For trackkit's own use: the noise as the reweighted smoother takes it, or None.
+    channels : tuple of FittedModel
+        For several plain channels: the model of each. They are estimated one by one.
+    levels, law
+        For trackkit's own use: the noise as the reweighted smoother takes it, or None; and whether
+        a plain channel holds counts or rounded values, or may change its spread.
     """
 
     def __init__(
@@ -101,12 +105,25 @@ class FittedModel(LinearModel):
         stated: Sequence[str] = (),
         levels: Levels | None = None,
         calibration: Sequence[ChannelCalibration] = (),
+        law: NoiseLaw = GAUSSIAN,
+        channels: Sequence["FittedModel"] = (),
     ) -> None:
         A, Qc, H, R, D = matrices(chain(axes, order_of(kind)), axes, q, sigma)
+        self.kind: str = kind
+        self.axes: int = axes
+        self.law, self.channels = law, tuple(channels)
+        if channels:
+            orders = [order_of(each.kind) for each in channels if each.axes == 1]
+            if len(orders) != axes or max(orders) > order_of(kind):
+                raise TrackkitError(f"channels must be {axes} models of one axis, up to {kind}")
+            # A channel of a lower order leaves its last states at zero.
+            D = np.eye(len(A))[:, order_of(kind) * np.arange(axes) + orders - 1]
+            Qc = D * per_axis(q, "q", axes) @ D.T
+        if law.is_discrete and axes > 1:
+            raise TrackkitError("counts and rounded values are for a model of one axis")
         plain = LinearModel.from_continuous(A, Qc, H, R, D, dt=dt)
         plain = plain.with_agility(agility)
         self.dt, self.agility = plain.dt, plain.motion.agility.size
-        self.kind, self.axes = kind, axes
         self.sigma, self.q = per_axis(sigma, "sigma", axes), per_axis(q, "q", axes)
         self.jitter = checks.positive(jitter, "jitter", or_zero=True)
         self.gate = math.inf if gate == math.inf else checks.positive(gate, "gate")
@@ -138,7 +155,7 @@ class FittedModel(LinearModel):
             usual_step=float(dt),
             offset=self.accuracy,
         )
-        self.sensor = replace(plain.sensor, faults=faults)
+        self.sensor = replace(plain.sensor, faults=faults, law=law)
 
     @property
     def maneuvers(self) -> Maneuvers | None:
@@ -154,16 +171,20 @@ class FittedModel(LinearModel):
         """Write the model as TOML."""
         from trackkit._models import saved
 
-        write_text(Path(path), saved.to_text(_parameters(self)))
+        write_text(Path(path), saved.to_text(_parameters(self), map(_parameters, self.channels)))
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "FittedModel":
         """The model that `save` wrote, in this or any earlier release."""
         from trackkit._models import saved
 
+        def made(parameters: dict[str, Any]) -> FittedModel:
+            parameters["channels"] = list(map(made, parameters.get("channels", ())))
+            return FittedModel(axes=len(parameters["sigma"]), **parameters)
+
         parameters = saved.read_parameters(Path(path))
         try:
-            return FittedModel(axes=len(parameters["sigma"]), **parameters)
+            return made(parameters)
         except TrackkitError as error:
             raise TrackkitError(f"{path}: {error}") from None
 
@@ -184,6 +205,8 @@ def _parameters(model: FittedModel) -> dict[str, Any]:
         "levels",
         "calibration",
         "maneuvers",
+        "law",
+        "channels",
     )
     rest = {name: getattr(model, name) for name in others}
     return {"kind": model.kind, "dt": model.dt} | noise | rest
@@ -202,7 +225,12 @@ def with_stated(model: FittedModel, **stated: Any) -> FittedModel:
 
     The smoothers have fitted factors of their own on some parameters, which must give way.
     """
-    model = revised(model, **stated, stated=sorted({*model.stated, *stated}))
+    channels = [
+        with_stated(each, **of_axis(stated, j, model.axes)) for j, each in enumerate(model.channels)
+    ]
+    law = GAUSSIAN if stated.pop("plain_noise", False) or "sigma" in stated else model.law
+    names = sorted({*model.stated, *stated})
+    model = revised(model, **stated, stated=names, law=law, channels=channels)
     maneuvers, levels = model.maneuvers, model.levels
     if maneuvers:
         own: dict[str, dict[str, float]] = {
@@ -216,6 +244,42 @@ def with_stated(model: FittedModel, **stated: Any) -> FittedModel:
     if levels and "q" in stated:
         levels = levels.with_q(float(model.q[0]), model.dt or 1.0)
     return revised(model, maneuvers=maneuvers, levels=levels)
+
+
+def of_axis(parameters: dict[str, Any], j: int, axes: int) -> dict[str, Any]:
+    """With one axis's own sigma and q."""
+    own = (name for name in ("sigma", "q") if parameters.get(name) is not None)
+    return parameters | {name: per_axis(parameters[name], name, axes)[j] for name in own}
+
+
+def side_by_side(channels: Sequence[FittedModel]) -> FittedModel:
+    """The model of several plain channels, from that of each."""
+    first = channels[0]
+    if len(channels) == 1:
+        return first
+    noise: dict[str, Any] = {
+        name: [getattr(each, name)[0] for each in channels] for name in ("sigma", "q", "q_overall")
+    }
+    return FittedModel(
+        max((each.kind for each in channels), key=order_of),
+        len(channels),
+        **noise,
+        dt=first.dt or 1.0,
+        jitter=first.jitter,
+        gate=max(each.gate for each in channels),
+        accuracy=min(each.accuracy for each in channels),
+        notes=list(dict.fromkeys(note for each in channels for note in each.notes)),
+        reason="the channels are no position, so each has a model of its own",
+        stated=first.stated,
+        channels=channels,
+    )
+
+
+def channels_of(model: LinearModel) -> tuple[FittedModel, ...]:
+    """The models with which to estimate its channels one by one; none if they go together."""
+    if not isinstance(model, FittedModel) or model.B is not None or per_sample(model):
+        return ()
+    return () if len(model.motion.added) or model.agility or model.space else model.channels
 
 
 def calibration_of(model: object) -> dict[tuple[str, str], ChannelCalibration]:

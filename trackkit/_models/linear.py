@@ -27,6 +27,7 @@ from trackkit._motion.continuous import Continuous, chain
 from trackkit._motion.limits import Limits
 from trackkit._motion.motion import Motion, held_input
 from trackkit._sensors.faults import Faults
+from trackkit._sensors.laws import GAUSSIAN
 from trackkit._sensors.sensor import Sensor
 from trackkit.kernels import whitener
 
@@ -254,8 +255,8 @@ def carrying(model: Model) -> Model:
 
 def trusting(model: Model) -> Model:
     """A copy that is its matrices and nothing more, and so takes every sample as it is."""
-    motion, sensor = replace(model.motion, limits=Limits()), replace(model.sensor, faults=Faults())
-    return altered(model, motion=motion, sensor=sensor)
+    sensor = replace(model.sensor, faults=Faults(), law=GAUSSIAN)
+    return altered(model, motion=replace(model.motion, limits=Limits()), sensor=sensor)
 
 
 def noise_check(m: int, n: int) -> Callable[[ArrayLike], Array]:

@@ -7,7 +7,7 @@ from trackkit._monitoring.contract import Monitor
 from trackkit._plugins.errors import describe
 from trackkit._plugins.registry import chosen, registry
 
-DEFAULT_MONITOR = "willsky-jones"
+DEFAULT_MONITOR, SPREAD_MONITOR = "willsky-jones", "spread"
 
 
 def make_monitor(name: str = DEFAULT_MONITOR, /, **options: Any) -> Monitor:

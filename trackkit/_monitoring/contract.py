@@ -81,12 +81,14 @@ class Alarm:
     """A monitor's finding, as indices into the whole record.
 
     The tracker supplies what is left out: the most likely `onset` within the monitor's `memory`,
-    and the `correction` for a jump at that onset.
+    and the `correction` for a jump at that onset. An alarm `in_spread` says that the noise has
+    changed, and the tracker estimates that anew, unless the innovations lie to one side.
     """
 
     index: int
     onset: int | None = None
     correction: Correction | None = None
+    in_spread: bool = False
 
 
 @dataclass(kw_only=True)

@@ -11,21 +11,31 @@ from trackkit._base.errors import PluginError, unknown
 from trackkit._base.types import Array
 from trackkit._filter.kalman import Filter
 from trackkit._filter.result import Detection
+from trackkit._filter.scoring import ScoringFilter
 from trackkit._filter.tape import CALM, Inputs, Tape
 from trackkit._models.linear import LinearModel, altered, trusting, with_matrices
 from trackkit._monitoring import supervision
 from trackkit._monitoring.averaging import END, KICK, SUSPICION, UNWEIGHED, WINDOW, Averaging
 from trackkit._monitoring.contract import Alarm, Block, Correction, Monitor
 from trackkit._monitoring.reinitialise import correction_for, reinitialise
+from trackkit._monitoring.signals import (
+    likeliest_jump,
+    rescale,
+    second_monitor,
+    second_threshold,
+    shows_jump,
+)
 from trackkit._motion.motion import Prior
 from trackkit._motion.words import acceleration_words, end_words, jump_words
 from trackkit._rivals.alarms import Alarms
+from trackkit._sensors.laws import GAUSSIAN
 from trackkit.kernels import kernel
 
 FilterFor = Callable[[LinearModel, bool], Callable[..., None]]  # Given a model, and if sequential.
 
 _SHORTEST_BLOCK, _LONGEST_BLOCK = 16, 1024
 _BLOCK_COST = 400.0  # Python's, in samples of one state.
+_SIGNAL_MEMORY = 200  # The samples that a plain channel's onset can lie back.
 
 
 class Loop:
@@ -50,9 +60,14 @@ class Loop:
         self._compass = compass  # With one, alarms are put in words.
         if model.motion.agility.carried:
             self._memory = max(self._memory, WINDOW)
+        self._second = monitor and second_monitor(monitor, model)
+        if self._second or model.sensor.law.is_discrete:
+            self._memory = max(self._memory, _SIGNAL_MEMORY)
         self._sequential = update == "sequential"
         self._filter_for, self._rivals = filter_for, rivals
         self.filter = filter_for(model, self._sequential)
+        if model.sensor.law.is_discrete:
+            self.filter = ScoringFilter(model, self._sequential)
         rows = self._memory + capacity
         self.count = 0  # The samples taken so far.
         self.watching = False  # The monitor starts once time has advanced.
@@ -102,6 +117,8 @@ class Loop:
                     self._singles[head] = block
             block.start = self.count
             alarm = supervision.scan(self.monitor, block, self.model)
+            if self._second:
+                alarm = self._with_second(self._second, block, alarm)
             if alarm is None and due is not None:
                 alarm = Alarm(due)
                 supervision.reset(self.monitor)
@@ -114,6 +131,31 @@ class Loop:
                 self._since = self.count + taken
             self.head, self.count, done = head + taken, self.count + taken, done + taken
         return detections
+
+    def as_filtered(self, inputs: Inputs, rows: slice) -> Inputs:
+        """The inputs of the rows just taken, with the noise that the filter found them to have."""
+        return inputs._replace(R=self.tape.R[rows]) if self._is_scored else inputs
+
+    @property
+    def _is_scored(self) -> bool:
+        return isinstance(self.filter, ScoringFilter)
+
+    def _with_second(self, second: Monitor, block: Block, alarm: Alarm | None) -> Alarm | None:
+        """The earlier alarm of the two monitors. On a tie, the latest innovations decide."""
+        count = len(block) if alarm is None else int(alarm.index) - block.start + 1
+        rows, own = slice(self.head, self.head + count), np.empty(self.head + count)
+        found = supervision.scan(second, Block(self.tape, own, rows, block.start), self.model)
+        last = slice(max(rows.stop - 3, 1), rows.stop)
+        is_first = alarm and not (found and found.index < alarm.index)
+        counts = self.model.sensor.law.dispersion
+        if is_first and (counts or shows_jump(self.tape, last, self._is_scored)):
+            supervision.reset(second)  # The samples that it has counted were the jump's.
+            return alarm
+        if found and self.monitor:
+            supervision.reset(self.monitor)
+            row = self.head + found.index - block.start  # It shows on the first monitor's scale.
+            self.statistic[row] = own[row] * self.monitor.limit / second.limit
+        return found or alarm
 
     def report(self, rows: slice, x: Array, P: Array) -> None:
         """Fill in the estimates of the rows just taken. They may leave out the last states.
@@ -162,6 +204,9 @@ class Loop:
                 Averaging(model) if model.motion.agility.carried and not self._rivals else None
             )
             self.monitor = supervision.started(self.monitor, model, threshold)
+            if self._second:
+                level = second_threshold(self._second, self._calibrate)
+                self._second = supervision.started(self._second, model, level)
             self.watching = True
         return first
 
@@ -185,30 +230,58 @@ class Loop:
         if self._averaging:
             return self._average(self._averaging, alarm, row)
         index, onset, correction = int(alarm.index), alarm.onset, alarm.correction
-        if onset is None or correction is None:
-            shift = row - index
-            oldest = max(self._since, index - self._memory + 1) + shift
-            given = None if onset is None else int(onset) + shift
+        statistic, shift = float(self.statistic[row]), row - index
+        if alarm.in_spread and (detection := self._rescaled(alarm, row, statistic)):
+            return detection
+        oldest, in_level = max(self._since, index - self._memory + 1) + shift, False
+        given = None if onset is None or alarm.in_spread else int(onset) + shift
+        # A fitted trend's jumps are in its slope, but a plain channel's level may jump as well.
+        trend = self.model.sensor.law != GAUSSIAN and self.model.D.shape == (2, 1)
+        if trend or self._is_scored:
+            directions = [self.model.D, *[np.eye(2, 1)] * trend]
+            which, found, correction = likeliest_jump(
+                self.tape, directions, self._is_scored, oldest, given, row
+            )
+            in_level = which > 0
+            onset = found - shift if onset is None or given is None or in_level else onset
+        elif onset is None or correction is None:
             found, correction = correction_for(self.tape, self.model.D, oldest, given, row)
-            onset = found - shift if onset is None else onset
+            onset = found - shift if onset is None or given is None else onset
         if not reinitialise(self.tape, row, correction):
             raise PluginError(
                 f"monitor {monitor.name!r} returned a correction with NaN, infinity or a negative "
                 f"variance at sample {index}"
             )
-        statistic = float(self.statistic[row])
-        words = self._state_words(correction, row)
-        return Detection(
-            index, int(onset), statistic, correction.dy, correction.covariance, description=words
+        words, kind = (
+            self._state_words(correction, row, in_level),
+            "position" if in_level else "state",
         )
+        size = correction.dy, correction.covariance
+        return Detection(index, int(onset), statistic, *size, kind, None, words)
 
-    def _state_words(self, correction: Correction, row: int) -> str:
+    def _rescaled(self, alarm: Alarm, row: int, statistic: float) -> Detection | None:
+        """None where the noise cannot be estimated anew: a sensor's faults have their own ways."""
+        sensor = self.model.sensor
+        if self._filter_for is not Filter or sensor.faults.jumps or sensor.law.is_discrete:
+            return None
+        index = int(alarm.index)
+        age = self._memory if alarm.onset is None else index - int(alarm.onset)
+        rows = slice(max(row - min(age, self._memory - 1), 1), row + 1)
+        if detection := rescale(self.tape, rows, self._is_scored, index, statistic):
+            self.filter = ScoringFilter(self.model, self._sequential)
+        return detection
+
+    def _state_words(self, correction: Correction, row: int, in_level: bool) -> str:
         model, motion = self.model, self.model.motion
         if self._compass is None or motion.rate is None or model.n not in (model.m, 2 * model.m):
             return ""
         before = motion.rate @ (self.tape.x[row] - correction.Psi @ correction.dy)
         return jump_words(
-            model.sensor.faults.jumps, self._compass, model.n > model.m, correction.dy, before
+            model.sensor.faults.jumps,
+            self._compass,
+            model.n > model.m and not in_level,
+            correction.dy,
+            before,
         )
 
     def _average(self, averaging: Averaging, alarm: Alarm, row: int) -> Detection:

@@ -58,3 +58,8 @@ def jump_words(turns: bool, compass: Array, in_rate: bool, jump: Array, velocity
     if len(jump) > 1:
         return f"a jump of about {size} in {'position' if turns else what}"
     return f"{what} {'up' if jump[0] > 0 else 'down'} by about {size}"
+
+
+def spread_words(ratio: float) -> str:
+    """For noise whose standard deviation is `ratio` times what it was."""
+    return f"spread {'up' if ratio > 1 else 'down'} about {_about(max(ratio, 1 / ratio))} times"

@@ -23,7 +23,7 @@ from trackkit._recordings.read import read_options
 from trackkit._recordings.scene_feed import SceneFeed
 from trackkit._recordings.targets import Targets
 
-_HELD = ("sigma", "q", "jitter", "gate", "drift", "accuracy", "agility")
+_HELD = ("sigma", "q", "jitter", "gate", "drift", "accuracy", "agility", "plain_noise")
 
 
 class Feed:

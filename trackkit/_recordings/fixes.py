@@ -33,7 +33,7 @@ from trackkit._smoothing.smooth import run_smoother, smooth_at
 from trackkit._tracking.record import FixTracker
 from trackkit._tracking.run import CHUNK
 
-_ALTITUDE = FitOptions("cv")  # An altitude gets a fit of its own.
+_ALTITUDE = FitOptions("cv", joint=True)  # An altitude gets a fit of its own.
 # With fewer rows a feed's noise is not known: it is taken to move, and its plots as they are.
 _FEWEST_LIVE = 8
 
@@ -187,6 +187,9 @@ class Fixes(Estimator[FixesFit]):
     @property
     def _takes_metadata(self) -> bool:
         """A model that is stated, or one that knows nothing of positions, is obeyed as it is."""
+        if self.channels.kind == "plain" and self.channels.space == "none":
+            fitted = isinstance(self._spec, FitOptions | FittedModel)
+            return fitted and "sigma" not in getattr(self._spec, "stated", ())
         if isinstance(spec := self._spec, FitOptions):
             return spec.kind in (None, "cv") and (spec.sigma is None or spec.may_drift)
         return spec.sensor.faults.jumps
@@ -204,7 +207,10 @@ class Fixes(Estimator[FixesFit]):
             noise = self._kept_noise
         elif channels.kind == "polar":
             noise = (0.0, 0.0) if self.live and len(rows) < _FEWEST_LIVE else polar_noise(t, z)
-        if metadata := rows.metadata:
+        if channels.space == "none":
+            errors = tuple(role for role in rows.metadata if role.endswith("_std"))
+            receiver = Receiver(errors, channels=channels.names if errors else ())
+        elif metadata := rows.metadata:
             drifts = spec.may_drift if isinstance(spec, FitOptions) else spec.sensor.faults.drift
             if channels.inputs or not drifts:
                 metadata = {role: values for role, values in metadata.items() if role != "speed"}

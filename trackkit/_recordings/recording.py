@@ -204,6 +204,7 @@ class Recording:
         drift: float | None = None,
         accuracy: float | None = None,
         agility: float | None = None,
+        plain_noise: bool = False,
     ) -> LinearModel:
         """The model of the only track, to save or to give to a `Tracker`. See `track`."""
         spec = spec_from(
@@ -215,6 +216,7 @@ class Recording:
             drift=drift,
             accuracy=accuracy,
             agility=agility,
+            plain_noise=plain_noise,
         )
         with about(self._name):
             return model_for(self._only(), spec, maneuvers=True)
@@ -237,6 +239,7 @@ class Recording:
         drift: float | None = None,
         accuracy: float | None = None,
         agility: float | None = None,
+        plain_noise: bool = False,
         jobs: int | None = None,
         scheduler: str | None = None,
         progress: Progress | None = None,
@@ -264,6 +267,9 @@ class Recording:
         sigma, q, jitter, gate, drift, accuracy, agility : optional
             The parameters of `FittedModel` to hold. On the globe they are in metres. For
             readings, `sigma` has a value for each of the `columns`, or one for all lengths.
+        plain_noise : bool
+            Give each plain channel one Gaussian noise, whether or not it holds counts or rounded
+            values, or changes its spread.
         jobs, scheduler : int, str
             Spread the tracks over so many processes, or over the Dask cluster at that address.
             By default, long tracks are spread over threads.
@@ -282,6 +288,7 @@ class Recording:
                 drift=drift,
                 accuracy=accuracy,
                 agility=agility,
+                plain_noise=plain_noise,
             ),
             monitor=resolve_monitor(monitor, options),
             update=update,
@@ -310,6 +317,7 @@ class Recording:
         drift: float | None = None,
         accuracy: float | None = None,
         agility: float | None = None,
+        plain_noise: bool = False,
         jobs: int | None = None,
         scheduler: str | None = None,
         progress: Progress | None = None,
@@ -332,6 +340,7 @@ class Recording:
                 drift=drift,
                 accuracy=accuracy,
                 agility=agility,
+                plain_noise=plain_noise,
             ),
             smoother=chosen("smoother", Smoother, method, options),
             every=every,

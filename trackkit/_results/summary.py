@@ -109,18 +109,44 @@ def _model_facts(items: Sequence[TrackEstimate]) -> Facts:
         sensor.append(("Input", f"{', '.join(inputs)} as a known acceleration"))
     if used := list(dict.fromkeys(name for item in items for name in item.reports)):
         sensor.append(("Reports", f"used {', '.join(used)}; --no-reports leaves them out"))
-    if len(set(map(options_of, models))) > 1:
-        low, high = np.quantile([each.sigma.mean() for each in models], [0, 1])
-        return [
-            ("Model", f"fitted to each track; noise from {low:.3g} to {high:.3g} {length}"),
-            *sensor,
-        ]
+    sensor += (noises := _noise_facts(items))
+    several = len(set(map(options_of, models))) > 1
+    if several or len(model.channels) > _LISTED or len({own.kind for own in model.channels}) > 1:
+        sigmas = [each.sigma.mean() for each in models] if several else model.sigma
+        span = f"noise from {min(sigmas):.3g} to {max(sigmas):.3g} {length}"
+        return [("Model", f"fitted to each {'track' if several else 'channel'}; {span}"), *sensor]
     name, power = _KINDS[model.kind]
     text = f"{name}; noise {_listed(model.sigma, 3)} {length}"
     text += f"; process noise {_listed(model.q, 3)} {length}²/{track.coordinates.unit}{power}"
     if model.jitter and not model.space:
         text += f"; time jitter {model.jitter:.2g} {track.coordinates.unit}"
-    return [("Model", text), *sensor, ("Options", options_of(model))]
+    # To state the noise would make it one Gaussian for every row.
+    repeatable = not (noises or (used and track.coordinates.channels.space == "none"))
+    return [("Model", text), *sensor, *[("Options", options_of(model))] * repeatable]
+
+
+def _laws(item: TrackEstimate) -> dict[str, str]:
+    """The words for each plain channel's noise, where that is not one Gaussian."""
+    model, names = item.result.model, item.track.coordinates.channels.names
+    if not isinstance(model, FittedModel) or not (model.channels or model.m == 1):
+        return {}
+    laws = zip(names, (each.law for each in model.channels or [model]), strict=True)
+    found = {name: str(law) for name, law in laws if law.is_discrete}
+    for change in (each for each in item.result.detections if each.kind == "spread"):
+        found |= {names[j]: "noise whose spread changes" for j in np.flatnonzero(change.jump)}
+    return found
+
+
+def _noise_facts(items: Sequence[TrackEstimate]) -> Facts:
+    channels: dict[str, list[str]] = {}
+    for name, words in dict.fromkeys(pair for item in items for pair in _laws(item).items()):
+        channels.setdefault(words, []).append(name)
+    lines = [
+        f"{', '.join(names[:_LISTED])}{', ...' * (len(names) > _LISTED)}: {words}"
+        for words, names in list(channels.items())[:_LISTED]
+    ]
+    lines += ["--plain-noise takes it as one Gaussian instead"] * bool(lines)
+    return [("Noise" * (k == 0), line) for k, line in enumerate(lines)]
 
 
 def _unused(provenance: Provenance, items: Sequence[TrackEstimate]) -> list[str]:
@@ -233,6 +259,7 @@ def _model_data(item: TrackEstimate) -> dict[str, Any]:
             )
         }
         data["reports"] = item.reports
+        data |= {"noise": laws} if (laws := _laws(item)) else {}
         data |= {"sensors": item.findings.channels} if item.findings else {}
         data["options"] = options_of(model)
         data |= _choice(item.result)

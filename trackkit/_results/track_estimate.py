@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from trackkit._base.blocks import variances
 from trackkit._base.caching import once
 from trackkit._base.types import Array
-from trackkit._filter.result import Result, predicted
+from trackkit._filter.result import Detection, Result, predicted
 from trackkit._formats.arrays import compass_for
 from trackkit._formats.building import Columns, frame_of
 from trackkit._ingest.cues import OF_THE_LINK
 from trackkit._ingest.track import Track
+from trackkit._models.fitted import channels_of
 from trackkit._results.leg_table import LegTable
 from trackkit._results.motion_columns import covariance_columns, left_turn_rates
 from trackkit._results.sensor_outputs import SensorOutputs
@@ -157,16 +159,20 @@ class TrackEstimate:
             return np.array([getattr(detection, name) for detection in found], dtype=kind)
 
         onsets, jumps = each("onset", int), each("jump").reshape(-1, m)
-        spreads = np.sqrt(np.maximum(each("covariance").reshape(-1, m, m).diagonal(0, 1, 2), 0))
+        spreads = np.sqrt(np.reshape([variances(d.covariance) for d in found], (-1, m)).clip(min=0))
+        words = each("description", str)
+        if channels_of(result.model):
+            channels = self.track.coordinates.channels.outputs
+            words = np.array([_in_channels(d, channels) for d in found], dtype=str)
         columns = {"onset": shown[onsets], "alarm": shown[each("index", int)]}
         columns |= id_column(self.track, len(found))
         last: Columns = {}
         if result.nis is None:  # A smoother's result.
-            columns |= {"description": each("description", str), "kind": each("kind", str)}
+            columns |= {"description": words, "kind": each("kind", str)}
             columns |= {"onset_std": each("onset_std"), "probability": each("statistic")}
         else:
             columns["statistic"] = each("statistic")
-            last = {"description": each("description", str), "kind": each("kind", str)}
+            last = {"description": words, "kind": each("kind", str)}
         last |= self._turn_column(
             each("index", int) if result.nis is not None else self._after(onsets)
         )
@@ -181,6 +187,13 @@ class TrackEstimate:
             {f"{name}_jump": jumps[:, j], f"{name}_jump_std": spreads[:, j]} for j, name in names
         )
         return frame_of(columns, *sizes, last)
+
+
+def _in_channels(change: Detection, names: Sequence[str]) -> str:
+    """Its description, with the channels that changed."""
+    own = [names[j] for j in np.flatnonzero(change.jump).tolist()]
+    more = f" and {len(own) - 3:,} more" * (len(own) > 3)
+    return change.description + f" in {', '.join(own[:3])}{more}" * bool(own)
 
 
 def id_column(track: Track, rows: int) -> dict[str, Any]:

@@ -13,9 +13,9 @@ USED, OUTLIER, STALE, RESTARTED, JUMPED, DOUBTED = range(6)
 
 # A track is confirmed, and so trusted over a reading, once this many readings have passed the gate.
 HITS_TO_CONFIRM = 2
-# More rejections in a row than _MOST_MISSES are a change in the target, not in the sensor. A sensor
+# More rejections in a row than MOST_MISSES are a change in the target, not in the sensor. A sensor
 # that can jump is allowed _LONGEST_BURST, unless the misses grow as a maneuver's do.
-_MOST_MISSES, _LONGEST_BURST = 2, 4
+MOST_MISSES, _LONGEST_BURST = 2, 4
 
 # A repeated position is stale when the squared speed is _MOVING times its variance. As that
 # variance grows, further repeats stay stale down to _STILL_MOVING.
@@ -83,7 +83,7 @@ def gated(
         return USED, Gating(min(hits + 1, HITS_TO_CONFIRM), 0 if cleared else misses, suspect)
     # In a gap, the target may have turned round and gone twice as fast.
     if step > faults.gap and _squared(innovation) < 9 * _squared(coasted):
-        return USED, Gating(hits, _MOST_MISSES, suspect)
+        return USED, Gating(hits, MOST_MISSES, suspect)
     if hits < HITS_TO_CONFIRM:
         return RESTARTED, Gating(0, misses, suspect)
     along = peak(innovation.mT @ rejected)
@@ -91,7 +91,7 @@ def gated(
         innovation
     ) * _squared(rejected)
     bursting = faults.jumps and not growing and peak(least(present)) > 0
-    if misses < (_LONGEST_BURST if bursting else _MOST_MISSES):
+    if misses < (_LONGEST_BURST if bursting else MOST_MISSES):
         worst = first_within(innovation * innovation / diagonal(V), 1.0)
         return OUTLIER, Gating(hits, misses + 1, worst)
     return (JUMPED, Gating(hits, 0, suspect)) if bursting else (USED, past)

@@ -70,6 +70,10 @@ def noise_floor(channel: Array) -> float:
     if len(values) < 2 or not (extent := np.ptp(values)):
         return 1e-6 * float(np.abs(values).max(initial=0.0) or 1.0)
     repeats = repeated(values[:, None])[1:]
+    # A code for a missing value, such as 2³¹, makes every other step seem to be none.
+    usual = quantile(values, 0.98) - quantile(values, 0.02)
+    if 0 < usual < _REPEAT**0.5 * extent:
+        return noise_floor(values[abs(values - np.median(values)) <= 10 * usual])
     steps = np.abs(np.diff(values))[~repeats]
     # Repeats show a grid, as do changes that are all multiples of the least. The least change is
     # then the grid's step, unless the only changes are rare jumps.

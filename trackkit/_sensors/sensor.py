@@ -7,6 +7,7 @@ import numpy as np
 from trackkit._base.types import Array
 from trackkit._base.varying import Varying, inset
 from trackkit._sensors.faults import Faults
+from trackkit._sensors.laws import GAUSSIAN, NoiseLaw
 
 _FAULTLESS = Faults()
 
@@ -19,6 +20,7 @@ class Sensor:
     R: Varying
     m: int
     faults: Faults = _FAULTLESS
+    law: NoiseLaw = GAUSSIAN
 
     def augmented(self, n: int, sense: Array) -> "Sensor":
         """The sensor for `n` states and some added ones, which it sees through `sense`."""

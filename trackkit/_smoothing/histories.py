@@ -11,7 +11,7 @@ from trackkit._models.fitted import FittedModel
 from trackkit._motion.rest import Rest, runs, stops
 from trackkit._smoothing.events import VOTERS, find_events, share_of, without_sensor_jumps
 from trackkit._smoothing.pieces import Findings, Piece
-from trackkit._smoothing.regimes import significant_onsets
+from trackkit._smoothing.regimes import reported
 
 
 def smooth_by_histories(piece: Piece, draws: int) -> Findings:
@@ -22,11 +22,11 @@ def smooth_by_histories(piece: Piece, draws: int) -> Findings:
     outlier = (share_of(voters.outlying) > 0.5) | average.set_aside
     stale = np.asarray(np.isnan(stretch.inputs.z).all(axis=1) & ~np.isnan(average.z).all(axis=1))
     events, maneuver = find_events(modes, t, average.path, P, voters, piece.compass)
-    if not modes.can_turn and model.motion.rate is not None and model.n <= 2 * model.m:
-        events = _between_regimes(events, average, outlier)
+    R = stretch.inputs.R * average.maneuvers.noise**2
     if isinstance(model, FittedModel) and piece.reports.H is None:
-        R = stretch.inputs.R * average.maneuvers.noise**2
         average.correct_residuals(P, outlier | stale, R)
+    if not modes.can_turn and model.motion.rate is not None and model.n <= 2 * model.m:
+        events = _of_signal(events, average, outlier, P, R)
     jump = np.zeros(len(t), dtype=bool)
     if model.sensor.faults.jumps:
         events, jump = without_sensor_jumps(events, t, model.sensor.faults.gap)
@@ -38,14 +38,16 @@ def smooth_by_histories(piece: Piece, draws: int) -> Findings:
     return Findings(events, average.path, P, maneuver, outlier, stale, jump)
 
 
-def _between_regimes(
-    events: list[Detection], average: HistoryAverage, outlier: Array
+def _of_signal(
+    events: list[Detection], average: HistoryAverage, outlier: Array, P: Array, R: Array
 ) -> list[Detection]:
-    """The changes of a plain signal that separate two regimes."""
+    """The changes of a plain signal that are reported."""
     model, z = average.modes.base, np.where(outlier[:, None], np.nan, average.z)
-    degree, floor = model.n // model.m - 1, np.diag(model.at().R) ** 0.5 / 10
-    onsets = set(significant_onsets(average.t, z, [d.onset for d in events], degree, floor))
-    return [event for event in events if event.onset in onsets]
+    variance = np.broadcast_to(np.einsum("kii->ki", R), z.shape) + 1e-200
+    H = maps_of(model)[0]
+    estimate = average.path @ H.T, np.einsum("ij,kjl,il->ki", H, P, H)
+    wander = np.diag(H @ model.at().Q @ H.T)
+    return reported(events, average.t, z, variance, *estimate, model.n // model.m - 1, wander)
 
 
 def _come_to_rest(average: HistoryAverage, P: Array, outlier: Array) -> None:

@@ -23,6 +23,7 @@ from trackkit._motion.limits import PAUSE
 from trackkit._motion.maneuvers import Maneuvers
 from trackkit._parallel.progress import listening
 from trackkit._parallel.threads import threads
+from trackkit._smoothing.channels import smooth_by_channel
 from trackkit._smoothing.contract import Record, Smoothed, Smoother
 from trackkit._smoothing.events import worth_telling
 from trackkit._smoothing.histories import smooth_by_histories
@@ -51,9 +52,13 @@ class Jumps(Smoother):
             raise TrackkitError(f"draws must be 1 to 10,000, got {self.draws}")
 
     def smooth(self, record: Record) -> Smoothed:
+        short = _is_too_short(record.t, record.z)
+        model = record.model if short else record.maneuvering_model
+        return smooth_by_channel(record, model, self._smooth, tell=True)
+
+    def _smooth(self, record: Record, model: LinearModel) -> Smoothed:
         if _is_too_short(record.t, record.z):
-            return _without_changes(record, record.model)
-        model = record.maneuvering_model
+            return _without_changes(record, model)
         if model.motion.maneuvers == Maneuvers() and estimator_of(model) == "histories":
             return _without_changes(record, model)
         if isinstance(model, FittedModel) and "gate" in model.stated and model.gate < math.inf:

@@ -12,6 +12,7 @@ from trackkit._filter.tape import VERDICT, inputs_for
 from trackkit._models.fitted import unwatched
 from trackkit._models.linear import LinearModel
 from trackkit._sensors.outliers import DOUBTED, JUMPED, OUTLIER, STALE
+from trackkit._smoothing.channels import smooth_by_channel
 from trackkit._smoothing.contract import Record, Smoothed, Smoother
 
 
@@ -22,7 +23,7 @@ class Rts(Smoother):
     _linearised: ClassVar[bool] = True
 
     def smooth(self, record: Record) -> Smoothed:
-        return smooth_plainly(record, record.model)
+        return smooth_by_channel(record, record.model, smooth_plainly, tell=False)
 
 
 def smooth_plainly(record: Record, model: LinearModel) -> Smoothed:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from trackkit._base.blocks import BlockDiagonal
 from trackkit._base.checks import per_axis
 from trackkit._base.errors import PluginError, TrackkitError
 from trackkit._base.samples import Samples, as_times, seconds_since
@@ -156,14 +157,20 @@ def _fault(found: object, z: Array) -> str | None:
         )
     N, n = len(z), found.model.n
     for name, shape in (("x", (N, n)), ("P", (N, n, n))):
-        if not isinstance(array := getattr(found, name), np.ndarray) or array.shape != shape:
+        if (
+            not isinstance(array := getattr(found, name), np.ndarray | BlockDiagonal)
+            or array.shape != shape
+        ):
             given = f"of shape {array.shape}" if hasattr(array, "shape") else describe(array)
             part = "a row" if name == "x" else "a covariance matrix"
             return (
                 f"an {name} that is not an array of shape {shape}, but {given}; each of the {N} "
                 f"samples needs {part} for the {n} states of the model returned with it"
             )
-        if not np.isfinite(array.sum()) and not np.isnan(z).all(axis=0).any():
+        if (
+            not np.isfinite(np.sum(getattr(array, "blocks", array)))
+            and not np.isnan(z).all(axis=0).any()
+        ):
             return f"an {name} with NaN or infinity"
     if any(not 0 <= detection.onset <= detection.index < N for detection in found.detections):
         return "a detection outside the record"

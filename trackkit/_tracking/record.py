@@ -15,6 +15,7 @@ from trackkit._parallel.limits import blas_limited
 from trackkit._parallel.progress import listening
 from trackkit._rivals.sources import FixRivals, has_rivals
 from trackkit._tracking.agile import AgileRun
+from trackkit._tracking.channels import ChannelRun, goes_by_channel
 from trackkit._tracking.run import CHUNK, LEAST_CHUNK, Run
 
 
@@ -102,7 +103,7 @@ class FixTracker:
     ) -> None:
         self._has_rivals = has_rivals(model) and bool(monitor or blend or agile)
         self._given = model, monitor, update, blend, start, capacity
-        self._runs: list[Run | AgileRun] = []
+        self._runs: list[Run | AgileRun | ChannelRun] = []
 
     def take(self, samples: Samples, u: Array | None = None) -> Result:
         model, monitor, update, blend, start, capacity = self._given
@@ -110,6 +111,8 @@ class FixTracker:
             prior = model.motion.prior(*start)
             given = monitor, update, blend, max(capacity, LEAST_CHUNK), samples.compass
             self._runs.append(AgileRun(model, FixRivals(model, prior), prior, *given))
+        elif first and goes_by_channel(model, monitor):
+            self._runs.append(ChannelRun(model, monitor, update, blend, start, capacity))
         elif first:
             # Where the velocity is reported, the monitor gets a filter that is not told of it.
             apart = monitor and samples.reports.velocity is not None

@@ -55,7 +55,7 @@ class Run:
         filter_for: FilterFor = Filter,
     ) -> None:
         self._capacity = capacity = max(capacity, LEAST_CHUNK)
-        self._loop, self.model = new_loop(
+        self.loop, self.model = new_loop(
             model, monitor, update, x0, P0, capacity, blend, compass, filter_for
         )
         self._blender = Blender(self.model, filter_for is not Filter) if blend else None
@@ -64,7 +64,7 @@ class Run:
     def take(self, samples: Samples, u: Array | None = None) -> Result:
         """The next samples. Detections are numbered from the first of these, so an onset that
         lies before them is negative."""
-        found, first = self._blank(len(samples.z)), self._loop.count
+        found, first = self._blank(len(samples.z)), self.loop.count
         detections = shifted(self._fill(samples, u, found), -first)
         return self._result(samples, found, detections)
 
@@ -75,7 +75,7 @@ class Run:
         return Rows(x, P, score, statistic, verdict, ignored, maneuver, outlier_probability)
 
     def _fill(self, samples: Samples, u: Array | None, found: Rows) -> list[Detection]:
-        loop, tape, detections = self._loop, self._loop.tape, []
+        loop, tape, detections = self.loop, self.loop.tape, []
         for begun in range(0, len(samples.z), self._capacity):
             part, first = slice(begun, begun + self._capacity), loop.count
             t, controls = samples.seconds[part], u if u is None else u[part]
@@ -87,7 +87,9 @@ class Run:
             found.score[part], found.verdict[part] = tape.score[rows], tape.status[rows, VERDICT]
             loop.report(rows, x, P)
             if self._blender:
-                trace = self._blender.advance(tape, rows, first, controls, inputs)
+                trace = self._blender.advance(
+                    tape, rows, first, controls, loop.as_filtered(inputs, rows)
+                )
                 x[:], P[:], found.maneuver[part], found.outlier_probability[part] = trace.own(
                     self.model.n
                 )
@@ -101,7 +103,7 @@ class Run:
         return detections
 
     def _result(self, samples: Samples, found: Rows, detections: list[Detection]) -> Result:
-        monitor, verdict = self._loop.monitor, found.verdict
+        monitor, verdict = self.loop.monitor, found.verdict
         # A sensor that can jump keeps its flags: what the filter ignored is always said.
         claimed = [] if self.model.sensor.faults.jumps else detections
         outlier = found.outlier_probability > 0.5 if self._blender else _outliers(verdict, claimed)

@@ -20,6 +20,7 @@ from trackkit._monitoring.contract import Monitor
 from trackkit._rivals.sources import FixRivals, has_rivals
 from trackkit._sensors.outliers import DOUBTED, JUMPED, OUTLIER, STALE
 from trackkit._tracking.agile import AgileRun
+from trackkit._tracking.channels import ChannelRun, goes_by_channel
 from trackkit._tracking.finishing import Finish, Judged
 from trackkit._tracking.run import LEAST_CHUNK, new_loop
 
@@ -55,12 +56,15 @@ class Tracker:
         if not isinstance(model, LinearModel):
             raise TrackkitError(f"model must be a LinearModel, got {model!r}; fit() makes one")
         watcher = resolve_monitor(monitor)
-        self._run: AgileRun | None = None
+        self._run: AgileRun | ChannelRun | None = None
         if has_rivals(model) and (watcher or blend):
             prior = model.motion.prior(x0, P0)
             self._run = AgileRun(
                 model, FixRivals(model, prior), prior, watcher, update, blend, LEAST_CHUNK
             )
+        elif goes_by_channel(model, watcher):
+            self._run = ChannelRun(model, watcher, update, blend, (x0, P0), LEAST_CHUNK)
+        if self._run:
             self._loop, self._model = self._run.loop, self._run.model
         else:
             self._loop, self._model = new_loop(model, watcher, update, x0, P0, LEAST_CHUNK, blend)
@@ -105,7 +109,7 @@ class Tracker:
         z, before = _measurement(z, self._m), loop.time
         seconds, origin = self._seconds(t, before)
         if self._run:
-            return self._agile_step(self._run, z, seconds, origin, u, R, reports)
+            return self._step_of(self._run, z, seconds, origin, u, R, reports)
         if seconds - before == self._last_step and u is None:
             inputs = self._last_inputs
             inputs.t[0], inputs.z[0] = seconds, z
@@ -145,7 +149,10 @@ class Tracker:
         if diffuse or self._agile:
             loop.report(slice(row, row + 1), estimate.x[None], estimate.P[None])
         if self._blender:
-            trace = self._blender.advance(loop.tape, slice(row, row + 1), loop.count - 1, u, inputs)
+            rows = slice(row, row + 1)
+            trace = self._blender.advance(
+                tape, rows, loop.count - 1, u, loop.as_filtered(inputs, rows)
+            )
             x, P, chance, outlier_probability = (values[0] for values in trace.own(n))
             vars(estimate).update(
                 x=x,
@@ -165,9 +172,9 @@ class Tracker:
                 vars(estimate)["outlier"] = True
         return estimate
 
-    def _agile_step(
+    def _step_of(
         self,
-        run: AgileRun,
+        run: AgileRun | ChannelRun,
         z: Array,
         seconds: float,
         origin: Array | None,

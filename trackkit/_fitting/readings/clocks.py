@@ -15,9 +15,11 @@ from trackkit._base.types import Array
 from trackkit._fitting.constants import (
     CLOCK_EVENTS,
     CLOCK_GAIN,
+    CLOCK_MOTION,
     CLOCK_PROMISE,
     CLOCK_RIVAL,
     CLOCK_ROUNDS,
+    CLOCK_SLIGHT,
     CLOCK_UNSURE,
     MEDIAN_CHI2,
     MOST_CLOCKS,
@@ -50,7 +52,16 @@ def with_clocks(readings: Readings) -> Readings:
     found = sorted((problem.solved(start, CLOCK_ROUNDS) for start in starts), key=problem.cost)
     if found[0].variance > plain.variance / CLOCK_GAIN**2:
         return raw
-    return raw.by_clocks(problem.clocks(found))
+    # What a slight motion seems to say of the place is drowned by the errors of real paths. The
+    # place is then that which needs the least errors of the clocks.
+    if not (moves := problem.moves(found[0])):
+        still = (problem.solved(start, CLOCK_ROUNDS, still=True) for start in starts[:2])
+        found = [min(still, key=problem.relative_size)]
+    clocks = problem.clocks(found)
+    if moves and clocks.sure:
+        return raw.by_clocks(clocks)
+    is_slight = problem.relative_size(found[0]) < CLOCK_SLIGHT
+    return raw if is_slight else raw.by_clocks(replace(clocks, sure=False))
 
 
 class _Problem:
@@ -85,6 +96,15 @@ class _Problem:
         around = np.c_[np.cos(angles), np.sin(angles), 0 * angles]
         return np.asarray(self._middle + 0.7 * self._size * np.r_[[np.zeros(3)], around])
 
+    def moves(self, solution: _Solution) -> bool:
+        """Whether the source goes far enough to be seen from other directions."""
+        extent = np.ptp(np.quantile(solution.motions[:, POSITION][:, :2], [0.05, 0.95], axis=0), 0)
+        return bool(np.hypot(*extent) > CLOCK_MOTION * self._size)
+
+    def relative_size(self, solution: _Solution) -> float:
+        """Of the clocks' errors, beside the sensors' spread."""
+        return float(np.sqrt(solution.errors @ solution.errors / len(self._channels)) / self._size)
+
     def as_if_at(self, place: Array) -> Array:
         """The clocks' errors if the source stayed there."""
         groups = self._groups(0.0, 1.0)
@@ -102,11 +122,13 @@ class _Problem:
         left = self._linearised(groups, motions)[:, 0] * 0.01 * self._size
         return _Solution(errors, np.zeros((0, 0)), self._variance(left), motions)
 
-    def _linearised(self, groups: Groups, motions: Array) -> Array:
+    def _linearised(self, groups: Groups, motions: Array, about: Array | None = None) -> Array:
         """The whitened residual and the clocks' columns, less what each event's place explains."""
         jacobians = groups.jacobians(motions)
         given = groups.variance, groups.tie, groups.first, groups.threshold
         weight = weighed(jacobians.copy(), *given, convex=True)[0]
+        if about is not None:
+            jacobians = groups.jacobians(np.tile(about, (len(motions), 1)))
         centre_groups(columns := np.c_[jacobians, self.columns], weight, groups.tie, groups.first)
         return unexplained_by_motion(columns, weight, groups.first, groups.free)
 
@@ -114,8 +136,11 @@ class _Problem:
         typical = np.median(left**2) / MEDIAN_CHI2 * len(left) / self._spare
         return max(float(typical), float(1e-7 * self._size) ** 2)
 
-    def solved(self, start: _Solution, rounds: int) -> _Solution:
-        """By Gauss-Newton, with the usual sizes of an offset and of a drift fitted alongside."""
+    def solved(self, start: _Solution, rounds: int, still: bool = False) -> _Solution:
+        """By Gauss-Newton, with the usual sizes of an offset and of a drift fitted alongside.
+
+        With `still`, nothing is learnt from the differences between the events' places.
+        """
         errors, covariance, variance, motions = start
         count = len(errors) // 2
         usual = np.full(2 * count, 4 * (variance + np.mean(errors**2)))
@@ -125,6 +150,8 @@ class _Problem:
             motions = groups.refined(motions, 6, convex=True)[0]
             left = self._linearised(groups, motions)
             residual, A = left[:, 0], left[:, 1:]
+            if still:
+                A = self._linearised(groups, motions, np.median(motions, axis=0))[:, 1:]
             covariance = np.linalg.inv(A.T @ A + np.diag(1 / usual))
             step = covariance @ (A.T @ residual - errors / usual)
             # One step may not move the places by much of the scene, unless it is only a trial.

@@ -65,10 +65,11 @@ def white_model(problem: Problem, maneuvers: bool) -> FittedModel:
     """The best white-noise model. With `maneuvers`, their rates and sizes are fitted too."""
     fits = [fit for kind in problem.kinds for fit in _fits_of(problem, kind)]
     fits.sort(key=lambda fit: fit.description_length)
-    if maneuvers:
-        # A level that jumps passes for a trend until jumps are allowed, so one channel tries both.
+    # A level that jumps passes for a trend until jumps are allowed, so one channel tries both.
+    if maneuvers or (problem.axes == 1 and fits[0].kind != problem.kinds[0]):
         trials = [_with_maneuvers(problem, fit) for fit in fits[: None if problem.axes == 1 else 1]]
         _, best, model = min(trials, key=lambda trial: trial[0])
+        model = model if maneuvers else revised(model, maneuvers=None)
     else:
         best, model = fits[0], _model(problem, fits[0])
     among = f"of {len(fits)} candidates, it best predicts each sample from the earlier ones"
@@ -77,6 +78,8 @@ def white_model(problem: Problem, maneuvers: bool) -> FittedModel:
 
 def _fits_of(problem: Problem, kind: str) -> list[_Fit]:
     likelihood, held = Likelihood(problem.parts, kind, problem.dt, problem.stale), problem.held
+    if problem.samples.reports.std is not None and "sigma" in held:
+        likelihood.weigh([each.scaled(np.diag(held["sigma"] ** 2)) for each in problem.noises])
     rough = np.ones(1) if problem.options.is_metric else likelihood.roughness
     ratio = rough.max() / rough.min()
     # Only timing error on a moving target can make one noise appear so unequal between the axes.
@@ -118,7 +121,9 @@ def _with_maneuvers(problem: Problem, fit: _Fit) -> tuple[float, _Fit, FittedMod
     held = {factor for factor, name in factors.items() if name in options.stated}
     jitter = fit.fits[0][1].jitter if options.jitter is None else options.jitter
     overall = float(model.q_overall[0])
-    found, cost = fit_maneuvers(model, problem.parts, problem.dt, overall, held, jitter)
+    found, cost = fit_maneuvers(
+        model, problem.parts, problem.dt, overall, held, jitter, problem.noises
+    )
     return cost + model.n * fit.charge / 2, fit, revised(model, maneuvers=found)
 
 

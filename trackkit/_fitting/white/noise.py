@@ -66,7 +66,12 @@ class Likelihood:
         self._tape.begin(self._unit.motion.prior(), trusted=True)
         self._filters: dict[float, Filter] = {}
         self._floors: dict[bool, Array] = {}
+        self._noises: list[Array] = []
         self.count = sum(len(t) for t, _ in parts)
+
+    def weigh(self, noises: list[Array]) -> None:
+        """Give each stretch's samples these R, whatever sigma is tried."""
+        self._noises = noises
 
     @once
     def roughness(self) -> Array:
@@ -87,6 +92,8 @@ class Likelihood:
             sensor = replace(self._unit.sensor, faults=faults)
             self._filters[noise.jitter] = Filter(altered(self._unit, sensor=sensor))
         inputs = [u._replace(Q=u.Q * noise.q, R=u.R * noise.sigma**2) for u in self._inputs]
+        if self._noises:
+            inputs = [u._replace(R=R) for u, R in zip(inputs, self._noises, strict=True)]
         return self._filters[noise.jitter], inputs
 
     def tapes(self, noise: Noise) -> Iterator[Tape]:

@@ -1,0 +1,86 @@
+"""Changes of level, slope and spread beside ruptures; false alarms; and many channels."""
+
+import itertools
+
+import numpy as np
+import ruptures as rpt
+
+import trackkit as tk
+from benchmarks.changes import f1
+from benchmarks.common import once, report
+
+LENGTH, RUNS, MARGIN = 600, 40, 10
+COSTS = "l2", "normal", "rbf", "linear", "clinear"
+PENALTIES = np.geomspace(1, 300, 18)
+
+
+def series(kind, seed):
+    """Unit noise with two to five changes at least 50 samples apart; and their onsets."""
+    rng = np.random.default_rng([seed, len(kind), ord(kind[1])])
+    count = rng.integers(2, 6)
+    onsets = np.sort(rng.integers(0, LENGTH - 50 * (count + 1), count)) + 50 * np.arange(
+        1, count + 1
+    )
+    level, slope, spread = np.zeros((3, LENGTH))
+    for onset in onsets:
+        what = rng.choice(["level", "slope", "spread"]) if kind == "mixed" else kind
+        if what == "level":
+            level[onset:] += rng.choice([-1, 1]) * rng.uniform(1, 4) * np.exp(spread[onset])
+        elif what == "slope":
+            slope[onset:] += rng.choice([-1, 1]) * rng.uniform(0.05, 0.3) * np.exp(spread[onset])
+        else:
+            spread[onset:] += (-1 if spread[onset] > 0 else 1) * np.log(rng.uniform(2, 5))
+    return level + slope.cumsum() + np.exp(spread) * rng.normal(size=LENGTH), onsets.tolist()
+
+
+def of_ruptures(y, cost):
+    """Its changes at each penalty, by PELT."""
+    signal = np.c_[y, np.ones(len(y)), np.arange(len(y))] if cost == "linear" else y
+    search = rpt.Pelt(cost, min_size=5, jump=5).fit(signal)
+    # A segment's cost does not depend on the penalty.
+    costs, error = {}, search.cost.error
+    search.cost.error = lambda a, b: costs.get((a, b)) or costs.setdefault((a, b), error(a, b))
+    return [search.predict(pen=penalty)[:-1] for penalty in PENALTIES]
+
+
+def beside_ruptures(first=1000):
+    for kind in ("level", "slope", "spread", "mixed"):
+        runs = [series(kind, seed) for seed in range(first, first + RUNS)]
+        ours = [f1([d.onset for d in tk.smooth(y).detections], [at], MARGIN) for y, at in runs]
+        theirs = {
+            cost: np.mean(
+                [[f1(found, [at], MARGIN) for found in of_ruptures(y, cost)] for y, at in runs], 0
+            ).max()
+            for cost in COSTS
+        }
+        best = max(theirs, key=theirs.get)
+        report(f"{kind}: F1", np.mean(ours), round(theirs[best], 3), detail=f"its cost {best}")
+
+
+def false_alarms(mtfa=1000, count=200_000):
+    rng = np.random.default_rng(0)
+    steady = {"Gaussian": rng.normal(size=count)}
+    steady |= {f"counts of {rate:g}": rng.poisson(rate, count) for rate in (0.05, 0.5, 5, 100)}
+    steady["dispersed counts"] = rng.negative_binomial(2, 0.3, count)
+    for mean, noise in itertools.product((20, 20.3), (0.2, 0.3, 0.5)):
+        steady[f"{mean:g} ± {noise:g}, rounded"] = rng.normal(mean, noise, count).round()
+    for name, y in steady.items():
+        alarms = len(tk.track(y, monitor=tk.make_monitor(mtfa=mtfa)).detections)
+        report(f"false alarms over those asked: {name}", alarms * mtfa / count)
+
+
+def many_channels(channels=200, rows=10_000):
+    rng = np.random.default_rng(0)
+    z = rng.normal(size=(rows, channels)) + 2.0 * (np.arange(rows) >= rows // 2)[:, None]
+    for estimate in (tk.track, tk.smooth):
+        estimate(z[:, :5]), estimate(z[:, 0])
+        apart = once(lambda estimate=estimate: [estimate(y) for y in z.T])
+        together = once(lambda estimate=estimate: estimate(z))
+        what = f"{estimate.__name__} of {channels} channels, over one by one"
+        report(what, together / apart, at_most=2, detail=f"{together:.0f} s")
+
+
+def main():
+    beside_ruptures()
+    false_alarms()
+    many_channels()

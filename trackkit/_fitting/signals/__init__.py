@@ -1,0 +1,1 @@
+"""The models of plain channels, which are fitted one by one."""
