@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from trackkit._filter.result import Result
+from trackkit._models.fitted import channels_of
 from trackkit._plots import style
 from trackkit._plots.paths import draw_fleet, draw_path, draw_speed
 from trackkit._plots.style import EVENT, Figure
@@ -38,6 +39,9 @@ def plot_view(view: View, title: str = "") -> Figure:
             title = ""
         style.tidy(panels[0], view.names[0], view.names[1], title)
     else:
+        title += f"  {len(heights)} of {len(view.names)} channels" * (
+            len(heights) < len(view.names)
+        )
         for j, axes in enumerate(panels[: len(heights)]):
             draw_channel(axes, view, j)
             last = axes is panels[-1]
@@ -55,7 +59,11 @@ def draw_channel(axes: Axes, view: View, j: int) -> None:
     t, y, outlying = view.t, view.estimated[:, j], view.result.outlier
     style.dots(axes, t[~outlying], view.measured[~outlying, j], label="measured")
     style.line(axes, t, y, label="estimate")
-    axes.plot(t[view.onsets], y[view.onsets], "o", color=EVENT, markersize=4, label="change")
+    onsets = view.onsets
+    if channels_of(view.result.model):
+        onsets = np.intersect1d(onsets, [d.onset for d in view.result.detections if d.jump[j]])
+        onsets = onsets.astype(int)
+    axes.plot(t[onsets], y[onsets], "o", color=EVENT, markersize=4, label="change")
     style.mark_outliers(axes, t, view.measured[:, j], outlying, "outlier")
 
 

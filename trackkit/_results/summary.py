@@ -132,8 +132,10 @@ def _laws(item: TrackEstimate) -> dict[str, str]:
         return {}
     laws = zip(names, (each.law for each in model.channels or [model]), strict=True)
     found = {name: str(law) for name, law in laws if law.is_discrete}
-    for change in (each for each in item.result.detections if each.kind == "spread"):
-        found |= {names[j]: "noise whose spread changes" for j in np.flatnonzero(change.jump)}
+    for change in item.result.detections:
+        changed = np.flatnonzero(change.jump)
+        if change.kind == "spread" or ("spread" in change.description and len(changed) == 1):
+            found |= {names[j]: "noise whose spread changes" for j in changed}
     return found
 
 

@@ -104,7 +104,8 @@ def _plausible(
     cuts, gain = gains(cost, a, b, shortest)
     if onset not in cuts:
         return onset, onset, math.inf
-    near = cuts[np.abs(gain - (own := float(gain[onset - cuts[0]]))) < within]
+    own = float(gain[onset - cuts[0]])
+    near = cuts[np.abs(gain - own) <= min(within, abs(own) / 2)]
     return int(near[0]), int(near[-1]), own
 
 
