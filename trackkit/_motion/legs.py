@@ -25,6 +25,8 @@ _SHORTEST_STOP, _SHORTEST_GAP = 8.0, 30.0
 _CLEAR = 2.0, 5.0  # In standard errors of the velocity and of the position.
 _PIECE = 100_000
 _CREEPING = 0.5  # In m/s.
+# The largest place: in the position's errors, and in metres, within which a ship swings at anchor.
+_PLACE, _ANCHORAGE = 40.0, 500.0
 _LONGEST_RECKONED = 20.0  # Over a longer step, the fixes say more than the velocities.
 
 
@@ -151,10 +153,28 @@ def _stopped(path: Path, steps: Array, gap: Array, error: float, shortest: float
         extent = abs(np.cumsum(steps[a:b])).max()
         if extent < 4 * error or (extent < 8 * error and slow[a:b].all() and b - a < len(dt)):
             still[a:b] = True
+    _keep_to_places(still, t, steps, max(_PLACE * error, _ANCHORAGE * path.metres))
     for a, b in runs(still):
         if t[b] - t[a] < shortest and b - a < len(dt):
             still[a:b] = False
     return still
+
+
+def _keep_to_places(still: Array, t: Array, steps: Array, size: float) -> None:
+    """A stop is a place. Steps that add up to more than its `size` are motion, however slow."""
+    points, left = np.r_[0, np.cumsum(steps)], runs(still)
+    while left:
+        a, b = left.pop()
+        own, times = points[a : b + 1], t[a : b + 1]
+        if (extent := math.hypot(np.ptp(own.real), np.ptp(own.imag))) <= size:
+            continue
+        if not (moving := abs(steps[a:b]) > size / 4).any():
+            # In this time, the target covers a quarter of a place at its mean pace.
+            half, middle = np.ptp(times) * size / extent / 8, (times[1:] + times[:-1]) / 2
+            gone = abs(np.interp(middle + half, times, own) - np.interp(middle - half, times, own))
+            moving = gone >= min(size / 10, gone.max())
+        still[a:b] = ~moving
+        left += [[a + i, a + j] for i, j in runs(~moving)]
 
 
 def _bends(steps: Array, moving: Array, reach: float) -> Array:

@@ -1,7 +1,7 @@
 """Writing output files whole or not at all, and never over an input."""
 
 import os
-import tempfile
+import shutil
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -40,10 +40,13 @@ def write_whole(path: Path, write: Callable[[Path], Any]) -> None:
     """Have `write` fill a draft, which takes the place of `path` only once it is complete."""
     try:
         target = path.resolve()
-        with tempfile.TemporaryDirectory(prefix=".trackkit-", dir=target.parent) as folder:
-            draft = Path(folder, path.name)
-            write(draft)
+        # On Windows, a file would keep the private permissions of a folder made by `tempfile`.
+        (folder := target.parent / f".trackkit-{os.urandom(8).hex()}").mkdir()
+        try:
+            write(draft := folder / path.name)
             draft.replace(target)
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
     except OSError as error:
         raise TrackkitError(f"cannot write {path}: {error.strerror or error}") from None
 

@@ -1,5 +1,6 @@
 """GPX: a new document, or the one that was read with its points moved."""
 
+import math
 import re
 from collections import defaultdict
 from typing import Any, NamedTuple
@@ -13,10 +14,13 @@ from trackkit._formats.writers.tables import with_text_times
 _DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
 _ROOT = (
     '<gpx version="1.1" creator="trackkit" xmlns="http://www.topografix.com/GPX/1/1" '
-    'xmlns:gpxtpx="http://www.garmin.com/xmlschemas/TrackPointExtension/v1">\n'
+    'xmlns:gpxtpx="http://www.garmin.com/xmlschemas/TrackPointExtension/v1" '
+    'xmlns:gpxpx="http://www.garmin.com/xmlschemas/PowerExtension/v1">\n'
 )
 _GARMIN = {"temperature": "gpxtpx:atemp", "heart_rate": "gpxtpx:hr", "cadence": "gpxtpx:cad"}
 EXTENSIONS = (*_GARMIN, "power")
+# The schemas take these only as whole numbers in a range.
+_WHOLE = {"heart_rate": range(1, 256), "cadence": range(255), "power": range(65_536)}
 
 
 class Line(NamedTuple):
@@ -37,7 +41,7 @@ def _number(value: float, digits: int) -> str:
 
 
 def _leaf(tag: str, value: Any) -> str:
-    if value is None or value == "":
+    if value is None or value == "" or (isinstance(value, float) and not math.isfinite(value)):
         return ""
     text = _number(value, 3) if isinstance(value, float) else str(value)
     allowed = re.sub("[\x00-\x1f\ufffe\uffff]", " ", text)  # XML cannot hold these.
@@ -50,8 +54,25 @@ def _rows(table: pl.DataFrame, time: str) -> list[dict[str, Any]]:
     return with_text_times(table.with_columns(time=table[time] if dated else None)).to_dicts()
 
 
+def _degrees(row: dict[str, Any]) -> tuple[str, str]:
+    """The latitude, and the longitude from −180 to below 180."""
+    longitude = round(row["longitude"], 9)
+    return _number(row["latitude"], 9), _number(longitude - 360 * ((longitude + 180) // 360), 9)
+
+
 def _position(row: dict[str, Any]) -> str:
-    return f'lat="{_number(row["latitude"], 9)}" lon="{_number(row["longitude"], 9)}"'
+    return 'lat="{}" lon="{}"'.format(*_degrees(row))
+
+
+def _extension(row: dict[str, Any], name: str) -> Any:
+    """Its value, or None for one that the schema does not allow."""
+    try:
+        value = float(row.get(name, "nan"))
+        if name not in _WHOLE:
+            return value
+        return round(value) if round(value) in _WHOLE[name] else None
+    except (TypeError, ValueError, OverflowError):
+        return None
 
 
 def _waypoints(marks: pl.DataFrame, prefix: str = "") -> str:
@@ -66,9 +87,9 @@ def _waypoints(marks: pl.DataFrame, prefix: str = "") -> str:
 
 
 def _point(row: dict[str, Any]) -> str:
-    garmin = "".join(_leaf(tag, row.get(name)) for name, tag in _GARMIN.items())
+    garmin = "".join(_leaf(tag, _extension(row, name)) for name, tag in _GARMIN.items())
     garmin = garmin and f"<gpxtpx:TrackPointExtension>{garmin}</gpxtpx:TrackPointExtension>"
-    more = _leaf("power", row.get("power")) + garmin
+    more = garmin + _leaf("gpxpx:PowerInWatts", _extension(row, "power"))
     inner = _leaf("ele", row.get("altitude")) + _leaf("time", row["time"])
     return f"<trkpt {_position(row)}>{inner}{more and f'<extensions>{more}</extensions>'}</trkpt>\n"
 
@@ -101,9 +122,7 @@ _TIME, _ELE = (
 
 
 def _moved(point: str, row: dict[str, Any], altitude: bool) -> str:
-    changes = list(
-        zip(_COORDINATES, (_number(row[n], 9) for n in ("latitude", "longitude")), strict=True)
-    )
+    changes = list(zip(_COORDINATES, _degrees(row), strict=True))
     if row["moved"] and row["time"]:
         changes.append((_TIME, row["time"]))
     if (altitude or row["moved"]) and row.get("altitude") is not None:

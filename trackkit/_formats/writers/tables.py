@@ -10,6 +10,7 @@ import polars as pl
 from trackkit._base.types import Array
 from trackkit._formats.building import column_of, frame_of
 from trackkit._formats.writers.files import write_whole
+from trackkit._formats.writers.parquet import write_parquet
 from trackkit._parallel.forks import use_polars_threads
 
 # A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
@@ -68,18 +69,11 @@ def write_table(path: Path, frame: pl.DataFrame) -> None:
     use_polars_threads()
     ending = path.suffix.lower()
     if ending == ".parquet":
-        write_whole(path, partial(_write_parquet, frame))
+        write_whole(path, partial(write_parquet, frame))
     else:
         write_whole(
             path, partial(_write_text, _made_safe(frame), "\t" if ending == ".tsv" else ",")
         )
-
-
-def _write_parquet(frame: pl.DataFrame, path: Path) -> None:
-    try:
-        frame.write_parquet(path)
-    except pl.exceptions.PolarsError as error:  # That is how polars reports a full disk.
-        raise OSError(str(error).partition("\n")[0]) from None
 
 
 def _write_text(frame: pl.DataFrame, separator: str, path: Path) -> None:
