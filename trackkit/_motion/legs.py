@@ -140,7 +140,10 @@ def _steps(path: Path, long: Array) -> Array:
 
 
 def _stopped(path: Path, steps: Array, gap: Array, error: float, shortest: float) -> Array:
-    """The steps in which the target stands, or gets nowhere between two such stretches."""
+    """The steps in which the target stands, or gets nowhere between two such stretches.
+
+    A slow step that ends at another place is marked as a `gap`.
+    """
     t, dt = path.t, np.diff(path.t)
     speed = abs(steps) / dt
     brisk = float(np.quantile(speed, 0.9))
@@ -153,7 +156,9 @@ def _stopped(path: Path, steps: Array, gap: Array, error: float, shortest: float
         extent = abs(np.cumsum(steps[a:b])).max()
         if extent < 4 * error or (extent < 8 * error and slow[a:b].all() and b - a < len(dt)):
             still[a:b] = True
-    _keep_to_places(still, t, steps, max(_PLACE * error, _ANCHORAGE * path.metres))
+    size = max(_PLACE * error, _ANCHORAGE * path.metres)
+    gap |= (away := still & (abs(steps) > size / 2))  # It moved, at some time between two fixes.
+    _keep_to_places(still := still & ~away, t, steps, size)
     for a, b in runs(still):
         if t[b] - t[a] < shortest and b - a < len(dt):
             still[a:b] = False
