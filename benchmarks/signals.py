@@ -43,18 +43,24 @@ def of_ruptures(y, cost):
     return [search.predict(pen=penalty)[:-1] for penalty in PENALTIES]
 
 
-def beside_ruptures(first=1000):
+def beside_ruptures(first=2000):
+    """On each kind of change, and then on all, ruptures has the cost and penalty that do best."""
+    ours, theirs = {}, {}
     for kind in ("level", "slope", "spread", "mixed"):
         runs = [series(kind, seed) for seed in range(first, first + RUNS)]
-        ours = [f1([d.onset for d in tk.smooth(y).detections], [at], MARGIN) for y, at in runs]
-        theirs = {
-            cost: np.mean(
-                [[f1(found, [at], MARGIN) for found in of_ruptures(y, cost)] for y, at in runs], 0
-            ).max()
-            for cost in COSTS
-        }
-        best = max(theirs, key=theirs.get)
-        report(f"{kind}: F1", np.mean(ours), round(theirs[best], 3), detail=f"its cost {best}")
+        found = ([d.onset for d in tk.smooth(y).detections] for y, _ in runs)
+        ours[kind] = np.mean(
+            [f1(own, [at], MARGIN) for own, (_, at) in zip(found, runs, strict=True)]
+        )
+        scores = [
+            [[f1(found, [at], MARGIN) for found in of_ruptures(y, cost)] for cost in COSTS]
+            for y, at in runs
+        ]
+        theirs[kind] = np.mean(scores, axis=0)
+    ours["all"], theirs["all"] = (np.mean(list(each.values()), axis=0) for each in (ours, theirs))
+    for kind, scores in theirs.items():
+        cost = COSTS[scores.max(axis=1).argmax()]
+        report(f"{kind}: F1", ours[kind], round(scores.max(), 3), detail=f"its cost is {cost}")
 
 
 def false_alarms(mtfa=1000, count=200_000):

@@ -26,7 +26,7 @@ def partition(
     edges, found = [0, *given, count], []
     for a, b in _promising(cost, count, price, shortest):
         if edges[bisect_right(edges, a)] >= b:
-            found.append(best_cut(cost, a, b, shortest)[0])
+            found.append(_best_cut(cost, a, b, shortest)[0])
             insort(edges, found[-1])
     return sorted(_settled(cost, edges, set(found), price, shortest))
 
@@ -37,9 +37,13 @@ def gains(cost: Cost, a: int, b: int, shortest: int) -> tuple[Array, Array]:
     return cuts, cost(a, b) - cost(a, cuts) - cost(cuts, b)
 
 
-def best_cut(cost: Cost, a: int, b: int, shortest: int) -> tuple[int, float]:
+def _best_cut(cost: Cost, a: int, b: int, shortest: int) -> tuple[int, float]:
+    """The median of the cut's posterior, which errs less than its mode; and the greatest gain."""
     cuts, gain = gains(cost, a, b, shortest)
-    return (int(cuts[gain.argmax()]), float(gain.max())) if len(cuts) else (a, 0.0)
+    if not len(cuts):
+        return a, 0.0
+    chances = np.exp((gain - gain.max()) / 2).cumsum()
+    return int(cuts[np.searchsorted(chances, chances[-1] / 2)]), float(gain.max())
 
 
 def _promising(cost: Cost, count: int, price: float, shortest: int) -> list[list[int]]:
@@ -62,7 +66,7 @@ def _settled(cost: Cost, edges: list[int], free: set[int], price: float, shortes
         while i < len(edges) - 1:
             if edges[i] in free:
                 free.remove(edges[i])
-                cut, gain = best_cut(cost, edges[i - 1], edges[i + 1], shortest)
+                cut, gain = _best_cut(cost, edges[i - 1], edges[i + 1], shortest)
                 if gain <= price:
                     del edges[i]
                     continue

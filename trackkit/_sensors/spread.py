@@ -20,7 +20,7 @@ _FEWEST = 40
 _LEAST_RATIO = 1.35  # A long record shows slighter changes, which matter to nobody.
 _LARGEST, _WILD = 3.2, 5.0  # In the local standard deviations: the limit, and an outlier.
 _AROUND = 15
-_ROUGHER = 1.4  # Offsets whose variance is so many times the differences' hold some signal.
+_ROUGHER = 2.0  # Offsets whose variance is so many times the differences' hold some signal.
 _BLOCK = 6  # Squares that are summed to find how much they vary within a stretch.
 _QUIETEST = 1e-3  # Of the mean size. A sensor that is stuck has no noise at all.
 
