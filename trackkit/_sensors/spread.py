@@ -20,7 +20,7 @@ _FEWEST = 40
 _LEAST_RATIO = 1.35  # A long record shows slighter changes, which matter to nobody.
 _LARGEST, _WILD = 3.2, 5.0  # In the local standard deviations: the limit, and an outlier.
 _AROUND = 15
-_ROUGHER = 2.0  # Offsets whose variance is so many times the differences' hold some signal.
+_ROUGHER = 1.7  # Offsets whose variance is so many times the differences' hold some signal.
 _BLOCK = 6  # Squares that are summed to find how much they vary within a stretch.
 _QUIETEST = 1e-3  # Of the mean size. A sensor that is stuck has no noise at all.
 
@@ -93,7 +93,12 @@ def _squares(y: Array, residuals: Array, dispersion: float) -> tuple[Array, floa
     # Where the signal is straight, the offsets from a running mean say more: they are independent.
     offsets = (y - uniform_filter1d(y, _AROUND, mode="mirror")) / math.sqrt(1 - 1 / _AROUND)
     offsets = np.minimum(np.abs(offsets), _WILD * local)
-    straight = uniform_filter1d(offsets**2 - _ROUGHER * size**2, _AROUND, mode="mirror") < 0
+    straight = (
+        uniform_filter1d(
+            offsets**2 - _ROUGHER * np.minimum(size, 2 * local) ** 2, _AROUND, mode="mirror"
+        )
+        < 0
+    )
     straight &= ~maximum_filter1d(wild, _AROUND)
     size = np.minimum(np.where(straight, offsets, size), _LARGEST * local)
     return size**2 + (_QUIETEST * size.mean()) ** 2, float(np.where(straight, 2, dispersion).mean())
