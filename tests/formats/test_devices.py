@@ -141,8 +141,7 @@ def workbook_with(old, new):
             "     3.04           OBSERVATION DATA    M".ljust(60) + "RINEX VERSION / TYPE\n1 2\n",
             "RINEX",
         ),
-        (zipped(a="1,2", b="3,4"), "zip archive of a, b"),
-        (zipped(a=zipped(b="1,2\n3,4")), "zip archive of b"),
+        (zipped(**{"content.xml": "<a/>", "b": "3,4"}), "OpenDocument"),
         (
             zipped(**{"a.kml": '<!DOCTYPE kml [<!ENTITY a "b">]><kml>&a;</kml>', "b": ""}),
             "entities",

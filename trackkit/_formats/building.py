@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from trackkit._base.errors import TrackkitError
 from trackkit._base.types import Array
+from trackkit._formats.errors import LimitError
 from trackkit._formats.text.layout import MOST_COLUMNS
 
 Columns = dict[str, Array]
@@ -45,7 +45,7 @@ def series_of(name: str, values: Array) -> pl.Series:
 
 def check_cells(rows: int, columns: int, most: int = 500_000_000) -> None:
     if columns > MOST_COLUMNS or rows * columns > most:
-        raise TrackkitError(
+        raise LimitError(
             f"it has more than the limit of {most:,} cells or {MOST_COLUMNS:,} columns"
         )
 

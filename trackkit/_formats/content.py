@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from trackkit._base.errors import TrackkitError
+from trackkit._formats.errors import LimitError
 from trackkit._formats.options import ReadOptions
 from trackkit._formats.text.decoding import marked_encoding, to_utf8
 
@@ -13,7 +13,7 @@ _HEAD = 1 << 16
 
 @dataclass(eq=False)
 class Content:
-    """A file, unpacked if it was gzipped or alone in a zip archive.
+    """A file, unpacked if it was gzipped or in a zip archive.
 
     Attributes
     ----------
@@ -54,4 +54,4 @@ class Reader:
 
 def check_size(content: Content, mebibytes: int, form: str) -> None:
     if len(content.data) > mebibytes << 20:
-        raise TrackkitError(f"it is larger than the limit of {mebibytes:,} MiB for {form}")
+        raise LimitError(f"it is larger than the limit of {mebibytes:,} MiB for {form}")

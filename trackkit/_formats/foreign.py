@@ -34,7 +34,6 @@ _SIGNATURES = [
     (rb"\x28\xb5\x2f\xfd", "packed with zstd", _UNPACK),
     (rb"7z\xbc\xaf|Rar!\x1a", "a 7z or RAR archive", _UNPACK),
     (rb".{257}ustar", "a tar archive", _UNPACK),
-    (rb"\x1f\x8b", "a gzip inside an archive", _UNPACK),
 ]
 _TEXTS = [
     (

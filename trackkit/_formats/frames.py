@@ -13,7 +13,8 @@ from trackkit._formats.building import series_of
 from trackkit._formats.names import parse_name, with_role
 from trackkit._formats.options import ReadOptions
 from trackkit._formats.table import Table
-from trackkit._formats.times.columns import choose_time, read_times
+from trackkit._formats.times.choosing import choose_time
+from trackkit._formats.times.columns import read_times
 
 # Names that are never those of a measurement, and names that may be.
 _TIMES = {"time", "timestamp", "datetime", "date", "utc", "timeutc", "unixtime", "basedatetime"}

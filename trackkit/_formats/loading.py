@@ -3,26 +3,20 @@
 import io
 import os
 import sys
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
-from dataclasses import replace
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
-import polars as pl
-
-from trackkit._base.errors import PluginError, TrackkitError
-from trackkit._formats.archives import LARGEST, unpacked
-from trackkit._formats.content import Content, Reader
-from trackkit._formats.foreign import foreign
+from trackkit._base.errors import TrackkitError
+from trackkit._formats.archives import LARGEST
+from trackkit._formats.dispatch import reader_for as reader_for
 from trackkit._formats.frames import is_frame, table_of
 from trackkit._formats.options import ReadOptions
-from trackkit._formats.readers import BUILT_IN
 from trackkit._formats.readers.wav import Sound
 from trackkit._formats.table import Table
 from trackkit._formats.tidying import tidied
+from trackkit._formats.unpacking import Unpacked, unpack
 from trackkit._parallel.forks import use_polars_threads
-from trackkit._plugins.errors import describe, plugin_errors
-from trackkit._plugins.registry import name_of, registry
 
 
 def name_of_source(source: Any) -> str:
@@ -71,14 +65,32 @@ def reading_errors() -> Iterator[None]:
         raise TrackkitError(f"cannot read it: {reason}") from None
 
 
-def load(source: Any, options: ReadOptions) -> Table | Sound:
-    """What a path, an open file or a data frame holds."""
+def load_all(source: Any, options: ReadOptions) -> Unpacked:
+    """What a path, an open file or a data frame holds. A zip archive may hold several files."""
     use_polars_threads()
     if is_frame(source):
-        return tidied(table_of(source), options)
+        return Unpacked([("", tidied(table_of(source), options))])
     with opened(source) as file, reading_errors():
         data = load_bytes(file)
-    return read_bytes(data, options)
+    return unpack(data, options)
+
+
+def load(source: Any, options: ReadOptions) -> Table | Sound:
+    return _only(load_all(source, options))
+
+
+def read_bytes(data: bytes, options: ReadOptions) -> Table | Sound:
+    return _only(unpack(data, options))
+
+
+def _only(found: Unpacked) -> Table | Sound:
+    if len(found.recordings) > 1:
+        raise TrackkitError(
+            f"it is a zip archive of {len(found.recordings):,} files, and one is needed here"
+        )
+    if isinstance(only := found.recordings[0][1], Table):
+        only.notes += found.notes
+    return only
 
 
 def _too_large() -> TrackkitError:
@@ -111,41 +123,3 @@ def bounded(chunks: Iterable[bytes]) -> bytes:
             if whole.write(chunk) and whole.tell() > LARGEST:
                 raise _too_large()
     return whole.getvalue()
-
-
-def reader_for(content: Content) -> Reader:
-    """The reader that was asked for, or the first that recognises the content."""
-    if content.options.format:
-        return registry().make("reader", content.options.format, Reader, {})
-    own = BUILT_IN.values()
-    for entry in sorted(registry().entries("reader"), key=lambda entry: entry.factory in own):
-        reader = registry().make("reader", entry.name, Reader, {})
-        with _answerable(reader):
-            if reader.recognises(content):
-                return reader
-    raise TrackkitError(foreign(content) or "trackkit's readers are missing; install it again")
-
-
-def _answerable(reader: Reader) -> AbstractContextManager[None]:
-    name = name_of(reader)
-    return nullcontext() if type(reader) in BUILT_IN.values() else plugin_errors(f"reader {name!r}")
-
-
-def read_bytes(data: bytes, options: ReadOptions) -> Table | Sound:
-    notes: list[str] = []
-    reader = reader_for(content := Content(unpacked(data, notes), notes, options))
-    if options.sheet and name_of(reader) != "xlsx":
-        raise TrackkitError("--sheet is for an xlsx workbook")
-    with _answerable(reader):
-        found = reader.read(content)
-        if isinstance(found, Sound):
-            return found
-        if isinstance(found, Mapping):
-            found = pl.DataFrame(dict(found), strict=False)
-        if is_frame(found):
-            found = replace(table_of(found), notes=notes)
-    if not isinstance(found, Table):
-        raise PluginError(
-            f"reader {name_of(reader)!r} returned {describe(found)}, not a data frame or a dict"
-        )
-    return tidied(found, options)

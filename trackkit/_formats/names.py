@@ -11,10 +11,11 @@ from trackkit._base.errors import unknown
 # For each role, its names from the most telling to the least.
 _ROLES = {
     "time": "time timestamp datetime t utc timeutc epoch unixtime basedatetime date year mjd jd "
-    "seconds second secs sec ms millis milliseconds us micros ns elapsed timer ts tow zeit datum "
-    "temps tiempo fecha tijd day days month hour hours minute minutes",
+    "seconds second secs sec ms millis milliseconds us micros ns elapsed timer ts tst tow zeit "
+    "datum temps tiempo fecha tijd day days month hour hours minute minutes",
     "counter": "index idx sample samples frame step k n i row no nr seq unnamed0 unnamed frameidx "
     "frameid frameindex framenumber frameno",
+    "zone": "utcofst utcoffset gmtoffset tzoffset timezoneoffset timezone tz",
     "frame": "frame frameidx frameid frameindex framenumber frameno step",
     "id": "icao24 icao mmsi trackid trajectoryid trajid targetid flightid vesselid shipid "
     "vehicleid deviceid objectid tripid tagid individuallocalidentifier id imo hex callsign "
@@ -24,7 +25,7 @@ _ROLES = {
     "longitude": "longitude lon lng long gpslongitude gpslon gpslng positionlong locationlong "
     "länge longitud längengrad laengengrad longitudine lengtegraad долгота 经度 経度 경도",
     "altitude": "altitude alt geoaltitude baroaltitude elevation ele height gpsaltitude "
-    "altitudemsl altmsl höhe",
+    "altitudemsl altmsl hmsl altitudeabovesealevel altgps gpsalt höhe",
     "place": "position location latlon latlng latlong lonlat lnglat longlat coordinates coords "
     "coordinate point geometry geom wkt gps pos loc",
     "heart_rate": "heartrate hr heartratebpm",
@@ -65,7 +66,7 @@ _ROLES = {
     "score": "score confidence conf",
     "width": "width bbwidth bboxwidth boxwidth w",
     "height": "height bbheight bboxheight boxheight h",
-    "speed": "groundspeed sog speedoverground speed gs gpsspeed spd velocity",
+    "speed": "groundspeed sog speedoverground speed gs gndspd gpsspeed spd velocity",
     "course": "course cog courseoverground track truetrack trk gpscourse bearing heading",
     "x_velocity": "vx velx velocityx xvelocity ve vele veast velocityeast",
     "y_velocity": "vy vely velocityy yvelocity vn veln vnorth velocitynorth",
@@ -74,9 +75,9 @@ _ROLES = {
     "frequency": "frequency freq f hz doppler",
 }
 _UNITS = {
-    "ns": "ns nsec nanos nanoseconds",
-    "us": "us µs μs usec micros microseconds",
-    "ms": "ms msec millis milliseconds",
+    "ns": "ns nsec nanos nanosecond nanoseconds",
+    "us": "us µs μs usec micros microsecond microseconds",
+    "ms": "ms msec millis millisecond milliseconds",
     "s": "s sec secs second seconds",
     "min": "min mins minute minutes",
     "h": "h hr hrs hour hours",
@@ -105,6 +106,7 @@ _UNITS = {
 _SCALES = {"km": 1e3, "nmi": 1852.0, "ft": 0.3048, "rad": 180 / math.pi, "e7": 1e-7}
 _SCALES |= {"khz": 1e3, "mhz": 1e6, "ghz": 1e9, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _SCALES |= {"cm": 0.01, "mm": 1e-3, "e5": 1e-5, "e6": 1e-6, "semicircles": 180 / 2**31}
+NO_BREAK_SPACE = "[\u00a0\u2007\u202f]"  # In an id, it is a space like any other.
 _NOT_A_POSITION = re.compile("acc|vel|speed|err|std|sigma|force|delta|rate|^g$")
 UNIT_OF = {word: unit for unit, words in _UNITS.items() for word in words.split()}
 
@@ -130,6 +132,11 @@ def parse_name(name: str) -> tuple[str, str]:
         unit = unit or UNIT_OF.get(word, "")
     stem = "".join(words)
     return stem, unit or (UNIT_OF.get(stem, "") if len(stem) > 1 else "")
+
+
+def unit_of_cell(cell: str) -> str:
+    """The unit in a row of units: 'ft msl' gives 'ft', and the pattern 'hh:mm' none."""
+    return "" if re.search(r"\w[:-]\w", cell) else parse_name(f"value ({cell})")[1]
 
 
 def in_plain_units(values: Any, unit: str) -> Any:
@@ -165,6 +172,33 @@ def with_role(role: str, names: Sequence[str]) -> list[str]:
             ):
                 found.append(name)
     return found
+
+
+def pairs_on_globe(names: Sequence[str]) -> list[list[str]]:
+    """Each latitude with its longitude, the most telling first and those of an origin last."""
+    longitudes, pairs = with_role("longitude", names), []
+    for latitude in with_role("latitude", names):
+        family = _family(latitude)
+        kin = [name for name in longitudes if _family(name) == family and name != latitude]
+        pairs += [[latitude, name] for name in kin[:1]]
+    if (best := with_roles(names, "latitude", "longitude")) and all(
+        best[0] not in p for p in pairs
+    ):
+        pairs.insert(0, best)
+    return sorted(pairs, key=lambda pair: is_origin(pair[0]))
+
+
+def _family(name: str) -> str:
+    return re.sub("lat(itude?)?|longitude?|long?|lng", "", parse_name(name)[0])
+
+
+def is_origin(name: str) -> bool:
+    """Whether a coordinate is named as that of a fixed place, such as ref_lat or HOME.latitude."""
+    return bool({"ref", "reference", "home", "origin"} & set(words_of(name)))
+
+
+def has_position(names: Sequence[str]) -> bool:
+    return bool(with_roles(names, "latitude", "longitude") or with_roles(names, "x", "y"))
 
 
 def named(wanted: str, names: Sequence[str]) -> str:

@@ -1,10 +1,11 @@
 """What a user can say about a file when its content does not."""
 
+import re
 from dataclasses import dataclass
 
 from trackkit._base import checks
 from trackkit._base.errors import TrackkitError, unknown
-from trackkit._formats.names import UNIT_OF
+from trackkit._formats.names import NO_BREAK_SPACE, UNIT_OF
 
 SECONDS_PER = {
     "ns": 1e-9,
@@ -54,6 +55,7 @@ class ReadOptions:
     unlabelled: bool = False  # Whether the rows are detections of many targets, with no ids.
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "ids", tuple(re.sub(NO_BREAK_SPACE, " ", i) for i in self.ids))
         if self.sample_rate is not None:
             checks.positive(self.sample_rate, "the sample rate")
         if self.height is not None:

@@ -1,6 +1,7 @@
 """A table of named columns."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ import polars as pl
 from trackkit._base.errors import TrackkitError
 from trackkit._base.types import Array
 from trackkit._base.wording import count
-from trackkit._formats.names import in_plain_units, parse_name
+from trackkit._formats.names import NO_BREAK_SPACE, in_plain_units, parse_name
 from trackkit._formats.text import cells
 
 LINE = "\0line"  # The column that says where in the file each row was.
@@ -65,6 +66,7 @@ class Table:
             texts = {cell: _text_of(cell) for cell in column.drop_nulls().unique()}
             column = column.replace_strict(texts, return_dtype=pl.String)
         text = column.cast(pl.String).str.strip_chars().fill_null("").str.normalize("NFC")
+        text = text.str.replace_all(NO_BREAK_SPACE, " ")
         return text.str.replace(
             r"^'([=+\-@])", "$1"
         )  # Undo the apostrophe that guards a cell against a spreadsheet.
@@ -128,6 +130,12 @@ class Table:
 def _text_of(cell: bytes) -> str:
     text = cell.decode(errors="replace").rstrip("\0")
     return text if text.isprintable() and "\ufffd" not in text else cell.hex()
+
+
+def left_out(counts: Mapping[str, int], kept: str) -> list[str]:
+    """The note, if one is due, on how many things of each kind were not read."""
+    listed = [count(number, noun) for noun, number in counts.items() if number]
+    return [f"left out {' and '.join(listed)}, beside {kept}"] * bool(listed)
 
 
 def table_of_paths(

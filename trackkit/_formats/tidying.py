@@ -7,8 +7,16 @@ import numpy as np
 import polars as pl
 
 from trackkit._base.errors import TrackkitError
+from trackkit._formats.autopilot import autopilot_units
 from trackkit._formats.geometry import WKT, with_geometry
-from trackkit._formats.names import UNIT_OF, named, parse_name, with_role, with_roles
+from trackkit._formats.names import (
+    UNIT_OF,
+    named,
+    pairs_on_globe,
+    parse_name,
+    with_role,
+    with_roles,
+)
 from trackkit._formats.options import ReadOptions
 from trackkit._formats.table import Table
 from trackkit._formats.text import cells
@@ -31,11 +39,11 @@ def tidied(table: Table, options: ReadOptions) -> Table:
         table = table if options.columns and cell not in options.columns else _split(table, cell)
     if len(options.position) == 2:
         table = _renamed(table, [named(name, table.names) for name in options.position])
-    if pair := with_roles(table.names, *_POSITION):
-        given = {
-            name: UNIT_OF[unit.lower()] for who, unit in options.units if not who for name in pair
-        }
-        table.units = table.units | given
+    pairs = pairs_on_globe(table.names)
+    for unit in (unit for who, unit in options.units if not who):
+        table.units = table.units | {name: UNIT_OF[unit.lower()] for pair in pairs for name in pair}
+    table.units = table.units | autopilot_units(table)
+    for pair in pairs:
         if not any(table.unit(name) not in ("", "deg") or name in table.units for name in pair):
             table.units = table.units | dict.fromkeys(pair, _unit_of_position(table, pair))
     return table

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -46,7 +47,7 @@ def input_warnings(
         z = from_polar(z, 0.0, 0.0)[0]
     mixed = [] if options.id else list(_targets(first, plan, ids, t, z))
     if plan.channels.kind == "geographic" and plan.time and not mixed:
-        found += _speed(first, plan, ids, t, z, options, times.t.dtype.kind == "M")
+        found += _speed(first, plan, ids, t, z, options, times.t[rows[0]])
     if plan.channels.kind == "plain":
         found += _columns(plan, z, _steps(z, ids, t), options)
     return found + mixed
@@ -88,7 +89,9 @@ def _targets(table: Table, plan: Plan, ids: Array, t: Array, z: Array) -> Iterat
             if (apart and not table.holds_numbers(name)) or 5 * np.quantile(within, 0.7) < hop:
                 yield f"it seems to hold several series; if {name!r} parts them, give it to --id"
                 return
-    if hops(z[np.lexsort([t, ids])]):
+    # Fixes of one device that are minutes apart go to and fro between home and work.
+    sparse = table.described and not shared and typical_step(np.sort(t)) >= 60
+    if not sparse and hops(z[np.lexsort([t, ids])]):
         yield (
             "its rows hop between places, as if of several targets; name their column with --id, "
             "or find them with --associate"
@@ -96,9 +99,9 @@ def _targets(table: Table, plan: Plan, ids: Array, t: Array, z: Array) -> Iterat
 
 
 def _speed(
-    table: Table, plan: Plan, ids: Array, t: Array, z: Array, options: ReadOptions, dated: bool
+    table: Table, plan: Plan, ids: Array, t: Array, z: Array, options: ReadOptions, first: Any
 ) -> Iterator[str]:
-    spans = _steps(t[:, None], ids, t)
+    spans, dated = _steps(t[:, None], ids, t), isinstance(first, np.datetime64)
     if not spans.any():
         return
     speed = np.quantile(_steps(z, ids, t)[spans > 0] / spans[spans > 0], 0.75)
@@ -108,6 +111,10 @@ def _speed(
     slow = open_unit and 0 < speed < 0.05 and np.median(spans) >= 50
     if slow or speed > (1500 if open_unit else 12_000):
         flags = "--time-unit" if open_unit else "--time, --time-unit and --unit"
+        if open_unit and not slow and 20_000 < first < 80_000:
+            flags = (
+                "--time-unit day --epoch 1899-12-30 for a spreadsheet's days, or --time-unit mjd"
+            )
         yield f"it moves at {speed:.2g} m/s; if that cannot be, check {flags}"
 
 
@@ -134,7 +141,7 @@ def _columns(plan: Plan, z: Array, steps: Array, options: ReadOptions) -> Iterat
     if (
         len(names) > 2
         and not options.columns
-        and not columns.recognised(names)
+        and not columns.positions_in(names)
         and not _are_kin(names)
     ):
         yield (

@@ -12,7 +12,9 @@ from trackkit._base.wording import count
 from trackkit._formats.angles import period_of
 from trackkit._formats.names import (
     in_plain_units,
+    is_origin,
     named,
+    pairs_on_globe,
     parse_name,
     space_of,
     with_role,
@@ -21,6 +23,7 @@ from trackkit._formats.names import (
 )
 from trackkit._formats.options import ReadOptions
 from trackkit._formats.table import Table
+from trackkit._formats.text.cells import to_numbers
 from trackkit._ingest.sensor_layout import SensorLayout
 from trackkit._sensors.polar import from_north
 
@@ -87,7 +90,8 @@ def choose_id(table: Table, options: ReadOptions) -> str | None:
         if name in options.columns or column.dtype.is_nested() or not table.head(name):
             continue
         # A column that is different in nearly every row numbers the rows, not the targets.
-        if column.n_unique() <= max(len(column) * 0.6, 1):
+        most = max(len(column) * 0.6, 1)
+        if column.n_unique() <= most or table.labels(name).n_unique() <= most:
             return name
     return None
 
@@ -99,19 +103,48 @@ def read_ids(table: Table, name: str) -> tuple[list[str], Array]:
     return labels.to_list(), text.cast(pl.Enum(labels)).to_physical().to_numpy().astype(np.int64)
 
 
-def recognised(names: list[str]) -> list[str]:
-    """The coordinates among `names`, if they have their usual names."""
+def positions_in(names: list[str]) -> list[list[str]]:
+    """Each set of coordinates among `names` that has its usual names, the likeliest first."""
     if xy := with_roles(names, "x", "y"):
         xy += with_role("z", names)[:1]
-    return with_roles(names, "latitude", "longitude") or xy or with_roles(names, "range", "bearing")
+    found = [*pairs_on_globe(names), xy, with_roles(names, "range", "bearing")]
+    return sorted(filter(None, found), key=lambda own: is_origin(own[0]))
 
 
-def choose_channels(table: Table, options: ReadOptions, taken: list[str]) -> Channels:
+def choose_position(table: Table, names: list[str], options: ReadOptions, whole: bool) -> list[str]:
+    """The likeliest position, unless it never changes and another does.
+
+    The first rows of a stream, which are not the `whole`, cannot show that.
+    """
+    if options.position:
+        return with_roles(names, "latitude", "longitude")
+    if len(found := positions_in(names)) < 2 or not whole:
+        return found[0] if found else []
+    best = next((own for own in found if any(_changes(table, n) for n in own[:2])), found[0])
+    if best is not found[0]:
+        table.notes.append(
+            f"tracked {', '.join(best)}, since {' and '.join(found[0][:2])} never change; "
+            "--columns chooses"
+        )
+    return best
+
+
+def _changes(table: Table, name: str) -> bool:
+    """A zero does not count, since it often stands for a position that is not yet known."""
+    if not table.holds_numbers(name):
+        return False
+    numbers = table.without_codes(to_numbers(table.frame[name], table.decimal))
+    return numbers.filter(numbers != 0).n_unique() > 1
+
+
+def choose_channels(
+    table: Table, options: ReadOptions, taken: list[str], whole: bool = True
+) -> Channels:
     free = [name for name in table.names if name not in taken]
     if options.columns:
         names = list(dict.fromkeys(named(name, table.names) for name in options.columns))
     else:
-        names = recognised(free) or _all_numeric(table, free)
+        names = choose_position(table, free, options, whole) or _all_numeric(table, free)
 
     if globe := with_roles(names, "latitude", "longitude"):
         rest = [name for name in names if name not in globe]

@@ -86,7 +86,7 @@ def observe(table: Table, options: ReadOptions, checked: bool = False) -> Observ
     """
     plan = plan_for(table, options)
     times, (values, metadata) = times_of(table, plan, options), values_of(table, plan)
-    rows = _timed_rows(table, plan, times)
+    rows = _timed_rows(table, plan, times, values)
     if not plan.channels.layout:
         plan, values = _without_empty(plan, values, options, table.notes)
         if not options.time_unit:
@@ -103,14 +103,15 @@ def observe(table: Table, options: ReadOptions, checked: bool = False) -> Observ
     return found if len(rows) == len(found) else found[rows]
 
 
-def _timed_rows(table: Table, plan: Plan, times: Times) -> Array:
-    """The rows that have a time. A few without are skipped with a note."""
+def _timed_rows(table: Table, plan: Plan, times: Times, values: Array) -> Array:
+    """The rows that have a time. The rest are skipped with a note, unless they hold most values."""
     timed = ~np.isnan(times.t)
     if not timed.all():
         row = int(timed.argmin())
         cell = " ".join(str(table.frame[name].cast(pl.String)[row] or "") for name in plan.time)
         example = f"{cell[:40]!r} on {table.where(row)}"
-        if 2 * timed.sum() < len(timed) and not (table.described and timed.any()):
+        lost = np.count_nonzero(~np.isnan(values[~timed]).all(axis=1))
+        if not timed.any() or (timed.sum() < lost and not table.described):
             raise TrackkitError(
                 f"column {' + '.join(plan.time)!r} does not hold times: it has {example}; "
                 "name another with --time, or count the rows with --time none"

@@ -2,15 +2,13 @@
 
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
 from trackkit._base.errors import TrackkitError
-from trackkit._base.samples import typical_step
 from trackkit._base.types import Array
 from trackkit._formats.names import named, with_role
 from trackkit._formats.options import ReadOptions
 from trackkit._formats.table import Table
-from trackkit._formats.times.columns import Times, choose_time, read_times
+from trackkit._formats.times.choosing import choose_time
+from trackkit._formats.times.columns import Times, read_times
 from trackkit._ingest import columns
 from trackkit._ingest.acceleration import FIXES_ONLY, read_inputs, with_inputs
 from trackkit._ingest.columns import Channels
@@ -18,6 +16,7 @@ from trackkit._ingest.cues import choose_cues
 from trackkit._ingest.receiver import choose_reports, read_reports
 from trackkit._ingest.sensor_layout import SensorLayout, layout_of
 from trackkit._ingest.sensor_rows import read_rows
+from trackkit._ingest.time_units import implied_unit
 
 
 @dataclass(frozen=True)
@@ -26,8 +25,9 @@ class Plan:
     time: list[str]
     channels: Channels
     reports: dict[str, str]  # The receiver's own columns, by role.
-    time_unit: str | None = None  # Set if the target's speed revealed the unit.
+    time_unit: str | None = None  # Set if the times themselves revealed the unit.
     cues: dict[str, str] = field(default_factory=dict)  # A detector's own columns, by role.
+    epoch: str | None = None  # Set if that unit has one.
 
 
 def plan_for(table: Table, options: ReadOptions, whole: bool = True) -> Plan:
@@ -36,7 +36,7 @@ def plan_for(table: Table, options: ReadOptions, whole: bool = True) -> Plan:
         return _of_readings(table, options, layout)
     if options.height is not None:
         raise TrackkitError("--height is for readings, such as ranges; it needs --sensors")
-    return plain_plan(table, options)
+    return plain_plan(table, options, whole)
 
 
 def _of_readings(table: Table, options: ReadOptions, layout: SensorLayout) -> Plan:
@@ -65,7 +65,7 @@ def values_of(table: Table, plan: Plan) -> tuple[Array, dict[str, Array]]:
     return columns.read_channels(table, plan.channels), metadata
 
 
-def plain_plan(table: Table, options: ReadOptions) -> Plan:
+def plain_plan(table: Table, options: ReadOptions, whole: bool = True) -> Plan:
     if not len(table.frame):
         raise TrackkitError("it has no rows of data")
     id_name = columns.choose_id(table, options)
@@ -76,44 +76,15 @@ def plain_plan(table: Table, options: ReadOptions) -> Plan:
     never_axes = list(cues.values()) * options.unlabelled
     first_rows = replace(table, frame=table.frame.head(5000), notes=[])
     ids = columns.read_ids(first_rows, id_name)[1] if id_name else None
-    values = asked or columns.recognised(table.names)
+    values = asked or [name for own in columns.positions_in(table.names) for name in own]
     time = choose_time(table, options, ids, taken + values + never_axes)
-    channels = columns.choose_channels(table, options, taken + time + never_axes)
+    channels = columns.choose_channels(table, options, taken + time + never_axes, whole)
     channels = with_inputs(table, channels, inputs)
     reports = choose_reports(table, channels, taken + time) if options.reports else {}
-    unit = None
-    if (
-        channels.kind == "geographic"
-        and not options.time_unit
-        and _is_uptime(first_rows, time, channels)
-    ):
-        unit = "us"
-        table.notes.append(f"read {time[0]!r} as microseconds; --time-unit s says otherwise")
-    return Plan(id_name, time, channels, reports, unit, cues)
-
-
-def _is_uptime(table: Table, time: list[str], channels: Channels) -> bool:
-    """Whether a `timestamp` is an autopilot's microseconds: as seconds, nothing would move."""
-    if (
-        len(time) != 1
-        or time[0].lower() != "timestamp"
-        or time[0] in table.units
-        or not table.holds_numbers(time[0])
-    ):
-        return False
-    t = read_times(table, time, ReadOptions()).t
-    if (
-        t.dtype.kind == "M"
-        or len(t) < 2
-        or not 2000 <= (step := typical_step(t)) <= 2e6
-        or step % 3600 == 0
-    ):
-        return False
-    moves = np.abs(np.diff(columns.read_channels(table, channels)[:, :2], axis=0)).sum(axis=1)
-    return bool(np.mean(moves > 0.003) < 0.1)
+    unit, epoch = implied_unit(first_rows, time, channels, options, table.notes)
+    return Plan(id_name, time, channels, reports, unit, cues, epoch)
 
 
 def times_of(table: Table, plan: Plan, options: ReadOptions) -> Times:
-    return read_times(
-        table, plan.time, replace(options, time_unit=options.time_unit or plan.time_unit)
-    )
+    unit, epoch = options.time_unit or plan.time_unit, options.epoch or plan.epoch
+    return read_times(table, plan.time, replace(options, time_unit=unit, epoch=epoch))

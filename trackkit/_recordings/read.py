@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from trackkit._base.errors import TrackkitError
-from trackkit._formats.loading import about, load, name_of_source
+from trackkit._formats.loading import about, load_all, name_of_source
 from trackkit._formats.names import with_role
 from trackkit._formats.options import ReadOptions
 from trackkit._formats.readers.wav import Sound, WavFile
@@ -68,7 +68,7 @@ def read(
     source : path, open file or data frame, or a list of them
         Its content tells its format; "-" is standard input. A WAV serves for `Recording.locate`;
         with `sensors`, its channels or several files give arrival times, which can be tracked too.
-        A frame may be pandas', polars' or GeoPandas'.
+        A zip archive is read as the files in it. A frame may be pandas', polars' or GeoPandas'.
     time, columns, id : str
         The columns to use, by name or by number from 1. `time` may be "DATE,TIME", and `time`
         and `id` may be "none".
@@ -140,23 +140,37 @@ def read_with(source: Any, options: ReadOptions, as_curve: bool = False) -> Reco
     sources = list(source) if isinstance(source, list | tuple) else [source]
     if not sources:
         raise TrackkitError("the list of sources is empty")
-    names, contents = tuple(map(name_of_source, sources)), list[Any]()
-    for name, each in zip(names, sources, strict=True):
+    inputs = tuple(map(name_of_source, sources))
+    files, notes = list[tuple[str, Any]](), list[str]()
+    for name, each in zip(inputs, sources, strict=True):
         with about(name):
-            on_disk = options.sensors is not None and not options.format and WavFile.at(each)
-            content = on_disk or load(each, options)
-            contents.append(reshaped(content, options) if isinstance(content, Table) else content)
-    name = names[0] + f" and {len(names) - 1:,} more" * (len(names) > 1)
-    sounds = [pair for pair in zip(names, contents, strict=True) if not isinstance(pair[1], Table)]
-    if len(sounds) == len(names) and options.sensors is not None:
+            if options.sensors is not None and not options.format and (sound := WavFile.at(each)):
+                files.append((name, sound))
+                continue
+            found = load_all(each, options)
+        notes += [f"{name}: {note}" if len(inputs) > 1 else note for note in found.notes]
+        for path, content in found.recordings:
+            with about(own := f"{name}/{path}" if path else name):
+                table = isinstance(content, Table) and reshaped(content, options)
+            files.append((own, table or content))
+    name = inputs[0] + f" and {len(inputs) - 1:,} more" * (len(inputs) > 1)
+    recording = _read_files(files, options, name, sources[0], as_curve)
+    return replace(recording, notes=(*notes, *recording.notes), _inputs=inputs)
+
+
+def _read_files(
+    files: list[tuple[str, Any]], options: ReadOptions, name: str, source: Any, as_curve: bool
+) -> Recording:
+    sounds = [pair for pair in files if not isinstance(pair[1], Table)]
+    if len(sounds) == len(files) and options.sensors is not None:
         with about(name):
             return _heard(sounds, options, name)
     if options.band and not sounds:
         raise TrackkitError(f"{name}: --band is for sound, and this is a table")
-    if len(sources) > 1:
-        return _read_several(names, contents, options, name)
+    if len(files) > 1:
+        return _read_several(files, options, name)
     with about(name):
-        content = contents[0]
+        content = files[0][1]
         if isinstance(content, Sound):
             return Recording(
                 (),
@@ -172,7 +186,7 @@ def read_with(source: Any, options: ReadOptions, as_curve: bool = False) -> Reco
             )
         if as_curve and not _has_sources(content, options):
             return _curve_of(content, options, name)
-        recording = _recording_of(content, options, name, source=sources[0])
+        recording = _recording_of(content, options, name, source=source)
     if with_role("frequency", content.names) + with_role("bearing", content.names) and not (
         options.columns or _has_sources(content, options)
     ):
@@ -181,10 +195,7 @@ def read_with(source: Any, options: ReadOptions, as_curve: bool = False) -> Reco
     return recording
 
 
-def _read_several(
-    names: tuple[str, ...], contents: list[Any], options: ReadOptions, name: str
-) -> Recording:
-    tables = list(zip(names, contents, strict=True))
+def _read_several(tables: list[tuple[str, Any]], options: ReadOptions, name: str) -> Recording:
     for own, content in tables:
         if not isinstance(content, Table):
             raise TrackkitError(
@@ -193,7 +204,7 @@ def _read_several(
             )
     table, options = merged(tables, options)
     with about(name):
-        return replace(_recording_of(table, options, name, checked=True), _inputs=names)
+        return _recording_of(table, options, name, checked=True)
 
 
 def _heard(

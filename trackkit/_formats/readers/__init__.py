@@ -2,6 +2,7 @@
 
 from trackkit._formats.readers import (
     fit,
+    flysight,
     geojson,
     geolife,
     gnsslogger,
@@ -12,6 +13,7 @@ from trackkit._formats.readers import (
     kml,
     mot,
     nmea,
+    owntracks,
     parquet,
     poses,
     rtklib,
@@ -33,6 +35,8 @@ BUILT_IN: dict[str, type] = {
     "geojson": geojson.GeoJson,
     "google": google.LocationHistory,
     "json": json.Json,
+    "owntracks": owntracks.OwnTracks,
+    "flysight": flysight.FlySight,
     "igc": igc.Igc,
     "rtklib": rtklib.Rtklib,
     "gnsslogger": gnsslogger.GnssLogger,

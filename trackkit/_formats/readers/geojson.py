@@ -5,15 +5,16 @@ from itertools import groupby
 from typing import Any
 
 from trackkit._base.errors import TrackkitError
+from trackkit._base.wording import count
 from trackkit._formats.building import frame_from
 from trackkit._formats.content import Content, Reader
-from trackkit._formats.geometry import with_coordinates
-from trackkit._formats.table import SEGMENT, Table, table_of_paths
+from trackkit._formats.geometry import names_degrees, with_coordinates
+from trackkit._formats.table import SEGMENT, Table, left_out, table_of_paths
 from trackkit._formats.text.nested import Record, flat, is_json, parsed
 
-_TIMES = ("coordTimes", "times", "timestamps", "time")
+_TIMES = ("coordTimes", "times", "timestamps", "time", "datetimes", "timestamp", "datetime")
 _SIGNS = re.compile(
-    r'"type"\s*:\s*"(Feature|FeatureCollection|(Multi)?LineString)"'
+    r'"type"\s*:\s*"(Feature|FeatureCollection|(Multi)?LineString|MovingPoint)"'
     r'|("geometry"\s*:|^)\s*\{\s*"coordinates"\s*:\s*\[\s*\['
 )
 _AXES = "\0x", "\0y", "\0z"
@@ -35,6 +36,8 @@ class GeoJson(Reader):
         except (AttributeError, LookupError, TypeError) as error:
             raise TrackkitError(f"it is not valid GeoJSON: {error!r}") from None
         timed = any("time" in own[0] for _, own in lines)
+        unused = {"point": len(points), "line": len(lines)}
+        unused["other shape"] = len(features) - len(points) - len(lines)
         if lines and (timed or len(points) < max(len(own) for _, own in lines) / 2):
             paths = [
                 (name, [point for _, own in group for point in own])
@@ -42,11 +45,18 @@ class GeoJson(Reader):
             ]
             frame = frame_from([point for _, own in paths for point in own])
             table = table_of_paths(frame, [(name, len(own)) for name, own in paths], notes)
+            notes += left_out(unused | {"line": 0}, "the lines")
+            if unmatched := sum("time" not in own[0] and _has_times(f) for f, own in lines):
+                notes.append(
+                    f"left out the times of {count(unmatched, 'line')}: "
+                    "there is not one for each point"
+                )
         elif points:
             table = Table(frame_from(points), notes, place="feature")
+            notes += left_out(unused | {"point": 0}, "the points")
         else:
             raise TrackkitError("it is GeoJSON with no points or lines")
-        degrees = not crs or re.search("CRS84|4326|4979|4258|4269", crs) is not None
+        degrees = not crs or names_degrees(crs)
         notes += ["its places are projected, and stay so as x and y"] * (not degrees)
         axes = [table.frame[axis] for axis in _AXES if axis in table.frame]
         table.frame = with_coordinates(table.frame.drop(_AXES, strict=False), axes, degrees)
@@ -58,6 +68,15 @@ def _features(item: Any) -> list[Record]:
         return [feature for inner in item for feature in _features(inner)]
     if "features" in item:
         return _features(item["features"])
+    if moving := item.get("temporalGeometry"):  # OGC Moving Features.
+        return [
+            {
+                "properties": (item.get("properties") or {}) | {"time": part.get("datetimes")},
+                "identity": id(item),
+                "geometry": part | {"type": part["type"].replace("MovingPoint", "LineString")},
+            }
+            for part in moving.get("prisms", [moving])
+        ]
     geometry = (item.get("geometry") or {}) if "geometry" in item else item
     own = {"properties": item.get("properties") or {}, "identity": id(item)}
     return [own | {"geometry": part} for part in geometry.get("geometries", [geometry])]
@@ -71,6 +90,10 @@ def _name(feature: Record) -> tuple[str | None, int]:
         None if name is None else str(name),
         0 if "id" in properties or "kind" in properties else feature["identity"],
     )
+
+
+def _has_times(feature: Record) -> bool:
+    return any(isinstance(feature["properties"].get(name), list) for name in _TIMES)
 
 
 def _point(feature: Record) -> Record:

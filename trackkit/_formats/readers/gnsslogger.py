@@ -36,6 +36,7 @@ class GnssLogger(Reader):
             best = (satellites if len(satellites) else providers).mode().min()
             table.frame = table.frame.filter(providers == best)
             table.notes.append(
-                f"used only the fixes of {best!s}; --id Provider gives a track for each"
+                f"used only the fixes of {best!s}, and left out {(providers != best).sum():,}; "
+                "--id Provider gives a track for each"
             )
         return table

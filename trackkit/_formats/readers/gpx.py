@@ -1,15 +1,15 @@
 """GPX."""
 
+from collections import Counter
 from itertools import groupby
 
 import numpy as np
 import polars as pl
 
 from trackkit._base.errors import TrackkitError
-from trackkit._base.wording import count
 from trackkit._formats.building import frame_from
 from trackkit._formats.content import Content, Reader
-from trackkit._formats.table import SEGMENT, Document, Table, table_of_paths
+from trackkit._formats.table import SEGMENT, Document, Table, left_out, table_of_paths
 from trackkit._formats.text.markup import Element, body_of, elements, root_of
 
 _NAMES = {"lat": "latitude", "lon": "longitude", "ele": "altitude"}
@@ -29,8 +29,10 @@ class Gpx(Reader):
         kinds = ([e for e in found if e.tag == tag and e.end] for tag in ("trkpt", "rtept", "wpt"))
         points = next(filter(None, kinds), [])
         tracked = bool(points) and points[0].tag == "trkpt"
-        if tracked and (others := sum(e.tag in ("wpt", "rte") for e in found)):
-            notes.append(f"left out {count(others, 'waypoint')} or routes, beside the tracks")
+        if points and points[0].tag != "wpt":
+            tags = Counter(element.tag for element in found)
+            unused = {"waypoint": tags["wpt"], "route": tags["rte"] * tracked}
+            notes += left_out(unused, "the tracks" if tracked else "the routes")
         paths = [(path, list(own)) for path, own in groupby(points, _path_of)]
         frame = frame_from([{_NAMES.get(k, k): v for k, v in p.fields.items()} for p in points])
         if points and not {"latitude", "longitude"} <= set(frame.columns):

@@ -5,9 +5,11 @@ from typing import Any
 import polars as pl
 
 from trackkit._base.errors import TrackkitError
+from trackkit._base.wording import count
 from trackkit._formats.building import frame_from
 from trackkit._formats.content import Content, Reader
 from trackkit._formats.names import with_role
+from trackkit._formats.readers.nmea import has_fixes
 from trackkit._formats.table import LINE, Table
 from trackkit._formats.text.nested import Record, flat, is_json, lists_in, parsed, short_names
 
@@ -16,7 +18,8 @@ class Json(Reader):
     """JSON or JSON Lines: a list of records at any depth, of rows, or of each column's values."""
 
     def recognises(self, content: Content) -> bool:
-        return is_json(content)
+        # gpsd greets in JSON before it passes on a receiver's sentences.
+        return is_json(content) and not has_fixes(content)
 
     def read(self, content: Content) -> Table:
         document = parsed(content)
@@ -28,7 +31,11 @@ class Json(Reader):
             raise TrackkitError("it is JSON with no list of records, rows or values")
         path = max(found, key=lambda path: (_has_position(found[path]), len(found[path])))
         if sum(len(frame) > 1 for frame in found.values()) > 1 and path:
-            content.notes.append(f"read the list at {path[:80]}, of {len(found)} in it")
+            others = sum(len(frame) for at, frame in found.items() if not path.startswith(at))
+            content.notes.append(
+                f"read the list at {path[:80]}, of {len(found)} in it"
+                + f", and left out {count(others, 'record')}" * bool(others)
+            )
         frame = found[path]
         named = frame.columns[0] != "column1"
         content.notes += ["its columns have no names; --time and --columns choose by number"] * (

@@ -9,7 +9,7 @@ from trackkit._base.wording import count
 from trackkit._formats.archives import Archive, members
 from trackkit._formats.building import frame_from
 from trackkit._formats.content import Content, Reader
-from trackkit._formats.table import SEGMENT, Table, table_of_paths
+from trackkit._formats.table import SEGMENT, Table, left_out, table_of_paths
 from trackkit._formats.text.markup import Element, body_of, elements, root_of
 
 Point = dict[str, Any]
@@ -25,20 +25,20 @@ _TAGS = {
     "SimpleArrayData",
     "value",
 }
+_ASSET = re.compile(r"(?i).*\.(png|jpe?g|gif|bmp|tiff?|svg|ico|dae|xslt?|css|html?|mp3)")
 
 
 class Kml(Reader):
     """KML and KMZ: their tracks; failing those, points with times; failing those, lines."""
 
     def recognises(self, content: Content) -> bool:
-        names = members(content.data)
-        return root_of(content) in ("kml", "Document") or any(map(_is_kml, names))
+        # With other recordings or several documents in it, a zip archive is read file by file.
+        names = [name for name in members(content.data) if not _ASSET.fullmatch(name)]
+        return root_of(content) in ("kml", "Document") or (len(names) == 1 and _is_kml(names[0]))
 
     def read(self, content: Content) -> Table:
         if names := list(filter(_is_kml, members(content.data))):
-            content.notes += [f"read only {names[0]!r}, of {len(names)} KML files"] * (
-                len(names) > 1
-            )
+            content.notes += left_out({"KML file": len(names) - 1}, repr(names[0]))
             content = Content(Archive(content.data).read(names[0]), content.notes, content.options)
         inside: dict[Element | None, list[Element]] = {}
         for element in (found := elements(body_of(content), _TAGS, content.notes)):
@@ -50,8 +50,16 @@ class Kml(Reader):
         parts = [(track, _track(track, inside)) for track in each("Track")]
         marks = [_mark(point, inside) for point in each("Point") if point.end]
         timed = [mark for mark in marks if mark.get("time")]
-        if not parts and len(timed) < 3:
-            parts = [(line, _line(line)) for line in each("LineString")]
+        lines = [(line, _line(line)) for line in each("LineString")]
+        unused = {"point": len(marks), "line": len(lines), "polygon": len(each("Polygon"))}
+        kept, longest = "the tracks", max((len(own) for _, own in lines), default=0)
+        if not any(own for _, own in parts):
+            if longest and len(timed) < max(3, longest / 2):
+                parts, kept, unused["line"] = lines, "the lines", 0
+            else:
+                kept = "the points with times" if timed else "the points"
+                unused["point"] -= len(timed or marks)
+        content.notes += left_out(unused, kept)
         paths, records = [], list[Point]()
         for owner, own in groupby((part for part in parts if part[1]), lambda part: part[0].parent):
             points = [point | {SEGMENT: part.start} for part, some in own for point in some]

@@ -30,6 +30,11 @@ _SATELLITES = {"GP", "GN", "GL", "GA", "GB", "BD", "GQ", "QZ", "GI"}  # One rece
 _APART = 0.002  # In degrees: talkers whose fixes differ by more are separate receivers.
 
 
+def has_fixes(content: Content) -> bool:
+    """Whether a line near the start is a sentence with a position."""
+    return re.search(r"(?m)^\$[A-Z]{2}(GGA|RMC|GLL|GNS),", content.head) is not None
+
+
 class Nmea(Reader):
     """NMEA 0183: the fixes of the talker that has most, or with `--id talker` those of each."""
 
@@ -37,10 +42,8 @@ class Nmea(Reader):
         lines = [line for line in content.head.split("\n")[:200] if line.strip()]
         sentences = [found[0] for line in lines if (found := _SENTENCE.search(line))]
         usual = r"[$!](G[A-Z]|II|BD|EC|IN)[A-Z]{3},|.*\*\w\w$"
-        packed = (
-            content.data.startswith((b"PK\x03\x04", b"SQLite")) or content.data[257:262] == b"ustar"
-        )
-        return not packed and any(re.match(usual, sentence) for sentence in sentences)
+        packed = content.data.startswith(b"SQLite") or content.data[257:262] == b"ustar"
+        return not packed and (has_fixes(content) or any(re.match(usual, s) for s in sentences))
 
     def read(self, content: Content) -> Table:
         # It is ASCII, with perhaps a receiver's binary messages between.
@@ -178,6 +181,7 @@ class Sentences:
         if self._every_talker or not kept:
             return kept
         self._talker = self._talker or talkers.most_common(1)[0][0]
+        self.skipped["unwanted talker's fix"] += len(kept) - talkers[self._talker]
         if others := sorted(talkers.keys() - self._left_out - {self._talker}):
             self._left_out.update(others)
             notes.append(

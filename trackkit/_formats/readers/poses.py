@@ -14,6 +14,7 @@ from trackkit._formats.text.delimited import parse_rows, read_delimited
 from trackkit._formats.text.layout import Layout, split
 
 _COORDS = re.compile(r'(?im)^[ "]*coords"? *([,;\t])[ "]*(?:[xy]|likelihood)\b.*$')
+_SLEAP = "track", "frame_idx", "video_path", "instance_idx", "node", "x", "y", "score"
 
 
 class DeepLabCut(Reader):
@@ -41,30 +42,51 @@ class DeepLabCut(Reader):
 
 
 class Sleap(Reader):
-    """SLEAP's analysis CSV."""
+    """SLEAP's analysis CSV, and sleap-io's with a row for each point, instance or frame."""
 
     def recognises(self, content: Content) -> bool:
-        return re.search(r"(?im)^(?=.*frame.idx).*instance.score", content.head[:2000]) is not None
+        signs = r"(?im)^(?=.*frame.idx).*(instance.(score|idx)|inst0\.)"
+        return re.search(signs, content.head[:2000]) is not None
 
     def read(self, content: Content) -> Table:
         table = read_delimited(content.text.encode(), content.options, content.notes)
         table.frame = table.frame.rename(
             {n: _spelled(n) for n in table.names if _spelled(n) not in table.names}
         )
-        if not {"track", "frame_idx"} <= set(table.names):
-            raise TrackkitError("it lacks SLEAP's columns track and frame_idx")
-        scores = (name for name in table.names if name.endswith(".score"))  # They can pass 1.
+        if "frame_idx" not in table.names:
+            raise TrackkitError("it lacks SLEAP's column frame_idx")
+        scores = [n for n in table.names if n.split(".")[-1] == "score"]  # They can pass 1.
         table.frame = table.frame.with_columns(
             pl.Series(n, table.numbers(n).clip(0, 1)) for n in scores
         )
-        table.id = "track" if table.head("track") else None
-        return table if content.options.columns else _by_part(table, "frame_idx", table.id)
+        by_point = {"node", "x", "y"} <= set(table.names)
+        if keys := _keys(table) + ["node"] * by_point:
+            table.id = "id" if len(keys) > 1 else keys[0]
+            label = pl.concat_str(map(table.labels, keys), separator=".")
+            table.frame = table.frame.with_columns(label.alias(table.id))
+        if by_point or content.options.columns:
+            return table
+        return _by_part(table, "frame_idx", table.id)
+
+
+def _keys(table: Table) -> list[str]:
+    """The columns that tell SLEAP's animals apart. Untracked ones have only their order."""
+    several: list[str] = [
+        name
+        for name in ("video_path", "instance_idx")
+        if name in table.names and table.frame[name].n_unique() > 1
+    ]
+    if "track" in table.names and table.head("track"):
+        return [name for name in several if name != "instance_idx"] + ["track"]
+    if "instance_idx" in several:
+        table.notes.append("it has no tracks, so animals are told apart by their order in a frame")
+    return several
 
 
 def _spelled(name: str) -> str:
     """A column's name as SLEAP spells it, in case it was edited in a spreadsheet."""
-    if name.lower().replace(" ", "_") in ("track", "frame_idx"):
-        return name.lower().replace(" ", "_")
+    if (plain := name.lower().replace(" ", "_")) in _SLEAP:
+        return plain
     return re.sub(r"(?i)[. ](x|y|score)$", lambda end: f".{end[1].lower()}", name)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from trackkit._formats.building import frame_from
 from trackkit._formats.content import Content, Reader
-from trackkit._formats.table import SEGMENT, Table, table_of_paths
+from trackkit._formats.table import SEGMENT, Table, left_out, table_of_paths
 from trackkit._formats.text.markup import Element, body_of, elements, root_of
 
 _NAMES = {
@@ -32,7 +32,10 @@ class Tcx(Reader):
     def read(self, content: Content) -> Table:
         records: list[dict[str, Any]] = []
         points, lap, pauses = [], None, 0
-        for element in elements(body_of(content), _TAGS, content.notes):
+        found = elements(body_of(content), _TAGS, content.notes)
+        marks = sum(element.tag == "CoursePoint" for element in found)
+        content.notes += left_out({"course point": marks}, "the tracks")
+        for element in found:
             if element.tag == "Track":  # A new lap is not a pause, but a second track in a lap is.
                 pauses, lap = pauses + (element.parent is lap), element.parent
             elif element.tag == "Trackpoint" and element.end:

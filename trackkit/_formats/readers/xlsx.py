@@ -36,11 +36,16 @@ class Xlsx(Reader):
                 for name in ([wanted] if wanted else book.sheet_names)
             }
         except fastexcel.FastExcelError as error:
-            raise TrackkitError(f"it is a damaged workbook: {str(error)[:200]}") from None
+            raise TrackkitError(
+                f"it is a workbook that cannot be read: {str(error)[:200]}"
+            ) from None
         if not (filled := [name for name, sheet in sheets.items() if len(sheet)]):
             raise TrackkitError("it is empty")
         name = max(filled, key=lambda name: len(sheets[name]))
-        content.notes += [f"read the sheet {name!r}; --sheet names another"] * (len(filled) > 1)
+        if len(filled) > 1:
+            content.notes.append(
+                f"read the sheet {name!r}, of {len(filled)}; --sheet names another"
+            )
         # A time of day comes with the day from which spreadsheets count.
         cells = pl.all().str.replace(r"^1899-12-3[01] ", "").str.replace_all(r"[\t\n\r]", " ")
         text = sheets[name].select(cells).write_csv(separator="\t", include_header=False)

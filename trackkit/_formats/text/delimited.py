@@ -6,30 +6,36 @@ import polars as pl
 
 from trackkit._base.errors import TrackkitError
 from trackkit._base.wording import count
+from trackkit._formats.errors import LimitError
+from trackkit._formats.names import parse_name
 from trackkit._formats.options import ReadOptions
 from trackkit._formats.table import LINE, Table
 from trackkit._formats.text import cells
 from trackkit._formats.text.layout import BLANKS, COMMENT, Layout, find_layout, split
 
 _HEAD_BYTES, _HEAD_LINES = 1 << 21, 1000
+_CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19]")
+_PADDING = re.compile(rb"(?<!\0)\0++(?=[,;\t|\n])|(?<=[,;\t|\n])\0+")  # Loggers fill cells with it.
 
 
 def read_delimited(data: bytes, options: ReadOptions, notes: list[str]) -> Table:
     """The table in UTF-8 text."""
+    if b"\0" in data and not _CONTROL.search(data, 0, 4096):
+        data = _PADDING.sub(b"", data)
     head = data[:_HEAD_BYTES].split(b"\n", _HEAD_LINES)
     if len(data) > _HEAD_BYTES and len(head) == 1:
-        raise TrackkitError(f"its first line is longer than the limit of {_HEAD_BYTES >> 20} MiB")
+        raise LimitError(f"its first line is longer than the limit of {_HEAD_BYTES >> 20} MiB")
     if len(head) > _HEAD_LINES or len(data) > _HEAD_BYTES:
         head.pop()
     if sum(line.count(0) for line in head[:20]) > 4:
         raise TrackkitError("it is binary, in no format that is read; save it as CSV or Parquet")
     layout = find_layout([line.decode(errors="replace") for line in head])
     start = sum(len(line) + 1 for line in head[: layout.first_line])
-    stop = _without_footer(data, start, _without_cut_line(data, layout, notes), layout, notes)
+    stop = _without_footer(data, start, without_cut_line(data, layout, notes), layout, notes)
     return parse_rows(memoryview(data)[start:stop], layout, layout.first_line + 1, options, notes)
 
 
-def _without_cut_line(data: bytes, layout: Layout, notes: list[str]) -> int:
+def without_cut_line(data: bytes, layout: Layout, notes: list[str]) -> int:
     """Where the data end, short of a last line that broke off."""
     start = data.rfind(b"\n") + 1
     line = data[start:].decode(errors="replace")
@@ -99,7 +105,8 @@ def parse_rows(
     )
     if decimal is None and layout.delimiter == ";":
         decimal = _mark_beside_semicolons(layout, notes)
-    return Table(frame, notes, layout.has_header, decimal)
+    units = {name: unit for name, unit in layout.units.items() if unit and not parse_name(name)[1]}
+    return Table(frame, notes, layout.has_header, decimal, units=units)
 
 
 def _mark_beside_semicolons(layout: Layout, notes: list[str]) -> str | None:

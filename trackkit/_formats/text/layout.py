@@ -3,9 +3,11 @@
 import csv
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from trackkit._base.errors import TrackkitError
+from trackkit._formats.errors import LimitError
+from trackkit._formats.names import unit_of_cell
 from trackkit._formats.text import cells
 
 BLANKS = " "
@@ -13,7 +15,11 @@ COMMENT = r"[ \t]*(?:#(?!N/?A|NV|DIV/|VALUE!|NUM!|REF!)|%|//)"
 MOST_COLUMNS = 10_000
 _UNIT = re.compile(
     r"[\[(].*[\])]|[-°%]?|(?:[mµunk]?[smgV]|°\w|deg\w*|rad|ft|kn|kts?|k?Hz|min|h|UTC)(?:/\w+)?"
+    r"|(?:ft|m|deg) \w+|feet|met(?:er|re)s|knots|mph|y+-mm-dd|hh:mm(?::ss)?"
 )
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"(?:[^"]|"")*$')
+_CLOSING_QUOTE = re.compile(r'(?:[^"]|"")*" *(?:[,;\t|]|$)')
+_MOST_BREAKS = 20  # In one quoted cell.
 
 
 @dataclass(frozen=True)
@@ -25,11 +31,12 @@ class Layout:
     has_header: bool
     first_line: int  # The index of the first line of data.
     rows: list[list[str]]  # The first rows of data.
+    units: dict[str, str] = field(default_factory=dict)  # Those that stand apart from the names.
 
 
 def split(line: str, delimiter: str) -> list[str]:
     if delimiter == BLANKS:
-        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
+        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line, re.ASCII)]
     if not delimiter:
         return [line.strip().strip('"').strip()]
     try:
@@ -40,6 +47,7 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def find_layout(lines: list[str]) -> Layout:
+    lines = _with_whole_cells(lines)
     live = {i: line for i, line in enumerate(lines) if line.strip() and not re.match(COMMENT, line)}
     if not live:
         raise TrackkitError("it is empty")
@@ -50,7 +58,7 @@ def find_layout(lines: list[str]) -> Layout:
         raise TrackkitError("it holds no rows of numbers; is it a table?")
     width = Counter(map(len, reversed(data))).most_common(1)[0][0]
     if width > MOST_COLUMNS:
-        raise TrackkitError(f"it has {width} columns, and the limit is {MOST_COLUMNS}")
+        raise LimitError(f"it has {width} columns, and the limit is {MOST_COLUMNS}")
 
     late = [row for row in data[len(data) // 2 :] if len(row) == width] or data
     valued = [j for j in range(width) if _mostly_values([row[j] for row in late if j < len(row)])]
@@ -72,9 +80,45 @@ def find_layout(lines: list[str]) -> Layout:
     if delimiter == BLANKS and len(names) == width - 1:
         names = _with_clock(names, body[0])
     width = max(width, len(names), *(len(row) for row in body if not names and delimiter != BLANKS))
-    return Layout(
-        delimiter, _distinct(names + [""] * (width - len(names))), bool(names), first, body
-    )
+    units = _units(lines[:first], at, delimiter, width) if names else []
+    named, names = bool(names), distinct(names + [""] * (width - len(names)))
+    stated = {name: unit for name, unit in zip(names, units, strict=False) if unit}
+    return Layout(delimiter, names, named, first, body, stated)
+
+
+def _with_whole_cells(lines: list[str]) -> list[str]:
+    """A row that has a line break in quotes is put on its first line, and its others are empty."""
+    lines = list(lines)
+    for i, line in enumerate(lines):
+        if line.count('"') % 2 and _OPEN_QUOTE.search(line) and not re.match(COMMENT, line):
+            for j in range(i + 1, min(i + 1 + _MOST_BREAKS, len(lines))):
+                line += "\n" + lines[j]
+                if line.count('"') % 2 == 0:
+                    if _CLOSING_QUOTE.match(lines[j]):
+                        lines[i : j + 1] = [line] + [""] * (j - i)
+                    break
+    return lines
+
+
+def _units(lines: list[str], header: int, delimiter: str, width: int) -> list[str]:
+    """Each column's unit from a line beside the header: a row of units, or of longer names."""
+    filled = [i for i, line in enumerate(lines) if line.strip(' ,;\t|"')]
+    at = filled.index(header) if header in filled else len(filled) - 1
+    if (
+        at < 0
+        or sum(map(bool, map(_UNIT.fullmatch, split(lines[filled[at]], delimiter)))) > width / 2
+    ):
+        return []  # The header ends in a row of units, which has joined the names.
+    for i in filled[at + 1 : at + 2] + filled[max(at - 1, 0) : at]:
+        row = split(re.sub(r'^(\s*"?)[#%/]+', r"\1", lines[i]), delimiter)
+        aligned = len(row) == width or (delimiter != BLANKS and abs(len(row) - width) == 1)
+        if width < 2 or not aligned or any(map(cells.is_value, row)):
+            continue
+        if sum(bool(cell and _UNIT.fullmatch(cell)) for cell in row) > len(row) / 3:
+            return [unit_of_cell(cell) for cell in row]
+        if sum(cell.endswith((")", "]")) for cell in row) > len(row) / 4:
+            return [unit_of_cell("".join(re.split(r"[\[(]", cell)[1:])) for cell in row]
+    return []
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -182,7 +226,7 @@ def _with_clock(names: list[str], row: list[str]) -> list[str]:
     return ["", *names]  # R leaves out the name of its column of row numbers.
 
 
-def _distinct(names: list[str]) -> list[str]:
+def distinct(names: list[str]) -> list[str]:
     found: dict[str, None] = {}
     for j, name in enumerate(names, 1):
         name = name or f"column{j}"

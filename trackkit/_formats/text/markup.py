@@ -7,6 +7,7 @@ from xml.parsers import expat
 
 from trackkit._base.errors import TrackkitError
 from trackkit._formats.content import Content, check_size
+from trackkit._formats.errors import LimitError
 from trackkit._formats.text.decoding import marked_encoding, to_utf8
 
 DEEPEST = 64
@@ -36,7 +37,7 @@ def root_of(content: Content) -> str | None:
 
 
 def _refuse_entity(*declaration: object) -> None:
-    raise TrackkitError("it declares XML entities, which are not expanded; remove its DOCTYPE")
+    raise LimitError("it declares XML entities, which are not expanded; remove its DOCTYPE")
 
 
 def body_of(content: Content) -> bytes:
@@ -61,7 +62,7 @@ def elements(body: bytes, tags: Container[str], notes: list[str]) -> list[Elemen
         path.append(tag := name.rpartition(":")[2])
         texts.clear()
         if len(path) > DEEPEST:
-            raise TrackkitError(f"its elements nest deeper than the limit of {DEEPEST}")
+            raise LimitError(f"its elements nest deeper than the limit of {DEEPEST}")
         if tag in tags:
             found.append(current := Element(tag, current, parser.CurrentByteIndex, 0, attributes))
 

@@ -11,6 +11,7 @@ import numpy as np
 from trackkit._base.errors import TrackkitError
 from trackkit._base.wording import count
 from trackkit._formats.content import Content, check_size
+from trackkit._formats.errors import LimitError
 from trackkit._formats.names import with_role
 from trackkit._formats.text.markup import DEEPEST
 
@@ -31,18 +32,18 @@ def _without_preamble(text: str) -> str:
     return "\n" * text.count("\n", 0, at) + text[at:].rstrip().removesuffix("```") if at else text
 
 
-def _check_depth(data: bytes) -> None:
+def check_depth(data: bytes) -> None:
     marks = np.frombuffer(re.sub(rb"\\.", b"", data).translate(None, _NOT_BRACKETS), np.uint8)
     marks = marks[~np.logical_xor.accumulate(marks == ord('"')) & (marks != ord('"'))]
     if np.cumsum(np.where(np.isin(marks, list(b"[{")), 1, -1)).max(initial=0) > DEEPEST:
-        raise TrackkitError(f"it nests deeper than the limit of {DEEPEST}")
+        raise LimitError(f"it nests deeper than the limit of {DEEPEST}")
 
 
 def parsed(content: Content) -> Any:
     """The document; or for JSON Lines, a list of them."""
     check_size(content, 1024, "JSON")
     text = _without_preamble(content.text).replace("\x1e", "")
-    _check_depth(text.encode())
+    check_depth(text.encode())
     try:
         return json.loads(text)
     except json.JSONDecodeError as error:

@@ -1,4 +1,4 @@
-"""Which columns hold the time, and what their values mean."""
+"""What the values of the time columns mean."""
 
 import re
 from dataclasses import dataclass
@@ -9,12 +9,13 @@ import polars as pl
 
 from trackkit._base.errors import TrackkitError
 from trackkit._base.types import Array
-from trackkit._formats.names import UNIT_OF, named, parse_name, with_role, words_of
+from trackkit._formats.names import UNIT_OF, parse_name, words_of
 from trackkit._formats.options import SECONDS_PER, ReadOptions
 from trackkit._formats.table import Table
 from trackkit._formats.text import cells
 from trackkit._formats.times import dates
-from trackkit._formats.times.epochs import GPS_EPOCH, UNIX_EPOCH, epoch_of, from_zone, gps_to_utc
+from trackkit._formats.times.epochs import GPS_EPOCH, SHEET_EPOCH, UNIX_EPOCH, epoch_of, gps_to_utc
+from trackkit._formats.times.zones import in_utc
 
 _DAY = 86400.0
 # Day numbers of 1970-01-01: modified Julian, Julian, and a spreadsheet's.
@@ -22,7 +23,7 @@ _EPOCH_DAY = {"mjd": 40587.0, "jd": 2440587.5, "serial": 25569.0}
 # A count of seconds between these is taken as Unix time, from 1979 to 2103.
 _EARLIEST, _LATEST = 3e8, 4.2e9
 HHMMSS_NOTE = "read the times as HHMMSS; --time-unit s says otherwise"
-_PARTS = ("year", "month", "day", "hour", "minute", "second")
+_IN_STEP = 3.0  # Seconds by which dates may stray from the count of time beside them.
 
 
 @dataclass(frozen=True)
@@ -34,94 +35,28 @@ class Times:
     unit: str  # Of a number in `t`: "s", "year" or "sample".
 
 
-def choose_time(
-    table: Table, options: ReadOptions, ids: Array | None, taken: list[str]
-) -> list[str]:
-    """The columns that together give the time; none if the rows are merely counted."""
-    if options.time is not None:
-        if options.time.lower() == "none":
-            return []
-        wanted = [options.time] if options.time in table.names else options.time.split(",")
-        return [named(name, table.names) for name in wanted]
-
-    if table.described:
-        return ["time"] * ("time" in table.names)
-    names = [name for name in table.names if name not in taken and len(table.frame)]
-    moments = [name for name in names if table.holds_moments(name)]
-    numeric = [name for name in names if name not in moments and table.holds_numbers(name)]
-    by_name = with_role("time", moments + numeric)
-    stems = {parse_name(name)[0].removesuffix("s"): name for name in numeric}
-    if "year" in stems and "month" in stems and not moments:
-        return [stems[part] for part in _PARTS[: _leading(_PARTS, stems)]]
-
-    choices = [[name] for name in dict.fromkeys(by_name + moments)]
-    clocks = [name for name in moments if all(map(dates.is_clock, table.head(name)[:1]))]
-    for day in [name for name in by_name + moments if name not in clocks][:3]:
-        if clocks and _is_day(table, day):
-            choices.insert(0, [day, (with_role("time", clocks) or clocks)[0]])
-    if not choices:
-        choices = [[name] for name in numeric if _unnamed_time(table, name, numeric, ids)]
-    if not choices and (len(numeric) > 1 or len(taken) > (ids is not None)):
-        frames = with_role("frame", numeric)
-        choices = [[n] for n in frames if options.unlabelled or _advance(table, n, ids) > 0.9]
-    if not choices and (unread := with_role("time", [n for n in names if n not in numeric])):
-        table.notes.append(f"counted the rows, since {unread[0]!r} holds no times in a known form")
-    # Where several could be the time, take the one that advances like one; on a tie, by name.
-    if len(choices) > 1:
-        choices.sort(key=lambda columns: -round(_advance(table, columns[-1], ids) * 5))
-    return choices[0] if choices else []
-
-
-def _leading(parts: tuple[str, ...], stems: dict[str, str]) -> int:
-    return next((i for i, part in enumerate(parts) if part not in stems), len(parts))
-
-
-def _is_day(table: Table, name: str) -> bool:
+def is_day(table: Table, name: str) -> bool:
+    """Whether a column holds dates with no time of day, perhaps as bare digits."""
     head = table.head(name)
     if table.holds_moments(name):
         return all(":" not in cell or "00:00:00" in cell for cell in head)
-    return all(len(cell) == 8 and cell.isdigit() for cell in head)
+    digits = r"\d{5,6}|\d{8}" if "date" in parse_name(name)[0] else r"\d{8}"
+    days = [cell for cell in head if cell.strip("0")]  # A receiver writes zeros until it has a fix.
+    return bool(days) and all(re.fullmatch(digits, cell) for cell in days)
 
 
-def _steps(table: Table, name: str, ids: Array | None) -> Array:
-    """The steps of a column within each track, over its first rows."""
-    column = table.frame[name].head(5000)
-    if column.dtype == pl.String and table.holds_moments(name):
-        clock = all(map(dates.is_clock, table.head(name)[:1]))
-        column = dates.parse_clocks(column) if clock else dates.parse_dates(column, "dmy", [])
-    values = cells.to_numbers(column.to_physical(), table.decimal).to_numpy()
-    if ids is None:
-        return np.diff(values)
-    order = np.argsort(ids[: len(values)], kind="stable")
-    return np.diff(values[order])[np.diff(ids[order]) == 0]
-
-
-def _advance(table: Table, name: str, ids: Array | None) -> float:
-    """How much of a column moves one way: 1 for a clock, about 0 for noise or a constant."""
-    steps = _steps(table, name, ids)
-    return abs(float(np.nansum(np.sign(steps)))) / max(len(steps), 1)
-
-
-def _unnamed_time(table: Table, name: str, numeric: list[str], ids: Array | None) -> bool:
-    """Whether a column is the time although its name does not say so."""
-    if len(numeric) < 2 or numeric.index(name) > 20:
+def is_compact_clock(table: Table, name: str, day: str) -> bool:
+    """Whether the numbers beside a column of days are HHMMSS."""
+    if not table.holds_numbers(name) or unit_of_time(table, name) or "date" in name.lower():
         return False
-    values = cells.to_numbers(table.frame[name].head(200), table.decimal).drop_nulls().to_numpy()
-    steps = _steps(table, name, ids)
-    steps = steps[~np.isnan(steps)]
-    if not len(values) or not len(steps) or not steps.any():
-        return False
-    forwards = np.mean(steps >= 0) > 0.9
-    if forwards and _epoch_unit(values, None):
-        return True
-    if name != numeric[0] or any(with_role(role, [name]) for role in ("x", "y", "range")):
-        return False
-    if not table.has_header:
-        return bool(forwards or _looks_like_mjd(values))
-    return bool(steps[0] > 0 and np.allclose(steps, steps[0], rtol=1e-3, atol=0))
+    widths = [len(cell.partition(".")[0]) for cell in table.head(name)]
+    numbers = cells.to_numbers(table.frame[name], table.decimal).drop_nulls().to_numpy()
+    # A spreadsheet drops the leading zero, but seconds of the day have five digits too.
+    shortest = 6 if table.holds_moments(day) else 5
+    return bool(widths) and max(widths) >= shortest and could_be_hhmmss(numbers).mean() > 0.99
 
 
-def _epoch_unit(values: Array, unit: str | None) -> str | None:
+def epoch_unit(values: Array, unit: str | None) -> str | None:
     middle = np.median(values)
     units = [unit] if unit else ["s", "ms", "us", "ns"]
     fitting = (
@@ -130,7 +65,7 @@ def _epoch_unit(values: Array, unit: str | None) -> str | None:
     return next(fitting, None)
 
 
-def _looks_like_mjd(values: Array) -> bool:
+def looks_like_mjd(values: Array) -> bool:
     return bool(40000 < values.min() < 80000 and 0 < np.median(np.abs(np.diff(values))) < 0.005)
 
 
@@ -139,14 +74,19 @@ def read_times(table: Table, columns: list[str], options: ReadOptions) -> Times:
     if not columns:
         counted = np.arange(len(table.frame))
         return Times(counted.astype(float), counted, "sample")
+    if len(columns) == 2 and table.holds_numbers(columns[1]):
+        if is_day(table, columns[0]):
+            return _dated(in_utc(_of_digits(table, columns, options), table, columns, options))
+        if (dated := read_times(table, columns[:1], options)).t.dtype.kind == "M":
+            return _counted_from(dated.t, table, columns, options)
     column = _joined(table, columns)
     if column.dtype == pl.Duration:
         seconds = column.dt.total_nanoseconds().to_numpy() / 1e9
         return Times(seconds, seconds, "s")
     if column.dtype in (pl.Datetime, pl.Date):
         moments = column.cast(pl.Datetime("us")) if column.dtype == pl.Date else column
-        if options.time_zone and not getattr(moments.dtype, "time_zone", None):
-            moments = from_zone(moments, options.time_zone)
+        if not getattr(moments.dtype, "time_zone", None):
+            moments = in_utc(moments, table, columns, options)
         return _dated(moments)
     if len(columns) == 1 and table.holds_numbers(columns[0]):
         return _numbered(table, columns[0], options)
@@ -160,10 +100,34 @@ def read_times(table: Table, columns: list[str], options: ReadOptions) -> Times:
         seconds = past_midnight(dates.parse_clocks(column, options.time_unit == "s").to_numpy())
         return Times(seconds, column.str.strip_chars().fill_null("").to_numpy(), "s")
     moments = dates.parse_dates(column, options.date_order, table.notes)
-    if options.time_zone:
-        zoned = column.str.contains(dates.ZONED).fill_null(False)
-        moments = moments.zip_with(zoned, from_zone(moments, options.time_zone))
-    return _dated(moments)
+    return _dated(in_utc(moments, table, columns, options, column))
+
+
+def _of_digits(table: Table, columns: list[str], options: ReadOptions) -> pl.Series:
+    """From a column of days, and one of HHMMSS or of the time since midnight in a stated unit."""
+    day = table.frame[columns[0]].cast(pl.String).str.strip_chars()
+    if table.holds_moments(columns[0]):
+        days = dates.parse_dates(day, options.date_order, table.notes).dt.cast_time_unit("us")
+    else:
+        days = dates.parse_digits(day, options.date_order, table.notes)
+    clock = cells.to_numbers(table.frame[columns[1]], table.decimal)
+    seconds = pl.select(pl.when(could_be_hhmmss(clock)).then(from_hhmmss(clock))).to_series()
+    if unit := options.time_unit or unit_of_time(table, columns[1]):
+        seconds = (clock * SECONDS_PER.get(unit, _DAY)).clip(-1e9, 1e9)
+    return days + (seconds * 1e6).round().cast(pl.Int64).cast(pl.Duration("us"))
+
+
+def _counted_from(moments: Array, table: Table, columns: list[str], options: ReadOptions) -> Times:
+    """A count of time, which is the finer, from the start that the dates beside it imply."""
+    seconds = _numbered(table, columns[1], options).t
+    if seconds.dtype.kind == "f":
+        starts = (moments - np.datetime64(0, "us")) / np.timedelta64(1, "s") - seconds
+        starts = starts[starts > _EARLIEST]  # Before its first fix, a logger may write 1970.
+        if len(starts) and np.ptp(starts) <= _IN_STEP:
+            # The first date alone sets the start, so that a feed has the times of its file.
+            counts = pl.Series(seconds, nan_to_null=True) * 1e6 + round(starts[0] * 1e6)
+            return _from_microseconds(counts)
+    raise TrackkitError(f"{columns[1]!r} does not keep in step with the dates in {columns[0]!r}")
 
 
 def unit_of_time(table: Table, name: str) -> str:
@@ -234,35 +198,37 @@ def _numbered(table: Table, name: str, options: ReadOptions) -> Times:
     if not len(seen):
         return Times(values, values, "s")
     origin = epoch_of(name, options.epoch)
+    if origin == SHEET_EPOCH and unit == "day":
+        return _of_sheet(numbers, table, name, options)
+    # A receiver writes zero until it knows the date.
+    if not origin and 0 < len(later := seen[seen != 0]) < len(seen) and _is_set_late(later, unit):
+        numbers, seen = numbers.replace(0, None), later
     # Seconds of the GPS week have "GPS" in their names too, but give no date.
     if (
         origin
-        and (options.epoch or origin != GPS_EPOCH or _epoch_unit(seen, unit))
+        and (options.epoch or origin != GPS_EPOCH or epoch_unit(seen, unit))
         and unit != "mjd"
     ):
-        each = SECONDS_PER[unit or _epoch_unit(seen, None) or "s"] * 1e6
+        each = SECONDS_PER[unit or epoch_unit(seen, None) or "s"] * 1e6
         times = _from_microseconds(numbers * each + (origin - UNIX_EPOCH).total_seconds() * 1e6)
         return _dated(gps_to_utc(pl.Series(times.t))) if origin == GPS_EPOCH else times
-    if "gps" in stem and not re.search("utc|unix", name.lower()) and _epoch_unit(seen, unit):
+    if "gps" in stem and not re.search("utc|unix", name.lower()) and epoch_unit(seen, unit):
         table.notes.append(f"read {name!r} as Unix time; --epoch gps counts it from 1980")
     whole = bool((seen == np.round(seen)).all() and np.abs(seen).max() < 2**63)
 
     if not unit and whole and any(19e6 * k < seen.min() <= seen.max() < 21e6 * k for k in (1, 1e6)):
         spelled = dates.parse_dates(numbers.cast(pl.Int64).cast(pl.String), None, table.notes)
         if spelled.null_count() == numbers.null_count() and ("date" in stem or seen.min() > 1e9):
-            return _dated(from_zone(spelled, options.time_zone) if options.time_zone else spelled)
+            return _dated(in_utc(spelled, table, [name], options))
     if unit == "mjd" or (
-        not unit and not table.has_header and len(seen) > 1 and _looks_like_mjd(seen)
+        not unit and not table.has_header and len(seen) > 1 and looks_like_mjd(seen)
     ):
         return _from_days(numbers, "mjd")
     if not unit and stem == "jd":
         return _from_days(numbers, "jd")
     if not unit and "date" in stem and 20000 < seen.min() <= seen.max() < 80000:
-        times = _from_days(numbers, "serial")
-        return (
-            _dated(from_zone(pl.Series(times.t), options.time_zone)) if options.time_zone else times
-        )
-    if epoch := _epoch_unit(seen, unit):
+        return _of_sheet(numbers, table, name, options)
+    if epoch := epoch_unit(seen, unit):
         exact = column.cast(pl.Int64, strict=False)
         if epoch == "ns" and exact.null_count() == numbers.null_count():
             return _dated(exact.cast(pl.Datetime("ns")))
@@ -272,6 +238,15 @@ def _numbered(table: Table, name: str, options: ReadOptions) -> Times:
     if stem in ("year", "years", "yr") and not unit:
         return Times(values, shown, "year")
     return Times(values * SECONDS_PER.get(unit, 1.0), shown, "s")
+
+
+def _is_set_late(later: Array, unit: str) -> bool:
+    """Whether the times other than zero are dates, and much nearer to each other than to zero."""
+    return bool(epoch_unit(later, unit)) and later.min() > later.max() / 2 and len(later) > 2
+
+
+def _of_sheet(days: pl.Series, table: Table, name: str, options: ReadOptions) -> Times:
+    return _dated(in_utc(pl.Series(_from_days(days, "serial").t), table, [name], options))
 
 
 def _from_days(days: pl.Series, system: str) -> Times:

@@ -1,5 +1,8 @@
 """Dates and times of day, as text in the common spellings. A time without a zone is UTC."""
 
+import time
+
+import numpy as np
 import polars as pl
 
 from trackkit._base.errors import TrackkitError
@@ -73,6 +76,33 @@ def parse_dates(text: pl.Series, order: str | None, notes: list[str]) -> pl.Seri
         pl.when(pl.col("H").is_null()).then(0).otherwise(_nanoseconds())
     ).to_series()
     return days + (clock if fine else clock // 1000).cast(pl.Duration(dtype.time_unit))
+
+
+def parse_digits(text: pl.Series, order: str | None, notes: list[str]) -> pl.Series:
+    """Days such as 20240518 and 240518. Of the orders that fit, the likeliest is taken."""
+    long = text.str.len_chars().median() == 8
+    text, year = text.str.zfill(8 if long else 6), "%Y" if long else "%y"
+    forms = {"ymd": f"{year}%m%d", "dmy": f"%d%m{year}", "mdy": f"%m%d{year}"}
+    read = {
+        name: text.str.strptime(pl.Datetime("us"), form, strict=False)
+        for name, form in forms.items()
+    }
+    if order:
+        return read[order]
+
+    def doubt(name: str) -> tuple[int, int, int]:
+        """Its days that are none, those that no receiver can have seen, and the days it spans."""
+        days = read[name].drop_nulls().cast(pl.Date).to_physical().to_numpy()
+        unseen = (days > time.time() / 86400 + 2) | (days < 0)
+        return -len(days), int(unseen.sum()), int(np.ptp(days)) if len(days) else 0
+
+    best, rival, _ = sorted(read, key=doubt)
+    if doubt(best) == doubt(rival) and not read[best].equals(read[rival]):
+        row = int(read[best].is_not_null().arg_max() or 0)
+        notes.append(
+            f"read {text[row]!r} as {read[best][row]:%Y-%m-%d}; --date-order {rival} says otherwise"
+        )
+    return read[best]
 
 
 def _days(parts: pl.DataFrame, text: pl.Series, order: str | None, notes: list[str]) -> pl.Series:
