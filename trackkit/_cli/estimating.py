@@ -29,8 +29,12 @@ _LONG = 100_000  # From so many samples, one track shows its progress.
 def check(
     files: list[str], reading: PositionFlags, fitting: FaultFlags, outputs: EstimateOutputs
 ) -> None:
-    if outputs.street_map and not outputs.report:
-        raise TrackkitError("--street-map needs --report")
+    if (outputs.street_map or outputs.tiles) and not outputs.report:
+        raise TrackkitError(f"{'--tiles' if outputs.tiles else '--street-map'} needs --report")
+    if outputs.tiles:  # A misspelt name is refused before the work.
+        from trackkit._plots.tiles import tiles_named
+
+        tiles_named(outputs.tiles)
     delivery.check(
         [*files, reading.sensors, fitting.model],
         outputs,
@@ -71,7 +75,7 @@ def process(
         check_mappable(path, channels.on_globe)
     if outputs.legs and channels.space == "none":
         raise TrackkitError(NO_LEGS)
-    if outputs.street_map and not channels.on_globe:
+    if (outputs.street_map or outputs.tiles) and not channels.on_globe:
         raise TrackkitError(NO_MAP)
     delivery.write_delays(outputs.delays, recording)
     if outputs.save_model:
@@ -106,7 +110,7 @@ def _deliver(estimates: Estimates, outputs: EstimateOutputs) -> None:
     if outputs.legs:
         estimates.write(outputs.legs, "legs")
     if outputs.report:
-        estimates.report(outputs.report, street_map=outputs.street_map)
+        estimates.report(outputs.report, street_map=outputs.tiles or outputs.street_map)
     if outputs.json:
         return print(printing.as_json(estimates.summary()))
     print(estimates)

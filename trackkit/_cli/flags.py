@@ -193,6 +193,10 @@ Detail = Annotated[
 StreetMap = Annotated[
     bool, _in("Output", "Put a street map in the report; it needs a network.", "--street-map")
 ]
+Tiles = Annotated[
+    str | None,
+    _in("Output", "A street map from this provider, such as Esri.WorldImagery.", metavar="NAME"),
+]
 Plot = Annotated[Path | None, _in("Output", "A figure: PNG, SVG or PDF.", metavar="FILE")]
 Report = Annotated[Path | None, _in("Output", "A page that works offline.", metavar="FILE.html")]
 Json = Annotated[bool, _in("Output", "Print one JSON object, not the summary.", "--json")]

@@ -222,6 +222,7 @@ class EstimateOutputs(Outputs):
     detail: flags.Detail = 1.0
     report: flags.Report = None
     street_map: flags.StreetMap = False
+    tiles: flags.Tiles = None
     save_model: flags.SaveModel = None
     forecast: flags.Forecast = None
     covariance: flags.Covariance = False

@@ -1,170 +1,112 @@
-"""The figures of a report that can be explored, by Bokeh.
+"""The part of a report that can be explored: its controls, its figures, their data and script."""
 
-The legs are one table, with each leg's piece of the path, the speed and the course in its row. So
-to choose a row anywhere chooses it everywhere, and the page needs no script of our own.
-"""
-
-from collections.abc import Sequence
+import base64
+from dataclasses import asdict
 from typing import Any
 
-from bokeh import layouts, models, plotting
-from bokeh.models.widgets.inputs import Select
-from bokeh.models.widgets.tables import DataTable, TableColumn
+import numpy as np
+from bokeh.embed import components
+from bokeh.resources import Resources
+from jinja2.utils import htmlsafe_json_dumps
+from matplotlib.colors import to_hex
 
-from trackkit._plots.pages import Page
-from trackkit._plots.style import DATA, ESTIMATE, EVENT, FAULT, SENSOR
+from trackkit._motion.legs import KINDS
+from trackkit._plots import style
+from trackkit._plots.figures import CLUTTER, FIX, curve_figures, path_figure
+from trackkit._plots.pages import CURVES_AT_ONCE, Page, Sheet, Target, projected
+from trackkit._plots.report import filled, resource
+from trackkit._plots.tiles import Tiles
 
-TILES = "https://tile.openstreetmap.org"
-_CHOSEN = {"line_width": 3, "selection_line_width": 6, "nonselection_line_alpha": 0.3}
+_SCRIPTS = "sheets.js", "tables.js", "drawing.js", "pointing.js", "explorer.js"
+_LAYERS = {
+    "fixes": ("●", FIX),
+    "outliers": ("×", style.FAULT),
+    "detections": ("◆", style.EVENT),
+    "sensors": ("▲", style.SENSOR),
+    "clutter": ("●", CLUTTER),
+    "doubtful links": ("○", style.FAULT),
+}
 
 
-class Explorer:
-    """The linked figures of one page, for the target that is chosen."""
+def explorer(page: Page, tiles: Tiles | None) -> tuple[str, str]:
+    """The markup, and the scripts that belong at the end of the page."""
+    curves = curve_figures(page)
+    script, elements = components([*curves, *([path_figure(page, tiles)] if page.place else [])])
+    markup = filled(
+        "explorer.html.jinja",
+        targets=[_summary(target) for target in page.targets],
+        channels=_channel_groups(page),
+        curves=elements[: len(curves)],
+        path=elements[-1] if page.place else "",
+        credit=tiles and tiles.credit,
+        layers=[(name, *_LAYERS[name]) for name in _layers(page)],
+        on_path=bool(page.place),
+        kinds=style.LEG_COLOURS if page.place else {},
+    )
+    library = Resources("inline", components=["bokeh"], log_level="warn").render_js()
+    data = f'<script type="application/json" id="data">{htmlsafe_json_dumps(_data(page))}</script>'
+    own = "\n".join(map(resource, _SCRIPTS))
+    return markup, f'{library}{script}{data}<script type="module">\n{own}</script>'
 
-    def __init__(self, page: Page, street_map: bool) -> None:
-        self._page, self._street_map = page, street_map
-        self._sources: dict[str, Any] = {
-            name: models.ColumnDataSource(table, name=name) for name, table in page.tables.items()
-        }
-        self._target = models.GroupFilter(column_name="target", group="0")
-        self._time = models.DataRange1d(range_padding=0.02)
 
-    def layout(self) -> Any:
-        page, parts = self._page, []
-        if len(page.targets) > 1:
-            options: Any = [(str(k), label) for k, label in enumerate(page.targets)]
-            choice = Select(title="Target", value="0", options=options, name="target")
-            choice.js_link("value", self._target, "group")
-            parts.append(choice)
-        curves: list[Any] = [self._curve(name, label) for name, label in page.curves.items()]
-        for curve in curves[:-1]:
-            curve.xaxis.axis_label = None
-        if page.place:
-            parts.append(self._path(*page.place))
-        tables = [self._table()] if "legs" in self._sources else []
-        return layouts.column(
-            *parts, *curves[:2], *tables, *curves[2:], sizing_mode="stretch_width"
-        )
+def _summary(target: Target) -> str:
+    return f"{target.item.track.id}: {target.view.leg_table or f'{len(target.times):,} samples'}"
 
-    def _rows(self, name: str) -> dict[str, Any]:
-        """The arguments of a glyph that draws the chosen target's rows of a table."""
-        return {"source": self._sources[name], "view": models.CDSView(filter=self._target)}
 
-    def _figure(self, name: str, height: int, zoom: str, **options: Any) -> Any:
-        tools = [f"{zoom}pan", f"{zoom}wheel_zoom", "reset", "save"]
-        figure: Any = plotting.figure(
-            name=name, height=height, sizing_mode="stretch_width", tools=tools, **options
-        )
-        figure.toolbar.logo, figure.toolbar_location = None, "above"
-        figure.toolbar.active_scroll = figure.toolbar.tools[1]
-        figure.axis.axis_label_text_font_style = "normal"
-        for numbers in figure.select(models.BasicTickFormatter):
-            numbers.power_limit_high = 9
-        figure.grid.grid_line_color = "#eceef0"
-        return figure
+def _channel_groups(page: Page) -> list[tuple[int, str]]:
+    names = [curve.label for curve in page.curves]
+    starts = range(0, len(names), CURVES_AT_ONCE)
+    return [(k, ", ".join(names[k : k + CURVES_AT_ONCE])) for k in starts]
 
-    def _hover(self, figure: Any, x: str, y: str) -> Any:
-        dots = figure.scatter(x, y, size=10, alpha=0, hover_alpha=0.8, **self._rows("samples"))
-        dots.hover_glyph.fill_color = FAULT
-        time = "@time{%F %T}" if self._page.dated else "@time{%.10g}"
-        values = [(label, f"@{name}{{%.4g}}") for name, label in self._page.hover.items()]
-        formatters: Any = {f"@{name}": "printf" for name in self._page.hover}
-        formatters["@time"] = "datetime" if self._page.dated else "printf"
-        tips = [(self._page.time_label, time), *values]
-        figure.add_tools(
-            models.HoverTool(
-                renderers=[dots], tooltips=tips, formatters=formatters, limit=1, visible=False
-            )
-        )
-        return dots
 
-    def _legs(self, figure: Any, x: str, y: str) -> list[Any]:
-        drawn = [figure.multi_line(x, y, line_color="colour", **_CHOSEN, **self._rows("legs"))]
-        figure.add_tools(models.TapTool(renderers=drawn, visible=False))
-        return drawn
+def _layers(page: Page) -> list[str]:
+    """Those that have something to show."""
+    sheets = [sheet for target in page.targets for sheet in target.sheets]
+    present = {
+        "fixes": True,
+        "outliers": any(sheet[name].any() for sheet in sheets for name in sheet if "wild" in name),
+        "detections": any(target.marks for target in page.targets),
+        "sensors": bool(page.place) and any(target.view.sensors for target in page.targets),
+    } | {name: len(sheet["time"]) > 0 for name, sheet in page.scene.items()}
+    return [name for name, shown in present.items() if shown]
 
-    def _switches(self, figure: Any, x: str, y: str, fixes_shown: bool) -> list[Any]:
-        """The raw fixes, the outliers and the detections, which the legend turns on and off."""
-        marks: dict[str, dict[str, Any]] = {
-            "fixes": {"size": 3, "color": DATA, "visible": fixes_shown, "level": "underlay"},
-            "outliers": {"size": 7, "color": FAULT, "marker": "x", "visible": False},
-            "detections": {"size": 7, "color": EVENT, "marker": "diamond", "visible": fixes_shown},
-        }
-        drawn = [
-            figure.scatter(
-                x, y, name=f"{figure.name} {name}", legend_label=name, **look, **self._rows(name)
-            )
-            for name, look in marks.items()
-        ]
-        figure.add_tools(models.HoverTool(renderers=drawn[2:], tooltips="@words", visible=False))
-        legend = figure.legend[0]
-        legend.update(click_policy="hide", orientation="horizontal", location="left", padding=2)
-        legend.update(border_line_color=None, margin=2, inactive_fill_alpha=0.4)
-        figure.add_layout(legend, "below")
-        return drawn
 
-    def _path(self, x_label: str, y_label: str) -> Any:
-        scale = "mercator" if self._page.on_globe else "linear"
-        axes = {"x_axis_type": scale, "y_axis_type": scale, "match_aspect": True}
-        figure = self._figure("path", 460, "", x_axis_label=x_label, y_axis_label=y_label, **axes)
-        figure.toolbar.tools[1].zoom_on_axis = False
-        figure.xaxis.ticker.desired_num_ticks = 4
-        if self._street_map:
-            credit, url = "© OpenStreetMap contributors", TILES + "/{Z}/{X}/{Y}.png"
-            figure.add_tile(models.WMTSTileSource(url=url, attribution=credit, max_zoom=19))
-        if len(self._page.targets) > 1:
-            figure.multi_line(
-                "xs",
-                "ys",
-                source=self._sources["legs"],
-                line_color="#d5d9dd",
-                nonselection_line_alpha=1,
-            )
-        drawn = self._legs(figure, "xs", "ys")
-        look = {"size": "ring", "fill_alpha": 0.15, "color": EVENT, "selection_fill_alpha": 1}
-        drawn.append(figure.scatter("stop_x", "stop_y", **look, **self._rows("legs")))
-        figure.select_one(models.TapTool).renderers = drawn
-        if "sensors" in self._sources:
-            look = {"size": 10, "color": SENSOR, "marker": "triangle", "legend_label": "sensors"}
-            masts = figure.scatter("x", "y", **look, **self._rows("sensors"))
-            figure.add_tools(models.HoverTool(renderers=[masts], tooltips="@words", visible=False))
-        self._switches(figure, "x", "y", fixes_shown=False)
-        fitted = [self._hover(figure, "x", "y")]  # One outlier can be a continent away.
-        for extent in (figure.x_range, figure.y_range):
-            extent.update(renderers=fitted, default_span=20)
-        return figure
+def _data(page: Page) -> dict[str, Any]:
+    sensors = {
+        name: dict(zip("xy", projected(target.view, path), strict=True))
+        for target in reversed(page.targets if page.place else [])
+        for name, path in target.view.sensors.items()
+    }
+    return {
+        "dated": page.dated,
+        "day": page.day,
+        "timeLabel": page.view.time_label,
+        "onGlobe": page.view.on_globe,
+        "flipped": page.flipped,
+        "curves": [asdict(curve) for curve in page.curves],
+        "hover": list(page.hover.items()),
+        "kinds": KINDS,
+        "colours": style.LEG_COLOURS | {"sensor": style.SENSOR, "fix": FIX},
+        "series": [to_hex(colour) for colour in style.TARGET_COLOURS],
+        "targets": [
+            {"id": target.item.track.id, "sheets": list(map(_packed, target.sheets))}
+            for target in page.targets
+        ],
+        "sensors": [{"name": name, "path": _packed(_moves(own))} for name, own in sensors.items()],
+        "scene": {name: _packed(sheet) for name, sheet in page.scene.items()},
+    }
 
-    def _curve(self, name: str, label: str) -> Any:
-        page = self._page
-        kind = "datetime" if page.dated else "linear"
-        labels = {"x_axis_label": page.time_label, "y_axis_label": label}
-        height = 190 if page.place else 300
-        figure = self._figure(name, height, "x", x_range=self._time, x_axis_type=kind, **labels)
-        figure.min_border_left, figure.yaxis.ticker.desired_num_ticks = 65, 4
-        if page.place and name in page.tables["legs"]:
-            self._legs(figure, "times", name)[0].glyph.line_width = 1.8
-        elif name in page.tables["lines"]:
-            figure.multi_line("time", name, line_color=ESTIMATE, **self._rows("lines"))
-        else:
-            figure.scatter("time", name, size=2.5, color=DATA, **self._rows("samples"))
-        fitted = [self._hover(figure, "time", name)]
-        if name in page.tables["fixes"]:
-            fitted.append(self._switches(figure, "time", name, fixes_shown=True)[0])
-        figure.y_range.renderers = fitted
-        return figure
 
-    def _table(self) -> Any:
-        columns: Sequence[Any] = [
-            TableColumn(field=name, title=title, width=width, sortable=False)
-            for name, (title, width) in self._page.leg_columns.items()
-        ]
-        return DataTable(
-            name="table",
-            columns=list(columns),
-            index_position=None,
-            autosize_mode="none",
-            reorderable=False,
-            height=280,
-            sizing_mode="stretch_width",
-            **self._rows("legs"),
-        )
+def _moves(path: Sheet) -> Sheet:
+    """A sensor that stands still needs only one position."""
+    still = not any(np.ptp(values) for values in path.values())
+    return {name: values[:1] for name, values in path.items()} if still else path
+
+
+def _packed(sheet: Sheet) -> dict[str, tuple[int, str]]:
+    """Each column as the bytes of a number, and base 64: JSON has no NaN, and is longer."""
+    forms = {1: "u1", 4: "<f4", 8: "<f8"}
+    return {
+        name: (own.itemsize, base64.b64encode(own.astype(forms[own.itemsize]).tobytes()).decode())
+        for name, own in sheet.items()
+    }

@@ -1,190 +1,247 @@
-"""What a report's figures hold: a bounded number of rows, however long the record."""
+"""What a report's figures hold: a bounded number of rows, however long the record.
+
+A *sheet* is a table of one target's samples, with a column `time`. A position has one sheet for
+all its curves, and a plain signal has one for each channel.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from trackkit._base.types import Array
-from trackkit._formats.writers.tables import with_text_times
-from trackkit._motion.legs import STOP
+from trackkit._filter.result import Detection
+from trackkit._ingest.detections import as_drawn
 from trackkit._plots import style
+from trackkit._plots.profiles import Profile, height_label, speed_label
 from trackkit._plots.view import View, view_of
+from trackkit._results.association import Association
+from trackkit._results.leg_table import LegTable
 from trackkit._results.track_estimate import TrackEstimate
 
-_MOST_SAMPLES, _MOST_MARKS = 20_000, 2000
-MOST_LEGS, MOST_TARGETS = 6000, 500
+MOST_SAMPLES, MOST_LEGS, MOST_DETECTIONS, MOST_TARGETS = 20_000, 6000, 3000, 500
+CURVES_AT_ONCE = 6
+_MOST_OUTLIERS, _MOST_SHEETS, _MOST_VALUES = 2000, 1000, 160_000
 _RADIUS = 6_378_137.0
 
-Table = dict[str, Any]
+Sheet = dict[str, Array]
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Columns of a sheet, drawn against time. An `overview` is also drawn for a whole fleet."""
+
+    label: str
+    line: str | None
+    dots: str | None = None
+    thin_line: str | None = None
+    sheet: int = 0
+    overview: bool = True
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A detection, and the curves that it is marked on."""
+
+    detection: Detection
+    event: dict[str, Any]  # Its row of `--events`.
+    curves: list[int]
+
+
+@dataclass(frozen=True)
+class Target:
+    item: TrackEstimate
+    view: View
+    times: Array  # Of all its samples, as the figures count them.
+    sheets: list[Sheet]
+    legs: Array  # The indices of those that are listed.
+    marks: list[Mark]
 
 
 @dataclass
 class Page:
-    """`tables` have a column "target" that indexes `targets`. Other fields label the columns."""
+    """`hover` labels the columns that a tooltip shows, and `place` the axes of the path."""
 
-    targets: list[str]
-    dated: bool
-    time_label: str
-    on_globe: bool
-    place: tuple[str, str] | None = None
-    curves: dict[str, str] = field(default_factory=dict)
-    hover: dict[str, str] = field(default_factory=dict)
-    leg_columns: dict[str, tuple[str, int]] = field(default_factory=dict)
-    tables: dict[str, Table] = field(default_factory=dict)
+    curves: list[Curve]
+    hover: dict[str, str]
+    place: tuple[str, str] | None
+    targets: list[Target] = field(default_factory=list)
+    scene: dict[str, Sheet] = field(default_factory=dict)  # The clutter and the doubtful links.
+    flipped: bool = False  # An image's rows are counted from its top.
+
+    @property
+    def view(self) -> View:
+        return self.targets[0].view
+
+    @property
+    def dated(self) -> bool:
+        return self.view.t.dtype.kind == "M"
+
+    @cached_property
+    def day(self) -> str:
+        """The date, if all the page's times have the same one. It is then written only once."""
+        ends = (own.view.t[k] for own in self.targets for k in (0, -1))
+        days = {str(end.astype("M8[D]")) for end in ends} if self.dated else set()
+        return days.pop() if len(days) == 1 else ""
 
 
-def page_of(items: Sequence[TrackEstimate]) -> Page:
+def page_of(items: Sequence[TrackEstimate], association: Association | None) -> Page:
     views = [view_of(item) for item in items]
-    first, total = views[0], sum(len(view.t) for view in views)
-    targets = [
-        f"{item.track.id}: {item.leg_table or f'{len(item.track):,} samples'}" for item in items
-    ]
-    page = Page(targets, first.t.dtype.kind == "M", first.time_label, first.on_globe)
-    placed = all(view.leg_table for view in views)
-    parts: dict[str, list[Table]] = {}
-    legs_in_all = sum(len(view.leg_table.kind) for view in views if view.leg_table)
-    for k, view in enumerate(views):
-        share = len(view.t) / total
-        estimated, measured = (_of_path if placed else _of_channels)(page, view)
-        time = {"time": _numbers(view.t)}
-        estimated, measured = time | estimated, time | measured
-        rows = style.extremes(list(estimated.values())[1:4], max(int(_MOST_SAMPLES * share), 30))
-        marks, outlying = max(int(_MOST_MARKS * share), 20), view.result.outlier
-        found = style.few(np.arange(len(view.result.detections)), marks)
-        events = [view.result.detections[i] for i in found]
-        tables = {
-            "samples": _take(estimated, rows),
-            "lines": {
-                n: [v[rows]] for n, v in estimated.items() if n == "time" or n.startswith("level")
-            },
-            "fixes": _take(measured, rows[~outlying[rows]]),
-            "outliers": _take(measured, style.few(np.flatnonzero(outlying), marks)),
-            "detections": _take(
-                {name: estimated[name] for name in measured}, [d.onset for d in events]
-            )
-            | {"words": [d.description or "an alarm" for d in events]},
-        }
-        if placed and view.leg_table:
-            most = -(-len(view.leg_table.kind) * MOST_LEGS // max(legs_in_all, 1))
-            tables["legs"] = _legs(page, view, estimated, rows, most)
-        if placed and view.sensors:
-            positions = np.array([path[0] for path in view.sensors.values()])
-            tables["sensors"] = _drawn(view, positions) | {"words": list(map(_plain, view.sensors))}
-        for name, table in tables.items():
-            count = len(next(iter(table.values())))
-            parts.setdefault(name, []).append(table | {"target": [str(k)] * count})
-    page.tables = {name: _joined(tables) for name, tables in parts.items()}
+    leg_tables = [view.leg_table for view in views if view.leg_table]
+    if len(leg_tables) == len(views):
+        page = _page_of_paths(views[0], leg_tables[0])
+    else:
+        names = views[0].names[: max(_MOST_SHEETS // len(views), CURVES_AT_ONCE)]
+        curves = [Curve(name, "level", "fix", sheet=j) for j, name in enumerate(names)]
+        page = Page(curves, {"level": "estimate", "std": "uncertainty", "fix": "measured"}, None)
+
+    samples, legs = sum(len(view.t) for view in views), sum(len(own.kind) for own in leg_tables)
+    detections = [_detections(item) for item in items]
+    found = sum(map(len, detections))
+    for item, view, own in zip(items, views, detections, strict=True):
+        kept = style.few(np.arange(len(own)), max(_share(len(own), found, MOST_DETECTIONS), 1))
+        events = item.events()[kept].iter_rows(named=True)
+        marks = [_mark(page, view, own[k], event) for k, event in zip(kept, events, strict=True)]
+        most, times = _share(len(view.t), samples, MOST_SAMPLES), as_numbers(view.t)
+        if page.place and view.leg_table:
+            listed = _share(len(view.leg_table.kind), legs, MOST_LEGS)
+            sheets = [_path_sheet(item, view, times, marks, max(most, 30), listed)]
+            listed_legs = view.leg_table.longest(listed)
+        else:
+            most = min(most, _share(len(view.t), samples, _MOST_VALUES // len(page.curves)))
+            sheets = _channel_sheets(view, times, marks, max(most, 30), len(page.curves))
+            listed_legs = np.zeros(0, dtype=int)
+        page.targets.append(Target(item, view, times, sheets, listed_legs, marks))
+    if association and page.place:
+        page.scene, page.flipped = _scene(page.view, association), "width" in association.rows.cues
     return page
 
 
-def _numbers(t: Array) -> Array:
+def as_numbers(t: Array) -> Array:
     """Dates as Bokeh counts them."""
     dated = t.dtype.kind == "M"
     return (t - np.datetime64(0, "s")) / np.timedelta64(1, "ms") if dated else t.astype(float)
 
 
-def _take(table: Table, rows: Any) -> Table:
-    return {name: values[np.asarray(rows, dtype=int)] for name, values in table.items()}
-
-
-def _joined(tables: list[Table]) -> Table:
-    return {
-        name: np.concatenate([table[name] for table in tables])
-        if isinstance(first, np.ndarray)
-        else [row for table in tables for row in table[name]]
-        for name, first in tables[0].items()
-    }
-
-
-def _plain(label: str) -> str:
-    """Users' text, safe from being typeset as mathematics or looked up as a column."""
-    return label[:60].replace("$", "＄").replace("\\", "＼")
-
-
-def _of_channels(page: Page, view: View) -> tuple[Table, Table]:
-    estimated, measured, known = {}, {}, view.result.model.motion.position is not None
-    for j, name in enumerate(map(_plain, view.names[:6])):
-        key = f"level{j}"
-        page.curves[key] = page.hover[key] = name
-        estimated[key], measured[key] = view.estimated[:, j], view.measured[:, j]
-    for j, name in enumerate(map(_plain, view.names[: 6 * known])):
-        page.hover[f"std{j}"] = f"{name} ±"
-        estimated[f"std{j}"] = view.result.position_std[:, j].astype("f4")
-    return estimated, measured
-
-
-def _of_path(page: Page, view: View) -> tuple[Table, Table]:
-    leg_table, result = view.leg_table, view.result
-    assert leg_table
-    units, error = leg_table.units, np.hypot(*(result.z - result.position).T[:2])
-    values = {
-        "speed": (f"speed ({units.speed_unit})", leg_table.speed),
-        "course": ("course (°)", np.where(leg_table.speed > 0, leg_table.course(), np.nan)),
-        "std": (f"uncertainty ({units.length})", leg_table.position_std),
-        "residual": (
-            f"off its fix ({units.length})",
-            np.where(result.outlier | result.stale, np.nan, error),
-        ),
-    }
-    if leg_table.height:
-        values["level"] = "altitude", leg_table.height[0]
-    page.place = _plain(view.names[0]), _plain(view.names[1])
-    page.hover = {name: label for name, (label, _) in values.items()}
-    page.curves = {name: label for name, label in page.hover.items() if name != "std"}
-    others = {name: column.astype("f4") for name, (_, column) in values.items()}
-    return _drawn(view, view.estimated) | others, _drawn(view, view.measured)
-
-
-def _drawn(view: View, points: Array) -> Table:
+def projected(view: View, points: Array) -> tuple[Array, Array]:
     """On the globe, in the Mercator projection of street maps."""
     x, y = points.T[:2]
-    if view.on_globe:
-        x, y = (
-            _RADIUS * np.radians(x),
-            _RADIUS * np.arcsinh(np.tan(np.radians(y.clip(-89.9, 89.9)))),
+    if not view.on_globe:
+        return x, y
+    return _RADIUS * np.radians(x), _RADIUS * np.arcsinh(np.tan(np.radians(y.clip(-89.9, 89.9))))
+
+
+def _share(own: int, total: int, most: int) -> int:
+    return -(-own * most // max(total, 1))
+
+
+def _detections(item: TrackEstimate) -> list[Detection]:
+    """In the order of the rows of `--events`."""
+    if not item.altitude:
+        return list(item.result.detections)
+    both, t = [*item.result.detections, *item.altitude.detections], item.track.t
+    return sorted(both, key=lambda found: t[found.onset])
+
+
+def _mark(page: Page, view: View, detection: Detection, event: dict[str, Any]) -> Mark:
+    if not page.place:
+        curves = [j for j in view.changed(detection).tolist() if j < len(page.curves)]
+    else:
+        lines = {"horizontal": ("speed", "course"), "vertical": ("height",)}.get(
+            event.get("axis", ""), ("speed", "course", "height")
         )
-    return {"x": x, "y": y}
+        curves = [j for j, curve in enumerate(page.curves) if curve.line in lines]
+    return Mark(detection, event, curves)
 
 
-def _legs(page: Page, view: View, samples: Table, rows: Array, most: int) -> Table:
-    """The table of legs to draw. If there are more than `most`, the longest are kept."""
-    leg_table = view.leg_table
+def _page_of_paths(view: View, leg_table: LegTable) -> Page:
+    units, speed = leg_table.units, speed_label(leg_table)
+    climbs = leg_table.climb_rate is not None
+    hover = {"estimated_speed": speed}
+    curves = [Curve(speed, "speed", "speed_at_rest", "with_climb" if climbs else None)]
+    if climbs:
+        hover["with_climb"] = f"with the climb ({units.speed_unit})"
+    if leg_table.height:
+        hover["height"] = height_label(leg_table)
+        curves.append(Curve(hover["height"], "height", "height_fix"))
+    hover |= {
+        "course": "course (°)",
+        "std": f"uncertainty ({units.length})",
+        "residual": f"off its fix ({units.length})",
+    }
+    curves.append(Curve(hover["course"], "course", overview=False))
+    curves.append(Curve(hover["residual"], None, "residual", overview=False))
+    return Page(curves, hover, (view.names[0], view.names[1]))
+
+
+def _rows(series: Sequence[Array], most: int, outlying: Array, onsets: Sequence[int]) -> Array:
+    """The rows to draw: the extremes of the series, and those that carry a mark."""
+    outliers = style.few(np.flatnonzero(outlying), max(most * _MOST_OUTLIERS // MOST_SAMPLES, 20))
+    return np.union1d(style.extremes(series, most), np.r_[outliers, onsets].astype(int))
+
+
+def _channel_sheets(
+    view: View, times: Array, marks: Sequence[Mark], most: int, channels: int
+) -> list[Sheet]:
+    known = view.result.model.motion.position is not None
+    std, sheets = view.result.position_std if known else np.nan * view.estimated, []
+    for j in range(channels):
+        level, fix, outlying = view.estimated[:, j], view.measured[:, j], view.outlying[:, j]
+        onsets = [mark.detection.onset for mark in marks if j in mark.curves]
+        rows = _rows([level, np.where(outlying, np.nan, fix)], most, outlying, onsets)
+        sheet = {"time": times[rows], "level": level[rows], "fix": fix[rows]}
+        sheets.append(sheet | {"std": std[rows, j].astype("f4"), "fix_wild": outlying[rows]})
+    return sheets
+
+
+def _path_sheet(
+    item: TrackEstimate, view: View, times: Array, marks: Sequence[Mark], most: int, legs: int
+) -> Sheet:
+    leg_table, result = view.leg_table, view.result
     assert leg_table
-    kept = np.sort(np.argsort(-leg_table.durations, kind="stable")[:most])
-    first, last, table = leg_table.first[kept], leg_table.last[kept], leg_table.table[kept]
-    rows = np.union1d(rows, np.r_[first, last])
-    pieces = [rows[a : b + 1] for a, b in zip(*np.searchsorted(rows, [first, last]), strict=True)]
-    names = {"xs": "x", "ys": "y", "times": "time", "speed": "speed", "course": "course"}
-    digits = {"x": 1 if view.on_globe else 9, "y": 1 if view.on_globe else 9, "course": 1}
-    legs: Table = {}
-    for name, column in names.items():
-        values = samples[column].astype(float)
-        if column == "course":  # No line across the plot where it passes north.
-            values[rows[1:][abs(np.diff(values[rows])) > 180]] = np.nan
-        # Short lists of short numbers take less room than as many encoded arrays.
-        legs[name] = [values[piece].round(digits.get(column, 5)).tolist() for piece in pieces]
-    stop, middle = leg_table.kind[kept] == STOP, (first + last) // 2
-    page.leg_columns = {
-        "start": (f"start, {view.time_label}", 160),
-        "kind": ("kind", 65),
-        "duration": ("duration", 95),
-        "distance": ("distance", 85),
-        "description": ("description", 520),
-    }
-    starts = with_text_times(table.select("start"))["start"].cast(pl.String)
-    return legs | {
-        "colour": [style.LEG_COLOURS[kind] for kind in table["kind"]],
-        "stop_x": np.where(stop, samples["x"][middle], np.nan),
-        "stop_y": np.where(stop, samples["y"][middle], np.nan),
-        "ring": (8 + 20 * np.sqrt(leg_table.durations[kept] / leg_table.durations.sum())).astype(
-            "f4"
+    height, wild = leg_table.height, result.outlier
+    wild_height = item.altitude.outlier if item.altitude else wild
+    series = [*view.estimated.T[:2], leg_table.speed, *([height.value] if height else [])]
+    onsets = [mark.detection.onset for mark in marks]
+    profile = Profile(leg_table, _rows(series, most, wild | wild_height, onsets), legs)
+    rows, speed = profile.rows, leg_table.credible_speed
+
+    def at_fixes(values: Array) -> Array:
+        return np.where(profile.copy, np.nan, values)
+
+    off = np.hypot(*(result.z[rows] - result.position[rows]).T[:2])
+    measures = {
+        "speed": profile.speed,
+        "estimated_speed": speed[rows],
+        "speed_at_rest": at_fixes(
+            np.where(profile.resting & (speed[rows] > 0), speed[rows], np.nan)
         ),
-        "start": starts.str.replace(r"^(.{10})T(.{8}).*", "$1 $2").to_list(),
-        "kind": table["kind"].to_list(),
-        "duration": list(map(leg_table.units.duration, leg_table.durations[kept])),
-        "distance": list(map(leg_table.units.distance, table["distance"])),
-        "description": table["description"].to_list(),
+        "course": profile.of(np.where(speed > 0, leg_table.course(), np.nan), at_rest=np.nan),
+        "std": leg_table.position_std[rows],
+        "residual": at_fixes(np.where((wild | result.stale)[rows], np.nan, off)),
     }
+    if (climbing := profile.speed_with_climb) is not None:
+        measures["with_climb"] = climbing
+    sheet = {name: values.astype("f4") for name, values in measures.items()}
+    if height:
+        fixes = result.z[:, 2] if result.model.m > 2 and not view.on_globe else np.nan * speed
+        fixes = item.altitude.z[:, 0] if item.altitude else fixes
+        sheet |= {"height": profile.of(height.value), "height_fix": at_fixes(fixes[rows])}
+        sheet["height_fix_wild"] = wild_height[rows]
+    x, y = projected(view, view.estimated[rows])
+    fix_x, fix_y = map(at_fixes, projected(view, view.measured[rows]))
+    sheet |= {"time": times[rows], "x": x, "y": y, "fix_x": fix_x, "fix_y": fix_y}
+    return sheet | {"wild": wild[rows], "kind": profile.kind.astype("u1"), "copy": profile.copy}
+
+
+def _scene(view: View, found: Association) -> dict[str, Sheet]:
+    points, shown = as_drawn(found.rows).copy(), found.rows.times.shown
+    if view.on_globe:  # No seam at the antimeridian.
+        points[:, 0] -= 360 * np.round((points[:, 0] - np.nanmedian(view.estimated[:, 0])) / 360)
+    x, y = projected(view, points)
+    times = np.full(len(x), np.nan) if shown.dtype.kind == "O" else as_numbers(shown)
+    layers = {"clutter": found.labelling.label < 0, "doubtful links": found.labelling.doubtful}
+    rows = {name: style.few(np.flatnonzero(own), MOST_SAMPLES) for name, own in layers.items()}
+    return {name: {"time": times[own], "x": x[own], "y": y[own]} for name, own in rows.items()}

@@ -13,6 +13,7 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from trackkit._base.types import Array
 from trackkit._motion.legs import GAP, KINDS, STOP
 from trackkit._plots import style
+from trackkit._plots.profiles import Profile, height_label, speed_label
 from trackkit._plots.style import DATA, ESTIMATE, EVENT, FAULT, LEG_COLOURS, SENSOR
 from trackkit._plots.view import View
 
@@ -26,10 +27,11 @@ def draw_path(axes: Axes, view: View) -> None:
     tame = rows[~outlying[rows]]
     axes.plot(seen_x[tame], seen_y[tame], ".", color=DATA, markersize=3, label="measured", zorder=1)
     if leg_table and len(leg_table.kind):
-        rows = rows if len(rows) == len(x) else np.union1d(rows, style.few(leg_table.first, 20_000))
-        points, kinds = view.estimated[rows, :2], leg_table.kind[leg_table.leg_at(rows[:-1])]
+        profile = Profile(leg_table, rows)
+        points, kinds = view.estimated[profile.rows, :2], profile.kind[:-1]
         steps, top = np.stack([points[:-1], points[1:]], axis=1), leg_table.journey["top_speed"]
-        speeds = (leg_table.speed[rows[1:]] + leg_table.speed[rows[:-1]])[kinds != GAP] / 2
+        speed = np.nan_to_num(profile.speed)
+        speeds = (speed[1:] + speed[:-1])[kinds != GAP] / 2
         lines = LineCollection(
             list(steps[kinds != GAP]), linewidth=2, capstyle="round", array=speeds
         )
@@ -37,7 +39,7 @@ def draw_path(axes: Axes, view: View) -> None:
         axes.add_collection(lines)
         axes.add_collection(LineCollection(list(steps[kinds == GAP]), color=DATA, linestyle=":"))
         bar = axes.figure.colorbar(lines, cax=axes.inset_axes((1.01, 0.15, 0.015, 0.7)))
-        bar.set_label(f"speed ({leg_table.units.speed_unit})")
+        bar.set_label(speed_label(leg_table))
         _mark_stops(axes, view, EVENT, "stop")
     else:
         axes.plot(x[rows], y[rows], color=ESTIMATE, linewidth=1.1, label="estimate")
@@ -121,13 +123,25 @@ def draw_speed(axes: Axes, view: View) -> None:
     """The speed, over a band that shows the legs."""
     leg_table = view.leg_table
     assert leg_table
-    style.line(axes, view.t, leg_table.speed, linewidth=0.9)
-    top = 1.08 * float(leg_table.journey["top_speed"] or np.nanmax(leg_table.speed) or 1)
+    profile = Profile(leg_table, style.visible(leg_table.speed))
+    if (climbing := profile.speed_with_climb) is not None:
+        axes.plot(view.t[profile.rows], climbing, color=FAULT, lw=0.6, label="with the climb")
+    axes.plot(view.t[profile.rows], profile.speed, color=ESTIMATE, linewidth=0.9)
+    top = 1.08 * float(leg_table.journey["top_speed"] or 1)
     for kind, name in enumerate(KINDS):
         if len(legs := style.few(np.flatnonzero(leg_table.kind == kind), 5000)):
             first, last = view.t[leg_table.first[legs]], view.t[leg_table.last[legs]]
             band: Any = {"colors": LEG_COLOURS[name], "linewidth": 7, "label": name}
             axes.hlines(np.full(len(legs), -0.08 * top), first, last, **band)
     axes.set_ylim(-0.16 * top, top)
-    style.tidy(axes, view.time_label, f"speed ({leg_table.units.speed_unit})")
+    style.tidy(axes, view.time_label, speed_label(leg_table))
     style.legend(axes)
+
+
+def draw_height(axes: Axes, view: View) -> None:
+    assert view.leg_table
+    height = view.leg_table.height
+    assert height
+    profile = Profile(view.leg_table, style.visible(height.value))
+    axes.plot(view.t[profile.rows], profile.of(height.value), color=ESTIMATE, linewidth=0.9)
+    style.tidy(axes, view.time_label, height_label(view.leg_table))

@@ -11,7 +11,7 @@ from trackkit._base.types import Array
 from trackkit._base.wording import count
 from trackkit._ingest.detections import as_drawn
 from trackkit._plots import style
-from trackkit._plots.style import DATA, FAULT, Figure
+from trackkit._plots.style import DATA, FAULT, TARGET_COLOURS, Figure
 from trackkit._plots.view import view_of
 from trackkit._results.association import Association
 from trackkit._results.track_estimate import TrackEstimate
@@ -20,9 +20,6 @@ if TYPE_CHECKING:
     from trackkit.evaluation import AssociationComparison
 
 _MOST_DOTS, _MOST_NAMES = 50_000, 40
-_COLOURS = [
-    colour for k, colour in enumerate(style.SERIES) if k % 10 != 7
-]  # Grey is the clutter's.
 
 
 def plot_scene(found: Association, title: str, items: Sequence[TrackEstimate] = ()) -> Figure:
@@ -57,13 +54,14 @@ def draw_scene(axes: Axes, paths: dict[str, Array], clutter: Array) -> None:
     axes.plot(x, y, ".", color=DATA, markersize=2.5, label="clutter", zorder=1)
     if paths:
         lines = [path[style.visible(*path.T)] for path in paths.values()]
-        colours = [_COLOURS[k % len(_COLOURS)] for k in range(len(lines))]
+        colours = [TARGET_COLOURS[k % len(TARGET_COLOURS)] for k in range(len(lines))]
         width = 1.4 if len(lines) <= _MOST_NAMES else 0.8
         axes.add_collection(LineCollection(lines, colors=colours, linewidth=width))
         x, y = np.transpose([line[-1] for line in lines])
         axes.scatter(x, y, s=7 * width**2, c=colours)
     for name, path in paths.items() if len(paths) <= _MOST_NAMES else ():
-        axes.annotate(name, tuple(path[-1]), (4, 3), textcoords="offset points", fontsize=8)
+        label = style.literal(name)
+        axes.annotate(label, tuple(path[-1]), (4, 3), textcoords="offset points", fontsize=8)
     axes.autoscale_view()
     axes.ticklabel_format(useOffset=False)
 

@@ -1,6 +1,7 @@
 """The look that all figures share, and drawing long records quickly."""
 
 import io
+import re
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,11 +14,13 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure as BareFigure
 
 from trackkit._base.types import Array
+from trackkit._base.wording import printable
 from trackkit._formats.writers.files import write_whole
 
 DATA, ESTIMATE, EVENT, FAULT = "#a7adb4", "#1f6fb2", "#d9480f", "#222222"
 SENSOR = "#2b8a3e"
 SERIES = [colormaps["tab20"](i) for i in [*range(0, 20, 2), *range(1, 20, 2)]]
+TARGET_COLOURS = [colour for k, colour in enumerate(SERIES) if k % 10 != 7]  # Grey is for clutter.
 LEG_COLOURS = {"straight": ESTIMATE, "turn": "#e8a013", "stop": EVENT, "gap": DATA}
 _BINS = 3000
 
@@ -33,9 +36,14 @@ def figure(width: float = 11, height: float = 7) -> Figure:
     return Figure(figsize=(width, height), dpi=110, layout="constrained")
 
 
+def legible(text: str) -> str:
+    """Users' text, without the characters that XML forbids or that UTF-8 cannot hold."""
+    return re.sub("[\ud800-\udfff\ufffe\uffff]", "?", printable(text))
+
+
 def literal(text: str) -> str:
     """Users' text, safe from being typeset as mathematics."""
-    return text[:90].replace("$", r"\$")
+    return legible(text[:90]).replace("$", r"\$")
 
 
 def tidy(axes: Axes, x: str = "", y: str = "", title: str = "") -> None:

@@ -7,9 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from trackkit._filter.result import Result
-from trackkit._models.fitted import channels_of
 from trackkit._plots import style
-from trackkit._plots.paths import draw_fleet, draw_path, draw_speed
+from trackkit._plots.paths import draw_fleet, draw_height, draw_path, draw_speed
 from trackkit._plots.style import EVENT, Figure
 from trackkit._plots.view import View, view_of, view_of_result
 from trackkit._results.track_estimate import TrackEstimate
@@ -24,6 +23,7 @@ def plot_view(view: View, title: str = "") -> Figure:
     heights = [3.2] if view.is_path else [1.8] * len(view.names[:6])
     kinds = (
         (draw_speed, view.leg_table),
+        (draw_height, view.leg_table and view.leg_table.height),
         (draw_statistic, view.result.statistic),
         (draw_probability, None if view.leg_table else view.result.maneuver_probability),
     )
@@ -56,13 +56,11 @@ def plot_view(view: View, title: str = "") -> Figure:
 
 
 def draw_channel(axes: Axes, view: View, j: int) -> None:
-    t, y, outlying = view.t, view.estimated[:, j], view.result.outlier
+    t, y, outlying = view.t, view.estimated[:, j], view.outlying[:, j]
     style.dots(axes, t[~outlying], view.measured[~outlying, j], label="measured")
     style.line(axes, t, y, label="estimate")
-    onsets = view.onsets
-    if channels_of(view.result.model):
-        onsets = np.intersect1d(onsets, [d.onset for d in view.result.detections if d.jump[j]])
-        onsets = onsets.astype(int)
+    own = [d.onset for d in view.result.detections if j in view.changed(d)]
+    onsets = style.few(np.array(own, dtype=int))
     axes.plot(t[onsets], y[onsets], "o", color=EVENT, markersize=4, label="change")
     style.mark_outliers(axes, t, view.measured[:, j], outlying, "outlier")
 

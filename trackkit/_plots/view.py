@@ -2,15 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from trackkit._base.types import Array
-from trackkit._filter.result import Result
+from trackkit._filter.result import Detection, Result
 from trackkit._formats.names import axis_names, with_role
+from trackkit._models.fitted import channels_of
 from trackkit._plots import style
 from trackkit._results.leg_table import LegTable
 from trackkit._results.track_estimate import TrackEstimate
+
+_WILD = 6.0  # A channel's outlier is off by this many of its median errors: four sigmas.
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,26 @@ class View:
     @property
     def onsets(self) -> Array:
         return style.few(np.array([d.onset for d in self.result.detections], dtype=int))
+
+    def changed(self, detection: Detection) -> Array:
+        """The channels that a detection is about."""
+        if channels_of(self.result.model) and detection.jump.any():
+            return np.flatnonzero(detection.jump)
+        return np.arange(len(self.names))
+
+    @cached_property
+    def outlying(self) -> Array:
+        """(N, m): the values that made their rows outliers. The result flags only whole rows."""
+        flagged, found = self.result.outlier, np.zeros(self.measured.shape, dtype=bool)
+        if flagged.any():
+            rows = style.few(np.arange(len(flagged)))
+            usual = np.ma.median(np.ma.masked_invalid(self._errors(rows)), axis=0).filled(0)
+            off = np.nan_to_num(self._errors(flagged)) / (usual + 1e-100)
+            found[flagged] = off >= np.minimum(off.max(axis=1, keepdims=True), _WILD)
+        return found
+
+    def _errors(self, rows: Array) -> Array:
+        return abs(self.measured[rows] - self.estimated[rows])
 
 
 def view_of_result(result: Result) -> View:

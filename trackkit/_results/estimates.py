@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -46,6 +47,8 @@ class Estimates:
         skipped: Skipped,
         monitor: Monitor | None,
     ) -> None:
+        if unit := provenance.passthrough.altitude_unit:
+            items = [replace(item, altitude_unit=unit) if item.altitude else item for item in items]
         self._provenance, self._items = provenance, items
         self._skipped, self._monitor = skipped, monitor
         self.results = tuple(item.result for item in items)
@@ -148,14 +151,17 @@ class Estimates:
             return association.plot(self._provenance.title, self._items)
         return plot_estimates(self._items, self._provenance.title)
 
-    def report(self, path: str | os.PathLike[str], *, street_map: bool = False) -> None:
-        """Write one HTML page to explore. It works offline, but for a `street_map`."""
+    def report(self, path: str | os.PathLike[str], *, street_map: bool | str = False) -> None:
+        """Write one HTML page to explore. It works offline, but for a `street_map`.
+
+        That is True for OpenTopoMap, or the name of a provider in xyzservices, as `--tiles` takes.
+        """
         from trackkit._plots.track_report import write_track_report
 
         path = self._provenance.output(path, PAGES)
         if street_map and not self._items[0].geographic:
             raise TrackkitError(NO_MAP)
-        found = self._items, self._events, self._facts(), self._skipped
+        found = self._items, len(self._events), self._facts(), self._skipped
         write_track_report(path, self._provenance, *found, street_map)
 
 

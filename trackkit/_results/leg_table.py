@@ -15,6 +15,7 @@ from trackkit._filter.result import Result
 from trackkit._formats.building import Columns, frame_of
 from trackkit._ingest.track import Track
 from trackkit._motion.legs import GAP, KINDS, STOP, STRAIGHT, TURN, Legs, Path, divided
+from trackkit._results.height import Height
 
 _ALL = slice(None)
 _EDGE = 8  # The samples at either end of a stop that may belong to a real change.
@@ -58,13 +59,13 @@ class LegTable:
         self,
         track: Track,
         result: Result,
-        altitude: Result | None,
+        height: Height | None,
         columns: Columns,
         compass: Array,
         detail: float,
     ) -> None:
         self._track, self._columns, channels = track, columns, track.coordinates.channels
-        self.units = Units(channels.length, track.coordinates.unit)
+        self.units, self.height = Units(channels.length, track.coordinates.unit), height
         self._result, wanted = result, ~np.isnan(result.z[:, 0] + result.z[:, 1])
         t = result.t[wanted]
         wanted[wanted] = np.append(t[1:] > t[:-1], True)[: len(t)]
@@ -77,13 +78,6 @@ class LegTable:
             rows[self._legs.last],
             self._legs.kind,
         )
-        self.height: tuple[Array, Array] | None = None  # With its standard error.
-        if altitude:
-            self.height = altitude.position[:, 0], altitude.position_std[:, 0]
-        elif channels.on_globe and "altitude" in columns:
-            self.height = columns["altitude"], columns["altitude_std"]
-        elif result.model.m > 2:
-            self.height = result.position[:, 2], result.position_std[:, 2]
 
     def _path_at(self, which: Array | slice) -> Path:
         """Part of the path, by index among the usable rows. All of it would double the memory."""
@@ -111,6 +105,25 @@ class LegTable:
         on_globe = self._track.coordinates.channels.on_globe
         return self._columns["speed"] if on_globe else abs(self._mean(self._to_velocity))
 
+    @cached_property
+    def credible_speed(self) -> Array:
+        """The speed over the ground, with NaN for a guess on the scale of the top speed."""
+        std, top = self._std(self._to_velocity), self.journey["top_speed"]
+        modest = (self.speed <= top) & (std < top / 2)
+        return np.where(modest, self.speed, self._known(self.speed, std))
+
+    @property
+    def climb_rate(self) -> Array | None:
+        """In the unit of the speed, with NaN where it is only a guess."""
+        if not self.height or self.height.rate is None or self.height.rate_std is None:
+            return None
+        return self._known(self.height.rate, self.height.rate_std)
+
+    def _known(self, rate: Array, std: Array) -> Array:
+        """A filter's first rates are guesses, and must not count as the top speed."""
+        usual = np.median(std[self._rows]) if len(self._rows) else 0.0
+        return np.where((std <= 5 * usual) | (std <= abs(rate) / 10), rate, np.nan)
+
     def course(self, rows: Array | slice = _ALL) -> Array:
         if self._track.coordinates.channels.on_globe:
             return self._columns["course"][rows]
@@ -120,8 +133,25 @@ class LegTable:
     def durations(self) -> Array:
         return self._measures["duration"]
 
+    def longest(self, most: int) -> Array:
+        """The indices of up to `most` legs, in order. The briefest are left out."""
+        return np.sort(np.argsort(-self.durations, kind="stable")[:most])
+
     def leg_at(self, rows: Array) -> Array:
         return np.maximum(np.searchsorted(self.first, rows, side="right") - 1, 0)
+
+    def in_stops(self, t: Array) -> Array:
+        """Which of these times lie inside a stop.
+
+        The fix at which two legs meet is inside neither. A logger that pauses at rest takes its
+        last fix before a stop, and its first one after, on the move.
+        """
+        if not len(self.kind):
+            return np.zeros(len(t), dtype=bool)
+        starts, end = self._result.t[self.first], self._result.t[self.last[-1]]
+        leg = np.maximum(np.searchsorted(starts, t, side="right") - 1, 0)
+        within = ((t > starts[leg]) | (t == starts[0])) & (t <= end)
+        return within & (self.kind[leg] == STOP)
 
     def without_idle_changes(self, result: Result) -> Result:
         """A result for this track, without the changes that lie well inside a stop."""
@@ -138,35 +168,55 @@ class LegTable:
 
     @cached_property
     def _measures(self) -> Columns:
-        legs, speed, speed_std = self._legs, self.speed, self._std(self._to_velocity)
-        if len(self._rows) < len(speed):
-            speed, speed_std = speed[self._rows], speed_std[self._rows]
+        legs, speed = self._legs, self._known(self.speed, self._std(self._to_velocity))[self._rows]
         halfway = (legs.first + legs.last) // 2
         start, middle, end = map(self._path_at, (legs.first, halfway, legs.last))
         duration, turn = end.t - start.t, legs.kind == TURN
-        # A filter's first speeds are guesses, and must not count as the top speed.
-        usual = np.median(speed_std) if len(speed) else 0.0
-        known = (speed_std <= 5 * usual) | (speed_std <= speed / 10)
-        top = np.maximum.reduceat(np.where(known, speed, 0), legs.first) if len(turn) else duration
         mean = legs.distance / duration
         under_way = turn | (legs.kind == STRAIGHT)
         course = self.course(self._rows[halfway]) + np.degrees(
             np.angle(middle.velocity) - np.angle(end.position - start.position)
         )
-        ends = [np.where(known[k] & (under_way), speed[k], mean) for k in (legs.first, legs.last)]
+        ends = [
+            np.where(under_way & ~np.isnan(speed[k]), speed[k], mean)
+            for k in (legs.first, legs.last)
+        ]
         found = {
             "duration": duration,
             "course": np.where(legs.kind == STRAIGHT, course % 360, np.nan),
             "speed": mean,
             "start_speed": ends[0],
             "end_speed": ends[1],
-            "top_speed": np.where(under_way, np.maximum(top, mean), mean),
+            "top_speed": np.fmax(self._top_speeds(speed), mean),
             "radius": legs.radius,
             "turn_rate": legs.turn_rate,
         }
         if self.height:
-            found["climb"] = self.height[0][self.last] - self.height[0][self.first]
+            found["climb"] = self.height.value[self.last] - self.height.value[self.first]
         return found
+
+    def _top_speeds(self, speed: Array) -> Array:
+        """Of each leg, with the climb. A gap has none, nor has a stop unless its height changes."""
+        legs = self._legs
+        if not len(self.kind):
+            return np.zeros(0)
+        rate = self.climb_rate
+        rate = np.zeros(len(speed)) if rate is None else np.nan_to_num(rate[self._rows])
+        through_space, upwards = (
+            np.fmax(np.fmax.reduceat(own, legs.first), own[legs.last])
+            for own in (np.hypot(speed, rate), abs(rate))
+        )
+        under_way, lifting = np.isin(self.kind, (STRAIGHT, TURN)), self.kind == STOP
+        return np.select([under_way, lifting & self.climbs], [through_space, upwards], np.nan)
+
+    @cached_property
+    def climbs(self) -> Array:
+        """Whether the height changes clearly over each leg."""
+        if not (height := self.height):
+            return np.zeros(len(self.kind), dtype=bool)
+        error = height.std[self.first] + height.std[self.last]
+        least = np.maximum(3 * error, 0.02 * np.minimum(self._legs.distance, 2500))
+        return abs(height.value[self.last] - height.value[self.first]) > least
 
     @cached_property
     def table(self) -> pl.DataFrame:
@@ -194,11 +244,11 @@ class LegTable:
     def _words(self, i: int) -> str:
         leg, units = {name: float(v[i]) for name, v in self._measures.items()}, self.units
         kind, far, long = self.kind[i], self._legs.distance[i], units.duration(leg["duration"])
-        if kind == STOP:
-            return f"stopped for {long}"
         if kind == GAP:
             return f"no fixes for {long}, {units.distance(far)} on"
-        if kind == TURN:
+        if kind == STOP:
+            words = [f"stopped for {long}"]
+        elif kind == TURN:
             words = [f"{_turn_words(self._legs.course_change[i])} in {long}"]
             words.append(f"radius {units.distance(leg['radius'])}")
         else:
@@ -212,12 +262,9 @@ class LegTable:
                     _two_digits(leg["start_speed"]),
                 )
                 words.append(f"{verb} from {start} to {units.speed(leg['end_speed'])}")
-        if self.height:
-            climb_std = self.height[1][[self.first[i], self.last[i]]].sum()
-            if abs(climb := leg["climb"]) > max(3 * climb_std, 0.02 * min(far, 2500)):
-                words.append(
-                    f"{'climbing' if climb > 0 else 'descending'} {rounded(abs(climb), 2)}"
-                )
+        if self.height and self.climbs[i]:
+            verb = "climbing" if leg["climb"] > 0 else "descending"
+            words.append(f"{verb} {rounded(abs(leg['climb']), 2)} {self.height.unit}".strip())
         return ", ".join(words)
 
     @cached_property

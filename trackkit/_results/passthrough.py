@@ -77,6 +77,12 @@ class Passthrough:
                 columns[name] = text.cast(pl.Int64 if whole else pl.Float64)
         return columns
 
+    @property
+    def altitude_unit(self) -> str:
+        """As the input states it, or else empty. A format that names its own columns has metres."""
+        name = self.carried.get("altitude")
+        return "" if name is None else self.table.unit(name) or "m" * self.table.described
+
     def _values(self, role: str) -> Array:
         name = self.carried[role]
         numbers = to_numbers(self.table.frame[name], self.table.decimal)
@@ -87,8 +93,7 @@ class Passthrough:
         values = {role: self._values(role) for role in self.carried}
         if (
             (name := self.carried.get("altitude"))
-            and not self.table.unit(name)
-            and not self.table.described
+            and not self.altitude_unit
             and (self.aloft or (values["altitude"] > _HIGHEST).any())
         ):
             notify(f"took {name!r} to be in metres; if it is in feet, give --unit '{name}=ft'")

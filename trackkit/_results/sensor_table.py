@@ -15,6 +15,7 @@ from trackkit._sensors.clocks import Clocks
 from trackkit._sensors.kinds import ReceivedPower
 from trackkit._sensors.readings import Readings
 
+SENSOR_HEADER = ["sensor", "reading", "count", "noise", "bias", "outliers"]
 _LISTED = 24
 _CLEAR = 3.0  # A bias is reported from this many standard errors.
 
@@ -97,13 +98,11 @@ class SensorFindings:
         ]
 
     def facts(self) -> Facts:
-        rows = [["sensor", "reading", "count", "noise", "bias", "outliers"]]
+        rows = [SENSOR_HEADER]
         for c in sorted(
             self.channels, key=lambda c: -c["readings"] * (len(self.channels) > _LISTED)
         ):
-            bias = _in_unit(c["bias"], c, "+") if abs(c["bias"]) > _CLEAR * c["bias_std"] else "-"
-            counts = f"{c['readings']:,}", _in_unit(c["noise"], c), bias, f"{c['outliers']:,}"
-            rows.append([c["sensor"] or "-", c["reading"], *counts])
+            rows.append(sensor_cells(c))
         lines = aligned(rows[: _LISTED + 1])
         if (more := len(self.channels) - _LISTED) > 0:
             lines.append(f"and {more:,} more; --json lists them all")
@@ -122,6 +121,13 @@ class SensorFindings:
         return facts + [("Bias jump", note) for note in self.notes() if "jumps by" in note]
 
 
+def sensor_cells(c: dict[str, Any]) -> list[str]:
+    """One of `SensorFindings.channels` as a row under `SENSOR_HEADER`."""
+    bias = _in_unit(c["bias"], c, "+") if abs(c["bias"]) > _CLEAR * c["bias_std"] else "-"
+    counts = f"{c['readings']:,}", _in_unit(c["noise"], c), bias, f"{c['outliers']:,}"
+    return [c["sensor"] or "-", c["reading"], *counts]
+
+
 def _name(channel: dict[str, Any]) -> str:
     whose = f"sensor {channel['sensor']}'s" if channel["sensor"] else "the"
     return f"{whose} {channel['reading']}"
@@ -135,8 +141,11 @@ def _in_unit(value: float, channel: dict[str, Any], sign: str = "") -> str:
     return f"{number}{' ' * (unit not in ('°', ''))}{unit}"
 
 
+def fullest(each: Sequence[SensorFindings]) -> SensorFindings:
+    return max(each, key=lambda found: sum(c["readings"] for c in found.channels))
+
+
 def pooled_facts(each: Sequence[SensorFindings]) -> Facts:
     """The sensor facts of the track that has the most readings."""
-    most = max(each, key=lambda found: sum(c["readings"] for c in found.channels))
     others = f"as fitted to the longest of {count(len(each), 'track')}; --json has each"
-    return most.facts() + [("", others)] * (len(each) > 1)
+    return fullest(each).facts() + [("", others)] * (len(each) > 1)

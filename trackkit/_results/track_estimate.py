@@ -16,6 +16,7 @@ from trackkit._formats.building import Columns, frame_of
 from trackkit._ingest.cues import OF_THE_LINK
 from trackkit._ingest.track import Track
 from trackkit._models.fitted import channels_of
+from trackkit._results.height import height_of
 from trackkit._results.leg_table import LegTable
 from trackkit._results.motion_columns import covariance_columns, left_turn_rates
 from trackkit._results.sensor_outputs import SensorOutputs
@@ -40,6 +41,7 @@ class TrackEstimate:
     findings: SensorFindings | None = None  # Of a radar whose plots were smoothed as readings.
     ahead: float | None = None  # The table also has the position predicted so many seconds on,
     covariance: bool = False  # and the whole covariance.
+    altitude_unit: str = ""  # If the input states it.
 
     @property
     def geographic(self) -> bool:
@@ -66,7 +68,9 @@ class TrackEstimate:
         """None unless the track is a position with a velocity."""
         if (compass := self._compass) is None:
             return None
-        return LegTable(self.track, self.result, self.altitude, self.columns, compass, self.detail)
+        channels = self.track.coordinates.channels
+        height = height_of(channels, self.result, self.columns, self.altitude, self.altitude_unit)
+        return LegTable(self.track, self.result, height, self.columns, compass, self.detail)
 
     @property
     def _compass(self) -> Array | None:
@@ -126,7 +130,12 @@ class TrackEstimate:
 
     def frame(self) -> pl.DataFrame:
         """The rows to be written."""
-        return (replace(self.rows, covariance=self.covariance) if self.rows else self).own_frame()
+        written = replace(self.rows, covariance=self.covariance) if self.rows else self
+        frame = written.own_frame()
+        if self.result.nis is None and self.leg_table:  # What stands still has no rate of turn.
+            resting = pl.Series(self.leg_table.in_stops(written.result.t))
+            return frame.with_columns(turn_rate=pl.when(resting).then(0.0).otherwise("turn_rate"))
+        return frame
 
     def own_frame(self) -> pl.DataFrame:
         time = (
