@@ -13,8 +13,14 @@ import numpy as np
 from trackkit._base.errors import TrackkitError
 from trackkit._base.types import Array
 from trackkit._formats.archives import ZIP
-from trackkit._formats.content import Content
-from trackkit._formats.loading import bounded, read_bytes, reader_for
+from trackkit._formats.content import Content, Reader
+from trackkit._formats.dispatch import reader_for
+from trackkit._formats.feeds.ais.reader import OTHER_VESSEL, Ais, AisFeed
+from trackkit._formats.feeds.asterix.blocks import awaits_first_block
+from trackkit._formats.feeds.asterix.reader import Asterix, AsterixFeed
+from trackkit._formats.feeds.captures import is_capture
+from trackkit._formats.feeds.live import tables_of
+from trackkit._formats.loading import bounded, read_bytes
 from trackkit._formats.options import ReadOptions
 from trackkit._formats.readers.json import table_of_lines
 from trackkit._formats.readers.nmea import Sentences
@@ -80,17 +86,24 @@ def _every_batch(file: Any, options: ReadOptions, warn: Warn) -> Iterator[Observ
         raise TrackkitError("--keep needs the whole record, so not --follow")
     chunks = chunks_of(file, warn)
     start = next(chunks, b"")
+    while awaits_first_block(start) and (more := next(chunks, b"")):
+        start += more
     chunks = itertools.chain([start], chunks)
-    if (
-        start.lstrip().startswith((ZIP, b"<?xml"))
-        or _format_of(start, options) not in _LINE_BY_LINE
-    ):
+    if start.lstrip().startswith((ZIP, b"<?xml")):
+        return (yield _whole(bounded(chunks), options, warn))
+    if isinstance(reader := _reader_of(start, options), Asterix):
+        tables = tables_of(AsterixFeed(start, options), chunks, b"", warn)
+        return (yield from _from_tables(tables, options, warn))
+    if is_capture(start) or not (isinstance(reader, Ais) or name_of(reader) in _LINE_BY_LINE):
         return (yield _whole(bounded(chunks), options, warn))
     reads, head = lines_of(chunks, options.encoding, warn), []
     for lines in reads:
         head += lines
-        form = _format_of("\n".join(head).encode("utf-8-sig"), options)
-        if form == "nmea":
+        reader = _reader_of("\n".join(head).encode("utf-8-sig"), options)
+        if isinstance(reader, Ais) and not reader.leaves_to_nmea("\n".join(head)):
+            tables = tables_of(AisFeed(options), itertools.chain([head], reads), [], warn)
+            return (yield from _from_tables(tables, options, warn))
+        if (form := name_of(reader)) == "nmea" or isinstance(reader, Ais):
             return (yield from _from_nmea(itertools.chain([head], reads), options, warn))
         if form == "json" and all(re.fullmatch(r"\s*(\{.*\})?\s*", line) for line in head[:2]):
             return (yield from _Rows(None, options, warn).read(itertools.chain([head], reads)))
@@ -107,8 +120,8 @@ def _every_batch(file: Any, options: ReadOptions, warn: Warn) -> Iterator[Observ
     yield from _Rows(layout, options, warn).read(rows)
 
 
-def _format_of(start: bytes, options: ReadOptions) -> str:
-    return name_of(reader_for(Content(start, [], options)))
+def _reader_of(start: bytes, options: ReadOptions) -> Reader:
+    return reader_for(Content(start, [], options))
 
 
 def _whole(data: bytes, options: ReadOptions, warn: Warn) -> Observations:
@@ -142,11 +155,25 @@ def _layout(head: list[str]) -> Layout | None:
     return layout if rows >= (1 if layout.has_header or len(layout.names) == 1 else 3) else None
 
 
+def _from_tables(
+    tables: Iterator[Table], options: ReadOptions, warn: Warn
+) -> Iterator[Observations]:
+    """Of tables that all have the same columns."""
+    plan, clock = None, Clock(options, warn)
+    for table in (tidied(table, options) for table in tables):
+        plan = plan or plan_for(table, options, whole=False)
+        yield batch_of(table, plan, options, clock, np.ones(len(table.frame), bool), warn)
+
+
 def _from_nmea(
     reads: Iterator[list[str]], options: ReadOptions, warn: Warn
 ) -> Iterator[Observations]:
     sentences, plan = Sentences(every_talker=options.id is not None), None
-    for table, seconds in map(sentences.read, reads):
+    told = options.format is not None
+    for lines in reads:
+        if not told and (told := any(map(OTHER_VESSEL.search, lines))):
+            warn(["this follows the ship's own fixes; --format ais follows the vessels in its AIS"])
+        table, seconds = sentences.read(lines)
         if len(seconds):
             plan = plan or plan_for(table, options)
             times = Times(seconds, read_times(table, ["time"], options).shown, "s")

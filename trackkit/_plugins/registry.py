@@ -27,6 +27,7 @@ Made = TypeVar("Made")
 KINDS = ("monitor", "segmenter", "smoother", "associator", "sensor", "reader")
 # Built-in names that plugins were once free to use. Such a plugin still gets its name.
 _YIELDED = {("sensor", "tdoa"), ("sensor", "fdoa"), ("sensor", "rssi"), ("reader", "mot")}
+_YIELDED |= {("reader", name) for name in ("ais", "asterix", "geopackage", "shapefile")}
 
 
 @dataclass(frozen=True)

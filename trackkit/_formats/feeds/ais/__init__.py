@@ -1,0 +1,1 @@
+"""Raw AIS: lines to messages, a time for each, and those to a table."""

@@ -1,0 +1,1 @@
+"""GeoPackage and shapefile: files to layers, and layers to a table."""
