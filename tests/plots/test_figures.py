@@ -52,6 +52,12 @@ def test_a_height_is_drawn_and_its_climb_counts_in_the_top_speed(table, options,
     assert panel(estimates, label).lines[0].get_ydata() == pytest.approx(height, abs=2)
 
 
+def test_a_single_fix_can_be_plotted(cli):
+    journeys.bus().head(1).write_csv("f.csv")
+    assert cli("smooth", "f.csv", "--plot", "p.png", "--report", "r.html").status == 0
+    assert Path("p.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_a_vertical_climb_has_a_top_speed():
     rising = journeys.lift().with_columns(pl.col("x") - 3 * pl.col("time"))
     journey = tk.read(rising).smooth().summary()["journeys"][0]

@@ -25,8 +25,12 @@ class Explorer {
   }
 
   #watchControls() {
-    byId("target")?.addEventListener("change", ({ target }) => this.choose(targets[target.value] ?? null));
-    byId("channels")?.addEventListener("change", ({ target }) => this.showCurves(Number(target.value)));
+    byId("target")?.addEventListener("change", ({ target }) =>
+      this.choose(targets[target.value] ?? null),
+    );
+    byId("channels")?.addEventListener("change", ({ target }) =>
+      this.showCurves(Number(target.value)),
+    );
     byId("whole").addEventListener("click", () => this.showWhole());
     const moves = { earlier: [-0.5, 1], later: [0.5, 1], wider: [0, 2], closer: [0, 0.5] };
     for (const [id, [shift, scale]] of Object.entries(moves)) {
@@ -47,7 +51,12 @@ class Explorer {
   #watchFigures() {
     this.time.change.connect(oncePerFrame(() => this.#followTime()));
     for (const figure of this.figures) {
-      watchPointer(figure, this.figures, () => this.span, (found) => this.#pickInFigure(found));
+      watchPointer(
+        figure,
+        this.figures,
+        () => this.span,
+        (found) => this.#pickInFigure(found),
+      );
     }
     document.addEventListener("pointerdown", () => hideTooltip(this.figures));
     if (!this.path) return;
@@ -55,7 +64,8 @@ class Explorer {
     const dress = oncePerFrame(() => this.path.dress());
     for (const range of [x_range, y_range]) range.change.connect(dress);
     const refit = oncePerFrame(() => this.path.refit());
-    for (const size of [properties.inner_width, properties.inner_height]) size.change.connect(refit);
+    for (const size of [properties.inner_width, properties.inner_height])
+      size.change.connect(refit);
   }
 
   /** The chosen span of time, or null while the whole is shown. */
@@ -126,13 +136,14 @@ class Explorer {
     this.path?.markWithin(span);
     for (const items of [this.legs, this.detections]) markWithin(items, span);
     const margin = (end - start) / 102;
-    const step = (end - start) / (page.dated ? 50 : 500);
+    const step = (end - start) / (page.dated ? 10 : 500);
     const ends = (span ?? [start + margin, end - margin]).map((time) => timeText(time, step));
     byId("window").textContent = `${page.timeLabel}: ${page.day} ${ends.join(" to ")}`;
   }
 
   #pick(item) {
-    for (const row of document.querySelectorAll("section:not(#targets) .picked")) row.classList.remove("picked");
+    for (const row of document.querySelectorAll("section:not(#targets) .picked"))
+      row.classList.remove("picked");
     for (const figure of this.figures) figure.markPicked(item);
     item?.row.classList.add("picked");
     if (item) scrollToRow(item.row);
@@ -147,7 +158,8 @@ class Explorer {
     }
     const item = detections[0] ?? leg;
     this.#pick(item);
-    if (item && (item.end < this.time.start || item.start > this.time.end)) this.showTime(around(item));
+    if (item && (item.end < this.time.start || item.start > this.time.end))
+      this.showTime(around(item));
     if (item) this.path?.reveal(around(item), [item.start, item.end]);
   }
 

@@ -17,7 +17,8 @@ from trackkit._plots.pages import CURVES_AT_ONCE, Page, Sheet, Target, projected
 from trackkit._plots.report import filled, resource
 from trackkit._plots.tiles import Tiles
 
-_SCRIPTS = "sheets.js", "tables.js", "drawing.js", "pointing.js", "explorer.js"
+# These are joined into one module, and each uses the names of those before it.
+_SCRIPTS = "sheets", "tables", "drawing", "path", "curve", "pointing", "explorer"
 _LAYERS = {
     "fixes": ("●", FIX),
     "outliers": ("×", style.FAULT),
@@ -45,7 +46,7 @@ def explorer(page: Page, tiles: Tiles | None) -> tuple[str, str]:
     )
     library = Resources("inline", components=["bokeh"], log_level="warn").render_js()
     data = f'<script type="application/json" id="data">{htmlsafe_json_dumps(_data(page))}</script>'
-    own = "\n".join(map(resource, _SCRIPTS))
+    own = "\n".join(resource(f"{name}.js") for name in _SCRIPTS)
     return markup, f'{library}{script}{data}<script type="module">\n{own}</script>'
 
 

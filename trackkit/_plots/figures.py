@@ -3,11 +3,12 @@
 The script finds a layer by its name: the figure's, a space, and the layer's own.
 """
 
+import math
 from typing import Any
 
 from bokeh import models, plotting
 
-from trackkit._plots.pages import CURVES_AT_ONCE, Page
+from trackkit._plots.pages import CURVES_AT_ONCE, MERCATOR_RADIUS, Page
 from trackkit._plots.style import DATA, EVENT, FAULT, SENSOR
 from trackkit._plots.tiles import Tiles
 
@@ -22,7 +23,9 @@ def curve_figures(page: Page) -> list[Any]:
     figures = [_curve(page, f"curve {k}", time) for k in range(count)]
     for figure, curve in zip(figures, page.curves, strict=False):
         if curve.line == "course":
-            figure.yaxis.ticker = [0, 180, 360]
+            quarters = [models.SingleIntervalTicker(interval=step) for step in (90, 180)]
+            tickers: Any = [models.AdaptiveTicker(max_interval=50), *quarters]
+            figure.yaxis.ticker = models.CompositeTicker(tickers=tickers, desired_num_ticks=3)
     return figures
 
 
@@ -31,10 +34,12 @@ def path_figure(page: Page, tiles: Tiles | None) -> Any:
     scale = "mercator" if page.view.on_globe else "linear"
     drag, wheel = models.PanTool(), _wheel("both")
     tools = [drag, wheel, models.ZoomInTool(), models.ZoomOutTool(), models.SaveTool()]
-    figure = _figure("path", tools, models.Range1d(), x_axis_type=scale, y_axis_type=scale)
+    figure = _figure("path", tools, models.Range1d(), y_axis_type=scale)
     figure.toolbar.logo, figure.toolbar_location = None, "above"
     drag.visible = wheel.visible = False
     figure.xaxis.axis_label, figure.yaxis.axis_label = map(_plain, page.place)
+    if page.view.on_globe:
+        _mark_longitudes(figure.xaxis)
     figure.xaxis.ticker.desired_num_ticks = figure.yaxis.ticker.desired_num_ticks = 4
     figure.yaxis.major_label_orientation = "vertical"  # So the frame keeps its size in a zoom.
     if tiles:
@@ -61,6 +66,16 @@ def path_figure(page: Page, tiles: Tiles | None) -> Any:
     labels = _source("x", "y", "text", "colour", "shift", "align")
     figure.text("x", "y", "text", name="path labels", source=labels, **words)
     return figure
+
+
+def _mark_longitudes(axis: Any) -> None:
+    """Bokeh's own Mercator axis has no ticks where a path crosses the antimeridian."""
+    degree = math.radians(MERCATOR_RADIUS)
+    axis.ticker = models.AdaptiveTicker(mantissas=[step * degree / 1e5 for step in (1, 2, 5)])
+    code = (
+        "const east = tick / degree; return `${+(east - 360 * Math.round(east / 360)).toFixed(7)}`"
+    )
+    axis.formatter = models.CustomJSTickFormatter(args={"degree": degree}, code=code)
 
 
 def _curve(page: Page, name: str, time: Any) -> Any:

@@ -24,7 +24,7 @@ from trackkit._results.track_estimate import TrackEstimate
 MOST_SAMPLES, MOST_LEGS, MOST_DETECTIONS, MOST_TARGETS = 20_000, 6000, 3000, 500
 CURVES_AT_ONCE = 6
 _MOST_OUTLIERS, _MOST_SHEETS, _MOST_VALUES = 2000, 1000, 160_000
-_RADIUS = 6_378_137.0
+MERCATOR_RADIUS = 6_378_137.0
 
 Sheet = dict[str, Array]
 
@@ -130,7 +130,8 @@ def projected(view: View, points: Array) -> tuple[Array, Array]:
     x, y = points.T[:2]
     if not view.on_globe:
         return x, y
-    return _RADIUS * np.radians(x), _RADIUS * np.arcsinh(np.tan(np.radians(y.clip(-89.9, 89.9))))
+    north = np.arcsinh(np.tan(np.radians(y.clip(-89.9, 89.9))))
+    return MERCATOR_RADIUS * np.radians(x), MERCATOR_RADIUS * north
 
 
 def _share(own: int, total: int, most: int) -> int:

@@ -102,6 +102,12 @@ def draw_fleet(axes: Axes, views: Sequence[View], names: Sequence[str]) -> None:
 
 
 def _frame(axes: Axes, view: View) -> None:
+    # A target that never moved has no extent, and a scale bar could not be drawn to it.
+    middle, least = axes.dataLim.get_points().mean(axis=0), 1e-5 if view.on_globe else 1.0
+    if np.isfinite(middle).all() and axes.dataLim.size.max() <= 1e-9 * (
+        view.on_globe or abs(middle).max()
+    ):
+        axes.update_datalim([middle - least, middle + least])
     axes.autoscale_view()
     axes.set_aspect(view.aspect, adjustable="datalim")
     axes.ticklabel_format(useOffset=False)
@@ -135,7 +141,8 @@ def draw_speed(axes: Axes, view: View) -> None:
             axes.hlines(np.full(len(legs), -0.08 * top), first, last, **band)
     axes.set_ylim(-0.16 * top, top)
     style.tidy(axes, view.time_label, speed_label(leg_table))
-    style.legend(axes)
+    if len(leg_table.kind):
+        style.legend(axes)
 
 
 def draw_height(axes: Axes, view: View) -> None:

@@ -51,7 +51,8 @@ function underOnPath(figure, sx, sy, span) {
 function onAStep(figure, all, sx, sy) {
   const distance = ({ x, y }, k) => {
     const [[ax, ay], [bx, by]] = [figure.screen(x[k], y[k]), figure.screen(x[k + 1], y[k + 1])];
-    const share = ((sx - ax) * (bx - ax) + (sy - ay) * (by - ay)) / Math.hypot(bx - ax, by - ay) ** 2;
+    const share =
+      ((sx - ax) * (bx - ax) + (sy - ay) * (by - ay)) / Math.hypot(bx - ax, by - ay) ** 2;
     const off = Math.hypot(ax + share * (bx - ax) - sx, ay + share * (by - ay) - sy);
     return share > 0 && share < 1 ? off : Infinity;
   };
@@ -71,7 +72,9 @@ function underOnCurve(figure, sx, sy) {
     if (sheet.copy?.[k]) return Infinity;
     return alone ? across + (Number.isNaN(up) ? 2 : Math.min(up / 20, 2)) : Math.hypot(across, up);
   };
-  const span = alone ? [-Infinity, Infinity] : [sx - REACH, sx + REACH].map((x) => x_scale.invert(x));
+  const span = alone
+    ? [-Infinity, Infinity]
+    : [sx - REACH, sx + REACH].map((x) => x_scale.invert(x));
   const all = shown.map((target) => {
     const sheet = target.sheets[curve.sheet];
     return { target, sheet, rows: rowsBetween(sheet, span) };
@@ -82,7 +85,8 @@ function underOnCurve(figure, sx, sy) {
   const detections = marksNear(figure, figure.marks(target), sx, sy);
   const leg = legAt(target, alone ? time : found.time);
   // The fixes at the ends of a stop or a gap say nothing of the time between them.
-  const atAnEnd = leg && !(found.time > leg.start && found.time < leg.end) && leg.start > sheet.time[0];
+  const atAnEnd =
+    leg && !(found.time > leg.start && found.time < leg.end) && leg.start > sheet.time[0];
   const paused = leg?.kind === "gap" || (leg?.kind === "stop" && atAnEnd);
   const far = Math.abs(x_scale.compute(sheet.time[row]) - sx) > 1;
   if (alone && paused && far) return { target, sheet, row: null, time, leg, detections };
@@ -104,7 +108,15 @@ function linesOf({ sensor, target, sheet, row, time, leg, detections }, label) {
   const wild = (sheet.wild ?? sheet.fix_wild)[row] ? [["This sample is an outlier."]] : [];
   const events = detections.slice(0, 3).map(({ words }) => [`◆ ${words}`, "event"]);
   if (detections.length > 3) events.push([`and ${detections.length - 3} more here`, "event"]);
-  return [...name, ...(label ? [[label, "strong"]] : []), ...when, ...events, ...values, ...wild, ...(leg ? [[leg.words]] : [])];
+  return [
+    ...name,
+    ...(label ? [[label, "strong"]] : []),
+    ...when,
+    ...events,
+    ...values,
+    ...wild,
+    ...(leg ? [[leg.words]] : []),
+  ];
 }
 
 function showTooltip(lines, event) {
@@ -116,7 +128,8 @@ function showTooltip(lines, event) {
   const room = document.documentElement.clientWidth;
   const left = event.clientX + 16 + width < room ? event.clientX + 16 : event.clientX - 16 - width;
   const below = event.pointerType === "mouse" && event.clientY + 16 + height < innerHeight;
-  const top = below || event.clientY < height + 16 ? event.clientY + 16 : event.clientY - 16 - height;
+  const top =
+    below || event.clientY < height + 16 ? event.clientY + 16 : event.clientY - 16 - height;
   tooltip.style.left = `${scrollX + Math.max(left, 2)}px`;
   tooltip.style.top = `${scrollY + top}px`;
 }
@@ -182,5 +195,8 @@ function watchPointer(figure, figures, span, pick) {
     press = null;
     hideTooltip(figures);
   });
-  surface.addEventListener("pointerleave", (event) => event.pointerType === "touch" || hideTooltip(figures));
+  surface.addEventListener(
+    "pointerleave",
+    (event) => event.pointerType === "touch" || hideTooltip(figures),
+  );
 }

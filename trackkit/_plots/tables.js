@@ -10,7 +10,9 @@ function sortBy(table, heading) {
     const cell = row.cells[heading.cellIndex];
     return { row, key: Number(cell.dataset.key), text: cell.textContent };
   });
-  rows.sort((a, b) => sign * (Number.isNaN(a.key - b.key) ? byText(a.text, b.text) : a.key - b.key));
+  rows.sort(
+    (a, b) => sign * (Number.isNaN(a.key - b.key) ? byText(a.text, b.text) : a.key - b.key),
+  );
   table.tBodies[0].append(...rows.map(({ row }) => row));
   table.parentElement.scrollTop = 0;
 }
@@ -41,7 +43,8 @@ function scrollToRow(row) {
   const box = row.closest(".scroll");
   const top = box.querySelector("thead").getBoundingClientRect().bottom;
   const own = row.getBoundingClientRect();
-  if (own.top < top || own.bottom > box.getBoundingClientRect().bottom) box.scrollTop += own.top - top;
+  if (own.top < top || own.bottom > box.getBoundingClientRect().bottom)
+    box.scrollTop += own.top - top;
 }
 
 /** Marks the rows that overlap a span of time, or none if that is null. */
@@ -50,7 +53,8 @@ function markWithin(items, span) {
     row.classList.toggle("within", span !== null && end >= span[0] && start <= span[1]);
   }
   const body = items[0]?.row.parentElement;
-  const first = body?.querySelector(".picked.within") ?? body?.querySelector(".within:not([hidden])");
+  const first =
+    body?.querySelector(".picked.within") ?? body?.querySelector(".within:not([hidden])");
   if (first) scrollToRow(first);
 }
 
