@@ -136,9 +136,10 @@ def test_a_zone_that_is_not_understood_is_told(read):
 _LOGGER = "INDEX,TAG,DATE,TIME,LATITUDE N/S,LONGITUDE E/W,HEIGHT\n"
 
 
-@pytest.mark.parametrize("day", ["240518", "20240518", "2024-05-18"])
-def test_a_date_and_a_clock_in_bare_digits(read, day):
-    check_drive(read(lines(f"{{k}},T,{day},0900{{k:02}},{{lat}}N,00{{lon}}E,5", 40, _LOGGER)))
+@pytest.mark.parametrize("day", ["240518", "240518.0", "20240518", "45430", "2024-05-18"])
+@pytest.mark.parametrize("clock", ["0900", "09:00:"])
+def test_a_date_and_a_clock_in_bare_digits(read, day, clock):
+    check_drive(read(lines(f"{{k}},T,{day},{clock}{{k:02}},{{lat}}N,00{{lon}}E,5", 40, _LOGGER)))
 
 
 def test_the_order_of_six_digits_is_told_by_the_next_day_or_by_the_user(read):
@@ -182,7 +183,8 @@ def test_a_quoted_line_break_stays_in_its_cell(read):
 def test_a_no_break_space_does_not_split_an_id(read):
     mixed = "id,t,x\n" + "".join(f"bus{gap}7,{k},1\n" for k, gap in enumerate(" \xa0 \u202f"))
     blanks = "id t x\n" + "".join(f"bus\xa07 {k} 1\n" for k in range(4))
-    for recording in (read(mixed), read(blanks), read(mixed, ids="bus\xa07")):
+    tabs = mixed.replace(",", "\t")
+    for recording in (read(mixed), read(blanks), read(tabs), read(mixed, ids="bus\xa07")):
         assert [(track.id, len(track)) for track in recording.tracks] == [("bus 7", 4)]
 
 
@@ -194,6 +196,8 @@ def test_flysight_gives_its_fixes_and_counts_its_other_rows(read):
     assert read(log).notes == ("left out 80 BARO rows, beside those of GNSS",)
     assert read(log, columns="pressure").z[2, 0] == 99001
     check_drive(read(log + "$GNSS,2024-05-18T09:00:40Z,47.0"))
+    with pytest.raises(tk.TrackkitError, match="line 9 has more"):
+        read(log.replace("400.5", "400,5"))
 
 
 def test_owntracks_gives_its_locations_and_counts_the_rest(read):

@@ -43,6 +43,7 @@ _TEXTS = [
     ),
     (r"#[a-d][PV]\d{4} .*\n##", "an SP3 orbit file", _EXPORT),
     (r"(.*\n)?1 \d{5}[UCS] .{60}\n2 \d{5} ", "two-line elements", "propagate them to positions"),
+    (r"(?s:.*?)\$FLYS\b", "FlySight's, with its cells out of place", "use the device's own file"),
     (r"FileType=text/acmi", "a Tacview recording", _EXPORT),
     (r"\s*(WEBVTT|1\n\d\d:\d\d:\d\d,\d+ -->)", "subtitles", "extract the track as CSV"),
     (r"(MSG,\d,.*\n){2}", "a BaseStation feed", "keep its positions, under a header"),

@@ -9,7 +9,6 @@ from typing import Any
 
 from trackkit._base.errors import TrackkitError
 from trackkit._formats.archives import LARGEST
-from trackkit._formats.dispatch import reader_for as reader_for
 from trackkit._formats.frames import is_frame, table_of
 from trackkit._formats.options import ReadOptions
 from trackkit._formats.readers.wav import Sound

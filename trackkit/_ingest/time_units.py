@@ -29,7 +29,7 @@ def implied_unit(
     """Judged by a table's first rows."""
     if len(time) != 1 or options.time_unit or options.epoch or unit_of_time(table, time[0]):
         return Implied()
-    if not table.holds_numbers(name := time[0]):
+    if table.described or not table.holds_numbers(name := time[0]):
         return Implied()
     t = table.without_codes(to_numbers(table.frame[name], table.decimal)).drop_nulls().to_numpy()
     if len(t) < 2:
@@ -64,8 +64,9 @@ def _is_uptime(t: Array, table: Table, channels: Channels) -> bool:
 
 def _is_of_sheet(t: Array) -> bool:
     """Whether they are whole seconds in days from 1982 to 2050, and as seconds over 500 Hz."""
-    if not (30_000 < t.min() <= t.max() < 55_000 and 0 < typical_step(t) < 0.002):
+    inside = (t > 30_000) & (t < 55_000)
+    if inside.mean() < 0.9 or not 0 < typical_step(t[inside]) < 0.002:
         return False
-    seconds, steps = t * 86400, t * 1e4
+    seconds, steps = t[inside] * 86400, t[inside] * 1e4
     decimal = np.abs(steps - steps.round()).max() < 1e-4
     return bool(np.abs(seconds - seconds.round()).max() < 0.01 and not decimal)

@@ -3,6 +3,7 @@
 import io
 import json
 import re
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -29,9 +30,12 @@ class Parquet(Reader):
         except ValueError as error:
             raise TrackkitError(f"it is a damaged Parquet file: {error}") from None
         try:
-            scan = pl.scan_parquet(io.BytesIO(data))
-            check_cells(scan.select(pl.len()).collect().item(), len(scan.collect_schema()))
-            frame, metadata = scan.collect(), pl.read_parquet_metadata(io.BytesIO(data))
+            with warnings.catch_warnings():
+                # Before 2.0, polars warns that it gives a geometry as bytes, which is wanted here.
+                warnings.filterwarnings("ignore", "Extension type")
+                scan = pl.scan_parquet(io.BytesIO(data))
+                check_cells(scan.select(pl.len()).collect().item(), len(scan.collect_schema()))
+                frame, metadata = scan.collect(), pl.read_parquet_metadata(io.BytesIO(data))
         except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
             raise TrackkitError(
                 f"it is Parquet that polars {pl.__version__} cannot read: {str(error)[:200]}"

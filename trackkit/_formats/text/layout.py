@@ -138,11 +138,17 @@ def _delimiter(lines: list[str]) -> str:
     def inside(mark: str, delimiter: str) -> bool:
         return any(mark in cell for row in found[delimiter] for cell in row)
 
+    def fits(delimiter: str) -> bool:
+        """Whether a line of names has as many cells as the rows have."""
+        heads = (split(line, delimiter) for line in lines[: len(lines) // 2][:20])
+        widths = {len(row) for row in found[delimiter][:-1]}  # The last may be cut off.
+        return any({len(row)} == widths and not any(map(cells.is_value, row)) for row in heads)
+
     for mark in ";|\t":
         mere_padding = mark == "\t" and share(",") > share(mark) and not inside(mark, ",")
         if share(mark) and not mere_padding:
             aligned = mark == "\t" and inside(BLANKS, mark) and share(BLANKS) > share(mark)
-            return BLANKS if aligned else mark
+            return BLANKS if aligned and (fits(BLANKS) or not fits(mark)) else mark
     if share(",") and share("") == 1 and not _splits_like_header(lines, found[","]):
         return ""  # One column with decimal commas.
     # On a tie the simplest reading wins, so that a date with its time stays one cell.

@@ -40,9 +40,24 @@ def is_day(table: Table, name: str) -> bool:
     head = table.head(name)
     if table.holds_moments(name):
         return all(":" not in cell or "00:00:00" in cell for cell in head)
-    digits = r"\d{5,6}|\d{8}" if "date" in parse_name(name)[0] else r"\d{8}"
-    days = [cell for cell in head if cell.strip("0")]  # A receiver writes zeros until it has a fix.
-    return bool(days) and all(re.fullmatch(digits, cell) for cell in days)
+    if not table.holds_numbers(name):
+        return False
+    numbers = cells.to_numbers(table.frame[name].head(5000), table.decimal).drop_nulls()
+    numbers = numbers.filter(numbers != 0)  # A receiver writes zeros until it has a fix.
+    least = 1e4 if "date" in parse_name(name)[0] else 1e7
+    days = _from_digits(numbers.filter(numbers >= least), None, [])
+    return days.count() > 0.9 * len(numbers)
+
+
+def _from_digits(numbers: pl.Series, order: str | None, notes: list[str]) -> pl.Series:
+    """Days such as 240518, or else a spreadsheet's."""
+    whole = pl.select(pl.when(numbers % 1 == 0).then(numbers)).to_series()
+    told: list[str] = []
+    days = dates.parse_digits(whole.cast(pl.Int64, strict=False).cast(pl.String), order, told)
+    if days.count() < 0.9 * whole.count() and whole.is_between(20_000, 80_000).all():
+        return pl.Series(_from_days(whole, "serial").t)
+    notes += told
+    return days
 
 
 def is_compact_clock(table: Table, name: str, day: str) -> bool:
@@ -51,9 +66,10 @@ def is_compact_clock(table: Table, name: str, day: str) -> bool:
         return False
     widths = [len(cell.partition(".")[0]) for cell in table.head(name)]
     numbers = cells.to_numbers(table.frame[name], table.decimal).drop_nulls().to_numpy()
+    widths += [len(f"{number:.0f}") for number in numbers[:200]]
     # A spreadsheet drops the leading zero, but seconds of the day have five digits too.
     shortest = 6 if table.holds_moments(day) else 5
-    return bool(widths) and max(widths) >= shortest and could_be_hhmmss(numbers).mean() > 0.99
+    return bool(len(numbers) and max(widths) >= shortest and could_be_hhmmss(numbers).mean() > 0.99)
 
 
 def epoch_unit(values: Array, unit: str | None) -> str | None:
@@ -74,10 +90,11 @@ def read_times(table: Table, columns: list[str], options: ReadOptions) -> Times:
     if not columns:
         counted = np.arange(len(table.frame))
         return Times(counted.astype(float), counted, "sample")
+    if len(columns) == 2 and any(map(table.holds_numbers, columns)) and is_day(table, columns[0]):
+        return _of_day_and_clock(table, columns, options)
     if len(columns) == 2 and table.holds_numbers(columns[1]):
-        if is_day(table, columns[0]):
-            return _dated(in_utc(_of_digits(table, columns, options), table, columns, options))
-        if (dated := read_times(table, columns[:1], options)).t.dtype.kind == "M":
+        dated = read_times(table, columns[:1], options)
+        if dated.t.dtype.kind == "M":
             return _counted_from(dated.t, table, columns, options)
     column = _joined(table, columns)
     if column.dtype == pl.Duration:
@@ -103,18 +120,22 @@ def read_times(table: Table, columns: list[str], options: ReadOptions) -> Times:
     return _dated(in_utc(moments, table, columns, options, column))
 
 
-def _of_digits(table: Table, columns: list[str], options: ReadOptions) -> pl.Series:
-    """From a column of days, and one of HHMMSS or of the time since midnight in a stated unit."""
-    day = table.frame[columns[0]].cast(pl.String).str.strip_chars()
-    if table.holds_moments(columns[0]):
-        days = dates.parse_dates(day, options.date_order, table.notes).dt.cast_time_unit("us")
+def _of_day_and_clock(table: Table, columns: list[str], options: ReadOptions) -> Times:
+    """The clock is text, HHMMSS, or the time since midnight in a stated unit."""
+    (day, clock), order, text = table.frame.select(columns), options.date_order, None
+    if table.holds_numbers(columns[0]):
+        days = _from_digits(cells.to_numbers(day, table.decimal), order, table.notes)
     else:
-        days = dates.parse_digits(day, options.date_order, table.notes)
-    clock = cells.to_numbers(table.frame[columns[1]], table.decimal)
-    seconds = pl.select(pl.when(could_be_hhmmss(clock)).then(from_hhmmss(clock))).to_series()
-    if unit := options.time_unit or unit_of_time(table, columns[1]):
-        seconds = (clock * SECONDS_PER.get(unit, _DAY)).clip(-1e9, 1e9)
-    return days + (seconds * 1e6).round().cast(pl.Int64).cast(pl.Duration("us"))
+        days = dates.parse_dates(day.cast(pl.String), order, table.notes).dt.cast_time_unit("us")
+    if not table.holds_numbers(columns[1]):
+        seconds = dates.parse_clocks(text := clock.cast(pl.String))
+    elif unit := options.time_unit or unit_of_time(table, columns[1]):
+        seconds = cells.to_numbers(clock, table.decimal) * SECONDS_PER.get(unit, _DAY)
+    else:
+        clock = cells.to_numbers(clock, table.decimal)
+        seconds = pl.select(pl.when(could_be_hhmmss(clock)).then(from_hhmmss(clock))).to_series()
+    since = (seconds.clip(-1e9, 1e9) * 1e6).round().cast(pl.Int64).cast(pl.Duration("us"))
+    return _dated(in_utc(days + since, table, columns, options, text))
 
 
 def _counted_from(moments: Array, table: Table, columns: list[str], options: ReadOptions) -> Times:

@@ -80,7 +80,7 @@ def parse_dates(text: pl.Series, order: str | None, notes: list[str]) -> pl.Seri
 
 def parse_digits(text: pl.Series, order: str | None, notes: list[str]) -> pl.Series:
     """Days such as 20240518 and 240518. Of the orders that fit, the likeliest is taken."""
-    long = text.str.len_chars().median() == 8
+    long = bool((text.str.len_chars() > 6).sum() > text.count() / 2)
     text, year = text.str.zfill(8 if long else 6), "%Y" if long else "%y"
     forms = {"ymd": f"{year}%m%d", "dmy": f"%d%m{year}", "mdy": f"%m%d{year}"}
     read = {
