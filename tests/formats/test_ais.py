@@ -164,6 +164,12 @@ def test_bad_sentences_are_counted():
     ]
 
 
+def test_tag_blocks_whose_checksums_are_all_wrong_are_used():
+    table = table_of("\n".join(line.replace("s:r1", "s:r2") for line in TAGGED))
+    assert times(table) == SECONDS
+    assert table.notes == ["used 50 tag blocks with a wrong checksum"]
+
+
 def test_a_ships_own_log_stays_with_nmea():
     own = [rmc(t) for t in range(5)]
     for others in ([], [position(1, 50, 8, talker="AIVDO")], static(1, "TERN")):

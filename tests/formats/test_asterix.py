@@ -257,6 +257,17 @@ def test_radars_with_no_places_are_never_mixed(cli):
     assert max(misses("out.csv")) < 60
 
 
+@pytest.mark.parametrize("command", ["smooth", "track --follow"])
+def test_a_primary_track_beside_secondary_ones_is_kept(cli, command):
+    blocks = scans()
+    for k in range(40):
+        blocks[2 * k + 1] += block(48, plot(43202 + 4 * k, 50_000 + 400 * k, 90, None, None, 9))
+    Path("radar.ast").write_bytes(b"".join(blocks))
+    assert "no height, such as 9" in cli(*command.split(), "radar.ast", "--out", "out.csv").err
+    own = pl.read_csv("out.csv", schema_overrides={"id": pl.String}).filter(id="9")
+    assert own["east"].to_numpy()[10:] == pytest.approx(50_000 + 400 * np.arange(10, 40), abs=30)
+
+
 @pytest.mark.parametrize("levels", [True, False])
 def test_plots_with_no_ids_are_associated(cli, levels):
     Path("plots.ast").write_bytes(b"".join(scans(ids=False, levels=levels)))

@@ -126,6 +126,13 @@ def test_the_zone_of_a_time_is_obeyed(read):
     assert seconds(read(geopackage({"trip": (", seen datetime", rows)})).tracks[0]) == [0, 1, 2]
 
 
+def test_a_time_with_no_zone_takes_the_users(read, capfd):
+    rows = [(wkb(1, [PLACES[k]]), f"2024-05-18 14:00:0{k}") for k in range(3)]
+    recording = read(geopackage({"trip": (", seen datetime", rows)}), time_zone="Europe/Berlin")
+    assert seconds(recording.tracks[0]) == [0, 1, 2]
+    assert capfd.readouterr().err == ""
+
+
 @pytest.mark.parametrize(("epsg", "degrees"), [(4258, 1), (4269, 1), (32632, 0), (4807, 0)])
 def test_only_places_in_degrees_are_on_the_globe(epsg, degrees):
     for data in (geopackage({"trip": fixes()}, epsg), zipped(points(epsg=epsg))):

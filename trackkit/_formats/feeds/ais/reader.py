@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections import OrderedDict
+from collections import Counter, OrderedDict
 from collections.abc import Iterable, Iterator
 from importlib.util import find_spec
 
@@ -62,7 +62,7 @@ class Ais(Reader):
                 "pip install 'trackkit[ais]'"
             )
             return Nmea().read(content)
-        check_size(content, 1024, "raw AIS")
+        check_size(content, 512, "raw AIS")
         feed = AisFeed(content.options, whole=True)
         table = feed.read(_lines(content, feed.skipped), last=True)
         if table is None and _has_gps(content) and not content.options.format:
@@ -97,6 +97,7 @@ class AisFeed:
         self._messages, self._stations, self._timing = Messages(self.skipped), Stations(), Timing()
         self._line, self._rows, self._own_fixes = 0, 0, 0
         self._announced: float | None = None  # The time that a PGHP gives to the next sentence.
+        self._tags, self._unchecked = Counter[bool | None](), 0
         self._source: Source | None = None
         self._held: list[Event] = []
         self._recent: OrderedDict[Fix, float] = OrderedDict()
@@ -136,6 +137,8 @@ class AisFeed:
         if self._own_fixes:
             own = count(self._own_fixes, "sentence")
             notes.append(f"left out the receiver's own position in {own}; --format nmea reads that")
+        if self._unchecked:
+            notes.append(f"used {count(self._unchecked, 'tag block')} with a wrong checksum")
         if not self._rows:
             lacking = "time" if self.skipped["report", "with no time"] else "position report"
             raise TrackkitError("; ".join([f"it is raw AIS with no {lacking}", *notes]))
@@ -173,7 +176,7 @@ class AisFeed:
             yield from self._of_other_line(line[:_LONGEST_LINE]) if line else ()
             return
         beside = SENTENCE.sub(" ", line)[:_LONGEST_LINE].strip()
-        if beside and stamps.has_bad_tags(beside):
+        if beside and self._has_damaged_tags(beside):
             self.skipped["sentence", "with a bad checksum"] += len(sentences)
             return
         stamp = (stamps.stamp_in(beside) if beside else None) or self._announced
@@ -186,6 +189,13 @@ class AisFeed:
                 yield Event(self._line, None, time, Source.BASE_STATION, message.mmsi), stamp
             elif stamp and sentence[7] != "1":  # Only the first of several parts may have one.
                 yield Event(self._line, None, None, Source.SECONDS), stamp
+
+    def _has_damaged_tags(self, beside: str) -> bool:
+        """Some loggers get every tag block's checksum wrong, which then shows nothing."""
+        self._tags[sound := stamps.tags_are_sound(beside)] += 1
+        damaged = sound is False and self._tags[True] >= self._tags[False]
+        self._unchecked += sound is False and not damaged
+        return damaged
 
     def _of_other_line(self, line: str) -> Iterator[tuple[Event, stamps.Stamp | None]]:
         own = bool(_OWN_FIX.search(line))

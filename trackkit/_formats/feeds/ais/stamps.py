@@ -36,9 +36,11 @@ def station_in(text: str) -> str:
     return found[1] if (found := _TAG_STATION.search(text)) else ""
 
 
-def has_bad_tags(text: str) -> bool:
+def tags_are_sound(text: str) -> bool | None:
+    """By their checksums; None if there is no tag block."""
     blocks = _TAG_BLOCK.findall(text)
-    return any(reduce(xor, body.encode(), 0) != int(check, 16) for body, check in blocks)
+    sound = (reduce(xor, body.encode(), 0) == int(check, 16) for body, check in blocks)
+    return all(sound) if blocks else None
 
 
 def stamp_in(text: str) -> Stamp | None:

@@ -18,6 +18,8 @@ class Identity:
     address: int | None
     latest: float
     ended: bool = False
+    high: bool = False  # Whether it has had a height,
+    flat: bool = False  # or one was assumed. It cannot then go on with its true one.
 
     def label(self, prefix: str) -> str | None:
         if self.address:
@@ -40,6 +42,7 @@ class Identities:
         if (
             known is None
             or known.ended
+            or (known.flat and (report.barometric, report.geometric) != (None, None))
             or time - known.latest > _SILENCE
             or (report.address and known.address and report.address != known.address)
         ):

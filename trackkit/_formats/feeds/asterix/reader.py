@@ -41,7 +41,7 @@ class Asterix(Reader):
         )
 
     def read(self, content: Content) -> Table:
-        check_size(content, 512, "ASTERIX")
+        check_size(content, 256, "ASTERIX")
         feed = AsterixFeed(content.data, content.options, whole=True)
         table = feed.read(content.data, last=True)
         notes = feed.summary()
@@ -80,6 +80,7 @@ class AsterixFeed:
             news = Counter({k: n for k, n in self._left_out.items() if k[0] not in self._told})
             self._told.update(objection for objection, _, _ in news)
             notes += self._selection.notes(news)
+            self._told.update(notes)
         return self._table(rows, self._selection, notes)
 
     def summary(self) -> list[str]:
@@ -90,7 +91,8 @@ class AsterixFeed:
             if objection in _SKIPPED:
                 skipped["report", _SKIPPED[objection]] += number
         if self._selection:
-            return self._selection.notes(self._left_out) + skipped.notes()
+            notes = self._selection.notes(self._left_out)
+            return [note for note in notes if note not in self._told] + skipped.notes()
         if there:
             raise TrackkitError(f"--sheet {self._options.sheet} is none of its {listed(there)}")
         fault = f"it is {self._form} with no usable report of ASTERIX category 48, 21 or 62"
@@ -149,6 +151,8 @@ class AsterixFeed:
         ]
         if self._height:
             heights = [getattr(report, self._height) for report in reports]
+            if selection.form == "polar" and selection.labelled and self._options.height is None:
+                heights = self._with_assumed(heights, rows, selection, notes)
             columns.append(pl.Series("altitude", heights, pl.Float64))
         if selection.form == "globe":
             velocity = np.array([np.nan if r.velocity is None else r.velocity for r in reports])
@@ -170,7 +174,32 @@ class AsterixFeed:
         elif not selection.labelled:
             columns = [column for column in columns if column.name != "target"]
         id_name = "target" if selection.labelled else None
-        return Table(pl.DataFrame(columns), notes, place="record", id=id_name, described=True)
+        return Table(pl.DataFrame(columns), notes, place="report", id=id_name, described=True)
+
+    def _with_assumed(
+        self, heights: list[float | None], rows: list[Row], selection: Selection, notes: list[str]
+    ) -> list[float | None]:
+        """A primary track has no height, and beside those that do it could not be placed."""
+        labels = [_label(row, selection) for row in rows]
+        high = {label for label, z in zip(labels, heights, strict=True) if z is not None}
+        for k, row in enumerate(rows):
+            row.identity.high |= labels[k] in high
+            # In a feed, a target whose transponder answers will soon give its own.
+            expected = not self._whole and (row.identity.address or row.report.squawk)
+            if not (row.identity.high or expected):
+                row.identity.flat = True
+                heights[k] = self._reports.places[row.report.source][2] if selection.placed else 0.0
+        if any(row.identity.flat for row in rows) and "flat" not in self._told:
+            self._told.add("flat")
+            first = next(
+                label for label, row in zip(labels, rows, strict=True) if row.identity.flat
+            )
+            notes.append(
+                f"took the tracks that have no height, such as {first}, to be at "
+                f"{'the height of their radar' if selection.placed else 'height 0'}; "
+                "--height holds all at another"
+            )
+        return heights
 
 
 def _text(name: str, cells: Sequence[Any]) -> pl.Series:

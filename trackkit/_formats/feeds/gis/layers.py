@@ -75,7 +75,8 @@ def of_shapefiles(
             )
         with _folder("a shapefile") as folder:
             for ending, data in {**parts, ".shx": index}.items():
-                (folder / f"layer{ending}").write_bytes(data)
+                if ending != ".prj":  # pyogrio fails on one that is not UTF-8.
+                    (folder / f"layer{ending}").write_bytes(data)
             found = _read(str(folder / "layer.shp"), "layer", "ESRI Shapefile", layers, encoding)
         layers.append(Layer(name, *found, parts.get(".prj", b"").decode("latin-1").strip()))
     return layers
@@ -143,10 +144,9 @@ def _read(
     check_cells(info["features"], len(info["fields"]) + 1)
     cells = sum(each.fields.height * each.fields.width for each in before)
     check_cells(cells + info["features"] * len(info["fields"]), 1)
-    with pyogrio.raw.open_arrow(path, layer, encoding=encoding, use_pyarrow=False) as (
-        meta,
-        stream,
-    ):
+    # Dates stay text, so that one with no zone can be told from one in UTC.
+    asked = {"encoding": encoding, "datetime_as_string": True, "use_pyarrow": False}
+    with pyogrio.raw.open_arrow(path, layer, **asked) as (meta, stream):
         frame = pl.DataFrame(stream)
     # Recent versions of polars wrap a geometry in a type of its own.
     frame = pl.DataFrame([c.ext.storage() if hasattr(c.dtype, "ext_name") else c for c in frame])
