@@ -216,3 +216,33 @@ def test_a_stream_that_began_as_nmea_tells_of_its_ais():
     assert sum(map(len, batches(Trickle(lines), ReadOptions(), told.extend))) == 20
     assert "--format ais" in told[0]
     assert sum(map(len, batches(Trickle(lines), ReadOptions(format="ais"), told.extend))) == 50
+
+
+def test_a_ship_is_joined_across_files(tmp_path):
+    for name, lines in (("a", TAGGED[:20]), ("b", TAGGED[20:])):
+        (tmp_path / name).write_text("\n".join(lines))
+    tracks = tk.read([tmp_path / "a", tmp_path / "b"]).tracks
+    assert [(track.id, len(track.t)) for track in tracks] == [(str(ship), 25) for ship in SHIPS]
+
+
+def test_a_table_of_sentences_is_never_tracked_as_cells():
+    rows = (f'03/05/2024 12:00:{t:02},"{report(t)}"' for t in SECONDS[:9])
+    with pytest.raises(tk.TrackkitError, match="--date-order"):
+        table_of("\n".join(["time,sentence", *rows]))
+
+
+def test_a_plugin_that_reads_ais_under_another_name_is_asked_first(fresh_registry):
+    class Own(tk.Reader):
+        def recognises(self, content):
+            return "AIVDM" in content.head
+
+        def read(self, content):
+            return {"depth": [1, 2]}
+
+    class Plugin:
+        @tk.hookimpl
+        def trackkit_readers(self):
+            return {"ships": Own}
+
+    tk.add_plugin(Plugin())
+    assert table_of(TAGGED[0]).names == ["depth"]

@@ -317,3 +317,16 @@ def test_a_long_stream_holds_no_more_than_a_short_one(monkeypatch):
         held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert held[-1] < held[4] + 100_000
+
+
+def test_sheet_names_a_category_or_a_source():
+    data = b"".join(scans(radars=(1, 2), count=3)) + block(62, system_track(43200, 45, 15))
+    assert table_of(data, sheet="7/2").frame["sensor"].to_list() == ["7/2"] * 6
+    assert table_of(data, sheet="062").frame["target"].to_list() == ["77"]
+    with pytest.raises(tk.TrackkitError, match="none of its 48,7/1"):
+        table_of(data, sheet="21")
+
+
+def test_python_associates_the_plots_that_had_no_id_too(read):
+    data = b"".join(scans(count=5) + scans(ids=False)[10:])
+    assert len(read(data).associate().labels()) == 80

@@ -223,3 +223,19 @@ def test_a_shapefile_is_held_to_the_limit_on_cells(monkeypatch):
     monkeypatch.setattr("trackkit._formats.building.MOST_COLUMNS", 2)
     with pytest.raises(tk.TrackkitError, match="more than the limit"):
         table_of(zipped(points()))
+
+
+def test_a_shp_is_read_with_the_files_beside_it(tmp_path):
+    for ending, data in points().items():
+        (tmp_path / f"my trip!.v2{ending}").write_bytes(data)
+    recording = tk.read(tmp_path / "my trip!.v2.shp")
+    assert [track.id for track in recording.tracks] == ["Möwe", "Tern"]
+    assert seconds(recording.tracks[0]) == list(range(0, 20, 2))
+    assert not recording.notes
+
+
+def test_sheet_names_a_layer():
+    data = geopackage({"bus": fixes(), "tram": fixes(PLACES[:9])})
+    assert len(table_of(data, sheet="tram").frame) == 9
+    with pytest.raises(tk.TrackkitError, match=r"^unknown layer 'car'"):
+        table_of(data, sheet="car")

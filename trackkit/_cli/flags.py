@@ -45,7 +45,9 @@ Encoding = Annotated[str | None, _in("Reading", "Of text that is not Unicode.", 
 Format = Annotated[
     str | None, _in("Reading", "A reader, if the content does not tell.", metavar="NAME")
 ]
-Sheet = Annotated[str | None, _in("Reading", "That of a workbook.", metavar="NAME")]
+Sheet = Annotated[
+    str | None, _in("Reading", "A sheet, a GIS layer, or ASTERIX's source.", metavar="NAME")
+]
 Position = Annotated[
     str | None,
     _in("Reading", "The columns that are degrees, or one that has both.", metavar="LAT,LON"),

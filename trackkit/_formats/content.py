@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from trackkit._formats.errors import LimitError
@@ -25,6 +26,7 @@ class Content:
     data: bytes = field(repr=False)
     notes: list[str] = field(default_factory=list)
     options: ReadOptions = field(default_factory=ReadOptions, repr=False)  # For trackkit's own use.
+    path: Path | None = field(default=None, repr=False)  # The same: where a shapefile's parts lie.
 
     @cached_property
     def head(self) -> str:

@@ -18,15 +18,17 @@ from trackkit._formats.readers.wav import Sound
 from trackkit._formats.table import Table
 from trackkit._formats.tidying import tidied
 from trackkit._plugins.errors import describe, plugin_errors
-from trackkit._plugins.registry import name_of, registry
+from trackkit._plugins.registry import is_built_in, name_of, registry
 
 _ZIPPED = "xlsx", "kml"  # The other readers could mistake the text that shows in a zip archive.
+_IN_PARTS = "xlsx", "geopackage", "shapefile", "asterix"  # `--sheet` chooses a part of these.
 
 
 def likely_readers(content: Content) -> Iterator[Reader]:
     """The readers that recognise the content, those of plugins first."""
     own, zipped = BUILT_IN.values(), content.data.startswith(ZIP)
-    for entry in sorted(registry().entries("reader"), key=lambda entry: entry.factory in own):
+    entries = registry().entries("reader")
+    for entry in sorted(entries, key=lambda e: (e.factory in own, _is_ours(e.factory))):
         if zipped and entry.factory in own and entry.name not in _ZIPPED:
             continue
         reader = registry().make("reader", entry.name, Reader, {})
@@ -48,8 +50,8 @@ def reader_for(content: Content) -> Reader:
 def read_content(content: Content) -> Table | Sound:
     """If every likely reader fails, the first one's complaint stands."""
     first, notes = reader_for(content), list(content.notes)
-    if content.options.sheet and name_of(first) != "xlsx":
-        raise TrackkitError("--sheet is for an xlsx workbook")
+    if content.options.sheet and name_of(first) not in _IN_PARTS:
+        raise TrackkitError("--sheet is for an xlsx workbook, a GeoPackage, shapefiles or ASTERIX")
     try:
         return _read(first, content)
     except (PluginError, LimitError):
@@ -63,21 +65,26 @@ def read_content(content: Content) -> Table | Sound:
                 found = _read(reader, replace(content, notes=[*notes, note]))
             except TrackkitError:
                 continue
-            if isinstance(found, Table) and _is_convincing(found):
+            if isinstance(found, Table) and _is_convincing(found, first):
                 return found
         raise
 
 
-def _is_convincing(table: Table) -> bool:
+def _is_convincing(table: Table, first: Reader) -> bool:
     """Almost any text gives some table, so a second choice must name a position or a time."""
     names = [name for name in table.names if name[:1].isalpha()]
     timed = any(parse_name(name)[0] in ("time", "timestamp", "datetime", "t") for name in names)
+    timed = timed and name_of(first) != "ais"  # Its sentences, as cells, would be tracked.
     return len(table.frame) > 1 and (has_position(names) or timed)
+
+
+def _is_ours(factory: object) -> bool:
+    return is_built_in(getattr(factory, "__module__", None) or "")
 
 
 def _answerable(reader: Reader) -> AbstractContextManager[None]:
     name = name_of(reader)
-    return nullcontext() if type(reader) in BUILT_IN.values() else plugin_errors(f"reader {name!r}")
+    return nullcontext() if _is_ours(type(reader)) else plugin_errors(f"reader {name!r}")
 
 
 def _read(reader: Reader, content: Content) -> Table | Sound:

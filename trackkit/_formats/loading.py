@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 from trackkit._base.errors import TrackkitError
@@ -71,7 +72,8 @@ def load_all(source: Any, options: ReadOptions) -> Unpacked:
         return Unpacked([("", tidied(table_of(source), options))])
     with opened(source) as file, reading_errors():
         data = load_bytes(file)
-    return unpack(data, options)
+    on_disk = isinstance(source, str | os.PathLike) and str(source) != "-"
+    return unpack(data, options, Path(source) if on_disk else None)
 
 
 def load(source: Any, options: ReadOptions) -> Table | Sound:

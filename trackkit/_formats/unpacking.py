@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 
 from trackkit._base.errors import PluginError, TrackkitError
 from trackkit._base.wording import count
@@ -36,9 +36,9 @@ class Unpacked:
         return told + [f"left out {count(rest, 'more file')} of the archive"] * (rest > 0)
 
 
-def unpack(data: bytes, options: ReadOptions) -> Unpacked:
+def unpack(data: bytes, options: ReadOptions, file: Path | None = None) -> Unpacked:
     """Nobody can choose among the files of an archive, so those that hold no track are left out."""
-    unpacker = _Unpacker(options, Allowance(len(data)))
+    unpacker = _Unpacker(options, Allowance(len(data)), file)
     unpacker.take("", data, [], 0)
     found = unpacker.found
     if not found.recordings:
@@ -54,16 +54,16 @@ def unpack(data: bytes, options: ReadOptions) -> Unpacked:
 
 
 class _Unpacker:
-    def __init__(self, options: ReadOptions, allowance: Allowance) -> None:
+    def __init__(self, options: ReadOptions, allowance: Allowance, file: Path | None) -> None:
         self.found = Unpacked()
-        self._options, self._allowance = options, allowance
+        self._options, self._allowance, self._file = options, allowance, file
 
     def take(self, path: str, data: bytes, notes: list[str], layers: int) -> None:
         if data.startswith((GZIP, ZIP)) and layers == _MOST_LAYERS:
             raise LimitError(f"its archives nest deeper than the limit of {_MOST_LAYERS}")
         if data.startswith(GZIP):
             return self.take(path, gunzipped(data, self._allowance, notes), notes, layers + 1)
-        content = Content(data, notes, self._options)
+        content = Content(data, notes, self._options, None if layers else self._file)
         if data.startswith(ZIP):
             archive = Archive(data, self._allowance)
             whole = not archive.names or any(map(_PART.fullmatch, archive.names))

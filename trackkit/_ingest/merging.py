@@ -106,6 +106,6 @@ def _in_common_columns(table: Table, plan: Plan, label: str, options: ReadOption
         own.append(series_of("time", times.t))
     if (options.id or "").lower() != "none":
         ids = table.labels(plan.id) if plan.id else pl.repeat(label, len(values), eager=True)
-        own.append((f"{label}: " + ids if plan.id and plan.id == table.id else ids).alias("id"))
+        own.append((f"{label}: " + ids if plan.id == table.id == "id" else ids).alias("id"))
     rest = [column for column in table.frame if column.name not in used | {c.name for c in own}]
     return pl.DataFrame(own + rest)

@@ -21,7 +21,8 @@ class Origin:
     @staticmethod
     def of(table: Table, options: ReadOptions, source: Any = None) -> "Origin":
         """Call it before the table is observed, which adds to its notes."""
-        long = len(table.frame) > _MOST_KEPT and not options.unlabelled
+        # A table of ASTERIX's reports lacks the plots that have no id.
+        long = (len(table.frame) > _MOST_KEPT or table.place == "report") and not options.unlabelled
         if long and isinstance(source, str | os.PathLike) and os.path.isfile(source):
             return Origin(Path(source).resolve(), options)
         return Origin(replace(table, notes=list(table.notes)), options)
@@ -29,6 +30,7 @@ class Origin:
     def unlabelled(self) -> tuple[Table, ReadOptions]:
         if self.options.ids and not self.options.unlabelled:
             raise TrackkitError("association takes all the rows, so read them without ids=")
-        table = load(self.source, self.options) if isinstance(self.source, Path) else self.source
+        options = replace(self.options, unlabelled=True)
+        table = load(self.source, options) if isinstance(self.source, Path) else self.source
         assert isinstance(table, Table)
-        return replace(table, notes=list(table.notes)), replace(self.options, unlabelled=True)
+        return replace(table, notes=list(table.notes)), options

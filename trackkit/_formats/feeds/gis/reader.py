@@ -55,10 +55,9 @@ class Shapefile(Reader):
 
 
 def _beside(content: Content) -> dict[str, dict[str, bytes]]:
-    parts, path = {".shp": content.data}, getattr(content, "path", None)
+    parts, path = {".shp": content.data}, content.path
     if path is None:
         return {"the": parts}
-    path = Path(path)
     if path.suffix.lower() == ".shx":
         raise TrackkitError("it is a shapefile's index; give the .shp beside it")
     for ending in SIDECARS:
