@@ -1,3 +1,5 @@
+import functools
+import operator
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -246,3 +248,14 @@ def test_a_plugin_that_reads_ais_under_another_name_is_asked_first(fresh_registr
 
     tk.add_plugin(Plugin())
     assert table_of(TAGGED[0]).names == ["depth"]
+
+
+def test_a_ship_under_way_is_read_before_the_vessels_that_it_hears():
+    def own(k):
+        body = f"GPRMC,1200{k:02},A,{5000 + k / 100:.3f},N,00800.000,E,36,0,180524,,"
+        return f"${body}*{functools.reduce(operator.xor, body.encode()):02X}"
+
+    text = "\n".join(line for k in range(20) for line in (own(k), report(k)))
+    ship, others = table_of(text), table_of(text, format="ais")
+    assert (len(ship.frame), "mmsi" in ship.names, "mmsi" in others.names) == (20, False, True)
+    assert "--format ais" in ship.notes[0]

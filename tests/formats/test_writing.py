@@ -85,3 +85,10 @@ def test_a_draft_lies_in_a_folder_with_the_usual_permissions(tmp_path):
     )
     assert (tmp_path / "out.txt").read_text() == oct(usual.stat().st_mode)
     assert sorted(os.listdir(tmp_path)) == ["out.txt", "usual"]
+
+
+def test_power_comes_back_from_gpx(tmp_path):
+    tk.read(ride(20.0)).smooth().write(tmp_path / "out.gpx")
+    assert set(tk.read(tmp_path / "out.gpx", keep=True).smooth().to_frame()["power"].cast(int)) == {
+        200
+    }

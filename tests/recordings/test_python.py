@@ -59,7 +59,7 @@ COMPONENTS = {
 def test_every_source_gives_the_commands_table(cli, flights, source):
     assert cli("track", "f.csv", "--mtfa", 500, "--out", "o.parquet").status == 0
     table = tk.read(COMPONENTS[source](flights)).track(mtfa=500).to_frame()
-    assert_frame_equal(table, pl.read_parquet("o.parquet"), check_dtypes=False)
+    assert_frame_equal(table, pl.read_parquet("o.parquet").drop("geometry"), check_dtypes=False)
     assert_allclose(table[40:90].select("speed", "course").mean().row(0), [100, 90], atol=0.5)
 
 

@@ -98,7 +98,8 @@ def read(
         For arrivals and frequencies: the speed in m/s, or "light", "air" or "water"; and the
         target's own frequency, if that is known.
     format, sheet : str
-        The reader to use, as `trackkit plugins list` names it; and the sheet of a workbook.
+        The reader to use, as `trackkit plugins list` names it; and the sheet of a workbook, the
+        layer of a GIS file, or the category or sources of ASTERIX.
     position : str or (str, str)
         The columns of latitude and longitude, or the one that holds both.
     units : dict or str

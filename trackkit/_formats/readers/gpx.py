@@ -14,6 +14,7 @@ from trackkit._formats.text.markup import Element, body_of, elements, root_of
 
 _NAMES = {"lat": "latitude", "lon": "longitude", "ele": "altitude"}
 _NAMES |= {"hr": "heart_rate", "cad": "cadence", "atemp": "temperature", "id": "point_id"}
+_NAMES |= {"PowerInWatts": "power"}
 _TAGS = {"trk", "trkseg", "trkpt", "rte", "rtept", "wpt"}
 
 

@@ -6,6 +6,7 @@ from collections import Counter, OrderedDict
 from collections.abc import Iterable, Iterator
 from importlib.util import find_spec
 
+import numpy as np
 import polars as pl
 
 from trackkit._base.errors import TrackkitError
@@ -25,6 +26,10 @@ from trackkit._formats.text.decoding import to_utf8
 
 OTHER_VESSEL = re.compile(r"[!$][A-Z]{2}VDM(,\d,\d,|.{20,200}\*[0-9A-F]{2}\b)")
 _OWN_FIX = re.compile(r"\$[A-Z]{2}(?:GGA|GNS|RMC|GLL),(?:[^,\n]*,){0,2}\d+\.?\d*,[NS],")
+_OWN_PLACE = re.compile(
+    rb"\$[A-Z]{2}(?:GGA|GNS|RMC|GLL),(?:[^,\n]*,){0,2}(\d+\.?\d*),[NS],(\d+\.?\d*),[EW]"
+)
+_MOVED = 0.03  # In minutes of arc, which is about 50 m.
 # Formats that may quote sentences beside what they decoded from them.
 _CONTAINERS = re.compile(rb"PK\x03\x04|SQLite|PAR1|.{257}ustar", re.DOTALL)
 _MARKUP = re.compile(r"\s*(\[\s*)?\{|\s*<[?a-zA-Z]")
@@ -63,6 +68,9 @@ class Ais(Reader):
             )
             return Nmea().read(content)
         check_size(content, 512, "raw AIS")
+        if not content.options.format and _is_under_way(content):
+            content.notes.append("read the ship's own fixes; --format ais reads the other vessels")
+            return Nmea().read(content)
         feed = AisFeed(content.options, whole=True)
         table = feed.read(_lines(content, feed.skipped), last=True)
         if table is None and _has_gps(content) and not content.options.format:
@@ -75,6 +83,12 @@ class Ais(Reader):
 
 def _has_gps(content: Content) -> bool:
     return bool(_OWN_FIX.search(content.head))
+
+
+def _is_under_way(content: Content) -> bool:
+    """Whether the receiver's own GPS moves, as a ship's does and a shore station's does not."""
+    places = np.array(_OWN_PLACE.findall(content.data), dtype=float)
+    return bool(len(places) and np.ptp(np.quantile(places, [0.05, 0.95], axis=0), 0).max() > _MOVED)
 
 
 def _lines(content: Content, skipped: Tally) -> Iterator[str]:
