@@ -103,10 +103,9 @@ def draw_fleet(axes: Axes, views: Sequence[View], names: Sequence[str]) -> None:
 
 def _frame(axes: Axes, view: View) -> None:
     # A target that never moved has no extent, and a scale bar could not be drawn to it.
-    middle, least = axes.dataLim.get_points().mean(axis=0), 1e-5 if view.on_globe else 1.0
-    if np.isfinite(middle).all() and axes.dataLim.size.max() <= 1e-9 * (
-        view.on_globe or abs(middle).max()
-    ):
+    corners, least = axes.dataLim.get_points(), 1e-5 if view.on_globe else 1.0
+    middle, scale = corners.mean(axis=0), 1.0 if view.on_globe else abs(corners).max()
+    if np.isfinite(corners).all() and np.ptp(corners, axis=0).max() <= 1e-9 * scale:
         axes.update_datalim([middle - least, middle + least])
     axes.autoscale_view()
     axes.set_aspect(view.aspect, adjustable="datalim")
