@@ -9,10 +9,16 @@ from trackkit._base.errors import TrackkitError
 from trackkit._base.types import Array, ArrayLike
 from trackkit._filter.kalman import Filter
 from trackkit._filter.tape import inputs_for
-from trackkit._models.fitted import unwatched
+from trackkit._models.fitted import FittedModel, unwatched
 from trackkit._models.linear import LinearModel, per_sample, trusting, with_matrices
 from trackkit._motion.motion import Prior
 from trackkit._motion.turning import carried_on
+
+
+def coasting(model: LinearModel) -> LinearModel:
+    """The model for times after the last sample, at which nothing follows the jumps."""
+    last = {name: stack[-1] for name, stack in per_sample(model).items() if name not in "FQ"}
+    return unwatched(with_matrices(model, **last))
 
 
 def ahead(
@@ -35,9 +41,7 @@ def ahead(
     if maneuver is not None and u is None and model.n == 2 * model.m:
         return _maneuvering(model, x[None], P[None], maneuver, seconds)
     _check_extends(model)
-    stacks = per_sample(model)
-    model = unwatched(with_matrices(model, **{name: stack[-1] for name, stack in stacks.items()}))
-    model = trusting(model)
+    model = trusting(coasting(model))
     nothing = np.full((len(seconds) + 1, model.m), np.nan)
     if u is not None:
         held = model.B is not None and np.size(u) == np.shape(model.at().B)[-1]
@@ -53,25 +57,33 @@ def each_ahead(
     model: LinearModel, x: Array, P: Array, seconds: float, maneuver: Array | None, u: Array | None
 ) -> tuple[Array, Array]:
     """Every row of `x` and `P` predicted the same number of `seconds` on, with its `u` held."""
-    if maneuver is None or u is not None:
+    if maneuver is not None and u is None and model.n == 2 * model.m:
+        return _maneuvering(model, x, P, maneuver, np.array([seconds]))
+    if maneuver is not None and u is None:
+        n, x, P = 2 * model.m, x.copy(), P.copy()
+        own = np.ascontiguousarray(x[:, :n]), np.ascontiguousarray(P[:, :n, :n])
+        x[:, :n], P[:, :n, :n] = _maneuvering(model, *own, maneuver, np.array([seconds]))
+        return x, P
+    if not seconds:
+        return x.copy(), P.copy()
+    if continuous := model.motion.continuous:
+        (F,), (Q,) = continuous.over(np.array([seconds]))
+    else:
         _check_extends(model)
-        step = model.at(seconds)
-        push = 0.0 if u is None else u @ step.B.T
-        if isinstance(P, BlockDiagonal):
-            F, Q = blocks_of(step.F, model.m), blocks_of(step.Q, model.m)
-            return x @ step.F.T + push, cast(Array, BlockDiagonal(F @ P.blocks @ F.mT + Q))
-        return x @ step.F.T + push, step.F @ P @ step.F.T + step.Q
-    n, x, P, spans = 2 * model.m, x.copy(), P.copy(), np.full(len(x), seconds)
-    x[:, :n], P[:, :n, :n] = _maneuvering(model, x[:, :n], P[:, :n, :n], maneuver, spans)
-    return x, P
+        F, Q = (A(seconds) if callable(A) else A for A in (model.F, model.Q))
+    x = x.dot(F.T) if u is None else x.dot(F.T) + u @ model.at(seconds).B.T
+    if isinstance(P, BlockDiagonal):
+        F, Q = blocks_of(F, model.m), blocks_of(Q, model.m)
+        return x, cast(Array, BlockDiagonal(F @ P.blocks @ F.mT + Q))
+    return x, F @ P @ F.T + Q
 
 
 def _maneuvering(
     model: LinearModel, x: Array, P: Array, maneuver: Array, seconds: Array
 ) -> tuple[Array, Array]:
     """`carried_on`, with the model's own process noise and usual step."""
-    q = np.diag(model.Q(1.0))[1 : 2 * model.m : 2]
-    return carried_on(x, P, maneuver, seconds, q, model.dt or 1.0)
+    assert isinstance(model, FittedModel)
+    return carried_on(x, P, maneuver, seconds, model.q, model.dt or 1.0)
 
 
 def _check_extends(model: LinearModel) -> None:

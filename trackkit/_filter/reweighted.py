@@ -35,7 +35,7 @@ from trackkit._filter.disturbances import (
 )
 from trackkit._motion.limits import EVERYDAY, SHARP, reach_before
 from trackkit._motion.motion import Prior
-from trackkit._motion.rest import Rest, stops
+from trackkit._motion.rest import evidence_of_rest, stops
 from trackkit._sensors.bursts import filled_in, screened, usual_velocity
 from trackkit._sensors.drift import RECEIVER_OFFSET, SETTLING
 from trackkit._sensors.robust import robust_threshold, robust_weight
@@ -277,7 +277,7 @@ class ReweightedSmoother:
         variances, fixes, m = self.variances, self.fixes, self.z.shape[1]
         unit = np.einsum("kii->k", fixes.shape) / m
         scatter, drift = variances[:, SCATTER] * unit, variances[:, DRIFT] * unit * fixes.settled
-        evidence, _ = Rest(m).advance(fixes.z, scatter, drift, self.found.score)
+        evidence = evidence_of_rest(fixes.z, scatter, drift, self.found.score)
         slow = (self._velocity**2).sum(axis=1) < 4 * self._velocity_variance
         self.resting = stops(evidence) & slow
         fixes.velocity[:] = np.where(self.resting[:, None], 0.0, self._reported)

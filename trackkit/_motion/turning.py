@@ -4,18 +4,23 @@ A maneuver ends, so its rate fades. A turn has about one radian still to go, wha
 which suits a car's corner and an airliner's turn alike.
 """
 
+import cmath
+import math
+
 import numpy as np
 
-from trackkit._base.types import Array
+from trackkit._base.types import Array, Size
+from trackkit.kernels import ONE, inline, kernel, load, size, store
+from trackkit.kernels._algebra import selection
 
 _REMAINING_ANGLE = 1.0  # In radians.
-_REMAINING_GAIN, _LEAST_STEPS = (
-    0.2,
-    1.5,
-)  # Of the speed; but a change lasts for so many usual steps.
+_REMAINING_GAIN = 0.2  # Of the speed;
+_LEAST_STEPS = 1.5  # but a change lasts for so many usual steps.
 _PRESENT = 0.8  # The share of the acceleration's error that carries on, as it fades.
 _TO_COME = 0.1  # The share of the expected jerk that counts. Most stretches have none, a few much.
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+# Gauss's rule on the interval from 0 to 1, and then its end with no weight.
+_NODES, _GAUSS = np.polynomial.legendre.leggauss(8)
+_SHARES, _WEIGHTS = (*((_NODES + 1) / 2).tolist(), 1.0), (*(_GAUSS / 2).tolist(), 0.0)
 
 
 def turn_rate(x: Array, maneuver: Array) -> Array:
@@ -27,47 +32,73 @@ def turn_rate(x: Array, maneuver: Array) -> Array:
 def carried_on(
     x: Array, P: Array, maneuver: Array, seconds: Array, q: Array, usual_step: float
 ) -> tuple[Array, Array]:
-    """Each state of constant velocity so many `seconds` on; or one state, at each of those times.
+    """Each state of constant velocity, so many `seconds` on. Either may be one for all.
 
     A row of `maneuver` has the acceleration, its variance on one axis, and the density of the jerk
     to expect. `q` is each axis's white acceleration.
     """
-    m, T = x.shape[1] // 2, seconds[:, None]
-    v, a = x[:, 1:2] + 1j * x[:, 3:4], maneuver[:, :1] + 1j * maneuver[:, 1:2]
-    speed, heading, rate = abs(v), np.exp(1j * np.angle(v)), turn_rate(x, maneuver)[:, None]
-    gain, whole = (a * heading.conj()).real, np.linalg.norm(x[:, 1::2], axis=1, keepdims=True)
+    count, n = len(x) if len(seconds) == 1 else len(seconds), x.shape[1]
+    states, covariances = np.empty((count, n)), np.empty((count, n, n))
+    given = np.ascontiguousarray(x), np.ascontiguousarray(P), maneuver, seconds, q
+    _carry_on(size(n // 2), *given, float(usual_step), states, covariances)
+    return states, covariances
 
-    def faded(change: Array, lasting: Array, t: Array) -> Array:
-        return change * lasting * -np.expm1(-t / lasting)
 
-    def lasting(change: Array) -> Array:
-        return np.maximum(
-            _REMAINING_GAIN * whole / (abs(change) + 1e-100), _LEAST_STEPS * usual_step
-        )
+@kernel
+def _carry_on(
+    m: Size,
+    xs: Array,
+    Ps: Array,
+    maneuvers: Array,
+    seconds: Array,
+    q: Array,
+    usual_step: float,
+    states: Array,
+    covariances: Array,
+) -> None:
+    n = m + m
+    p, v = selection(m, n, (), (0, 0)), selection(m, n, ONE, (0, 0))
+    for k in range(len(states)):
+        i, T = min(k, len(xs) - 1), seconds[min(k, len(seconds) - 1)]
+        _move(len(m), xs[i], maneuvers[i], T, usual_step, states[k])
+        F = p.mT @ (p + v * T) + v.mT @ v
+        store(covariances, k, F @ load(Ps, i, n, n) @ F.mT)
+        variance, jerk = _PRESENT * maneuvers[i, len(m)], _TO_COME * maneuvers[i, len(m) + 1]
+        for axis in range(len(m)):
+            P = covariances[k, 2 * axis : 2 * axis + 2, 2 * axis : 2 * axis + 2]
+            both = variance * T**3 / 2 + jerk * T**4 / 8 + q[axis] * T**2 / 2
+            P[0, 0] += variance * T**4 / 4 + jerk * T**5 / 20 + q[axis] * T**3 / 3
+            P[0, 1], P[1, 0] = P[0, 1] + both, P[1, 0] + both
+            P[1, 1] += variance * T**2 + jerk * T**3 / 3 + q[axis] * T
 
-    t = T * np.r_[(_NODES + 1) / 2, 1.0]
-    angle = faded(rate, _REMAINING_ANGLE / (abs(rate) + 1e-100), t)
-    level = np.maximum(speed + faded(gain, lasting(gain), t), 0) * heading * np.exp(1j * angle)
-    velocities = [level.real, level.imag]
-    if m == 3:
-        velocities.append(x[:, 5:6] + faded(maneuver[:, 2:3], lasting(maneuver[:, 2:3]), t))
-    states = np.empty((len(T), 2 * m))
-    for axis, velocity in enumerate(velocities):
-        states[:, 2 * axis] = x[:, 2 * axis] + velocity[:, :-1] @ _WEIGHTS * seconds / 2
-        states[:, 2 * axis + 1] = velocity[:, -1]
 
-    def each_axis(a: Array, b: Array, c: Array, d: Array, scale: Array | float = 1.0) -> Array:
-        block = np.stack(np.broadcast_arrays(a, b, c, d), axis=-1).reshape(-1, 2, 2)
-        return np.einsum("ab,kij->kaibj", np.eye(m) * scale, block).reshape(-1, 2 * m, 2 * m)
+@inline
+def _move(m: int, x: Array, maneuver: Array, T: float, usual_step: float, out: Array) -> None:
+    """The position is the integral of the velocity, by Gauss's rule."""
+    v, a = complex(x[1], x[3]), complex(maneuver[0], maneuver[1])
+    speed, climb, lift = abs(v), x[2 * m - 1] * (m > 2), maneuver[2] * (m > 2)
+    heading, whole = v / speed if speed else 1 + 0j, math.hypot(speed, climb)
+    rate, gain = (a * v.conjugate()).imag / (speed**2 + 1e-300), (a * heading.conjugate()).real
+    out[::2] = 0.0
+    for node in range(len(_SHARES)):
+        t = T * _SHARES[node]
+        angle = _faded(rate, _REMAINING_ANGLE / (abs(rate) + 1e-100), t)
+        level = max(speed + _faded(gain, _lasting(gain, whole, usual_step), t), 0.0)
+        velocity = level * heading * cmath.exp(1j * angle)
+        out[1], out[3] = velocity.real, velocity.imag
+        if m > 2:
+            out[5] = climb + _faded(lift, _lasting(lift, whole, usual_step), t)
+        for axis in range(m):
+            out[2 * axis] += out[2 * axis + 1] * _WEIGHTS[node] * T
+    for axis in range(m):
+        out[2 * axis] += x[2 * axis]
 
-    T, one = seconds, np.ones(1)
-    F, variance, jerk = (
-        each_axis(one, T, 0 * one, one),
-        _PRESENT * maneuver[:, m],
-        _TO_COME * maneuver[:, m + 1],
-    )
-    both = variance * T**3 / 2 + jerk * T**4 / 8
-    maneuvers = each_axis(
-        variance * T**4 / 4 + jerk * T**5 / 20, both, both, variance * T**2 + jerk * T**3 / 3
-    )
-    return states, F @ P @ F.mT + maneuvers + each_axis(T**3 / 3, T**2 / 2, T**2 / 2, T, q)
+
+@inline
+def _faded(change: float, lasting: float, t: float) -> float:
+    return change * lasting * -math.expm1(-t / lasting)
+
+
+@inline
+def _lasting(change: float, speed: float, usual_step: float) -> float:
+    return max(_REMAINING_GAIN * speed / (abs(change) + 1e-100), _LEAST_STEPS * usual_step)

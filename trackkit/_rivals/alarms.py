@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from trackkit._base.types import Array
 from trackkit._filter.result import Detection
 from trackkit._filter.tape import CALM, Tape
 from trackkit._motion.words import turn_words
-from trackkit._rivals.regimes import STARTING, Regimes
+from trackkit._rivals.regimes import BEFORE, SIGNS, STARTING
 from trackkit._rivals.trace import ACROSS, ALONG, UP, Trace
 
 _SURE = 0.9  # At a monitor's alarm, a direction is named from this share of the probability,
@@ -19,46 +20,63 @@ _FRESH = 12  # Samples for which a monitor's word holds, while the bank has not 
 _LONGEST_ONSET = 30  # Samples before the alarm.
 
 
+class _Direction(NamedTuple):
+    """What is known of one direction at a sample. The first four are as `Regimes` finds them."""
+
+    sign: float
+    before: float
+    rate: float
+    age: float
+    told: float  # The sign that was last told, if it still holds.
+    sure: bool  # Whether the acceleration is notable, and its sign beyond much doubt.
+
+
 class Alarms:
     """For one track. `embedding` maps the bank's state to the filter's."""
 
-    def __init__(
-        self, regimes: Regimes | None, embedding: Array, compass: Array, usual_step: float
-    ) -> None:
-        self._regimes, self._embedding, self._step = regimes, embedding, usual_step
+    def __init__(self, embedding: Array, compass: Array, usual_step: float) -> None:
+        self._embedding, self._step = embedding, usual_step
         self._hand = float(np.sign(np.linalg.det(compass)))  # −1 where the axes are mirrored.
-        self._m = m = embedding.shape[1] // 3
-        self._signs_before, self._told = np.zeros(m), np.zeros(m)
-        self._told_at = self._listed_at = 0
+        self._m = embedding.shape[1] // 3
+        self._told, self._told_at, self._listed_at = [0.0] * self._m, 0, 0
         self.repeats: set[int] = set()  # The latest samples whose alarms had nothing new to tell.
 
-    def give(self, t: Array, found: Trace, first: int) -> Array:
-        """The bank's trace of the samples from `first` on. Returns which lie in a maneuver."""
-        self._found, self._first, self.repeats = found, first, set()
-        self._signs, self._rates, self._ages = np.zeros((3, len(t), self._m))
-        if self._regimes:
-            self._signs, self._rates, self._ages = self._regimes.advance(t, found)
-        self._before = np.vstack([self._signs_before, self._signs[:-1]])
-        self._changes = np.flatnonzero((self._signs != self._before).any(axis=1)).tolist()
-        self._signs_before = self._signs[-1]
-        return self._signs.any(axis=1)
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_found": None, "_regimes": None}
+
+    def give(self, found: Trace, regimes: Array, changed: bool, first: int) -> None:
+        """The bank's trace of the samples from `first` on, and their regimes."""
+        self._found, self._regimes, self._first = found, regimes, first
+        self._changes: list[int] = []
+        self.repeats.clear()
+        if changed:
+            differ = (regimes[:, SIGNS] != regimes[:, BEFORE]).any(axis=1)
+            self._changes = np.flatnonzero(differ).tolist()
 
     def next_alarm(self, index: int, stop: int) -> int | None:
         """The first of these samples at which there is something new to tell."""
-        for k in self._changes[bisect_left(self._changes, index - self._first) :]:
-            if k + self._first >= stop:
-                break
-            signs, changed = self._signs[k], self._signs[k] != self._before[k]
-            # The end of a change of speed or climb is told only if nothing else goes on.
-            matters = (signs != 0) | (np.arange(self._m) == ACROSS) | (not signs.any())
-            if (changed & matters & (signs != self._standing(k))).any():
-                return k + self._first
+        if not self._changes:
+            return None
+        ends = (bisect_left(self._changes, end - self._first) for end in (index, stop))
+        for k in self._changes[slice(*ends)]:
+            ways = self._directions(k)
+            idle = not any(way.sign for way in ways)
+            for j, way in enumerate(ways):
+                # The end of a change of speed or climb is told only if nothing else goes on.
+                if way.sign not in (way.before, way.told) and (way.sign or j == ACROSS or idle):
+                    return k + self._first
         return None
 
-    def _standing(self, k: int) -> Array:
-        """The signs that were last told, and still hold before this sample."""
-        fresh = k + self._first - self._told_at <= _FRESH
-        return self._told * (fresh | (self._before[k] != 0))
+    def _directions(self, k: int) -> list[_Direction]:
+        fresh, ways = k + self._first - self._told_at <= _FRESH, []
+        each = zip(
+            *self._regimes[k].tolist(), self._told, self._found.leaning[k].tolist(), strict=False
+        )
+        for sign, before, rate, age, told, (up, down) in each:
+            sure = abs(rate) * self._step > _NOTABLE and max(up, down) > _SURE * (up + down)
+            sure = sure and (rate > 0) == (up > down)
+            ways.append(_Direction(sign, before, rate, age, told if fresh or before else 0.0, sure))
+        return ways
 
     def correct(
         self, tape: Tape, row: int, index: int, onset: int | None, statistic: float
@@ -66,56 +84,46 @@ class Alarms:
         """x̂ = x̃ + Ψ·Δŷ, where Δŷ is the bank's estimate less the filter's."""
         k, m, Psi = index - self._first, self._m, self._embedding
         x, P = self._found.x[k], self._found.P[k]
-        before = Psi.T @ tape.x[row]
-        tape.x[row], tape.P[row], tape.status[row, CALM] = Psi @ x, Psi @ P @ Psi.T, 0
-        told = self._standing(k)
-        ended = (told != 0) & (self._signs[k] == 0) & (self._before[k] != 0)
-        named = self._named(k, onset is not None, told) * ~ended
-        self._told = np.where(named != 0, named, told * (self._signs[k] != 0))
-        if index < STARTING or ((self._told == told).all() and (named * told > 0).any()):
+        jump = (x - tape.x[row].dot(Psi))[2 * m :]
+        tape.x[row], tape.P[row], tape.status[row, CALM] = Psi.dot(x), Psi.dot(P).dot(Psi.T), 0
+        ways = self._directions(k)
+        ended = [bool(way.told and way.before and not way.sign) for way in ways]
+        named = [
+            0.0 if end else sign for sign, end in zip(self._named(ways, onset), ended, strict=True)
+        ]
+        pairs = list(zip(named, ways, strict=True))
+        self._told = [sign or (way.told if way.sign else 0.0) for sign, way in pairs]
+        same = self._told == [way.told for way in ways]
+        if index < STARTING or (same and any(sign * way.told > 0 for sign, way in pairs)):
             self.repeats.add(index)
         if onset is None:
-            age = self._ages[k][named != 0].max() if named.any() else _END_DELAY
+            age = max((way.age for sign, way in pairs if sign), default=_END_DELAY)
             onset = max(index - int(min(age, _LONGEST_ONSET)), self._listed_at)
         self._told_at = index
         self._listed_at = self._listed_at if index in self.repeats else index
-        jump, covariance = (x - before)[2 * m :], P[2 * m :, 2 * m :].copy()
-        return Detection(
-            index,
-            onset,
-            statistic,
-            jump,
-            covariance,
-            "acceleration",
-            None,
-            self._words(k, named, ended),
-        )
+        covariance, words = P[2 * m :, 2 * m :].copy(), self._words(k, ways, named, ended)
+        return Detection(index, onset, statistic, jump, covariance, "acceleration", None, words)
 
-    def _named(self, k: int, by_monitor: bool, told: Array) -> Array:
-        """The sign of the maneuver to name in each direction."""
-        signs, rates = self._signs[k], self._rates[k]
-        named = signs * (signs * rates > 0)
-        if not by_monitor:
+    def _named(self, ways: list[_Direction], onset: int | None) -> list[float]:
+        """The sign of the maneuver to name in each direction. Only a monitor gives an `onset`."""
+        named = [way.sign if way.sign * way.rate > 0 else 0.0 for way in ways]
+        if onset is None:
             return named
         # A monitor can see a maneuver before the bank has confirmed it, or even knows its size.
-        sure = self._sure(k)
-        if not (sure.any() or named.any() or told.any()):
-            sure = (abs(rates) == abs(rates).max()) & (abs(rates) * self._step > _NOTABLE)
-        return np.where(sure, np.sign(rates), named)
+        sure = [way.sure for way in ways]
+        if not (any(sure) or any(named) or any(way.told for way in ways)):
+            largest = max(abs(way.rate) for way in ways)
+            sure = [abs(way.rate) == largest > _NOTABLE / self._step for way in ways]
+        return [
+            math.copysign(1.0, way.rate) if own else sign
+            for way, own, sign in zip(ways, sure, named, strict=True)
+        ]
 
-    def _sure(self, k: int) -> Array:
-        """The directions in which the acceleration is notable, and its sign beyond much doubt."""
-        rates, leaning = self._rates[k], self._found.leaning[k, : self._m]
-        sure = (abs(rates) * self._step > _NOTABLE) & (
-            leaning.max(axis=1) > _SURE * leaning.sum(axis=1)
-        )
-        return sure & ((rates > 0) == (leaning[:, 0] > leaning[:, 1]))
-
-    def _words(self, k: int, named: Array, ended: Array) -> str:
+    def _words(self, k: int, ways: list[_Direction], named: list[float], ended: list[bool]) -> str:
         """What the target does. A turn's rate is told only once it is beyond its error."""
-        rates, words = self._rates[k], []
-        if named[ACROSS] and (named[ACROSS] == self._signs[k, ACROSS] or self._sure(k)[ACROSS]):
-            words.append(turn_words(self._hand * rates[ACROSS]))
+        across, words = ways[ACROSS], []
+        if named[ACROSS] and (named[ACROSS] == across.sign or across.sure):
+            words.append(turn_words(self._hand * across.rate))
         elif named[ACROSS]:
             words.append(f"a {'left' if self._hand * named[ACROSS] > 0 else 'right'} turn")
         elif ended[ACROSS]:
@@ -128,4 +136,4 @@ class Alarms:
             words.append(
                 "levelling off" if levels else "climbing" if named[UP] > 0 else "descending"
             )
-        return ", ".join(words) or ("steady again" if ended.any() else "a slight change")
+        return ", ".join(words) or ("steady again" if any(ended) else "a slight change")

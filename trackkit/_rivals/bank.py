@@ -29,6 +29,7 @@ from trackkit._rivals.kinematics import (
     VELOCITY,
     driven_part,
     jerk_noise,
+    picks,
     squared,
     steady_transition,
     turn_rate,
@@ -195,7 +196,6 @@ def _mix(n: Size, state: State, origin: Matrix) -> None:
 def predict(
     n: Size,
     m: Size,
-    picks: Array,
     shapes: Array,
     target: Target,
     modes: Modes,
@@ -212,7 +212,7 @@ def predict(
     """
     h, numbers = target.usual_step, state.numbers
     mean, covariance = load(state.mean, 0, n, ONE), load(state.covariance, 0, n, n)
-    to_position, to_velocity = load(picks, POSITION, m, n), load(picks, VELOCITY, m, n)
+    to_position, to_velocity = picks(n, m)[:2]
     v, steps = to_velocity @ mean, step / h
 
     # The pool of what leaves the modes, and the estimate of those that accelerate.
@@ -229,12 +229,12 @@ def predict(
     pooled += 1e-300
     shift = shift / pooled
     pool_x, pool_P = mean + shift, symmetric(spread / pooled - shift @ shift.mT)
-    rate = turn_rate(n, m, picks, mean + turning / (driven + 1e-300), covariance, h)
+    rate = turn_rate(n, m, mean + turning / (driven + 1e-300), covariance, h)
 
     # In a gap the acceleration fades, and in a long one the velocity is forgotten.
-    F = steady_transition(n, m, picks, step)
+    F = steady_transition(n, m, step)
     fading = max(1 - 1 / steps, 0.0) * _GAP_FADING + blind * _BLIND_FADING
-    push = driven_part(n, m, picks, step, rate, fading / h)
+    push = driven_part(n, m, step, rate, fading / h)
     numbers[UNSEEN] += step
     lost, kick = (
         forgotten(target.memory, numbers[UNSEEN], step),
@@ -249,9 +249,9 @@ def predict(
     known = squared(v) + peak(total(diagonal(to_velocity @ covariance @ to_velocity.mT))) + 1e-300
     shape = load(shapes, 1, m, m)
     shape = symmetric(shape - shape @ v @ v.mT @ shape * ((1 - _ALONG) * (1 - blind) / known))
-    jerk = jerk_noise(n, m, picks, step, shape * (hardest * hardest / h))
-    white = white_noise(n, m, picks, step, load(shapes, 0, m, m))
-    to_acceleration = load(picks, ACCELERATION, m, n)
+    jerk = jerk_noise(n, m, step, shape * (hardest * hardest / h))
+    white = white_noise(n, m, step, load(shapes, 0, m, m))
+    to_acceleration = picks(n, m)[ACCELERATION]
     onset = to_acceleration.mT @ load(shapes, 1, m, m) @ to_acceleration * target.agility**2
     for pack in range(PACKS):
         w = load(state.weight, pack, ONE, ONE)
@@ -282,7 +282,7 @@ def predict(
 
 
 @inline
-def push(n: Size, m: Size, picks: Array, state: State, shift: Matrix) -> None:
+def push(n: Size, m: Size, state: State, shift: Matrix) -> None:
     """Add what a known input did in the step just predicted."""
     if squared(shift) > 0:
         for pack in range(PACKS):
@@ -290,7 +290,7 @@ def push(n: Size, m: Size, picks: Array, state: State, shift: Matrix) -> None:
             store(
                 state.ahead,
                 pack,
-                load(state.ahead, pack, m, ONE) + load(picks, POSITION, m, n) @ shift,
+                load(state.ahead, pack, m, ONE) + picks(n, m)[POSITION] @ shift,
             )
         store(state.mean, 0, load(state.mean, 0, n, ONE) + shift)
 
@@ -316,7 +316,6 @@ class Outcome(NamedTuple):
 def update(
     n: Size,
     m: Size,
-    picks: Array,
     modes: Modes,
     state: State,
     z: Matrix,
@@ -340,8 +339,8 @@ def update(
     W = whitener(R)
     unit, error = peak(product(diagonal(W))), W @ (z - H @ mean)
 
-    shifted = load(picks, POSITION, m, n).mT
-    kicked = shifted * step + load(picks, VELOCITY, m, n).mT
+    shifted = picks(n, m)[POSITION].mT
+    kicked = shifted * step + picks(n, m)[VELOCITY].mT
     # None is small, or it would explain ordinary noise better than the sensor's own.
     usual = peak(total(diagonal(W @ H @ covariance @ H.mT @ W.mT)))
     square = max(squared(error), _LEAST_LEAP * (usual + count))
@@ -424,13 +423,13 @@ def look_back(m: Size, state: State, z: Matrix, R: Matrix, steps: float) -> None
 
 
 @inline
-def learn(n: Size, m: Size, picks: Array, state: State, found: Outcome, steps: float) -> None:
+def learn(n: Size, m: Size, state: State, found: Outcome, steps: float) -> None:
     """After a fix, which is so many usual `steps` on."""
     numbers, gain = state.numbers, min(steps, 1.0) * _SLOWING
     numbers[LAST_OUTLIER] = found.outlier
     numbers[IN_A_ROW] = numbers[IN_A_ROW] + 1 if found.outlier > 0.5 else 0.0
     numbers[UNSEEN] *= found.outlier
-    to_velocity = load(picks, VELOCITY, m, n)
+    to_velocity = picks(n, m)[VELOCITY]
     v, spread = (
         to_velocity @ load(state.mean, 0, n, ONE),
         to_velocity @ load(state.covariance, 0, n, n) @ to_velocity.mT,

@@ -9,7 +9,7 @@ from trackkit._base.types import Array, Matrix, Size
 from trackkit._motion.limits import SHARP, reach
 from trackkit._rivals import bank, trace
 from trackkit._rivals.bank import Modes, Outcome, State, Target
-from trackkit._rivals.kinematics import POSITION, VELOCITY, squared
+from trackkit._rivals.kinematics import identity, picks, squared
 from trackkit._rivals.trace import Trace
 from trackkit._sensors.drift import SETTLING
 from trackkit._sensors.faults import Faults
@@ -78,7 +78,6 @@ _STALE, _DOUBTED, _MISTIMED, _ROUGH, _SMOOTH, _FAST, _SURPRISE, _SURPRISES, _CAM
 def run(
     n: Size,
     m: Size,
-    picks: Array,
     shapes: Array,
     settings: tuple[Any, ...],
     remembered: tuple[Any, ...],
@@ -92,15 +91,16 @@ def run(
     white = learns_noise and not faults.drift
     state, memory, out = State(*remembered[0]), Memory(*remembered[1]), Trace(*found)
     (t, zs, Rs, velocities, stds, pushes), numbers, h = given, state.numbers, target.usual_step
-    to_position, to_velocity = load(picks, POSITION, m, n), load(picks, VELOCITY, m, n)
+    to_position, to_velocity = picks(n, m)[:2]
     for k in range(first, len(t)):
         z, own = load(zs, k, m, ONE), out.numbers[k]
+        own[:] = 0.0
         R = load(Rs, k, m, m) * numbers[bank.VARIANCE]
         step = t[k] - numbers[bank.TIME] if t[k] > numbers[bank.TIME] else 0.0
         drift, F, Q = R * (faults.drift * min(step / h, SETTLING)), eye(n), zeros(n, n)
         if step:
-            F, Q = bank.predict(n, m, picks, shapes, target, modes, state, step, drift, 0.0)
-            bank.push(n, m, picks, state, load(pushes, k, n, ONE))
+            F, Q = bank.predict(n, m, shapes, target, modes, state, step, drift, 0.0)
+            bank.push(n, m, state, load(pushes, k, n, ONE))
         numbers[bank.TIME], own[trace.NIS] = t[k], math.nan
         own[trace.DRIFT] = peak(total(diagonal(drift))) / len(m)
         x, P = load(state.mean, 0, n, ONE), load(state.covariance, 0, n, n)
@@ -138,7 +138,6 @@ def run(
             result = bank.update(
                 n,
                 m,
-                picks,
                 modes,
                 state,
                 y,
@@ -147,10 +146,10 @@ def run(
                 max(step, h),
                 prior,
                 allowed,
-                eye(n),
+                identity(n),
             )
             if is_position:
-                bank.learn(n, m, picks, state, result, step / h)
+                bank.learn(n, m, state, result, step / h)
                 own[trace.OUTLIER], own[trace.NIS] = result.outlier, result.nis
                 own[trace.LOG_DENSITY] = result.log_density
                 if learns_noise:
@@ -170,7 +169,7 @@ def run(
         misled = numbers[bank.STEPS] <= _STARTING + 1 and squared(W @ error) > bank.FAR_BEYOND**2
         fresh = to_position.mT @ to_position + to_velocity.mT @ to_velocity / h**2
         store(out.Q, k, Q + fresh * (misled * bank.FAR_BEYOND**2 * squared(error)))
-        trace.write(n, m, picks, h, modes, state, out, k)
+        trace.write(n, m, h, modes, state, out, k)
         _hold_back_jump(n, m, to_position, memory, out, k, moved)
 
 

@@ -7,19 +7,24 @@ rate about the vertical, and the velocity and the position are its integrals.
 
 import cmath
 
-import numpy as np
-
-from trackkit._base.types import Array, Matrix, Size
-from trackkit.kernels import eye, inline, load, peak, row
+from trackkit._base.types import Matrix, Size
+from trackkit.kernels import ONE, eye, inline, peak, row
+from trackkit.kernels._algebra import selection
 
 POSITION, VELOCITY, ACCELERATION = range(3)
 _SHARPEST = 1.5  # Radians in a usual step. A sharper turn cannot be told from its samples.
 
 
-def picks_for(axes: int) -> Array:
-    """(3, m, n): the maps from the state to its position, its velocity and its acceleration."""
-    states = np.eye(3 * axes)
-    return np.array([states[0 : 2 * axes : 2], states[1 : 2 * axes : 2], states[2 * axes :]])
+@inline
+def picks(n: Size, m: Size) -> tuple[Matrix, Matrix, Matrix]:
+    """The maps from the state to its position, its velocity and its acceleration."""
+    return selection(m, n, (), (0, 0)), selection(m, n, ONE, (0, 0)), selection(m, n, m + m, ONE)
+
+
+@inline
+def identity(n: Size) -> Matrix:
+    """One whose zeros are known."""
+    return selection(n, n, (), ONE)
 
 
 @inline
@@ -41,13 +46,13 @@ def quarter_turn(m: Size) -> Matrix:
 
 
 @inline
-def turn_rate(n: Size, m: Size, picks: Array, x: Matrix, P: Matrix, usual_step: float) -> float:
+def turn_rate(n: Size, m: Size, x: Matrix, P: Matrix, usual_step: float) -> float:
     """In radians a second to the left. It shrinks to zero where the heading is uncertain."""
-    to_velocity, left = load(picks, VELOCITY, m, n), quarter_turn(m)
+    to_velocity, left = picks(n, m)[VELOCITY], quarter_turn(m)
     across = left @ (to_velocity @ x)
     spread = left @ to_velocity @ P @ to_velocity.mT @ left.mT
     level = squared(across) + number(row(spread, 0).mT, 0) + number(row(spread, 1).mT, 1)
-    rate = peak(across.mT @ (load(picks, ACCELERATION, m, n) @ x)) / (level + 1e-300)
+    rate = peak(across.mT @ (picks(n, m)[ACCELERATION] @ x)) / (level + 1e-300)
     return min(max(rate, -_SHARPEST / usual_step), _SHARPEST / usual_step)
 
 
@@ -61,37 +66,41 @@ def _integrals(rate: complex, step: float) -> tuple[complex, complex, complex]:
 
 
 @inline
-def steady_transition(n: Size, m: Size, picks: Array, step: float) -> Matrix:
+def steady_transition(n: Size, m: Size, step: float) -> Matrix:
     """F for constant velocity, which sets the acceleration to zero."""
-    p, v = load(picks, POSITION, m, n), load(picks, VELOCITY, m, n)
+    p, v = picks(n, m)[:2]
     return p.mT @ (p + v * step) + v.mT @ v
 
 
 @inline
-def driven_part(n: Size, m: Size, picks: Array, step: float, rate: float, fade: float) -> Matrix:
+def driven_part(n: Size, m: Size, step: float, rate: float, fade: float) -> Matrix:
     """What an acceleration adds to that F, as it turns at `rate` and fades at `fade` a second."""
-    left, columns = quarter_turn(m), load(picks, POSITION, m, n).mT * 0.0
-    plane = left @ left.mT
+    p, v, a = picks(n, m)
     level, upright = _integrals(complex(-fade, rate), step), _integrals(complex(-fade, 0.0), step)
-    for order in range(3):
-        turned = plane * level[order].real + left * level[order].imag
-        turned = turned + (eye(m) - plane) * upright[order].real
-        columns = columns + load(picks, 2 - order, m, n).mT @ turned
-    return columns @ load(picks, ACCELERATION, m, n)
+    columns = p.mT @ _turned(m, level[2], upright[2]) + v.mT @ _turned(m, level[1], upright[1])
+    return (columns + a.mT @ _turned(m, level[0], upright[0])) @ a
 
 
 @inline
-def white_noise(n: Size, m: Size, picks: Array, step: float, shape: Matrix) -> Matrix:
+def _turned(m: Size, level: complex, upright: complex) -> Matrix:
+    """The matrix that multiplies by `level` in the plane, and by `upright` along any third axis."""
+    left = quarter_turn(m)
+    plane = left @ left.mT
+    return plane * level.real + left * level.imag + (eye(m) - plane) * upright.real
+
+
+@inline
+def white_noise(n: Size, m: Size, step: float, shape: Matrix) -> Matrix:
     """Q for a white acceleration whose density is `shape` (m, m)."""
-    p, v = load(picks, POSITION, m, n), load(picks, VELOCITY, m, n)
+    p, v = picks(n, m)[:2]
     middle = p * (step / 2) + v
     return middle.mT @ shape @ middle * step + p.mT @ shape @ p * (step**3 / 12)
 
 
 @inline
-def jerk_noise(n: Size, m: Size, picks: Array, step: float, shape: Matrix) -> Matrix:
+def jerk_noise(n: Size, m: Size, step: float, shape: Matrix) -> Matrix:
     """Q for a white jerk whose density is `shape`, as a sum over its Legendre polynomials."""
-    p, v, a = load(picks, 0, m, n), load(picks, 1, m, n), load(picks, 2, m, n)
+    p, v, a = picks(n, m)
     mean, slope = p * (step * step / 6) + v * (step / 2) + a, p * (step / 2) + v
     Q = mean.mT @ shape @ mean * step + slope.mT @ shape @ slope * (step**3 / 12)
     return Q + p.mT @ shape @ p * (step**5 / 720)

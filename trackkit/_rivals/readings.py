@@ -20,7 +20,7 @@ from trackkit._filter.relinearising import (
 )
 from trackkit._rivals import bank, trace
 from trackkit._rivals.bank import Modes, State, Target
-from trackkit._rivals.kinematics import POSITION, VELOCITY, squared
+from trackkit._rivals.kinematics import POSITION, identity, picks, squared
 from trackkit._rivals.trace import Trace
 from trackkit._sensors.geometry import RANGE, SIX, Rays, Space, bend_variance, write_jacobian
 from trackkit._sensors.weighing import summed
@@ -87,7 +87,6 @@ class Fix(NamedTuple):
 def run(
     n: Size,
     m: Size,
-    picks: Array,
     shapes: Array,
     fixed: tuple[Any, ...],
     remembered: tuple[Any, ...],
@@ -102,18 +101,19 @@ def run(
     given = Given(Rays(*seen[0]), Space(*seen[1]), seen[2], seen[3], seen[4], Noise(*seen[5]))
     fix, last = Fix(Work(*arrays[:4]), arrays[4], arrays[5]), len(settings.rows) - 1
     (start, stop, search_from), numbers, h = span, state.numbers, target.usual_step
-    R, to_position = load(settings.unit, 0, m, m), load(picks, POSITION, m, n)
+    R, to_position = load(settings.unit, 0, m, m), picks(n, m)[POSITION]
     for k in range(start, stop):
         if (doubts[UNEXPLAINED] > LOST and k >= search_from) or doubts[AWAITED] < 0:
             return k
         t, first, end, own = given.t[k], given.firsts[k], given.firsts[k + 1], out.numbers[k]
+        own[:] = 0.0
         step = t - numbers[bank.TIME] if t > numbers[bank.TIME] else 0.0
         F, Q, blind = eye(n), zeros(n, n), numbers[bank.BLIND]
         if step:
-            F, Q = bank.predict(n, m, picks, shapes, target, modes, state, step, zeros(m, m), blind)
+            F, Q = bank.predict(n, m, shapes, target, modes, state, step, zeros(m, m), blind)
         numbers[bank.TIME], own[trace.NIS] = t, math.nan
         x, span_of_leap = load(state.mean, 0, n, ONE), max(step, h)
-        _condense(n, m, picks, target, settings, given, state, doubts, fix, k, span_of_leap)
+        _condense(n, m, target, settings, given, state, doubts, fix, k, span_of_leap)
 
         # Each reading that was rejected also needed another to show it.
         surprises = _surprises(fix.work, first, end)
@@ -122,7 +122,7 @@ def run(
         H, z = load(fix.H, last, m, n), load(fix.z, last, m, ONE)
         position, position_R = _as_position(m, to_position, x, H, z, R)
         unseen = len(m) - peak(total(z == z))
-        moved = _correctable(n, m, picks, hidden, position_R, unseen * settings.searching)
+        moved = _correctable(n, m, hidden, position_R, unseen * settings.searching)
         if step and peak(position == position) and not doubts[AWAITED]:
             bank.look_back(m, state, position, position_R, step / h)
         for part in range(last, -1, -1):
@@ -138,15 +138,13 @@ def run(
             prior = max(prior, own[trace.OUTLIER] / 2)  # A wild plot is often wild in every part.
             if part == last:
                 may_leap = _may_leap(state, unseen, spare, nis, squared(position - to_position @ x))
-            free = moved if part == last else eye(n) + moved * 0.0
+            free = moved if part == last else identity(n) + moved * 0.0
             sudden = 1.0 * may_leap, 0.0
-            result = bank.update(
-                n, m, picks, modes, state, z, H, R, span_of_leap, prior, sudden, free
-            )
+            result = bank.update(n, m, modes, state, z, H, R, span_of_leap, prior, sudden, free)
             own[trace.OUTLIER] = max(own[trace.OUTLIER], result.outlier)
             if part == last:
                 numbers[bank.BLIND], speed = unseen > 0, numbers[bank.SPEED]
-                bank.learn(n, m, picks, state, result, step / h)
+                bank.learn(n, m, state, result, step / h)
                 numbers[bank.SPEED] = speed if doubts[AWAITED] else numbers[bank.SPEED]
                 own[trace.NIS], own[trace.LOG_DENSITY] = result.nis, result.log_density
         share = max(surprises, own[trace.OUTLIER])
@@ -156,7 +154,7 @@ def run(
         store(out.R, k, position_R)
         store(out.F, k, F)
         store(out.Q, k, Q)
-        trace.write(n, m, picks, h, modes, state, out, k)
+        trace.write(n, m, h, modes, state, out, k)
     return stop
 
 
@@ -164,7 +162,6 @@ def run(
 def _condense(
     n: Size,
     m: Size,
-    picks: Array,
     target: Target,
     settings: Settings,
     given: Given,
@@ -181,7 +178,7 @@ def _condense(
     """
     first, end, work, rays = given.firsts[k], given.firsts[k + 1], fix.work, given.rays
     motion, R = load(settings.motion, 0, SIX, n), load(settings.unit, 0, m, m)
-    to_position, to_velocity = load(picks, POSITION, m, n), load(picks, VELOCITY, m, n)
+    to_position, to_velocity = picks(n, m)[:2]
     x, P = load(state.mean, 0, n, ONE), load(state.covariance, 0, n, n)
     count, parts = end - first - (given.tie[first] >= 0), len(settings.rows)
     partial, redundant = count < len(m), count > len(m) * parts
@@ -245,7 +242,7 @@ def _may_leap(state: State, unseen: float, spare: int, nis: float, square: float
 
 
 @inline
-def _correctable(n: Size, m: Size, picks: Array, hidden: Array, R: Matrix, unseen: float) -> Matrix:
+def _correctable(n: Size, m: Size, hidden: Array, R: Matrix, unseen: float) -> Matrix:
     """The projection onto the states that a fix may correct, given its covariance as a position.
 
     In a spell with one sensor, the same directions stay `unseen`. They could be inferred only from
@@ -255,10 +252,8 @@ def _correctable(n: Size, m: Size, picks: Array, hidden: Array, R: Matrix, unsee
     now = R * (unseen / peak(total(diagonal(R))))
     turned = now - load(hidden, 0, m, m)
     store(hidden, 0, now)
-    kept, moved = now * (peak(total(turned * turned)) < _SAME_VIEW), eye(n) + zeros(n, n)
-    for order in range(3):
-        moved = moved - load(picks, order, m, n).mT @ kept @ load(picks, order, m, n)
-    return moved
+    kept, (p, v, a) = now * (peak(total(turned * turned)) < _SAME_VIEW), picks(n, m)
+    return identity(n) - p.mT @ kept @ p - v.mT @ kept @ v - a.mT @ kept @ a
 
 
 @inline

@@ -16,6 +16,7 @@ import numpy as np
 from trackkit._base.types import Array
 from trackkit._rivals.trace import ACROSS, ALONG, OUTLIER, SPEED, Trace
 from trackkit.kernels import inline, kernel
+from trackkit.kernels._compile import Bound
 
 _WORTH_TELLING = 0.07  # In radians, or as a share of the speed. It includes what the present rate
 _LOOK_AHEAD = 4.0  # will add in so many beats,
@@ -36,6 +37,10 @@ _BEAT_GAIN, _LONGEST_STEP = 0.2, 4.0  # The beat follows each step, taken as at 
 _SLOW = 0.05  # Of the target's usual speed. Changes below it are not told.
 _SLOW_ON_GLOBE = 1.0  # The same in m/s: a parked receiver's fixes wander at less.
 _DRIFTING = 0.78  # On the errors that a change must reach: the bank's are cautious under drift.
+
+# What is found for each sample and direction: the sign of the maneuver under way, or zero; that
+# before the sample; its rate a second; and for how many fixes it has probably had that sign.
+SIGNS, BEFORE, RATES, AGES = range(4)
 
 # What is remembered of each direction. Of a maneuver under way: its change and its beats, whose
 # ratio is its mean rate; Page's sum; and its calm beats.
@@ -63,12 +68,9 @@ class Regimes:
         self._settings, self._state, self._last = settings, np.zeros((m, 11)), np.zeros(8)
         self._last[[_TIME, _BEAT]] = np.nan, settings.shortest_beat
 
-    def advance(self, t: Array, found: Trace) -> tuple[Array, Array, Array]:
-        """For each sample and direction: the sign of the maneuver under way or zero, its rate a
-        second, and for how many fixes the acceleration has probably had that sign."""
-        signs, rates, ages = out = np.zeros((3, len(t), len(self._state)))
-        _advance(self._settings[:], t, found[:], self._state, self._last, out)
-        return signs, rates, ages
+    def advancing(self, t: Array, found: Trace, out: Array) -> Bound:
+        """Its call fills `out` (N, 4, m), and returns how many samples have a sign that changed."""
+        return Bound(_advance, self._settings[:], t, found[:], self._state, self._last, out)
 
 
 @kernel
@@ -79,16 +81,20 @@ def _advance(
     state: Array,
     last: Array,
     out: Array,
-) -> None:
-    settings, found = Settings(*given), Trace(*traced)
+) -> int:
+    settings, found, changes = Settings(*given), Trace(*traced), 0
     for k in range(len(t)):
+        for way in range(len(state)):
+            out[k, BEFORE, way] = state[way, _SIGN]
         used = not math.isnan(np.fmax(found.z[k, 0], found.z[k, 1]))
         if used and found.numbers[k, OUTLIER] <= 0.5 and t[k] != last[_TIME]:
             _take_fix(settings, found, k, t[k] - last[_TIME], state, last)
             last[_TIME] = t[k]
         for way in range(len(state)):
-            out[0, k, way], out[1, k, way] = state[way, _SIGN], state[way, _TOLD_RATE]
-            out[2, k, way] = state[way, _AGE]
+            out[k, SIGNS, way], out[k, RATES, way] = state[way, _SIGN], state[way, _TOLD_RATE]
+            out[k, AGES, way] = state[way, _AGE]
+            changes += out[k, SIGNS, way] != out[k, BEFORE, way]
+    return changes
 
 
 @inline

@@ -1,13 +1,14 @@
 """The bank of one target, for fixes and for readings."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from trackkit._base.types import Array
 from trackkit._filter.extended import Judgement
-from trackkit._filter.fixes import motion_map
-from trackkit._filter.fixes import picks_for as rows_for
+from trackkit._filter.fixes import motion_map, picks_for
 from trackkit._filter.relinearising import Noise, Work
 from trackkit._filter.tape import Inputs
 from trackkit._models.fitted import FittedModel
@@ -15,12 +16,12 @@ from trackkit._models.linear import LinearModel
 from trackkit._motion.motion import Prior
 from trackkit._rivals import fixes, readings, trace
 from trackkit._rivals.bank import TIME, State, Target, modes_for
-from trackkit._rivals.kinematics import picks_for
 from trackkit._rivals.trace import Trace
 from trackkit._sensors.observability import shortfall
 from trackkit._sensors.readings import Readings
 from trackkit._sensors.search import APART, Groups, Solutions, search, straight
 from trackkit.kernels import size
+from trackkit.kernels._compile import Bound
 
 _VERTICAL = 0.3  # The variance of a maneuver in height, over that of one in the plane.
 # An unknown position and velocity, in variances of the sensor's error and of that over a step.
@@ -50,15 +51,18 @@ class Rivals:
             modes_for(jumps),
             State.blank(m),
         )
-        self._fixed = picks_for(m), np.array([np.diag(model.q), np.diag([1, 1, _VERTICAL][:m])])
+        self._shapes = np.array([np.diag(model.q), np.diag([1, 1, _VERTICAL][:m])])
         self._target = Target(
             self.step, model.agility, model.motion.limits.memory, self.noise, gate
         )
         if prior.B is None:
             self._state.seed(self._modes, prior.x, prior.P)
 
-    def advance(self, inputs: Inputs) -> Trace:
-        """Take the next samples. The `inputs` have their R and the push of any known input."""
+    def advancing(self, inputs: Inputs, found: Trace) -> Callable[[], None]:
+        """A function that takes the samples which the `inputs` then hold, and fills in `found`.
+
+        The `inputs` have their R and the push of any known input.
+        """
         raise NotImplementedError
 
 
@@ -69,26 +73,26 @@ class FixRivals(Rivals):
         self._memory, self._started = fixes.Memory.blank(model.m), prior.B is None
         self._sensor = model.sensor.faults[:], model.space == "globe", "sigma" not in model.stated
 
-    def advance(self, inputs: Inputs) -> Trace:
-        (N, m), first = inputs.z.shape, 0
-        found = Trace.blank(N, m)
-        if not self._started:
-            first = self._start(inputs, found)
+    def advancing(self, inputs: Inputs, found: Trace) -> Callable[[], None]:
+        m = inputs.z.shape[1]
         push = np.zeros((len(inputs.push), 3 * m))
         push[:, : 2 * m] = inputs.push[:, : 2 * m]
         reported = np.ascontiguousarray(inputs.velocity), inputs.velocity_std.ravel()
         given = inputs.t, np.ascontiguousarray(inputs.z), inputs.R, *reported, push
-        settings = self._target[:], self._modes[:], *self._sensor
-        fixes.run(
-            *self._sizes,
-            *self._fixed,
-            settings,
+        settings, state = (
+            (self._target[:], self._modes[:], *self._sensor),
             (self._state[:], self._memory[:]),
-            given,
-            found[:],
-            first,
         )
-        return found
+        arguments: Any = *self._sizes, self._shapes, settings, state, given, found[:]
+        bound = Bound(fixes.run, *arguments, 0)
+
+        def advance() -> None:
+            if self._started:
+                bound.call()
+            else:
+                fixes.run(*(*arguments, self._start(inputs, found)))
+
+        return advance
 
     def _start(self, inputs: Inputs, found: Trace) -> int:
         """Start about the first fix. Returns its row, or the count of rows if there is none."""
@@ -96,6 +100,8 @@ class FixRivals(Rivals):
         first = int(seen[0]) if len(seen) else len(inputs.t)
         variances = np.tile([_UNKNOWN_POSITION, _UNKNOWN_VELOCITY / self.step**2], m)
         P = np.diag(variances * self.noise**2)
+        for array in found:
+            array[:first] = 0.0
         found.P[:first, : 2 * m, : 2 * m], found.F[:first], found.R[:first] = (
             P,
             np.eye(3 * m),
@@ -144,11 +150,14 @@ class ReadingsRivals(Rivals):
         """Of each reading that was given, against the others of its step."""
         return self._work.nis[self._kept :]
 
-    def advance(self, inputs: Inputs) -> Trace:
-        own, (m, n) = self._readings, self._fixed[0].shape[1:]
+    def advancing(self, inputs: Inputs, found: Trace) -> Callable[[], None]:
+        return partial(self._advance, inputs, found)
+
+    def _advance(self, inputs: Inputs, found: Trace) -> None:
+        own, (n, m) = self._readings, map(len, self._sizes)
         assert own is not None
         start, stop = self._step, self._step + len(inputs.t)
-        found, rows, k = Trace.blank(stop - start, m), rows_for(own, self._model), start
+        rows, k = picks_for(own, self._model), start
         judged = self._judgement.threshold, self._judgement.memory, self._searching
         own_settings = readings.Settings(self._motion[None], rows, self._model.R[None], *judged)
         settings = self._target[:], self._modes[:], own_settings[:]
@@ -165,14 +174,13 @@ class ReadingsRivals(Rivals):
             span = k - start, end - start, (self._next_search if self._searching else stop) - start
             state = self._state[:], self._doubts, self._hidden
             k = start + readings.run(
-                *self._sizes, *self._fixed, settings, state, seen, arrays, found[:], span
+                *self._sizes, self._shapes, settings, state, seen, arrays, found[:], span
             )
             if k < end and self._doubts[readings.AWAITED] < 0:
                 self._find_again(own, k)
             elif k < end:
                 self._search(own, k)
         self._step = stop
-        return found
 
     def _predicted(self, t: float) -> Array:
         motion = self._motion @ self._state.mean[0]

@@ -7,7 +7,7 @@ import numpy as np
 from trackkit._base.types import Array, Size
 from trackkit._rivals import bank
 from trackkit._rivals.bank import PACKS, Modes, State
-from trackkit._rivals.kinematics import ACCELERATION, VELOCITY, quarter_turn
+from trackkit._rivals.kinematics import ACCELERATION, VELOCITY, picks, quarter_turn
 from trackkit.kernels import ONE, across, eye, inline, load, peak, row, store
 
 # The columns of `Trace.numbers`. The first three are probabilities. DRIFT is the variance that the
@@ -41,19 +41,17 @@ class Trace(NamedTuple):
 
 
 @inline
-def write(
-    n: Size, m: Size, picks: Array, h: float, modes: Modes, state: State, out: Trace, k: int
-) -> None:
+def write(n: Size, m: Size, h: float, modes: Modes, state: State, out: Trace, k: int) -> None:
     """The estimate after sample `k`. `h` is the usual step."""
     x = load(state.mean, 0, n, ONE)
     store(out.x, k, x)
     store(out.P, k, load(state.covariance, 0, n, n))
-    left, v = quarter_turn(m), load(picks, VELOCITY, m, n) @ x
+    left, v = quarter_turn(m), picks(n, m)[VELOCITY] @ x
     for way in range(len(m)):
         direction = left @ v if way == ACROSS else left @ (left.mT @ v)
         if way == UP:
             direction = row(eye(m), len(m) - 1).mT
-        chances = bank.leaning(n, state, direction.mT @ load(picks, ACCELERATION, m, n))
+        chances = bank.leaning(n, state, direction.mT @ picks(n, m)[ACCELERATION])
         out.leaning[k, way, 0], out.leaning[k, way, 1] = chances
     future, density = 0.0, state.numbers[bank.HARDEST] ** 2 / h
     for pack in range(PACKS):

@@ -8,7 +8,7 @@ from trackkit._blending.histories import draw_histories
 from trackkit._filter.result import Detection
 from trackkit._filter.screening import maps_of
 from trackkit._models.fitted import FittedModel
-from trackkit._motion.rest import Rest, runs, stops
+from trackkit._motion.rest import evidence_of_rest, runs, stops
 from trackkit._smoothing.events import VOTERS, find_events, share_of, without_sensor_jumps
 from trackkit._smoothing.pieces import Findings, Piece
 from trackkit._smoothing.regimes import reported
@@ -57,7 +57,7 @@ def _come_to_rest(average: HistoryAverage, P: Array, outlier: Array) -> None:
     if not slow.any():
         return
     z, scatter = np.where(outlier[:, None], np.nan, average.z), np.einsum("kii->k", tape.R[1:]) / m
-    evidence, _ = Rest(m).advance(z, scatter, np.zeros(len(z)), tape.score[1:])
+    evidence = evidence_of_rest(z, scatter, np.zeros(len(z)), tape.score[1:])
     for first, end in runs(stops(evidence) & slow):
         path[first:end, ::2] = path[first:end, ::2].mean(axis=0)
         path[first:end, 1::2] = 0.0

@@ -11,15 +11,17 @@ predicted better. With `blend`, the beam takes the filter's place in that.
 """
 
 import math
-from dataclasses import replace
+from collections.abc import Callable
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from trackkit._base.reports import NO_REPORTS, Reports
 from trackkit._base.samples import Samples
 from trackkit._base.types import Array
 from trackkit._blending.blender import Blender
-from trackkit._filter.result import Result, joined, shifted
+from trackkit._filter.result import Detection, Result, shifted
 from trackkit._filter.screening import maps_of
 from trackkit._filter.tape import Inputs, inputs_for
 from trackkit._models.linear import LinearModel, altered, carrying, trusting
@@ -34,14 +36,32 @@ from trackkit._parallel.progress import finished
 from trackkit._rivals import trace
 from trackkit._rivals.alarms import Alarms
 from trackkit._rivals.arbitration import Arbiter
-from trackkit._rivals.kinematics import picks_for
+from trackkit._rivals.kinematics import picks
 from trackkit._rivals.regimes import STARTING, Regimes, Settings
 from trackkit._rivals.sources import Rivals
 from trackkit._rivals.trace import Trace
-from trackkit._tracking.finishing import Finish, Judged
+from trackkit._tracking.around_bank import Quiet, Reported, conclude, judge
+from trackkit._tracking.finishing import Finish
+from trackkit.kernels import for_sizes, size
+from trackkit.kernels._compile import Bound
 
-_FAR, _DOUBTED = 3.0, 0.1  # In the fix's errors; and the probability that it is an outlier.
-_SURE_POWER = 4  # A forecast's change of speed is scaled by this power of how sure its sign is.
+_CHUNK = 512  # Samples, whose working memory stays in the processor's cache.
+
+
+class _Work(NamedTuple):
+    """The arrays that some samples pass through, and the steps that fill them."""
+
+    given: Inputs
+    found: Trace
+    regimes: Array
+    quiet: Inputs
+    reported: Reported
+    blended: Array
+    firsts: Array  # The first row of the other estimate, and of the tape.
+    bank: Callable[[], None]
+    find_regimes: Bound | None
+    judge: Bound
+    conclude: Bound
 
 
 class AgileRun:
@@ -58,119 +78,134 @@ class AgileRun:
         capacity: int,
         compass: Array | None = None,
     ) -> None:
-        self._own, self._rivals, self._capacity, m = model, rivals, capacity, model.m
+        self._rivals, self._capacity, m = rivals, min(capacity, _CHUNK), model.m
         self.model = supervision.adapted(monitor, model) if monitor else model
         quiet = carrying(trusting(self.model))
-        self._embedding = np.einsum("kmi,kmj->ij", maps_of(quiet), picks_for(m))
-        regimes = None
+        self._embedding = np.einsum("kmi,kmj->ij", maps_of(quiet), picks(size(3 * m), size(m)))
+        self._regimes = None
         if monitor and monitor.threshold != math.inf:
             sensor = model.motion.limits.metres, model.sensor.faults.drift > 0
-            regimes = Regimes(m, Settings.of(rivals.step, *sensor, monitor.mtfa))
+            self._regimes = Regimes(m, Settings.of(rivals.step, *sensor, monitor.mtfa))
         compass = np.eye(2) if compass is None else compass
-        self._alarms = Alarms(regimes, self._embedding, compass, rivals.step)
+        self._alarms = Alarms(self._embedding, compass, rivals.step)
         start = quiet.motion.prior(prior.x, None if prior.B is not None else prior.P)
         threshold = partial(_threshold_under_drift, model.sensor.faults.drift)
         self.loop = Loop(
-            quiet, monitor, update, start, capacity, threshold, compass, rivals=self._alarms
+            quiet, monitor, update, start, self._capacity, threshold, compass, rivals=self._alarms
         )
         self._blender = Blender(trusting(model), wait=STARTING) if blend else None
-        self._arbiter, self._finish = Arbiter(m), Finish.of(model)
+        self._arbiter, self._finish, self._time = (
+            Arbiter.blank(m),
+            Finish(model),
+            np.full(1, np.nan),
+        )
+        self._stream: _Work | None = None  # That of `step`, which serves again and again.
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_stream": None}
 
     def take(self, samples: Samples, u: Array | None = None) -> Result:
         """The next samples. Detections are numbered from the first of these."""
-        N, size = len(samples.z), self._capacity
-        if size >= N:
-            return self._chunk(samples, u)
-        parts = (slice(first, first + size) for first in range(0, N, size))
-        chunks = (self._chunk(samples[rows], u if u is None else u[rows]) for rows in parts)
-        return replace(joined(list(chunks)), t=samples.t)
-
-    def _chunk(self, samples: Samples, u: Array | None) -> Result:
-        loop, t, m, first = self.loop, samples.seconds, self._own.m, self.loop.count
-        inputs = inputs_for(loop.model, t, samples.z, u, loop.time, first, samples.reports)
-        steps = np.diff(t, prepend=loop.time if first else t[:1])
-        found = self._rivals.advance(inputs)
-        numbers, maneuvering = found.numbers, self._alarms.give(t, found, first)
-        outlier = numbers[:, trace.OUTLIER] > 0.5
-        judged = self._judged(inputs, found, steps, outlier, maneuvering)
-        alarms = loop.advance(judged)
-        detections = shifted([d for d in alarms if d.index not in self._alarms.repeats], -first)
-
-        rows = slice(loop.head - len(t), loop.head)
-        n = self.model.n
-        x, P = np.empty((len(t), n)), np.empty((len(t), n, n))
-        loop.report(rows, x, P)
-        x, P = x[:, : 2 * m], P[:, : 2 * m, : 2 * m]
-        chance = None
-        if self._blender:
-            x, P, _, _ = self._blender.advance(loop.tape, rows, first, u, judged).own(2 * m)
-            chance = numbers[:, trace.MANEUVER].copy()
-        x, P = self._arbiter.weighed(
-            steps, judged.z, found, np.ascontiguousarray(x), np.ascontiguousarray(P)
-        )
-        nis, count = numbers[:, trace.NIS], (~np.isnan(found.z)).sum(axis=1)
-        score = np.c_[
-            nis,
-            np.exp(np.minimum(numbers[:, trace.LOG_DENSITY] + np.nan_to_num(nis) / 2, 700)),
-            count,
-        ]
-        score[np.isnan(loop.tape.score[rows, 0]) & ~outlier] = np.nan, 1, 0  # Spent on the start.
-        stale, jump = numbers[:, trace.STALE] > 0, numbers[:, trace.JUMP] > 0
-        maneuver = _maneuver(found, m)
-        # A fix that is only half believed can leave the estimate far from it.
-        left = np.square(found.z - x[:, ::2]).sum(axis=1) > _FAR**2 * np.einsum("kii->k", found.R)
-        outlier |= left & (numbers[:, trace.OUTLIER] > _DOUBTED)
-        if self._finish:
-            given = Judged(
-                samples.z,
-                judged.z,
-                np.einsum("kii->k", found.R) / m,
-                numbers[:, trace.DRIFT],
-                numbers[:, trace.LOCAL_VARIANCE],
-                score,
-                stale | jump,
+        loop, N, m, first = self.loop, len(samples.z), self.model.m, self.loop.count
+        reported, statistic, chance = Reported.blank(N, m), np.empty(N), np.empty(N)
+        z = samples.z if self._rivals.takes_fixes else np.empty((N, m))
+        more = self.model.n - 2 * m  # A monitor's own states, which stay the filter's.
+        x, P = np.zeros((N, more)), np.zeros((N, more, more))
+        detections, work, own = [], None, slice(2 * m, self.model.n)
+        for begun in range(0, N, self._capacity):
+            part = slice(begun, begun + self._capacity)
+            t, controls, reports = (
+                samples.seconds[part],
+                u if u is None else u[part],
+                samples.reports[part],
             )
-            outlier |= self._finish.apply(given, inputs.R, samples.reports, x, P)
-            maneuver[~x[:, 1::2].any(axis=1), :m] = 0.0
-        if self.model.n > 2 * m:  # The monitor has states of its own, which stay the filter's.
-            x, P = (
-                np.c_[x, loop.tape.x[rows, 2 * m : self.model.n]],
-                _padded(P, loop.tape.P[rows], self.model.n),
+            given = inputs_for(
+                loop.model, t, samples.z[part], controls, loop.time, loop.count, reports
             )
-        finished(len(t))
+            work = self._work(given, reports, Reported(*(a[part] for a in reported)), work)
+            detections += self._advance(work, controls)
+            rows = slice(loop.head - len(t), loop.head)
+            statistic[part], chance[part] = (
+                loop.statistic[rows],
+                work.found.numbers[:, trace.MANEUVER],
+            )
+            if more:
+                x[part], P[part] = loop.tape.x[rows, own], loop.tape.P[rows, own, own]
+            if not self._rivals.takes_fixes:
+                z[part] = work.found.z
+            finished(len(t))
+        outlier, stale, jump = reported.flags.T.copy()
         return Result(
             t=samples.t,
-            z=samples.z if self._rivals.takes_fixes else found.z,
-            x=x,
-            P=P,
+            z=z,
+            x=np.c_[reported.x, x] if more else reported.x,
+            P=_beside(reported.P, P) if more else reported.P,
             model=self.model,
-            detections=tuple(detections),
-            statistic=loop.statistic[rows].copy() if loop.monitor else None,
+            detections=tuple(shifted(detections, -first)),
+            statistic=statistic if loop.monitor else None,
             threshold=loop.monitor.threshold if loop.monitor else None,
-            _score=score,
-            _maneuver=maneuver,
+            _score=reported.score,
+            _maneuver=reported.maneuver,
             outlier=outlier | samples.reports.disowned(samples.z),
-            maneuver_probability=chance,
+            maneuver_probability=chance if self._blender else None,
             stale=stale,
             sensor_jump=jump,
         )
 
-    def _judged(
-        self, inputs: Inputs, found: Trace, steps: Array, outlier: Array, maneuvering: Array
-    ) -> Inputs:
-        """The quiet filter's inputs. In a maneuver that has been told, its acceleration wanders."""
-        E, m = self._embedding, self._own.m
-        Q = found.Q.copy()
-        i = np.arange(2 * m, 3 * m)
-        Q[:, i, i] += (found.numbers[:, trace.JERK] * steps * maneuvering)[:, None]
-        F = inputs.F + E @ (found.F - E.T @ inputs.F @ E) @ E.T
-        z = np.where(outlier[:, None], np.nan, found.z)
-        # A local variance that is low by chance would raise the rate of false alarms.
-        R = (
-            found.R
-            / np.minimum(found.numbers[:, trace.LOCAL_VARIANCE], 1).clip(1e-3)[:, None, None]
+    def step(self, given: Inputs) -> tuple[Reported, Detection | None, float | None]:
+        """One sample with no reports, whose `given` inputs may be used again with new contents.
+
+        Gives its row, which the next step overwrites; any alarm; and the chance of a maneuver.
+        """
+        work = self._stream
+        if work is None or work.given is not given:
+            work = self._stream = self._work(
+                given, NO_REPORTS, Reported.blank(1, self.model.m), work
+            )
+        alarms = self._advance(work, None)
+        chance = work.found.numbers.item(0, trace.MANEUVER) if self._blender else None
+        return work.reported, alarms[0] if alarms else None, chance
+
+    def _work(self, given: Inputs, reports: Reports, out: Reported, before: _Work | None) -> _Work:
+        """It takes over the arrays of the work `before`, if that had as many samples."""
+        (N, m), n, tape = given.z.shape, self.loop.model.n, self.loop.tape
+        if before and len(before.given.t) == N:
+            found, regimes, blended = before.found, before.regimes, before.blended
+            quiet = Quiet(*before.quiet[1:4], before.quiet.R, np.empty(N))
+        else:
+            found, regimes, blended = Trace.blank(N, m), np.zeros((N, 4, m)), np.empty((N, 2 * m))
+            quiet = Quiet.blank(N, n, m)
+        firsts, fixes = np.zeros(2, dtype=np.int64), (np.ascontiguousarray(given.z), given.R)
+        others = blended if self._blender else tape.x, tape.score, firsts
+        judged = self._embedding[None], (given.t, given.F, given.Q), found[:], regimes, self._time
+        state = self._arbiter[:], self._finish.state(reports)
+        return _Work(
+            given,
+            found,
+            regimes,
+            Inputs(given.t, quiet.z, quiet.F, quiet.Q, given.H, quiet.R, given.push),
+            out,
+            blended,
+            firsts,
+            self._rivals.advancing(given, found),
+            self._regimes and self._regimes.advancing(given.t, found, regimes),
+            Bound(for_sizes(judge, size(n)), size(n), size(m), *judged, quiet[:]),
+            Bound(conclude, size(m), fixes, found[:], quiet[:], others, state, out[:]),
         )
-        return Inputs(inputs.t, z, F, inputs.Q + E @ Q @ E.T, inputs.H, R, inputs.push)
+
+    def _advance(self, work: _Work, u: Array | None) -> list[Detection]:
+        loop, first = self.loop, self.loop.count
+        work.bank()
+        changed = work.find_regimes is not None and work.find_regimes.call()
+        self._alarms.give(work.found, work.regimes, changed, first)
+        work.judge.call()
+        alarms = loop.advance(work.quiet)
+        work.firsts[0] = work.firsts[1] = row = loop.head - loop.count + first
+        if self._blender:
+            blended = self._blender.advance(loop.tape, slice(row, loop.head), first, u, work.quiet)
+            work.blended[:], work.firsts[0] = blended.x[:, : work.blended.shape[1]], 0
+        work.conclude.call()
+        return alarms and [alarm for alarm in alarms if alarm.index not in self._alarms.repeats]
 
 
 def _threshold_under_drift(drift: float, monitor: Monitor, model: LinearModel) -> float:
@@ -184,19 +219,8 @@ def _threshold_under_drift(drift: float, monitor: Monitor, model: LinearModel) -
     return threshold_of(monitor, model)
 
 
-def _maneuver(found: Trace, m: int) -> Array:
-    """For forecasts: the acceleration to carry on, its variance, and the jerk to expect."""
-    v, a = found.x[:, 1] + 1j * found.x[:, 3], found.x[:, 2 * m] + 1j * found.x[:, 2 * m + 1]
-    heading, sure = np.exp(1j * np.angle(v)), abs(found.leaning[:, :, 0] - found.leaning[:, :, 1])
-    own = a * heading.conj()
-    known = abs(v) ** 2 / (abs(v) ** 2 + found.P[:, 1, 1] + found.P[:, 3, 3] + 1e-300)
-    a = heading * (own.real * sure[:, trace.ALONG] ** _SURE_POWER + 1j * own.imag * known)
-    up = found.x[:, 2 * m + 2 :] * sure[:, trace.UP, None] ** _SURE_POWER
-    variance = (found.P[:, 2 * m, 2 * m] + found.P[:, 2 * m + 1, 2 * m + 1]) / 2
-    return np.c_[a.real, a.imag, up, variance, found.numbers[:, trace.FUTURE]]
-
-
-def _padded(P: Array, whole: Array, n: int) -> Array:
-    more, own = np.zeros((len(P), n, n)), P.shape[1]
-    more[:, :own, :own], more[:, own:, own:] = P, whole[:, own:n, own:n]
-    return more
+def _beside(P: Array, more: Array) -> Array:
+    """The covariances of two independent parts of the state, as one."""
+    own, whole = P.shape[1], np.pad(P, ((0, 0), *[(0, more.shape[1])] * 2))
+    whole[:, own:, own:] = more
+    return whole

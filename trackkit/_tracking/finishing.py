@@ -1,78 +1,140 @@
 """What a fitted model adds to the filter's estimate: rest, and the error that fixes cannot show."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from trackkit._base.reports import Reports
-from trackkit._base.types import Array
+from trackkit._base.types import Array, Matrix, Size
 from trackkit._filter.screening import maps_of
 from trackkit._filter.tape import DRIFT, LOCAL_VARIANCE, VERDICT, Tape
 from trackkit._models.linear import LinearModel
-from trackkit._motion.rest import Rest, is_at_rest
+from trackkit._motion.rest import AT_REST, Rest, weigh_rest
+from trackkit._sensors.faults import Faults
 from trackkit._sensors.outliers import JUMPED, OUTLIER, STALE
+from trackkit.kernels import (
+    ONE,
+    diagonal,
+    for_sizes,
+    inline,
+    kernel,
+    load,
+    peak,
+    size,
+    store,
+    total,
+)
 
 _FAR = 12.0  # In the sensor's usual errors.
 
 
 class Judged(NamedTuple):
-    """What was made of each fix."""
+    """What was made of a fix."""
 
-    z: Array
-    used: Array  # The same, with NaN for the outliers.
-    scatter: Array  # The variances on one axis.
-    drift: Array
-    local_variance: Array
-    score: Array  # As on the filter's tape.
-    explained: Array  # Whether it is stale, or a jump of the sensor.
-
-    @staticmethod
-    def on_tape(tape: Tape, rows: slice, R: Array) -> "Judged":
-        adapted, verdict, z = tape.adapted[rows], tape.status[rows, VERDICT], tape.z[rows]
-        used, m = np.where(verdict[:, None] == OUTLIER, np.nan, z), z.shape[1]
-        scatter, drift = (
-            np.einsum("kii->k", tape.R[rows]) / m,
-            adapted[:, DRIFT] * np.einsum("kii->k", R) / m,
-        )
-        explained = (verdict == STALE) | (verdict == JUMPED)
-        return Judged(
-            z, used, scatter, drift, adapted[:, LOCAL_VARIANCE], tape.score[rows], explained
-        )
+    scatter: float  # The variances on one axis.
+    drift: float
+    local_variance: float
+    nis: float
+    root: float  # The determinant of the whitener.
+    outlier: bool
+    explained: bool  # Whether it is stale, or a jump of the sensor.
 
 
 class Finish:
     """For one track."""
 
     def __init__(self, model: LinearModel) -> None:
-        self._faults, self._maps = model.sensor.faults, maps_of(model)
-        self._rest = Rest(model.m)
+        self._sizes, self._maps = (size(model.n), size(model.m)), maps_of(model)
+        self._faults, self._rest = model.sensor.faults, Rest.blank(model.m)
 
     @staticmethod
     def of(model: LinearModel) -> "Finish | None":
         faults = model.sensor.faults
         return Finish(model) if faults.jumps or faults.offset else None
 
-    def apply(self, judged: Judged, R: Array, reports: Reports, x: Array, P: Array) -> Array:
-        """Change the estimates `x` and `P` in place. `R` is the model's noise of these fixes.
+    def state(self, reports: Reports) -> tuple[Any, ...]:
+        """For `finished`, on the samples that have these reports."""
+        factor = np.ones(1) if reports.drift_factor is None else reports.drift_factor
+        stated = np.zeros(1) if reports.offset is None else reports.offset
+        scaled = self._faults.offset**2 * np.sqrt(np.nan_to_num(factor, nan=1))
+        return self._faults[:], self._rest[:], scaled[:, None], np.nan_to_num(stated[:, None]) ** 2
+
+    def apply(
+        self, tape: Tape, first: int, R: Array, reports: Reports, x: Array, P: Array
+    ) -> Array:
+        """Change in place the estimates of the tape's rows from `first` on. `R` is the model's.
 
         Returns which fixes the estimate has left far behind, whatever it made of them.
         """
-        (to_position, to_velocity, _), faults = self._maps, self._faults
-        ignored, local = np.zeros(len(x), dtype=bool), np.ones(len(x))
-        if faults.jumps:
-            evidence, still = self._rest.advance(
-                judged.used, judged.scatter, judged.drift, judged.score
-            )
-            if (resting := is_at_rest(evidence)).any():
-                x[resting] -= x[resting] @ to_velocity.T @ to_velocity
-                if not faults.drift:
-                    x[resting] += (still[resting] - x[resting] @ to_position.T) @ to_position
-            local = judged.local_variance
-            usual = local * np.einsum("kii->k", R) / len(to_position) * (1 + faults.drift)
-            usual += faults.jitter**2 * np.square(x @ to_velocity.T).sum(axis=1)
-            far = np.square(judged.z - x @ to_position.T).sum(axis=1) > _FAR**2 * usual
-            ignored = far & ~judged.explained
-        if faults.offset or reports.offset is not None:
-            offset = reports.offset_variance(faults.offset, local)
-            P += offset[:, None, None] * (to_position.T @ to_position)
+        ignored = np.empty(len(x), dtype=bool)
+        given = self._maps, self.state(reports), tape[:], first, R, x, P, ignored
+        for_sizes(_apply, *self._sizes)(*self._sizes, *given)
         return ignored
+
+
+@kernel
+def _apply(
+    n: Size,
+    m: Size,
+    maps: Array,
+    state: tuple[Any, ...],
+    taped: tuple[Array, ...],
+    first: int,
+    Rs: Array,
+    xs: Array,
+    Ps: Array,
+    ignored: Array,
+) -> None:
+    tape = Tape(*taped)
+    for i in range(len(xs)):
+        k, usual = first + i, mean_variance(m, load(Rs, i, m, m))
+        verdict, adapted = tape.status[k, VERDICT], tape.adapted[k]
+        judged = Judged(
+            mean_variance(m, load(tape.R, k, m, m)),
+            adapted[DRIFT] * usual if Faults(*state[0]).jumps else 0.0,
+            adapted[LOCAL_VARIANCE],
+            tape.score[k, 0],
+            tape.score[k, 1],
+            verdict == OUTLIER,
+            verdict == STALE or verdict == JUMPED,  # noqa: SIM109 - numba has no `in` for these.
+        )
+        picks, z = (load(maps, 0, m, n), load(maps, 1, m, n)), load(tape.z, k, m, ONE)
+        x, P = load(xs, i, n, ONE), load(Ps, i, n, n)
+        x, P, ignored[i] = finished(m, state, i, *picks, judged, usual, z, z, x, P)
+        store(xs, i, x)
+        store(Ps, i, P)
+
+
+@inline
+def mean_variance(m: Size, R: Matrix) -> float:
+    return peak(total(diagonal(R))) / len(m)
+
+
+@inline
+def finished(
+    m: Size,
+    state: tuple[Any, ...],
+    i: int,
+    to_position: Matrix,
+    to_velocity: Matrix,
+    judged: Judged,
+    usual: float,
+    given: Matrix,
+    z: Matrix,
+    x: Matrix,
+    P: Matrix,
+) -> tuple[Matrix, Matrix, bool]:
+    """x and P at sample `i`, and whether its fix is ignored. `usual` is the model's variance of
+    the fix that was `given`, and `z` is that fix as the filter took it."""
+    faults, rest, local, ignored = Faults(*state[0]), Rest(*state[1]), 1.0, False
+    if faults.jumps:
+        scores = np.nan if judged.outlier else judged.nis, judged.root
+        if weigh_rest(m, rest, z, judged.scatter, judged.drift, *scores) > AT_REST:
+            x = x - to_velocity.mT @ (to_velocity @ x)
+            if not faults.drift:
+                x = x + to_position.mT @ (load(rest.means, 0, m, ONE) - to_position @ x)
+        local, v, off = judged.local_variance, to_velocity @ x, given - to_position @ x
+        allowed = local * usual * (1 + faults.drift) + faults.jitter**2 * peak(v.mT @ v)
+        ignored = peak(off.mT @ off) > _FAR**2 * allowed and not judged.explained
+    offset = load(state[2], i, ONE, ONE) * max(local, 1.0) + load(state[3], i, ONE, ONE)
+    return x, P + to_position.mT @ to_position * offset, ignored

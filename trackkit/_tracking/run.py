@@ -19,7 +19,7 @@ from trackkit._monitoring.loop import FilterFor, Loop
 from trackkit._monitoring.thresholds import threshold_of
 from trackkit._parallel.progress import finished
 from trackkit._sensors.outliers import DOUBTED, JUMPED, OUTLIER, STALE
-from trackkit._tracking.finishing import Finish, Judged
+from trackkit._tracking.finishing import Finish
 
 # Long enough to hide Python's cost, short enough for the tape to stay in the processor's cache.
 CHUNK = 4096
@@ -94,9 +94,7 @@ class Run:
                     self.model.n
                 )
             if self._finish:
-                found.ignored[part] = self._finish.apply(
-                    Judged.on_tape(tape, rows, inputs.R), inputs.R, reports, x, P
-                )
+                found.ignored[part] = self._finish.apply(tape, rows.start, inputs.R, reports, x, P)
             if reports.H is not None:
                 samples.z[part] = tape.z[rows]
             finished(len(t))

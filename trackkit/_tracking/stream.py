@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from trackkit._base.reports import NO_REPORTS, Reports
 from trackkit._base.samples import Samples, as_times, seconds_since
 from trackkit._base.types import Array, ArrayLike
 from trackkit._blending.blender import Blender
-from trackkit._filter.forecast import ahead
+from trackkit._filter.forecast import ahead, coasting, each_ahead
 from trackkit._filter.result import Estimate, maneuver_of, shifted
 from trackkit._filter.tape import DIFFUSE, VERDICT, Inputs, inputs_for, reported
 from trackkit._models.linear import LinearModel, noise_check, per_sample
@@ -21,13 +22,14 @@ from trackkit._rivals.sources import FixRivals, has_rivals
 from trackkit._sensors.outliers import DOUBTED, JUMPED, OUTLIER, STALE
 from trackkit._tracking.agile import AgileRun
 from trackkit._tracking.channels import ChannelRun, goes_by_channel
-from trackkit._tracking.finishing import Finish, Judged
+from trackkit._tracking.finishing import Finish
 from trackkit._tracking.run import LEAST_CHUNK, new_loop
 
 _NUMBERS = float, int, np.integer
 
 _NUMBERED = np.zeros(())  # The origin of a stream whose times are not dates.
 _IGNORED = OUTLIER, DOUBTED
+_FORECAST = vars(Estimate(_NUMBERED, _NUMBERED, None, 0.0, math.nan, False, False))
 
 
 class Tracker:
@@ -79,11 +81,16 @@ class Tracker:
         # The inputs of the last step can serve again if only its time and measurement differ.
         self._reusable = not per_sample(model)
         self._last_step = math.nan
-        self._last_inputs: Inputs
+        self._last_inputs: Inputs | None = None
+        self._takes_steps = isinstance(self._run, AgileRun) and self._n == 2 * self._m
 
     @property
     def model(self) -> LinearModel:
         return self._model
+
+    @cached_property
+    def _coasting(self) -> LinearModel:
+        return coasting(self._model)
 
     @property
     def threshold(self) -> float | None:
@@ -108,20 +115,17 @@ class Tracker:
         loop, model = self._loop, self._loop.model
         z, before = _measurement(z, self._m), loop.time
         seconds, origin = self._seconds(t, before)
-        if self._run:
-            return self._step_of(self._run, z, seconds, origin, u, R, reports)
-        if seconds - before == self._last_step and u is None:
-            inputs = self._last_inputs
+        run, plain = self._run, u is None and reports is NO_REPORTS
+        if run and not (plain and self._takes_steps):
+            return self._step_of(run, z, seconds, origin, u, R, reports)
+        inputs = self._last_inputs
+        if inputs and seconds - before == self._last_step and u is None and R is None:
             inputs.t[0], inputs.z[0] = seconds, z
         else:
             u = model.motion.controls(u, 1, model.dt)
-            inputs = inputs_for(model, np.array([seconds]), np.array([z]), u, before, loop.count)
-            if self._reusable and u is None:
-                self._last_step, self._last_inputs = seconds - before, inputs
-        if R is not None:
-            inputs = inputs._replace(
-                R=noise_check(model.m, model.n)(R).reshape(-1, model.m, model.m)
-            )
+            inputs = self._inputs(z, seconds, u, R)
+        if isinstance(run, AgileRun):
+            return self._agile_step(run, inputs, origin)
         if reports is not NO_REPORTS:
             inputs = reported(inputs, reports)
 
@@ -161,15 +165,44 @@ class Tracker:
                 outlier=bool(outlier_probability > 0.5) or verdict == DOUBTED,
             )
         if self._finish:
-            rows = slice(row, row + 1)
-            if self._finish.apply(
-                Judged.on_tape(tape, rows, inputs.R),
-                inputs.R,
-                reports,
-                estimate.x[None],
-                estimate.P[None],
-            ):
+            estimates = estimate.x[None], estimate.P[None]
+            if self._finish.apply(tape, row, inputs.R, reports, *estimates):
                 vars(estimate)["outlier"] = True
+        return estimate
+
+    def _inputs(self, z: Array, seconds: float, u: Array | None, R: ArrayLike) -> Inputs:
+        """Where it can be done, they are written over those of the last step."""
+        loop, model = self._loop, self._loop.model
+        inputs = inputs_for(model, np.array([seconds]), np.array([z]), u, loop.time, loop.count)
+        if R is not None:
+            inputs = inputs._replace(
+                R=noise_check(model.m, model.n)(R).reshape(-1, model.m, model.m)
+            )
+        if u is not None or len(inputs.R) > 1:
+            return inputs
+        if self._last_inputs is None:
+            self._last_inputs = Inputs(*(np.array(each) for each in inputs))
+        for kept, new in zip(self._last_inputs[:6], inputs, strict=False):
+            kept[...] = new
+        self._last_step = seconds - loop.time if self._reusable and R is None else math.nan
+        return self._last_inputs
+
+    def _agile_step(self, run: AgileRun, inputs: Inputs, origin: Array | None) -> Estimate:
+        row, detection, chance = run.step(inputs)
+        loop, (outlier, stale, jump) = self._loop, row.flags[0].tolist()
+        self._origin, self._input, self._maneuver = origin, None, row.maneuver
+        self._latest = estimate = object.__new__(Estimate)
+        vars(estimate).update(
+            x=row.x[0].copy(),
+            P=row.P[0].copy(),
+            detection=detection,
+            statistic=loop.statistic.item(loop.head - 1),
+            nis=row.score.item(0),
+            outlier=outlier,
+            stale=stale,
+            maneuver_probability=chance,
+            sensor_jump=jump,
+        )
         return estimate
 
     def _step_of(
@@ -210,15 +243,23 @@ class Tracker:
         if self._latest is None:
             raise TrackkitError("there is no sample to forecast from")
         seconds, _ = self._seconds(t, now := self._loop.time)
-        x, P = ahead(
-            self.model,
-            self._latest.x,
-            self._latest.P,
-            np.array([seconds - now]),
-            self._input if u is None else u,
-            self._maneuver,
-        )
-        return Estimate(x[0], P[0], None, 0.0, math.nan, False, False)
+        latest, u = self._latest, self._input if u is None else u
+        if u is None and (self._maneuver is None or self._n == 2 * self._m):
+            x, P = each_ahead(
+                self._coasting if self._maneuver is None else self._model,
+                latest.x[None],
+                latest.P[None],
+                seconds - now,
+                self._maneuver,
+                None,
+            )
+        else:
+            x, P = ahead(
+                self.model, latest.x, latest.P, np.array([seconds - now]), u, self._maneuver
+            )
+        estimate = object.__new__(Estimate)
+        vars(estimate).update(_FORECAST, x=x[0], P=P[0])
+        return estimate
 
     def _seconds(self, t: ArrayLike, before: float) -> tuple[float, Array | None]:
         """The time in seconds, and the first time of all, from which dates are counted."""

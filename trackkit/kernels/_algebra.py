@@ -4,15 +4,18 @@ Each is defined in NumPy, which is what runs outside a kernel, and is followed b
 a kernel gets in its place. In NumPy a wide matrix has its lanes on a leading axis.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial, reduce
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import types
 
 from trackkit._base.types import Matrix, Size
 from trackkit.kernels._values import (
+    LANES,
     Emitter,
     Grid,
     MatrixType,
@@ -24,6 +27,7 @@ from trackkit.kernels._values import (
 
 # A pivot below this share of its diagonal entry is rounding residue. A ratio has no units.
 _RESIDUE = 1e-11
+_LOG_2 = 0.6931471803691238, 1.9082149292705877e-10  # Two parts, the first with few digits.
 
 
 def compiles(function: Callable[..., Any]) -> Callable[[Callable[..., Any]], None]:
@@ -58,6 +62,24 @@ def eye(n: Size) -> Matrix:
 @compiles(eye)
 def _(n: Any) -> Any:
     return _constant(len(n), len(n), 1.0, n)
+
+
+def selection(rows: Size, cols: Size, first: Size, stride: Size) -> Matrix:
+    """The rows of the identity from `first` on, `stride` apart. A product with it costs nothing."""
+    return np.eye(len(cols))[len(first) :: len(stride)][: len(rows)]
+
+
+@compiles(selection)
+def _(*kinds: Any) -> Any:
+    ones = selection(*((0,) * len(kind) for kind in kinds))
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        emit = Emitter(context, builder, wide=False)
+        return emit.pack([list(map(emit.constant, line)) for line in ones])
+
+    rows, cols = ones.shape
+    absent = places(rows, cols, lambda i, j: not ones[i, j])
+    return MatrixType(rows, cols, False, absent)(*kinds), generate
 
 
 Pattern = tuple[tuple[bool | None, ...], ...]
@@ -107,7 +129,23 @@ def exp(A: Matrix) -> Matrix:
 
 @compiles(exp)
 def _(A: Any) -> Any:
-    return entrywise(lambda emit, a: emit.call("exp", a), A)
+    return entrywise(_wide_exp if A.wide else lambda emit, a: emit.call("exp", a), A)
+
+
+def _wide_exp(emit: Emitter, x: Any) -> Any:
+    """2ᵏ·exp(r) with a small r, by Taylor's series. LLVM would call a function for each lane."""
+    builder, constant = emit.builder, emit.constant
+    k = emit.call("rint", builder.fmul(x, constant(1 / math.log(2))))
+    r = emit.call("fmuladd", k, constant(-_LOG_2[0]), x)
+    r, series = emit.call("fmuladd", k, constant(-_LOG_2[1]), r), constant(0)
+    for power in range(12, -1, -1):
+        series = emit.call("fmuladd", series, r, constant(1 / math.factorial(power)))
+    # Added to 2⁵², the exponent lands in the lowest bits, from where it is shifted into place.
+    whole = ir.VectorType(ir.IntType(64), LANES)
+    bits = builder.bitcast(builder.fadd(k, constant(2.0**52 + 1023)), whole)
+    found = builder.fmul(series, builder.bitcast(builder.shl(bits, whole([52] * LANES)), x.type))
+    found = emit.choose("<", x, constant(-708), constant(0), found)
+    return emit.choose(">", x, constant(709), constant(math.inf), found)
 
 
 def magnitude(A: Matrix) -> Matrix:

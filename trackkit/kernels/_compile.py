@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
@@ -18,6 +19,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # is likely to save.
 LARGEST_COMPILED = 12
 
+_HABIT = 30  # Calls, which together take about as long as it does to bind a kernel.
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _UNCACHED = (
     "It cannot be saved, so every run will compile again; "
@@ -72,6 +74,28 @@ def for_sizes(function: Function, *sizes: Size) -> Function:
         if len(each) > LARGEST_COMPILED:
             return cast(Function, getattr(function, "py_func", function))
     return function
+
+
+class Bound:
+    """A kernel with its arguments, to be called again and again as their contents change.
+
+    Finding the types of many arrays takes numba longer than a step of a filter, so that is left out
+    once the calls have become a habit.
+    """
+
+    def __init__(self, function: Callable[..., Any], *arguments: Any) -> None:
+        self._function, self._arguments = function, arguments
+        self.call: Callable[[], Any] = self._typed
+        self._calls = 0
+
+    def _typed(self) -> Any:
+        function: Any = self._function
+        self._calls += 1
+        # It is plain Python if it is too large to compile.
+        if self._calls == _HABIT and hasattr(function, "compile"):
+            compiled = function.compile(tuple(map(numba.typeof, self._arguments)))
+            self.call = partial(compiled, *self._arguments)
+        return function(*self._arguments)
 
 
 class _Announcer(event.Listener):
