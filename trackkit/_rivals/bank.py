@@ -57,6 +57,7 @@ from trackkit.kernels import (
     whitener,
     zeros,
 )
+from trackkit.kernels._memory import store_lower
 
 PACKS = 3  # Of modes.
 
@@ -141,7 +142,7 @@ class State(NamedTuple):
     """All that the bank remembers."""
 
     x: Array  # Banks, with an item for each mode.
-    P: Array
+    P: Array  # Only its lower triangle is kept.
     weight: Array
     usage: Array  # The mean weight of late.
     inlier: Array  # The probability, in each mode, that the latest fix was no outlier.
@@ -181,15 +182,22 @@ class State(NamedTuple):
 @inline
 def _mix(n: Size, state: State, origin: Matrix) -> None:
     """Set the mixture's mean and covariance, summed about an `origin` that is near."""
-    shift, spread = zeros(n, ONE), zeros(n, n)
+    shift, spread = _wide_zeros(n, ONE, state), _wide_zeros(n, n, state)
     for pack in range(PACKS):
         w, d = load(state.weight, pack, ONE, ONE), load(state.x, pack, n, ONE) - origin
-        shift = shift + across(w * d)
+        shift = shift + w * d
+    mean = across(shift)
     for pack in range(PACKS):
-        w, d = load(state.weight, pack, ONE, ONE), load(state.x, pack, n, ONE) - origin - shift
-        spread = symmetric(spread + across(w * (load(state.P, pack, n, n) + d @ d.mT)))
-    store(state.mean, 0, origin + shift)
-    store(state.covariance, 0, spread)
+        w, d = load(state.weight, pack, ONE, ONE), load(state.x, pack, n, ONE) - origin - mean
+        spread = symmetric(spread + w * (load(state.P, pack, n, n) + d @ d.mT))
+    store(state.mean, 0, origin + mean)
+    store(state.covariance, 0, symmetric(across(symmetric(spread))))
+
+
+@inline
+def _wide_zeros(rows: Size, cols: Size, state: State) -> Matrix:
+    """In which to sum the packs, so that the lanes need be summed only once."""
+    return zeros(rows, cols) + where(load(state.weight, 0, ONE, ONE), 0.0, 0.0)
 
 
 @inline
@@ -216,19 +224,27 @@ def predict(
     v, steps = to_velocity @ mean, step / h
 
     # The pool of what leaves the modes, and the estimate of those that accelerate.
-    pooled = entering = driven = 0.0
-    shift, spread, turning = zeros(n, ONE), zeros(n, n), zeros(n, ONE)
+    left = entry = drives = _wide_zeros(ONE, ONE, state)
+    shifts = turns = _wide_zeros(n, ONE, state)
+    spreads = _wide_zeros(n, n, state)
     for pack in range(PACKS):
         w, d = load(state.weight, pack, ONE, ONE), load(state.x, pack, n, ONE) - mean
         leaving = w * (1.0 - exp(load(modes.leaving, pack, ONE, ONE) * -steps))
-        pooled, shift = pooled + peak(across(leaving)), shift + across(leaving * d)
-        spread = symmetric(spread + across(leaving * (load(state.P, pack, n, n) + d @ d.mT)))
-        entering += peak(across(_entry(modes, state, pack)))
+        left, shifts, entry = (
+            left + leaving,
+            shifts + leaving * d,
+            entry + _entry(modes, state, pack),
+        )
+        spreads = symmetric(spreads + leaving * (load(state.P, pack, n, n) + d @ d.mT))
         w = w * load(modes.driven, pack, ONE, ONE)
-        driven, turning = driven + peak(across(w)), turning + across(w * d)
-    pooled += 1e-300
-    shift = shift / pooled
-    pool_x, pool_P = mean + shift, symmetric(spread / pooled - shift @ shift.mT)
+        drives, turns = drives + w, turns + w * d
+    pooled, entering, driven = (
+        peak(across(left)) + 1e-300,
+        peak(across(entry)),
+        peak(across(drives)),
+    )
+    shift, turning = across(shifts) / pooled, across(turns)
+    pool_x, pool_P = mean + shift, symmetric(across(symmetric(spreads)) / pooled - shift @ shift.mT)
     rate = turn_rate(n, m, mean + turning / (driven + 1e-300), covariance, h)
 
     # In a gap the acceleration fades, and in a long one the velocity is forgotten.
@@ -258,7 +274,7 @@ def predict(
         stay = w * exp(load(modes.leaving, pack, ONE, ONE) * -steps)
         enter = _entry(modes, state, pack) * (pooled / entering)
         share = enter / (stay + enter + 1e-300)
-        x, P = load(state.x, pack, n, ONE), load(state.P, pack, n, n)
+        x, P = load(state.x, pack, n, ONE), symmetric(load(state.P, pack, n, n))
         own = F + push * load(modes.driven, pack, ONE, ONE)
         Q = (
             white * load(modes.white, pack, ONE, ONE)
@@ -274,7 +290,7 @@ def predict(
         P = P * (1.0 - share) + (pool_P + d @ d.mT * (1.0 - share)) * share
         P = symmetric(P + onset * load(modes.onset, pack, ONE, ONE))
         store(state.x, pack, own @ (x + d * share))
-        store(state.P, pack, symmetric(own @ P @ own.mT + Q))
+        store_lower(state.P, pack, symmetric(own @ P @ own.mT + Q))
         store(state.weight, pack, stay + enter)
     _mix(n, state, F @ mean)
     numbers[HARDEST] = hardest
@@ -356,7 +372,7 @@ def update(
 
     mass = rejected = size = freedom = nis = 0.0
     for pack in range(PACKS):
-        x, P = load(state.x, pack, n, ONE), load(state.P, pack, n, n)
+        x, P = load(state.x, pack, n, ONE), symmetric(load(state.P, pack, n, n))
         P = P + leap * load(modes.leap, pack, ONE, ONE) + jump * load(modes.jump, pack, ONE, ONE)
         P, w = symmetric(P), load(state.weight, pack, ONE, ONE)
         root = whitener(symmetric(H @ P @ H.mT + R))
@@ -364,11 +380,11 @@ def update(
         own = white.mT @ white
         inlying = exp(own * -0.5) * product(diagonal(root)) * ((1 - prior) / unit)
         share, change = inlying / (inlying + outlying + 1e-300), gain @ white
-        before = load(state.P, pack, n, n)
+        before = symmetric(load(state.P, pack, n, n))
         after = joseph(P, gain @ root, H, R)
         store(state.x, pack, x + change * share)
         P = before * (1.0 - share) + (after + change @ change.mT * (1.0 - share)) * share
-        store(state.P, pack, symmetric(P))
+        store_lower(state.P, pack, symmetric(P))
         store(state.weight, pack, w * (inlying + outlying))
         store(state.inlier, pack, share)
         mass += peak(across(w * (inlying + outlying)))
@@ -485,7 +501,7 @@ def leaning(n: Size, state: State, direction: Matrix) -> tuple[float, float]:
     """The probabilities that the state has a positive, and a negative, part along a row."""
     positive = negative = 0.0
     for pack in range(PACKS):
-        variance = direction @ load(state.P, pack, n, n) @ direction.mT
+        variance = direction @ symmetric(load(state.P, pack, n, n)) @ direction.mT
         w = where(variance, load(state.weight, pack, ONE, ONE), 0.0)
         s = direction @ load(state.x, pack, n, ONE) / sqrt(magnitude(variance) + 1e-300)
         s = where(s > 8.0, 8.0, where(s < -8.0, -8.0, s))
