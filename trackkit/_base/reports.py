@@ -33,6 +33,10 @@ class Reports:
 
         return Reports(*(a if a is None else longer(a) for a in self._arrays()))
 
+    @property
+    def is_empty(self) -> bool:
+        return all(array is None for array in self._arrays())
+
     def channel(self, j: int) -> "Reports":
         """What bears on one of several plain channels."""
         known = self.std is not None and not np.isnan(self.std[:, j]).all()

@@ -14,6 +14,8 @@ SENSOR_STRETCHES, SENSOR_STRETCH_LENGTH = 20, 300
 START_SAMPLES = 3  # A diffuse start uses up to so many, so no kind of model is judged on them.
 FEWEST_SAMPLES = 4  # With fewer there is no innovation, and the noise is a guess.
 FEWEST_FIXES = 5  # At distinct times: fewer cannot tell a sensor's errors from the motion.
+BRIEF_RATIOS = 1e-3, 30.0, 10  # Of q to sigma²: from hardly any motion in such a record, to all.
+BRIEF_WILD = 6.0  # A sample so many times rougher than the median one needs the robust fit.
 FEW_SAMPLES = 12  # Below this count, sigma is uncertain by a third, and the user is warned.
 PLAIN_FIX = 5.0  # In metres: the error of a satellite fix about which nothing is known.
 

@@ -81,9 +81,10 @@ class Problem:
     def may_be_position(self) -> bool:
         if self.axes not in (2, 3) or self.options.space == "none" or "cv" not in self.kinds:
             return False
+        if self.options.space or self.options.drift:
+            return True
         noise = roughness(self.parts)[:2]
-        named = self.options.space or self.options.drift
-        return bool(named or noise.max() < ALIKE_NOISE * noise.min())
+        return bool(noise.max() < ALIKE_NOISE * noise.min())
 
     @property
     def is_exact(self) -> bool:

@@ -9,6 +9,7 @@ names its estimator and carries the reason; estimators obey it.
 import math
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,8 @@ from trackkit._base.samples import Samples
 from trackkit._filter.kalman import Filter
 from trackkit._filter.tape import VERDICT, inputs_for
 from trackkit._fitting import fallback
-from trackkit._fitting.agility import with_agility
+from trackkit._fitting.agility import agility_of
+from trackkit._fitting.brief import brief_model
 from trackkit._fitting.constants import (
     CLEARLY,
     FEW_SAMPLES,
@@ -58,17 +60,20 @@ def _selected(samples: Samples, options: FitOptions, maneuvers: bool, alarms: bo
     problem = Problem.of(samples, replace(options, space=options.space or samples.space))
     if problem.count < FEWEST_SAMPLES:
         model = fallback.guessed_model(problem)
+    elif brief := brief_model(problem, maneuvers):
+        model = brief
     else:
         model = _best(problem, maneuvers)
         if options.gate is None and (share := _share_rejected(model, problem)) > MOST_REJECTED:
             model = fallback.trusting_model(model, problem, f"rejects {share:.0%} of the samples")
         if problem.count < FEW_SAMPLES and len(problem.held) < 2:
             model = fallback.unsure_model(model, problem)
+    last: dict[str, Any] = {"stated": options.stated, "accuracy": _unseen_offset(model, problem)}
     if options.agility is not None:
         model = with_stated(model, agility=options.agility)
     elif options.q is None and model.space and alarms:
-        model = with_agility(model)
-    return revised(model, stated=options.stated, accuracy=_unseen_offset(model, problem))
+        last["agility"] = agility_of(model)
+    return revised(model, **last)
 
 
 def _best(problem: Problem, maneuvers: bool) -> FittedModel:

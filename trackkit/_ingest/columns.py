@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
+from trackkit._base.caching import once
 from trackkit._base.errors import TrackkitError
 from trackkit._base.types import Array
 from trackkit._base.wording import count
@@ -54,7 +55,7 @@ class Channels:
         """The name of the unit of length, as it is written."""
         return "units" if self.kind == "plain" else "m"
 
-    @property
+    @once
     def space(self) -> str:
         """For the fit: "globe", "plane" or "none". A radar's plots are always on a plane."""
         if self.kind == "geographic":

@@ -206,6 +206,4 @@ def _in_channels(change: Detection, names: Sequence[str]) -> str:
 
 
 def id_column(track: Track, rows: int) -> dict[str, Any]:
-    return (
-        {} if track.id is None else {"id": pl.repeat(track.id, rows, dtype=pl.String, eager=True)}
-    )
+    return {} if track.id is None else {"id": pl.Series([track.id]).new_from_index(0, rows)}

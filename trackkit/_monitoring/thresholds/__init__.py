@@ -18,8 +18,10 @@ from trackkit._monitoring.thresholds.cache import remembered
 from trackkit._monitoring.thresholds.null import ModelNull
 from trackkit._monitoring.thresholds.search import find_threshold
 from trackkit._monitoring.thresholds.standard import standard_for
+from trackkit._plugins.registry import is_built_in
 
 _PROBE = 300
+_of_standards: dict[tuple[str, int, float], float] = {}  # A fleet asks for each again and again.
 
 
 def threshold_of(monitor: Monitor, model: LinearModel) -> float:
@@ -27,8 +29,17 @@ def threshold_of(monitor: Monitor, model: LinearModel) -> float:
     if monitor.threshold is not None:
         return float(monitor.threshold)
     null = ModelNull(monitor, model)
-    if model.motion.agility.carried and null.monitor.degrees:
-        null = ModelNull(monitor, standard_for(model))
+    standard = model.motion.agility.carried and null.monitor.degrees and standard_for(model)
+    if not standard:
+        return _calibrated(monitor, model, null)
+    # Another package's monitor may have options with units, so only its behaviour tells.
+    key = repr(monitor), standard.axes, standard.decade
+    if key not in _of_standards or not is_built_in(type(monitor).__module__):
+        _of_standards[key] = _calibrated(monitor, model, ModelNull(monitor, standard.model()))
+    return _of_standards[key]
+
+
+def _calibrated(monitor: Monitor, model: LinearModel, null: ModelNull) -> float:
     probe, culprit = null.monitor, f"monitor {monitor.name!r}"
 
     def formula(mtfa: float) -> float:
