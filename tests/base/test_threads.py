@@ -12,6 +12,7 @@ from scipy.ndimage import gaussian_filter1d
 
 import trackkit as tk
 from trackkit._base import numerics
+from trackkit._filter.blurring import blurred
 from trackkit._parallel import progress, threads
 
 
@@ -63,4 +64,4 @@ def test_progress_counts_each_sample_of_a_long_track_once(estimate):
 def test_the_quick_numerics_are_numpys_and_scipys(values, share):
     values = np.array(values)
     assert_allclose(numerics.quantile(values, share), np.quantile(values, share), atol=1e-6)
-    assert_allclose(numerics.blurred(values, 2.0), gaussian_filter1d(values, 2.0), atol=1e-6)
+    assert_allclose(blurred(values, 2.0), gaussian_filter1d(values, 2.0), atol=1e-6)

@@ -1,7 +1,5 @@
 """Array functions that NumPy lacks, or whose overhead there would dominate on a short track."""
 
-from functools import cache
-
 import numpy as np
 
 from trackkit._base.types import Array
@@ -18,20 +16,6 @@ def quantile(values: Array, share: float) -> float:
 def any_in_row(flags: Array) -> Array:
     """The same as `flags.any(axis=1)`, but several times as fast for many short rows."""
     return np.asarray(np.asfortranarray(flags).any(axis=1))
-
-
-def blurred(values: Array, width: float) -> Array:
-    """A Gaussian filter along the first axis."""
-    from scipy.ndimage import correlate1d
-
-    return np.asarray(correlate1d(values, _bell(width), 0, np.empty(values.shape)))
-
-
-@cache
-def _bell(width: float) -> Array:
-    reach = int(4 * width + 0.5)
-    weights = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
-    return np.asarray(weights / weights.sum())
 
 
 def filled_forward(values: Array, before: Array) -> Array:

@@ -36,6 +36,7 @@ from trackkit.kernels import (
     whitener,
     zeros,
 )
+from trackkit.kernels._algebra import selection
 
 # The sensor's scatter, its time stamps and its reported velocity; its drift; white acceleration,
 # white jerk, and a leap to another velocity.
@@ -87,7 +88,6 @@ class Disturbances:
         A = np.eye(3, k=1) - np.diag([0, 0, 1 / (_FADING * usual_step)])
         F, jerk = Continuous(A, np.diag([0.0, 0, 1])).over(steps)
         self._axis = F, Continuous(A, np.diag([0.0, 1, 0])).over(steps)[1], jerk
-        self._picks = np.eye(n).reshape(3, m, n), np.kron(np.eye(3), np.ones((1, m)))[None]
         start = np.zeros((1, n))
         start[0, :m] = [np.append(axis[~np.isnan(axis)], 0.0)[0] for axis in fixes.z.T]
         scales = np.repeat(spread * np.array([1e3, 30 / usual_step, 0.1 / usual_step**2]), m)
@@ -113,7 +113,7 @@ class Disturbances:
         m = self.fixes.z.shape[1]
         work = self._work[:2] + tuple(a.reshape(-1, *a.shape[2:]) for a in self._work[2:])
         about = np.ascontiguousarray(velocity), velocity_variance, turn
-        given = tuple(self.fixes), self._axis, self._picks, self._start, variances, about
+        given = tuple(self.fixes), self._axis, self._start, variances, about
         _smooth(size(3 * m), size(m), *given, work, tuple(self.found))
         return self.found
 
@@ -122,23 +122,30 @@ _THREE = size(3)
 
 
 @inline
-def _spread_over(
-    n: Size, m: Size, picks: tuple[Array, ...], axis: Matrix, across: Matrix
-) -> Matrix:
-    """The Kronecker product of a matrix for one axis and one between the axes."""
-    orders = load(picks[1], 0, _THREE, n)
-    axes = load(picks[0], 0, m, n) + load(picks[0], 1, m, n) + load(picks[0], 2, m, n)
-    return (orders.mT @ axis @ orders) * (axes.mT @ across @ axes)
+def _picks(n: Size, m: Size) -> tuple[Matrix, Matrix, Matrix]:
+    """The maps from the state to its position, its velocity and its acceleration."""
+    return selection(m, n, (), ONE), selection(m, n, m, ONE), selection(m, n, m + m, ONE)
 
 
 @inline
-def _turning(n: Size, m: Size, picks: Array, step: float, turn: float) -> Matrix:
+def _spread_over(n: Size, m: Size, axis: Matrix, across: Matrix) -> Matrix:
+    """The Kronecker product of a matrix for one axis and one between the axes."""
+    (p, v, a), ones = _picks(n, m), zeros(m, ONE) + 1.0
+    orders = p.mT @ ones @ selection(ONE, _THREE, (), ONE) + v.mT @ ones @ selection(
+        ONE, _THREE, ONE, ONE
+    )
+    orders, axes = orders + a.mT @ ones @ selection(ONE, _THREE, (0, 0), ONE), p + v + a
+    return (orders @ axis @ orders.mT) * (axes.mT @ across @ axes)
+
+
+@inline
+def _turning(n: Size, m: Size, step: float, turn: float) -> Matrix:
     """What a steady `turn` over the step adds to F, in the plane of the first two axes."""
     first, second = row(eye(m), 0), row(eye(m), 1)
     plane, left = first.mT @ first + second.mT @ second, second.mT @ first - first.mT @ second
     sin, versine = math.sin(turn), 1 - math.cos(turn)
     moved = (plane * (sin / turn - 1) + left * (versine / turn)) * step
-    to_position, to_velocity = load(picks, 0, m, n), load(picks, 1, m, n)
+    to_position, to_velocity = _picks(n, m)[:2]
     return (to_position.mT @ moved + to_velocity.mT @ (left * sin - plane * versine)) @ to_velocity
 
 
@@ -162,7 +169,6 @@ def _smooth(
     m: Size,
     record: tuple[Array, ...],
     axis: tuple[Array, ...],
-    picks: tuple[Array, ...],
     start: tuple[Array, ...],
     variances: Array,
     about: tuple[Array, ...],
@@ -171,7 +177,7 @@ def _smooth(
 ) -> None:
     fixes, out, (velocity, velocity_variance, turn) = Fixes(*record), Pass(*found), about
     Fs, shapes, Ks, Ws, whites = work
-    to_position = load(picks[0], 0, m, n)
+    to_position, to_velocity = _picks(n, m)[:2]
     x, P = load(start[0], 0, n, ONE), load(start[1], 0, n, n)
     for k in range(len(fixes.z)):
         F, shape, v = eye(n), load(fixes.shape, k, m, m), variances[k]
@@ -182,13 +188,11 @@ def _smooth(
             (1 - _ALONG) * fixes.steered[k] / peak(total(diagonal(heading)))
         )
         if fixes.steps[k] > 0:
-            F = _spread_over(n, m, picks, load(axis[0], k, _THREE, _THREE), eye(m))
+            F = _spread_over(n, m, load(axis[0], k, _THREE, _THREE), eye(m))
             if turn[k]:
-                F = F + _turning(n, m, picks[0], fixes.steps[k], turn[k])
+                F = F + _turning(n, m, fixes.steps[k], turn[k])
             white, jerk = load(axis[1], k, _THREE, _THREE), load(axis[2], k, _THREE, _THREE)
-            Q = _spread_over(
-                n, m, picks, white * (v[ACCELERATION] + v[LEAP]) + jerk * v[JERK], across
-            )
+            Q = _spread_over(n, m, white * (v[ACCELERATION] + v[LEAP]) + jerk * v[JERK], across)
             x, P = predict(
                 x, P, F, Q + to_position.mT @ shape @ to_position * (v[DRIFT] * fixes.settled[k])
             )
@@ -199,7 +203,9 @@ def _smooth(
             if j and not peak(z == z):
                 continue
             R = shape * v[SCATTER] + _timing(m, velocity, velocity_variance, k) * v[TIMING]
-            H, R = blank_missing(m, z == z, load(picks[0], j, m, n), eye(m) * v[REPORT] if j else R)
+            H, R = blank_missing(
+                m, z == z, to_velocity if j else to_position, eye(m) * v[REPORT] if j else R
+            )
             V, error = symmetric(H @ P @ H.mT + R), where(z == z, z - H @ x, 0.0)
             W = whitener(V) * (z == z)
             P, K = update_joseph(P, H, R, V)
@@ -222,7 +228,11 @@ def _smooth(
         for j in range(1, -1, -1):
             if j and math.isnan(fixes.velocity[k, 0]):
                 continue
-            H, K, W = load(picks[0], j, m, n), load(Ks, 2 * k + j, n, m), load(Ws, 2 * k + j, m, m)
+            H, K, W = (
+                (to_velocity if j else to_position),
+                load(Ks, 2 * k + j, n, m),
+                load(Ws, 2 * k + j, m, m),
+            )
             NK = N @ K
             u, D = (
                 W.mT @ load(whites, 2 * k + j, m, ONE) - K.mT @ r,
@@ -246,10 +256,10 @@ def _smooth(
         drift = v[DRIFT] * fixes.settled[k]
         _note(out, k, DRIFT, drift, shape, to_position @ r, to_position @ N @ to_position.mT)
         store(out.drift, k, shape @ (to_position @ r) * drift)
-        for component in (ACCELERATION, JERK, LEAP):
-            C = _spread_over(
-                n, m, picks, load(axis[1 + (component == JERK)], k, _THREE, _THREE), across
-            )
-            _note(out, k, component, v[component] * moved, C, r, N)
+        white, jerk = load(axis[1], k, _THREE, _THREE), load(axis[2], k, _THREE, _THREE)
+        _note(out, k, JERK, v[JERK] * moved, _spread_over(n, m, jerk, across), r, N)
+        _note(out, k, LEAP, 1.0 * moved, _spread_over(n, m, white, across), r, N)
+        for sums in (out.size[k], out.freedom[k]):  # A leap has the shape of a white acceleration.
+            sums[ACCELERATION], sums[LEAP] = sums[LEAP] * v[ACCELERATION], sums[LEAP] * v[LEAP]
         F = load(Fs, k, n, n)
         r, N = F.mT @ r, symmetric(F.mT @ N @ F)

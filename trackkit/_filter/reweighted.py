@@ -17,9 +17,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from trackkit._base.numerics import blurred
 from trackkit._base.reports import Reports
 from trackkit._base.types import Array
+from trackkit._filter.blurring import blurred
 from trackkit._filter.disturbances import (
     ACCELERATION,
     COMPONENTS,
@@ -209,7 +209,7 @@ class ReweightedSmoother:
         """Linearise about the latest path: its velocity, and its turn in each step."""
         m, steps = self.z.shape[1], self.fixes.steps
         self._velocity = self.found.x[:, m : 2 * m].copy()
-        variances = np.abs(np.einsum("kii->ki", self.found.P)[:, m : 2 * m]).mean(axis=1)
+        variances = np.abs(np.einsum("kii->k", self.found.P[:, m : 2 * m, m : 2 * m])) / m
         self._velocity_variance = variances + (1e-3 * self.floor / self.setting.usual_step) ** 2
         if turns and self.fixes.steered.any():
             v = self._velocity[:, 0] + 1j * self._velocity[:, 1]
@@ -231,7 +231,7 @@ class ReweightedSmoother:
 
     def _reweigh(self, locally: bool) -> None:
         size, freedom = self.found.size * _CREDIT, self.found.freedom
-        active = (freedom.sum(axis=0) > 1e-9).tolist()
+        active = (np.einsum("ki->i", freedom) > 1e-9).tolist()
         for group in (_STEADY_SENSOR if self.setting.steady else _SENSOR, _MOTION):
             if own := [component for component in group.components if active[component]]:
                 if locally:

@@ -65,7 +65,7 @@ class LevelFit(ReweightedSmoother):
         # A mean of roots, so that a few loud stretches do not set the level for all.
         roots, weights = np.sqrt((LOCAL_PRIOR + sizes) / (LOCAL_PRIOR + freedoms)), freedoms + 1e-12
         return self._multiply(
-            own, ((np.vecdot(roots.T, weights.T) / weights.sum(axis=0)) ** 2).tolist()
+            own, ((np.vecdot(roots.T, weights.T) / np.einsum("ki->i", weights)) ** 2).tolist()
         )
 
     def _multiply(self, own: list[int], ratios: list[float]) -> Array:
