@@ -11,7 +11,7 @@ from trackkit._cli import flags, printing
 from trackkit._cli.groups import Outputs, Workers
 
 if TYPE_CHECKING:
-    from trackkit.evaluation import AssociationComparison, Comparison, LocationComparison
+    from trackkit.evaluation import AssociationComparison, Comparison, LocationComparison, Scenario
 
     AnyComparison = Comparison | LocationComparison | AssociationComparison
 
@@ -48,6 +48,7 @@ def run(
         list[str] | None,
         Option(help="Add this monitor as a contender; repeatable.", metavar="NAME"),
     ] = None,
+    settings: flags.Settings = None,
     plugin: flags.Plugin = None,
     copy: Annotated[
         Path | None, Option(help="Only copy the scenario here, to edit.", metavar="FILE.toml")
@@ -67,10 +68,12 @@ def run(
     from trackkit._formats.writers import tables
     from trackkit._parallel.processes import executor_for
     from trackkit.evaluation._association import simulate_scene
-    from trackkit.evaluation._scenario import Contender, scenario_path
+    from trackkit.evaluation._scenario import scenario_path
 
     if scenario is None:
         return _list_bundled(outputs.json)
+    if settings and not monitor:
+        raise TrackkitError("--set gives the options of a --monitor; name one")
     path, loaded = scenario_path(scenario), evaluation.load_scenario(scenario)
     tracking = loaded if isinstance(loaded, evaluation.Scenario) else None
     delivery.check(
@@ -102,13 +105,7 @@ def run(
 
     flags.load_plugins(plugin)
     if monitor and tracking:
-        taken = [contender.name for contender in tracking.contenders]
-        added = [
-            Contender(name=name, monitor=name)
-            for name in dict.fromkeys(monitor)
-            if name not in taken
-        ]
-        loaded = tracking.model_copy(update={"contenders": [*tracking.contenders, *added]})
+        loaded = _with_monitors(tracking, monitor, settings or [])
     with (
         executor_for(workers.jobs, workers.scheduler) as executor,
         printing.progress("Running", runs or loaded.runs) as advance,
@@ -117,6 +114,20 @@ def run(
             loaded, runs=runs, seed=seed, executor=executor, progress=advance
         )
     _deliver(comparison, outputs, report)
+
+
+def _with_monitors(scenario: "Scenario", names: list[str], settings: list[str]) -> "Scenario":
+    """With a contender for each. One that has options is named with them."""
+    from trackkit._monitoring.choice import make_monitor
+    from trackkit.evaluation._scenario import Contender
+
+    contenders, options = list(scenario.contenders), flags.settings(settings)
+    for name in names:
+        if options:
+            make_monitor(name, **options)  # A wrong option is told before any run.
+        if (label := " ".join([name, *settings])) not in [each.name for each in contenders]:
+            contenders.append(Contender(name=label, monitor=name, options=options))
+    return scenario.model_copy(update={"contenders": contenders})
 
 
 def _list_bundled(json: bool) -> None:

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SETTLING, _WATCHED = 60, 500  # The samples before and after a jump.
+_POINTS, _TRIAL_RUNS, _MOST_DOUBLINGS = 9, 20, 20
 _MOST_SAMPLES = 4_000_000
 
 
@@ -67,19 +68,38 @@ def calibrate(
 ) -> Calibration:
     """The threshold for the monitor's `mtfa` under `model`, and its curve of average run lengths.
 
-    Each point rests on `runs` alarms. By default the `jumps` range from slight to obvious.
+    Each point rests on `runs` alarms. By default the `jumps` span the curve: from one that takes
+    hundreds of samples to notice, or half as long as a false alarm, to one that shows at once.
     """
     if (watcher := resolve_monitor(monitor)) is None:
         raise TrackkitError("there is no monitor to calibrate")
     model = trusting(carrying(altered(supervision.adapted(watcher, model), dt=model.dt or 1.0)))
-    if jumps is None:
-        jumps = model.noticeable()[0] * 2.0 ** np.arange(-3, 4)
-    jumps, threshold = np.atleast_1d(checks.finite(jumps, "jumps")), threshold_of(watcher, model)
+    threshold = threshold_of(watcher, model)
+    jumps = _spanning(watcher, model, threshold) if jumps is None else jumps
+    jumps = np.atleast_1d(checks.finite(jumps, "jumps"))
     measure = partial(
         _run_length, watcher, model, threshold, checks.whole(runs, "runs"), 2 * seed + 2
     )
     means, lengths = zip(*ordered_map(measure, [0.0, *jumps], executor), strict=True)
     return Calibration(threshold, means[0], jumps, means[1:], lengths)
+
+
+def _spanning(monitor: Monitor, model: LinearModel, threshold: float) -> Array:
+    """Sizes in equal ratios, whose ends are found by halving and doubling on a few runs."""
+
+    def length(jump: float) -> float:
+        return _run_length(monitor, model, threshold, _TRIAL_RUNS, 1, jump)[0].value
+
+    least = most = float(model.noticeable()[0])
+    for _ in range(_MOST_DOUBLINGS):
+        if not length(least) < min(monitor.mtfa / 2, _WATCHED / 2):
+            break
+        least /= 2
+    before = math.inf
+    for _ in range(_MOST_DOUBLINGS):  # Until a larger jump is noticed hardly any sooner.
+        if 0.9 * before < (before := length(most := 2 * most)) < _WATCHED / 10:
+            break
+    return np.array([float(f"{size:.2g}") for size in np.geomspace(least, most / 2, _POINTS)])
 
 
 def _false_alarms(null: ModelNull, threshold: float, runs: int) -> tuple[Measure, Array]:
