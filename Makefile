@@ -5,8 +5,8 @@ PIP := $(BIN)/python -m pip
 .PHONY: demo test lint bench docs
 
 demo: .venv/.with-
-	$(BIN)/trackkit run city-drive --simulate demo.csv
-	$(BIN)/trackkit smooth demo.csv --plot demo.png --report demo.html
+	$(BIN)/trackkit run crossing-aircraft --seed 1 --simulate demo.csv
+	$(BIN)/trackkit track demo.csv --associate --plot demo.png --report demo.html
 
 # The tests start many processes, which should not each compile the same modules.
 test: .venv/.with-test

@@ -1,8 +1,11 @@
 """`python -m benchmarks [NAME ...]` runs all the benchmarks, or those named."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
+
+ONE_THREAD = dict.fromkeys(["TRACKKIT_THREADS", "POLARS_MAX_THREADS", "OPENBLAS_NUM_THREADS"], "1")
 
 names = sorted(
     p.stem for p in Path(__file__).parent.glob("[a-z]*.py") if p.stem not in ("common", "peers")
@@ -13,5 +16,7 @@ for name in sys.argv[1:] or names:
     print(f"\n## {name}\n", flush=True)
     # A process and its children count its highest memory so far as theirs, so none is shared.
     work = f"from benchmarks.{name} import main; main()"
-    if failed := subprocess.run([sys.executable, "-c", work]).returncode:
+    if failed := subprocess.run(
+        [sys.executable, "-c", work], env=os.environ | ONE_THREAD
+    ).returncode:
         sys.exit(failed)

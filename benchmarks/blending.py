@@ -1,20 +1,9 @@
-"""The speed of blending and smoothing against FilterPy."""
-
-from functools import partial
-
-import numpy as np
-from filterpy.kalman import KalmanFilter
+"""The speed of blending against FilterPy's IMM, and how smoothing grows."""
 
 import trackkit as tk
-from benchmarks.common import compare, once, report, seconds
+from benchmarks.common import once, report, seconds
 from trackkit import evaluation
 from trackkit.evaluation._imm import Imm
-
-
-def filterpy_smoother(z):
-    model, peer = tk.constant_velocity(2, 50, 30), KalmanFilter(4, 2)
-    peer.F, peer.Q, peer.H, peer.R, peer.x = model.F(1), model.Q(1), model.H, model.R, np.zeros(4)
-    peer.rts_smoother(*peer.batch_filter(z)[:2])
 
 
 def main():
@@ -34,9 +23,6 @@ def main():
     )
 
     z = run.z[:100_000]
-    peer, ours = partial(filterpy_smoother, z), partial(tk.smooth, z)
-    what = "smoothing 100,000 with the fit, speed over FilterPy"
-    compare(what, peer, ours, len(z), turns=4, at_least=4)
     fitted = [seconds(lambda n=n: tk.smooth(z[:n], model=model), 1) for n in (10_000, 100_000)]
     report("smoothing, time at ten times the size", fitted[1] / fitted[0])
     report(

@@ -15,9 +15,10 @@ def seconds(work, repeats=7):
 
 
 def once(work):
-    began = time.perf_counter()
+    """The processor time of one call."""
+    began = time.process_time()
     work()
-    return time.perf_counter() - began
+    return time.process_time() - began
 
 
 def report(what, value, at_least=None, at_most=None, detail=""):

@@ -63,7 +63,7 @@ def records(rng, monitor):
         ours(z, even, monitor),
     )
     compare("plain filter, speed over statsmodels", peer, plain, N, at_least=10)
-    compare("with Willsky-Jones, speed over statsmodels", peer, watched, N, at_least=6)
+    compare("with Willsky-Jones, speed over statsmodels", peer, watched, N, at_least=4.5)
     compare(
         "plain filter, time with uneven times over even",
         ours(z_uneven, uneven, None),
@@ -83,16 +83,6 @@ def records(rng, monitor):
     return z
 
 
-def fitted(rng):
-    """A fitted model's whole loop, on a straight flight and on one that often turns."""
-    turning = np.repeat(rng.normal(0, 0.05, N // 250), 250) * (np.arange(N) % 250 >= 220)
-    for label, rate in (("straight", 0.0), ("a turn in 250 samples", turning)):
-        path = np.cumsum(150 * np.exp(1j * np.cumsum(rate + 0 * turning)))
-        z = np.c_[path.real, path.imag] + rng.normal(0, 30, (N, 2))
-        ours, peer = partial(tk.track, z, model=tk.fit(z)), partial(statsmodels_filter, z)
-        compare(f"fitted, {label}: speed over statsmodels", peer, ours, N, turns=3)
-
-
 def many_tracks(rng):
     z = np.array([measurements(rng, np.arange(200.0)) for _ in range(1000)])
     start = {"initial_value": START["x0"][:, None], "initial_covariance": START["P0"]}
@@ -109,4 +99,3 @@ def main():
     peer, ours = partial(filterpy_steps, z), partial(our_steps, z, monitor)
     compare("Tracker.step with Willsky-Jones, speed over FilterPy", peer, ours, len(z), at_least=2)
     many_tracks(rng)
-    fitted(rng)

@@ -58,7 +58,7 @@ def new(
     json: flags.Json = False,
 ) -> None:
     """Write an installable package with a working monitor and its test."""
-    from trackkit._cli.scaffold import write_package
+    from trackkit._cli.scaffold import next_steps, write_package
     from trackkit._plugins.registry import registry
 
     if any(entry.name == name and entry.source == "trackkit" for entry in registry().entries()):
@@ -67,8 +67,7 @@ def new(
     if json:
         print(printing.as_json({"name": name, "folder": str(folder)}))
     else:
-        print(f"Wrote {folder}/. Next:\n\n  pip install --editable ./{folder}")
-        print(f"  trackkit plugins check {name}\n  trackkit track FILE --monitor {name}")
+        print(f"Wrote {folder}/. Next:\n", *next_steps(name), sep="\n  ")
 
 
 @app.command(cls=Command)

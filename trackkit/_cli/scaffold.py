@@ -1,8 +1,11 @@
 """A new plugin's package, copied from the example under another name."""
 
 import re
+import shutil
+import sys
 import tempfile
 from importlib.resources import files
+from importlib.util import find_spec
 from pathlib import Path
 
 from trackkit._base.errors import TrackkitError
@@ -41,3 +44,20 @@ def write_package(name: str, parent: Path) -> Path:
     except OSError as error:
         raise TrackkitError(f"cannot write {folder}: {error.strerror}") from None
     return folder
+
+
+def next_steps(name: str) -> list[str]:
+    """Commands that work as they are printed, whether or not the environment is activated."""
+    python, here = sys.executable, Path(sys.executable).parent
+    python = f'"{python}"' if " " in python else python
+    pip, trackkit = (
+        command if Path(shutil.which(command) or "").parent == here else f"{python} -m {command}"
+        for command in ("pip", "trackkit")
+    )
+    # An environment that uv has made has no pip.
+    install = f"{pip} install" if find_spec("pip") else f"uv pip install --python {python}"
+    return [
+        f"{install} --editable ./{name}",
+        f"{trackkit} plugins check {name}",
+        f"{trackkit} run mean-change --monitor {name}",
+    ]
