@@ -5,7 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-ONE_THREAD = dict.fromkeys(["TRACKKIT_THREADS", "POLARS_MAX_THREADS", "OPENBLAS_NUM_THREADS"], "1")
+from benchmarks.common import ONE_THREAD
 
 names = sorted(
     p.stem for p in Path(__file__).parent.glob("[a-z]*.py") if p.stem not in ("common", "peers")

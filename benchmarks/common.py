@@ -5,6 +5,7 @@ import time
 from pathlib import Path
 
 DATA = Path(os.environ.get("TRACKKIT_DATA", Path(__file__).parents[2] / "shared" / "data"))
+ONE_THREAD = dict.fromkeys(["TRACKKIT_THREADS", "POLARS_MAX_THREADS", "OPENBLAS_NUM_THREADS"], "1")
 EXAMPLE = Path(__file__).parents[1] / "plugins" / "example" / "trackkit_example.py"
 
 

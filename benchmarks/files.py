@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from benchmarks.common import report
+from benchmarks.common import ONE_THREAD, report
 
 SCRIPT = """
 import sys
@@ -49,7 +49,7 @@ def run(*arguments, **environment):
         [sys.executable, *map(str, arguments)],
         stdout=quiet,
         stderr=quiet,
-        env=os.environ | _USUAL | environment,
+        env={k: v for k, v in os.environ.items() if k not in ONE_THREAD} | _USUAL | environment,
     )
     _, status, usage = os.wait4(child.pid, 0)
     assert status == 0, arguments

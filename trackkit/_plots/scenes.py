@@ -35,8 +35,14 @@ def plot_scene(found: Association, title: str, items: Sequence[TrackEstimate] = 
             each[:, 0] -= 360 * np.round((each[:, 0] - points[0, 0]) / 360)
         aspect = 1 / max(np.cos(np.radians(np.median(points[:, 1]))), 0.05)
         names = "longitude", "latitude"
+    elif channels.length == "m":
+        names = tuple(f"{name} (m)" for name in names)
     drawing = style.figure(11, 8)
     draw_scene(axes := drawing.subplots(), paths, points[label < 0])
+    if marks := [paths[str(i.track.id)][d.index] for i in items for d in i.result.detections]:
+        x, y = style.few(np.array(marks)).T
+        what = "change" if items[0].result.nis is None else "alarm"
+        axes.plot(x, y, "o", color="black", ms=6, mfc="none", mew=1, label=what)
     if doubtful.any():
         x, y = style.few(points[doubtful]).T
         axes.plot(x, y, "o", color=FAULT, ms=4, mfc="none", mew=0.5, label="doubtful link")
