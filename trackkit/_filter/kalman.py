@@ -51,7 +51,7 @@ class Filter:
         judges = (
             faults.gate < math.inf or faults.jitter or faults.stale or faults.jumps or faults.drift
         )
-        judgement = (tuple(faults), tuple(model.motion.limits)) if judges or steered_step else None
+        judgement = (tuple(faults), tuple(model.motion.limits)) if judges else None
         self._settings = self._n, self._m, sequential, judgement, steered_step, maps_of(model)
         self._run: Callable[..., int] = for_sizes(_run, self._n, self._m)
 

@@ -20,13 +20,14 @@ def initial_outliers(model: LinearModel, t: Array, z: Array) -> Array:
     if channels := channels_of(model):
         return np.any([initial_outliers(own, t, z[:, [j]]) for j, own in enumerate(channels)], 0)
     rows = np.flatnonzero(~np.isnan(z[:_SEARCHED]).any(axis=1))[:_FIRST]
-    if model.sensor.faults.gate < np.inf and len(rows) > _FIRST // 2:
-        model, z = with_matrices(model, R=model.at().R), z[rows]
+    if model.sensor.faults.gate == np.inf or len(rows) <= _FIRST // 2:
+        return outlier
+    z, s, (i, j) = z[rows], t[rows, None] - t[rows[0]], np.triu_indices(len(rows), 1)
+    slopes = (z[j] - z[i]) / np.where(s[j] > s[i], s[j] - s[i], np.inf)
+    off = z - s * np.median(slopes, axis=0)
+    distance, R = np.linalg.norm(off - np.median(off, axis=0), axis=1), model.at().R
+    if (far := distance > _FAR * max(np.median(distance), np.sqrt(R.trace()))).any():
+        model = with_matrices(model, R=R)
         tape = Filter(model).through(inputs_for(model, t[rows], z), model.motion.prior())
-        if (tape.status[:, VERDICT] == RESTARTED).any():
-            s, (i, j) = t[rows, None] - t[rows[0]], np.triu_indices(len(rows), 1)
-            slopes = (z[j] - z[i]) / np.where(s[j] > s[i], s[j] - s[i], np.inf)
-            off = z - s * np.median(slopes, axis=0)
-            distance = np.linalg.norm(off - np.median(off, axis=0), axis=1)
-            outlier[rows] = distance > _FAR * max(np.median(distance), np.sqrt(model.R.trace()))
+        outlier[rows] = far & (tape.status[1:, VERDICT] == RESTARTED).any()
     return outlier

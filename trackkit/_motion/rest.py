@@ -37,8 +37,8 @@ class Rest(NamedTuple):
 def evidence_of_rest(z: Array, scatter: Array, drift: Array, moving: Array) -> Array:
     """Page's sum after each fix. `moving` has the other filter's scores, as its tape does."""
     evidence, m = np.empty(len(z)), z.shape[1]
-    given: Any = (np.ascontiguousarray(a) for a in (z, scatter, drift, moving[:, :2]))
-    _advance(*(size(m), Rest.blank(m)[:], *given, evidence))
+    z, scatter, drift, moving = map(np.ascontiguousarray, (z, scatter, drift, moving[:, :2]))
+    _advance(size(m), Rest.blank(m)[:], z, scatter, drift, moving, evidence)
     return evidence
 
 

@@ -90,7 +90,7 @@ class FixRivals(Rivals):
             if self._started:
                 bound.call()
             else:
-                fixes.run(*(*arguments, self._start(inputs, found)))
+                Bound(fixes.run, *arguments, self._start(inputs, found)).call()
 
         return advance
 

@@ -188,7 +188,7 @@ class AgileRun:
             blended,
             firsts,
             self._rivals.advancing(given, found),
-            self._regimes and self._regimes.advancing(given.t, found, regimes),
+            self._regimes.advancing(given.t, found, regimes) if self._regimes else None,
             Bound(for_sizes(judge, size(n)), size(n), size(m), *judged, quiet[:]),
             Bound(conclude, size(m), fixes, found[:], quiet[:], others, state, out[:]),
         )

@@ -67,8 +67,8 @@ class Finish:
         Returns which fixes the estimate has left far behind, whatever it made of them.
         """
         ignored = np.empty(len(x), dtype=bool)
-        given = self._maps, self.state(reports), tape[:], first, R, x, P, ignored
-        for_sizes(_apply, *self._sizes)(*self._sizes, *given)
+        (n, m), state = self._sizes, self.state(reports)
+        for_sizes(_apply, n, m)(n, m, self._maps, state, tape[:], first, R, x, P, ignored)
         return ignored
 
 
