@@ -37,7 +37,7 @@ def brief_model(problem: Problem, maneuvers: bool) -> FittedModel | None:
     _, variances, wander = fits[kind]
     if position:
         variances[:2], wander[:2] = variances[:2].mean(), wander[:2].mean()
-    sigma = np.maximum(np.sqrt(variances), max(map(noise_floor, z.T)))
+    sigma = np.maximum(np.sqrt(variances), noise_floor(z[:, np.ptp(z, axis=0).argmax()]))
     # In half-decades of the noise, so that tracks share their calibrated thresholds.
     wander = sigma**2 * 10 ** (np.round(2 * np.log10(wander / sigma**2)) / 2)
     return FittedModel(

@@ -73,7 +73,7 @@ def _selected(samples: Samples, options: FitOptions, maneuvers: bool, alarms: bo
         model = with_stated(model, agility=options.agility)
     elif options.q is None and model.space and alarms:
         last["agility"] = agility_of(model)
-    return revised(model, **last)
+    return revised(model, **last) if any(last.values()) or model.stated else model
 
 
 def _best(problem: Problem, maneuvers: bool) -> FittedModel:

@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from trackkit._base.types import Array, Size
-from trackkit.kernels import ONE, inline, kernel, load, size, store
-from trackkit.kernels._algebra import selection
+from trackkit._motion.states import position_and_velocity
+from trackkit.kernels import inline, kernel, load, size, store
 
 _REMAINING_ANGLE = 1.0  # In radians.
 _REMAINING_GAIN = 0.2  # Of the speed;
@@ -57,7 +57,7 @@ def _carry_on(
     covariances: Array,
 ) -> None:
     n = m + m
-    p, v = selection(m, n, (), (0, 0)), selection(m, n, ONE, (0, 0))
+    p, v = position_and_velocity(n, m)
     for k in range(len(states)):
         i, T = min(k, len(xs) - 1), seconds[min(k, len(seconds) - 1)]
         _move(len(m), xs[i], maneuvers[i], T, usual_step, states[k])

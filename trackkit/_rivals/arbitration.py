@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from trackkit._base.types import Array, Matrix, Size
+from trackkit._motion.states import position_and_velocity
 from trackkit._rivals.kinematics import squared
 from trackkit._sensors.robust import robust_loss, robust_threshold
 from trackkit.kernels import ONE, inline, load, peak, store, symmetric, where, whitener
-from trackkit.kernels._algebra import selection
 
 _FADING = 0.97  # Of the evidence, at each fix.
 # In log odds: the most that the bank and the other can lead by. The other's lead is small, so that
@@ -42,7 +42,7 @@ def weighed(
 ) -> tuple[Matrix, Matrix]:
     """The bank's position and velocity and their covariance, moved towards the other's."""
     n, odds = m + m, state.odds
-    to_position, to_velocity = selection(m, n, (), (0, 0)), selection(m, n, ONE, (0, 0))
+    to_position, to_velocity = position_and_velocity(n, m)
     ahead, gain = to_position + to_velocity * step, 0.0
     W = whitener(symmetric(R + to_position @ P @ to_position.mT))
     for which in range(2):

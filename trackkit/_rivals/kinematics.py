@@ -8,6 +8,7 @@ rate about the vertical, and the velocity and the position are its integrals.
 import cmath
 
 from trackkit._base.types import Matrix, Size
+from trackkit._motion.states import position_and_velocity
 from trackkit.kernels import ONE, eye, inline, peak, row
 from trackkit.kernels._algebra import selection
 
@@ -18,7 +19,8 @@ _SHARPEST = 1.5  # Radians in a usual step. A sharper turn cannot be told from i
 @inline
 def picks(n: Size, m: Size) -> tuple[Matrix, Matrix, Matrix]:
     """The maps from the state to its position, its velocity and its acceleration."""
-    return selection(m, n, (), (0, 0)), selection(m, n, ONE, (0, 0)), selection(m, n, m + m, ONE)
+    to_position, to_velocity = position_and_velocity(n, m)
+    return to_position, to_velocity, selection(m, n, m + m, ONE)
 
 
 @inline

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trackkit._base.types import Array, Size
+from trackkit._motion.states import position_and_velocity
 from trackkit._rivals import trace
 from trackkit._rivals.arbitration import Arbiter, weighed
 from trackkit._rivals.kinematics import ACCELERATION, picks, squared
@@ -95,7 +96,7 @@ def conclude(
     (zs, Rs), found, out, own, n = given, Trace(*traced), Reported(*reported), m + m, m + m + m
     (theirs, scores, firsts), filtered = others, Quiet(*quiet)
     kept = selection(own, n, (), ONE)
-    to_position, to_velocity = selection(m, own, (), (0, 0)), selection(m, own, ONE, (0, 0))
+    to_position, to_velocity = position_and_velocity(own, m)
     for k in range(len(zs)):
         numbers, z, R = found.numbers[k], load(found.z, k, m, ONE), load(found.R, k, m, m)
         for j in range(len(own)):
