@@ -2,7 +2,7 @@
 
 import lazy_loader
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # The names load on first use, so that `trackkit --help` does not wait for numba.
 __getattr__, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -35,6 +36,13 @@ def test_tuning_by_rmse_equals_brute_force(cli):
     ).json
     assert found["score"] == pytest.approx(min(map(rmse, np.geomspace(10, 300, 30))), rel=1e-3)
     assert cli("tune", "atc", "--vary", "speed=1:2").refused("unknown parameter 'speed'")
+
+
+def test_the_extended_filter_is_tuned_by_its_own_options():
+    tuned = partial(evaluation.tune, "radar-pop-up", contender="FilterPy EKF", runs=2)
+    assert tuned({"q": [1e-6, 100.0]}).best == {"q": 100.0}  # The lesser cannot follow a turn.
+    with pytest.raises(tk.TrackkitError, match="speed_error"):
+        tuned({"nonsense": [1, 2]})
 
 
 def test_tuning_by_description_length_finds_the_true_noise(cli):

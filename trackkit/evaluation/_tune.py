@@ -21,6 +21,7 @@ from trackkit._plugins.options import options_of
 from trackkit._plugins.registry import registry
 from trackkit._tracking.record import run_tracker
 from trackkit.evaluation._compare import compare_tracking
+from trackkit.evaluation._extended import Extended
 from trackkit.evaluation._imm import Imm
 from trackkit.evaluation._scenario import Contender, Model, Scenario, load_scenario
 from trackkit.evaluation._search import Ranges, Setting, Tuning, search
@@ -71,25 +72,25 @@ def tune(
     )
 
 
-def _option_types(kind: str, name: str) -> dict[str, Any]:
-    factory = (
-        Imm if kind == "imm" else None if name == "none" else registry().entry(kind, name).factory
-    )
+def _option_types(contender: Contender) -> dict[str, Any]:
+    factory: Any = {"imm": Imm, "ekf": Extended}.get(contender.method)
+    if contender.method == "smooth":
+        factory = registry().entry("smoother", contender.smoother).factory
+    elif contender.method == "track" and contender.monitor != "none":
+        factory = registry().entry("monitor", contender.monitor).factory
     return {key: option.type for key, option in options_of(factory).items()} if factory else {}
 
 
 def _model_keys(contender: Contender, scenario: Scenario) -> dict[str, Any]:
-    if contender.method == "imm" or (contender.model or scenario.model).kind == "fitted":
+    model = contender.model or scenario.model
+    if contender.method not in ("track", "smooth") or model.kind == "fitted":
         return {}
     return dict.fromkeys(Model.model_fields, float)
 
 
 def _keys(contender: Contender, scenario: Scenario) -> dict[str, Any]:
     """What can be varied, with its type."""
-    plugin = {"track": ("monitor", contender.monitor), "smooth": ("smoother", contender.smoother)}
-    return _option_types(*plugin.get(contender.method, ("imm", ""))) | _model_keys(
-        contender, scenario
-    )
+    return _option_types(contender) | _model_keys(contender, scenario)
 
 
 def _typed(ranges: Ranges, types: dict[str, Any]) -> Ranges:
@@ -134,7 +135,8 @@ def tune_record(
     samples = as_samples(z, t)
     if len(samples.z) < 10:
         raise TrackkitError(f"it takes at least 10 samples, got {len(samples.z)}")
-    types = _option_types("monitor", monitor) | dict.fromkeys(("sigma", "q", "jitter"), float)
+    types = _option_types(Contender(name=monitor, monitor=monitor))
+    types |= dict.fromkeys(("sigma", "q", "jitter"), float)
     model = model or select_model(samples, FitOptions(kind))
     score = partial(_length, samples, model, monitor, options or {})
     return search(
