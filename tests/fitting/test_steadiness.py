@@ -115,6 +115,16 @@ def test_rounding_far_below_the_noise_changes_nothing_though_fixes_repeat(way, s
     assert onsets_of(one) == onsets_of(other)
 
 
+def test_a_start_with_exactly_equal_fixes_does_not_deafen_the_tracker():
+    t, _, z = random_track(2)
+    model = tk.fit(z, t)
+    z[:4] = z[4]
+    nudged = z + np.random.default_rng(0).normal(0, 1e-9, z.shape)
+    one, other = (tk.track(each - z[0], t, model=model).detections for each in (z, nudged))
+    assert [d.index for d in one] == [d.index for d in other]
+    assert any("straight again" in d.description for d in one)
+
+
 @pytest.mark.parametrize("way", WAYS)
 @pytest.mark.parametrize("names", [("a", "b"), ("x", "y"), ("column_0", "column_1")])
 def test_a_frame_gets_the_same_result_with_and_without_read(way, names):

@@ -23,6 +23,7 @@ _LOOK_AHEAD = 4.0  # will add in so many beats,
 _CONFIRMED = 0.9  # and must hold for so many.
 _BANK_SHARE = 0.6  # Of the rate that is told. The rest is the smoothed change of the velocity.
 _ERROR_KEPT = 0.5  # After a beat. A velocity that was thrown off takes some beats to come back.
+_MOST_ERROR = 10.0  # As a share of the speed. At rest that is boundless, and would never fade.
 _MEMORY, _SMOOTHING = 20.0, 2.0  # The beats over which the change is summed, and its rate.
 _REVERSED = 0.7  # The probability of an acceleration the other way, from which the sum begins anew.
 _UNKNOWN = 1.6  # With a larger error, as a share of the speed, the velocity shows no change.
@@ -120,15 +121,18 @@ def _take_fix(
         ex, ey = (-vy / level, vx / level) if way == ACROSS else (vx / level, vy / level)
         acceleration, scale = ex * x[2 * m] + ey * x[2 * m + 1], speed
         variance = ex * ex * P[1, 1] + 2 * ex * ey * P[1, 3] + ey * ey * P[3, 3]
-        if way == ACROSS:  # A course means nothing at rest.
+        if way == ACROSS:
+            # A course means nothing at rest. In unknown units, that is a speed within its error.
+            moving = level > max(floor, settings.least_speed or math.sqrt(abs(variance)))
             change = math.atan2(last[_VX] * vy - last[_VY] * vx, last[_VX] * vx + last[_VY] * vy)
-            change, acceleration = change * (level > floor), acceleration * (level > floor)
+            change, acceleration = change * moving, acceleration * moving
             scale = max(level, floor)
         elif way == ALONG:
             change = (level - math.hypot(last[_VX], last[_VY])) / speed
         else:
             acceleration, variance, change = x[8], P[5, 5], (vz - last[_VZ]) / speed
         least = settings.errors * math.sqrt(abs(variance) + last[_FIRST_VARIANCE]) / scale
+        least = min(least, _MOST_ERROR)
         change *= known and last[_KNOWN] > 0
         now = acceleration / scale * beat
         rate = _follow(state[way], found.leaning[k, way], step / beat, change, now, least)
