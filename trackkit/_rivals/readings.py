@@ -110,7 +110,10 @@ def run(
         step = t - numbers[bank.TIME] if t > numbers[bank.TIME] else 0.0
         F, Q, blind = eye(n), zeros(n, n), numbers[bank.BLIND]
         if step:
-            F, Q = bank.predict(n, m, shapes, target, modes, state, step, zeros(m, m), blind)
+            # While a search is awaited, the position is kept vague. Each range then moves it to the
+            # nearest place that fits, and not far along a tangent, and leaves the velocity alone.
+            vague = eye(m) * (doubts[VAGUENESS] * (doubts[AWAITED] != 0))
+            F, Q = bank.predict(n, m, shapes, target, modes, state, step, vague, blind)
         numbers[bank.TIME], own[trace.NIS] = t, math.nan
         x, span_of_leap = load(state.mean, 0, n, ONE), max(step, h)
         _condense(n, m, target, settings, given, state, doubts, fix, k, span_of_leap)
@@ -190,15 +193,15 @@ def _condense(
         given, first, halves(motion @ x)[1], motion @ P @ motion.mT
     ):
         doubts[AWAITED] = AWAITED_EACH * len(m) - count
-        doubts[VAGUENESS] = peak(total(diagonal(to_position @ P @ to_position.mT))) / len(m)
-    vagueness = to_position.mT @ to_position * (doubts[VAGUENESS] * (doubts[AWAITED] != 0))
+        variance = peak(total(diagonal(to_position @ P @ to_position.mT))) / len(m)
+        doubts[VAGUENESS] = min(variance, rays.value[first] ** 2)
 
     about, spread, turn, widenings = x, P, 0, 0
     while turn < _ROUNDS:
         velocity, position = halves(motion @ about)
         for j in range(first, end):
             write_jacobian(rays, given.space, j, velocity, position, work.jacobians)
-        uncertainty = symmetric(motion @ (spread + vagueness) @ motion.mT)
+        uncertainty = symmetric(motion @ spread @ motion.mT)
         bent = turn > 0 or doubts[AWAITED] != 0
         judged = settings.threshold, work, first, end, position, uncertainty, bent
         weigh_step(rays, given.tie, given.noise, *judged)
