@@ -61,10 +61,11 @@ SURPRISING = 9.0  # The NIS of a reading that is three standard deviations from 
 
 
 class Noise(NamedTuple):
-    """A row per reading. Where errors last, a reading counts for less by the factor `inflation`."""
+    """A row per reading."""
 
     variance: Array
-    inflation: Array
+    inflation: Array  # Where errors last, a reading counts for less by this factor.
+    skew: Array  # The variance is multiplied by it if the reading is long, and else divided.
 
 
 class Work(NamedTuple):
@@ -114,6 +115,7 @@ def weigh_step(
                     slope + (i > 2) * jacobians[j, i] ** 2,
                 )
             variance, inflation = noise.variance[j], noise.inflation[j]
+            variance *= noise.skew[j] if jacobians[j, RESIDUAL] > 0 else 1 / noise.skew[j]
             bend = bend_variance(rays, j, position, spread, slope) if bent else 0.0
             nis = jacobians[j, RESIDUAL] ** 2 / (variance + bend + dot(h, spread @ h))
             work.nis[j], weight[j] = (

@@ -226,6 +226,11 @@ RESIDUAL_CLIP = 3.0  # In sigmas, so that outliers make neither a correlation no
 CLEAR_CORRELATION = 3.0  # In standard errors.
 WHITE_SHARE = 0.6  # Where errors last, how far a sensor's weight follows its white noise alone.
 MOST_CORRELATION = 0.8  # More than this is a bias or a lag of the path.
+SKEW_TAIL = 0.05  # The tails of ranges' residuals are measured from the median to this quantile.
+# Ranges are taken to read long if the long tail is longer by this factor, and by so many standard
+# errors over the parts of the record.
+LEAST_SKEW, SKEW_CLEARLY = 1.25, 3.0
+MOST_SKEW = 10.0  # With more, the path would rest on a few short outliers.
 MOST_ERROR_TERMS, FEWEST_TERMS_EACH = 320, 8  # Of all channels and of one. The cost is cubic.
 MOST_ERROR_CELLS = 1_000_000  # Readings times terms, to which a long record is thinned.
 TIME_WAVES, PLACE_ORDER = 12, 3  # The half periods, over the record, of the quickest terms.

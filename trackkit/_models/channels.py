@@ -9,6 +9,7 @@ class ChannelCalibration:
 
     reading = scale·truth + bias + error. Of the error, `noise` is the scatter, and `lasting` is the
     part that does not average out. So many successive readings as `inflation` count for one.
+    Where ranges read long, the scatter is `skew` times as wide on the long side as on the short.
     """
 
     sensor: str
@@ -20,3 +21,4 @@ class ChannelCalibration:
     scale_std: float = 0.0
     lasting: float = 0.0
     inflation: float = 1.0
+    skew: float = 1.0

@@ -37,6 +37,7 @@ class _Channel(Section):
     scale_std: _Size = 0.0
     lasting: _Size = 0.0
     inflation: Annotated[float, Field(ge=1)] = 1.0
+    skew: Annotated[float, Field(ge=1, lt=1e100)] = 1.0
 
 
 class _Law(Section):

@@ -18,6 +18,7 @@ from trackkit._sensors.readings import Readings
 SENSOR_HEADER = ["sensor", "reading", "count", "noise", "bias", "outliers"]
 _LISTED = 24
 _CLEAR = 3.0  # A bias is reported from this many standard errors.
+_NOTABLE_SKEW = 1.25
 
 
 def outlier_names(readings: Readings, outlying: Array, row: Array, rows: int) -> Array:
@@ -66,6 +67,7 @@ class SensorFindings:
                     "readings": int(counts[c]),
                     "outliers": int(outliers[c]),
                     "noise": float(found.noise[c] / abs(unit)),
+                    "skew": float(found.skew[c]),
                     "bias": float(found.offset[c] / unit),
                     "bias_std": float(found.offset_std[c] / abs(unit)),
                     "scale": float(1 + found.scale[c]),
@@ -115,6 +117,9 @@ class SensorFindings:
                 way = "slower" if c["scale"] > 1 else "faster"
                 words = f"the waves are {excess} % {way} than given"
             facts.append(("Scale", f"{words}; corrected"))
+        if (skew := max((c["skew"] for c in self.channels), default=1.0)) > _NOTABLE_SKEW:
+            words = f"ranges err {rounded(skew, 2)} times as far long as short, as behind walls"
+            facts.append(("Skew", f"{words}; the short ones count for more"))
         for c in [c for c in self.channels if "exponent" in c][:1]:
             facts.append(("Path loss", f"exponent {with_error(c['exponent'], c['exponent_std'])}"))
         facts += clock_facts(self.clocks)

@@ -10,7 +10,7 @@ from trackkit._sensors.kinds import ReceivedPower
 from trackkit._sensors.readings import Readings
 
 _MOST_UNRESOLVED = 14  # Each direction widens the covariance by one more pass of the smoother.
-_FITTED = "noise", "inflation", "offset", "scale", "offset_std", "scale_std"
+_FITTED = "noise", "inflation", "skew", "offset", "scale", "offset_std", "scale_std"
 
 
 class BiasJump(NamedTuple):
@@ -31,6 +31,7 @@ class Calibration:
 
     noise: Array
     inflation: Array  # How many successive readings are worth one independent reading.
+    skew: Array  # The error's long side over its short side. `noise` is their geometric mean.
     offset: Array
     scale: Array
     constant: Array  # An offset that all channels of a kind share, such as a carrier's shift.
@@ -46,7 +47,8 @@ class Calibration:
         C = len(noise)
         offset, scale, constant, offset_std, scale_std = np.zeros((5, C))
         errors = offset_std, scale_std, np.zeros((0, 2, C))
-        return Calibration(noise, np.ones(C), offset, scale, constant, *errors, np.zeros(C, bool))
+        inflation, skew, held = np.ones(C), np.ones(C), np.zeros(C, bool)
+        return Calibration(noise, inflation, skew, offset, scale, constant, *errors, held)
 
     def imposed_on(self, fitted: "Calibration") -> "Calibration":
         """The `fitted` one, but for the channels that this one holds."""
@@ -70,6 +72,11 @@ class Calibration:
     def variance(self, readings: Readings) -> Array:
         """Each reading's noise variance: as stated, or else as fitted."""
         return np.where(np.isnan(readings.std), self.noise[readings.channel], readings.std) ** 2
+
+    def skewed(self, readings: Readings, residual: Array) -> Array:
+        """The factor on each reading's variance, for the side that its `residual` is on."""
+        skew = self.skew[readings.channel]
+        return np.where(residual > 0, skew, 1 / skew)
 
     def shifts(self, readings: Readings) -> list[Array]:
         """What each of the unresolved errors would add to the readings."""

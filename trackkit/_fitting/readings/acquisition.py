@@ -58,7 +58,8 @@ def head(readings: Readings, count: int) -> Readings:
 
 
 def noise_for(readings: Readings, calibration: Calibration) -> Noise:
-    return Noise(calibration.variance(readings), calibration.inflation[readings.channel])
+    at = readings.channel
+    return Noise(calibration.variance(readings), calibration.inflation[at], calibration.skew[at])
 
 
 def filtered(

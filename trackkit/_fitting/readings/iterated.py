@@ -22,6 +22,7 @@ from trackkit._fitting.constants import (
     GROUP_GAP,
     GROUP_GAP_QUANTILE,
     HEIGHT_Q_GAIN,
+    LAST_ITERATIONS,
     LOG_Q_STEP,
     LOG_Q_TOLERANCE,
     LOSS_SLACK,
@@ -37,6 +38,7 @@ from trackkit._fitting.constants import (
 )
 from trackkit._fitting.readings.biases import with_biases
 from trackkit._fitting.readings.noise import studentised, with_correlation, with_noise
+from trackkit._fitting.readings.skew import with_skew
 from trackkit._models.linear import LinearModel
 from trackkit._motion.motion import Prior
 from trackkit._sensors.calibration import Calibration
@@ -82,8 +84,9 @@ class IteratedSmoother:
     def weigh(self) -> None:
         """Linearise about the path as it is."""
         readings = self.readings
-        self.variance = self.calibration.variance(readings)
         self.jacobians = self.calibration.corrected(readings).jacobians(self.motions, readings.step)
+        self._skewed = self.calibration.skewed(readings, self.jacobians[:, RESIDUAL])
+        self.variance = self.calibration.variance(readings) * self._skewed
         self.weight, misfits = weighed(
             self.jacobians, self.variance, readings.tie, readings.first, self.threshold
         )
@@ -177,11 +180,18 @@ class IteratedSmoother:
         return studentised(self.jacobians[:, RESIDUAL], fitted, self.weight, self.variance)
 
     def fit_noise(self, least: Array, correlated: bool) -> None:
-        found = with_noise(self.calibration, self.readings, *self.errors(), least)[0]
+        nis, free = self.errors()
+        found = with_noise(self.calibration, self.readings, nis, free, least)[0]
         if correlated:
-            found = with_correlation(found, self.readings, self.jacobians[:, RESIDUAL])
-        self.calibration = self.calibration.imposed_on(found)
+            residual = self.jacobians[:, RESIDUAL]
+            # Skewed residuals have a mean of zero only as they are weighed.
+            found = with_correlation(found, self.readings, residual / self._skewed)
+            found = with_skew(found, self.readings, np.sign(residual) * np.sqrt(nis * self._skewed))
+        before, self.calibration = self.calibration, self.calibration.imposed_on(found)
         self.weigh()
+        if before.skew.max() == 1 < self.calibration.skew.max():  # A new skew is only a trial.
+            self.settle(LAST_ITERATIONS)
+            self.fit_noise(least, correlated)
 
     def fit_q(self, least: float) -> None:
         """The horizontal axes share a process noise. A height has its own if that is likelier."""

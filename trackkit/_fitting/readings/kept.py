@@ -27,6 +27,7 @@ def to_keep(readings: Readings, found: Calibration) -> list[ChannelCalibration]:
             scale_std=float(found.scale_std[c]),
             lasting=float(lasting[c] / abs(channel.unit)),
             inflation=float(found.inflation[c]),
+            skew=float(found.skew[c]),
         )
         for c, channel in enumerate(readings.channels)
         if counts[c] and c not in {jump.channel for jump in found.jumps}
@@ -45,5 +46,5 @@ def from_kept(
             found.noise[c], found.inflation[c] = own.noise * unit, own.inflation
             found.offset[c], found.offset_std[c] = own.bias * channel.unit, own.bias_std * unit
             found.scale[c], found.scale_std[c] = own.scale - 1, own.scale_std
-            lasting[c, 0, c] = own.lasting * unit
+            found.skew[c], lasting[c, 0, c] = own.skew, own.lasting * unit
     return replace(found, unresolved=few(lasting[lasting.any(axis=(1, 2))]))

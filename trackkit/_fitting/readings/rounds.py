@@ -73,6 +73,11 @@ def usual_error(path: IteratedSmoother) -> float:
     return math.sqrt(readings.space.axes / (steps * np.median(each) or 1.0))
 
 
+def _sizes(path: IteratedSmoother) -> Array:
+    """Those that must settle, each as a standard deviation or a ratio of two."""
+    return np.r_[path.calibration.noise, path.calibration.skew, np.sqrt(path.q)]
+
+
 class Rounds:
     """One fit. If `free`, the process noise is fitted; if `obeyed`, no noise or bias is."""
 
@@ -135,7 +140,7 @@ class Rounds:
         path.settle(FIRST_ITERATIONS)
         span, calibrating = np.ptp(path.readings.t) or 1.0, True
         for left in range(count, 0, -1):
-            before = np.r_[path.calibration.noise, np.sqrt(path.q)]
+            before = _sizes(path)
             if not self._obeyed:
                 path.fit_noise(self._least, correlated=free and left <= CORRELATION_ROUNDS)
                 if calibrating and (left - count) % CALIBRATION_ROUNDS == 0:
@@ -148,7 +153,7 @@ class Rounds:
                     * usual_error(path) ** 2
                     / span ** (2 * path.model.n // path.model.m - 1)
                 )
-            change = np.log(np.r_[path.calibration.noise, np.sqrt(path.q)] / before)
+            change = np.log(_sizes(path) / before)
             settled = path.improve() < ROUND_STEP and np.abs(change).max() < SETTLED_NOISE
             if settled and left <= CORRELATION_ROUNDS:
                 break
@@ -230,8 +235,9 @@ class Rounds:
         # A few outliers can hold up a false jump, so the path without it must be clearly worse.
         without = copy.copy(other)
         without.x = path.x
+        own = other.calibration
         without.calibration = replace(
-            found, noise=other.calibration.noise, inflation=other.calibration.inflation
+            found, noise=own.noise, inflation=own.inflation, skew=own.skew
         )
         without.weigh()
         without.settle(FIRST_ITERATIONS)
