@@ -114,3 +114,12 @@ def test_a_stop_and_a_sharp_turn_leave_the_path_among_its_readings(seed):
     table = readings(t[::4], x[::4], v[::4], places, {"range": 0.5}, seed)
     found = tk.read(table, sensors=table_of(places)).smooth().to_frame()
     assert np.linalg.norm(found["x", "y"].to_numpy() - x[::4], axis=1).max() < 2.5
+
+
+def test_the_error_allows_for_a_moving_radars_compass():
+    place = np.c_[T - 900, 0 * T][:, None]
+    table = readings(T, X, V, place, {"range": 1.0, "bearing": 0.4}, paces=0 * place + [1, 0])
+    found = tk.read(table.with_columns(pl.col("bearing") + 1.2)).smooth().results[0]
+    off = found.position - X
+    assert rms(off) > 15
+    assert np.mean(abs(off) < 2 * found.position_std) > 0.9

@@ -121,17 +121,16 @@ def test_sensors_that_report_in_turn_find_the_target_again_after_a_gap():
     assert found.summary()["journeys"][0]["top_speed"] < 5
 
 
-def test_after_a_gap_in_which_it_turned_about_the_target_is_not_thrown_far_out():
-    t, places = np.arange(1600) / 4, SQUARE / 12
-    angle = t / 6
-    x = 20 * np.c_[np.cos(angle), np.sin(angle)] - [10, 0]
+def test_a_target_that_turned_in_a_gap_is_not_thrown_far_out_by_its_first_ranges():
+    t, places = np.arange(3200) / 4, SQUARE / 12
+    x, seen = 20 * np.c_[np.cos(t / 10), np.sin(t / 10)] - [10, 0], t % 50 < 33
     in_pairs = pl.int_range(pl.len()) % 4 == pl.col("time") * 2 // 1 % 4
-    table = readings(t, x, 0 * x, places, {"range": 0.3}).filter(in_pairs)
-    table = table.filter(pl.col("time") % 50 < 40)
+    table = readings(t, x, 0 * x, places, {"range": 0.3}).filter(in_pairs).filter(seen)
     found = tk.read(table, sensors=table_of(places)).track().results[0]
-    off = np.linalg.norm(found.position - x[t % 50 < 40], axis=1)
-    later = found.t % 50 >= 1  # From then on, two sensors have been heard.
-    assert (off < 4 * np.linalg.norm(found.position_std, axis=1) + 2)[later].all()
+    off = np.linalg.norm(found.position - x[seen], axis=1)
+    later = found.t % 50 >= 1  # From then on, a third sensor has been heard.
+    assert off[later].max() < 15
+    assert (off < 4 * np.linalg.norm(found.position_std, axis=1))[later].all()
 
 
 def test_a_common_scale_is_found_and_printed():

@@ -247,6 +247,9 @@ BIAS_PARTS, BIAS_CLEARLY = 8, 1.5
 CALIBRATION_ROUNDS = 3  # The biases are fitted in one of so many rounds,
 SETTLED_BIAS = 0.1  # until no reading's correction changes by this share of its noise.
 RANGE_SCALE, SOUND_SCALE = 0.005, 0.002  # Usual errors of a scale, and of the speed of sound.
+# The usual error of a moving platform's heading, in degrees. A platform with a fine sensor has a
+# fine compass, so it is at most this many times the noise of a bearing.
+HEADING_ERROR, HEADING_NOISES = 1.0, 3.0
 SLOW_WAVE = 1e-6  # In s/m. A slower wave is sound, whose speed is never known exactly.
 GROUP_GAP, GROUP_GAP_QUANTILE = 10.0, 0.9  # A step so much longer than usual ends a group.
 MOST_JUMPS = 4

@@ -6,10 +6,10 @@ import numpy as np
 
 from trackkit._base.types import Array
 from trackkit._filter.fixes import motion_map
-from trackkit._fitting.constants import FEW_READINGS
+from trackkit._fitting.constants import FEW_READINGS, HEADING_ERROR, HEADING_NOISES
 from trackkit._fitting.readings.iterated import IteratedSmoother
 from trackkit._fitting.readings.plausibility import doubts_about
-from trackkit._sensors.geometry import POSITION, VELOCITY
+from trackkit._sensors.geometry import BEARING, POSITION, VELOCITY
 from trackkit._sensors.observability import (
     NO_HEIGHT,
     NO_RANGE,
@@ -31,7 +31,8 @@ def cautions_of(path: IteratedSmoother, accuracy: float | None) -> Cautions:
     motion, d = motion_map(path.model), readings.space.axes
     to_position, first = motion[POSITION][:d], readings.first[:-1]
     widening = np.tile(to_position.T @ to_position * (accuracy or 0.0) ** 2, (len(first), 1, 1))
-    for shift in path.calibration.shifts(readings) if accuracy is None else ():
+    shifts = [*path.calibration.shifts(readings), *_heading_error(path)]
+    for shift in shifts if accuracy is None else ():
         change = path.response(shift)[0]
         widening += change[:, :, None] * change[:, None, :]
     offset = path.motions[:, POSITION] - readings.sensor_position[first]
@@ -56,3 +57,13 @@ def cautions_of(path: IteratedSmoother, accuracy: float | None) -> Cautions:
         notes.append("there are too few readings for a sure fit")
     blind = bool(far or high or observer is not None)
     return Cautions(widening, tuple(notes), blind)
+
+
+def _heading_error(path: IteratedSmoother) -> list[Array]:
+    """What a moving platform's compass adds to its bearings, unless their noise is stated."""
+    readings, places = path.readings, path.readings.sensor_position
+    _, first, at = np.unique(readings.channel, return_index=True, return_inverse=True)
+    moving = np.bincount(at, (places != places[first][at]).any(axis=1))[at] > 0
+    own = (readings.code == BEARING) & moving & np.isnan(readings.std)
+    size = np.minimum(HEADING_NOISES * path.calibration.noise[readings.channel], HEADING_ERROR)
+    return [own * size] if own.any() else []
