@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 import pytest
+from scipy.signal import lfilter
 
 import trackkit as tk
 
@@ -33,3 +34,17 @@ def test_a_ship_that_swings_at_anchor_stays_one_stop():
     t = 180.0 * np.arange(500)
     swing = 100 * np.exp(2j * np.sin(t / 7000))
     assert legs_of(t, swing.real, swing.imag, 3)["kind"].to_list() == ["stop"]
+
+
+@pytest.mark.parametrize("noise", [3, 10])
+def test_a_slow_walk_under_a_rough_sensor_is_no_stop(noise):
+    t = np.arange(2000.0)
+    legs = legs_of(t, 0.15 * abs(t - 1000), 0 * t, noise)
+    assert legs["distance"].sum() == pytest.approx(300, rel=0.15)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_receiver_that_wanders_on_a_desk_is_one_stop(seed):
+    white = np.random.default_rng(seed).normal(size=(2, 3000))
+    east, north = lfilter([0.3], [1, -0.995], white)
+    assert legs_of(np.arange(3000.0), east, north, 0.3)["kind"].to_list() == ["stop"]

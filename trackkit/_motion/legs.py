@@ -156,6 +156,9 @@ def _stopped(path: Path, steps: Array, gap: Array, error: float, shortest: float
         extent = abs(np.cumsum(steps[a:b])).max()
         if extent < 4 * error or (extent < 8 * error and slow[a:b].all() and b - a < len(dt)):
             still[a:b] = True
+    for a, b in runs(still):
+        if _makes_headway(steps[a:b], t[b] - t[a], error, brisk):
+            still[a:b] = speed[a:b] < brisk / 4
     size = max(_PLACE * error, _ANCHORAGE * path.metres)
     gap |= (away := still & (abs(steps) > size / 2))  # It moved, at some time between two fixes.
     _keep_to_places(still := still & ~away, t, steps, size)
@@ -163,6 +166,13 @@ def _stopped(path: Path, steps: Array, gap: Array, error: float, shortest: float
         if t[b] - t[a] < shortest and b - a < len(dt):
             still[a:b] = False
     return still
+
+
+def _makes_headway(steps: Array, duration: float, error: float, brisk: float) -> bool:
+    """Whether slow steps are those of a slow target: at its usual pace, they lead far and fairly
+    directly. A sensor that wanders, or a ship at anchor, goes over the same ground many times."""
+    travelled, extent = abs(steps).sum(), abs(np.cumsum(steps)).max()
+    return bool(extent > max(10 * error, travelled / 5) and travelled > brisk / 2 * duration)
 
 
 def _keep_to_places(still: Array, t: Array, steps: Array, size: float) -> None:
