@@ -10,7 +10,8 @@ from scipy.optimize import least_squares
 from scipy.signal import lfilter
 
 import trackkit as tk
-from trackkit._fitting.readings.skew import _likeliest
+from trackkit._fitting.constants import LEAST_SKEW
+from trackkit._fitting.readings import skew
 
 T, X, V = turning(300, speed=3.0)
 PLACES = np.r_[SQUARE, [[0, -700], [50, 750], [-800, 0]]]
@@ -47,7 +48,7 @@ def test_the_path_keeps_to_the_direct_ranges(way, share):
 def test_the_skew_is_that_of_a_split_normal():
     rng = np.random.default_rng(2)
     z = np.where(rng.random(5000) < 3 / 4, 3.0, -1.0) * abs(rng.normal(size=5000))
-    assert _likeliest(z) == pytest.approx(3, rel=0.1)
+    assert skew._likeliest(z) == pytest.approx(3, rel=0.1)
 
 
 @settings(max_examples=8)
@@ -63,3 +64,15 @@ def test_a_saved_model_keeps_the_skew(tmp_path):
     read = recording(blocked())[1]
     read.fit().save(path := tmp_path / "m.toml")
     assert skew_of(read.track(model=path)) == pytest.approx(skew_of(read.track()))
+
+
+def test_a_feed_that_has_found_the_skew_need_not_prove_it_again(monkeypatch):
+    table = readings(T, X, V, PLACES, {"range": 1.0}, 0)
+    table = table.with_columns(pl.col("range") + blocked().ravel())
+    feed, half = tk.Feed(sensors=table_of(PLACES)), len(table) // 2
+    feed.push(table[:half])
+    found, likeliest = [], skew._likeliest
+    monkeypatch.setattr(skew, "_is_skewed", lambda z, channel: False)
+    monkeypatch.setattr(skew, "_likeliest", lambda z: found.append(likeliest(z)) or found[-1])
+    feed.push(table[half:])
+    assert found[-1] > LEAST_SKEW

@@ -79,12 +79,12 @@ class Network(Estimator[NetworkFit]):
         return row[first[~np.isin(new, met)]]
 
     def fit(self, rows: Rows, before: NetworkFit | None = None) -> NetworkFit:
-        job, like = self.job, before.fit.readings if before and before.fit else None
+        job, last = self.job, before.fit if before else None
+        like, skewed = (last.readings, last.calibration.skew.max() > 1) if last else (None, False)
         try:
             readings, hindsight = self.readings(rows, like), job.smoother is not None
-            return NetworkFit(
-                rows, fit_readings(readings, job.spec, *job.start, hindsight=hindsight)
-            )
+            fit = fit_readings(readings, job.spec, *job.start, hindsight=hindsight, skewed=skewed)
+            return NetworkFit(rows, fit)
         except TrackkitError as error:
             if (
                 not self.live

@@ -75,11 +75,13 @@ def fit_readings(
     P0: ArrayLike = None,
     *,
     hindsight: bool = False,
+    skewed: bool = False,
 ) -> ReadingsFit:
     """Fit what the `spec` and the readings do not state, for a smoother or else for a filter.
 
     If the motion and all the noise are stated, they are obeyed: no bias is looked for, and no
-    reading is an outlier unless a gate is stated too.
+    reading is an outlier unless a gate is stated too. `skewed` says that a feed's last fit found
+    its ranges to read long.
     """
     if (x0 is None) != (P0 is None):
         raise TrackkitError("for readings, a start needs both x0 and P0")
@@ -99,7 +101,7 @@ def fit_readings(
         noise[readings.channel] = readings.std
         stated = _final_model(spec, model, 1.0, np.ones(1))
         return ReadingsFit(readings, stated, Calibration.of(noise), given, judgement, options)
-    rounds = Rounds(readings, model, options.q is None, obeyed, threshold)
+    rounds = Rounds(readings, model, options.q is None, obeyed, threshold, skewed)
     path = rounds.settled(given, from_kept(readings, calibration_of(spec)))
     found = ReadingsFit(
         readings,

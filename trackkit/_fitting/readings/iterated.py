@@ -179,14 +179,16 @@ class IteratedSmoother:
         fitted = fitted_variance(h, self.P, readings.step, self.weight, readings.tie)
         return studentised(self.jacobians[:, RESIDUAL], fitted, self.weight, self.variance)
 
-    def fit_noise(self, least: Array, correlated: bool) -> None:
+    def fit_noise(self, least: Array, correlated: bool, skewed: bool = False) -> None:
         nis, free = self.errors()
         found = with_noise(self.calibration, self.readings, nis, free, least)[0]
         if correlated:
             residual = self.jacobians[:, RESIDUAL]
             # Skewed residuals have a mean of zero only as they are weighed.
             found = with_correlation(found, self.readings, residual / self._skewed)
-            found = with_skew(found, self.readings, np.sign(residual) * np.sqrt(nis * self._skewed))
+            found = with_skew(
+                found, self.readings, np.sign(residual) * np.sqrt(nis * self._skewed), skewed
+            )
         before, self.calibration = self.calibration, self.calibration.imposed_on(found)
         self.weigh()
         if before.skew.max() == 1 < self.calibration.skew.max():  # A new skew is only a trial.

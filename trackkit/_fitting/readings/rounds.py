@@ -79,13 +79,22 @@ def _sizes(path: IteratedSmoother) -> Array:
 
 
 class Rounds:
-    """One fit. If `free`, the process noise is fitted; if `obeyed`, no noise or bias is."""
+    """One fit. If `free`, the process noise is fitted; if `obeyed`, no noise or bias is.
+
+    `skewed` says that earlier ranges of these sensors read long.
+    """
 
     def __init__(
-        self, readings: Readings, model: LinearModel, free: bool, obeyed: bool, threshold: float
+        self,
+        readings: Readings,
+        model: LinearModel,
+        free: bool,
+        obeyed: bool,
+        threshold: float,
+        skewed: bool,
     ) -> None:
         self._readings, self._model, self._free = readings, model, free
-        self._obeyed, self._threshold = obeyed, threshold
+        self._obeyed, self._threshold, self._skewed = obeyed, threshold, skewed
         self._observer = steady_observer(readings)
         self.mirror: tuple[Array, Array] | None = None
 
@@ -142,7 +151,7 @@ class Rounds:
         for left in range(count, 0, -1):
             before = _sizes(path)
             if not self._obeyed:
-                path.fit_noise(self._least, correlated=free and left <= CORRELATION_ROUNDS)
+                path.fit_noise(self._least, free and left <= CORRELATION_ROUNDS, self._skewed)
                 if calibrating and (left - count) % CALIBRATION_ROUNDS == 0:
                     calibrating = self._recalibrated(path)
             path.fit_constants()

@@ -24,11 +24,13 @@ from trackkit._sensors.geometry import RANGE
 from trackkit._sensors.readings import Readings
 
 
-def with_skew(calibration: Calibration, readings: Readings, errors: Array) -> Calibration:
+def with_skew(
+    calibration: Calibration, readings: Readings, errors: Array, known: bool
+) -> Calibration:
     """The calibration with the skew that these studentised residuals show.
 
     All ranges share one, but for those whose noise is stated. Only readings that check each other
-    can show it.
+    can show it. Unless it is `known` from earlier readings, it must show clearly.
     """
     own = np.flatnonzero((readings.code == RANGE) & np.isnan(readings.std))
     if not readings.redundant or len(own) < BIAS_PARTS * FEW_READINGS:
@@ -36,7 +38,7 @@ def with_skew(calibration: Calibration, readings: Readings, errors: Array) -> Ca
     channel, z, skew = readings.channel[own], errors[own], calibration.skew.copy()
     if skew[channel].max() > 1:
         skew[channel] = np.clip(_likeliest(z), 1.0, MOST_SKEW)
-    elif _is_skewed(z, channel):
+    elif known or _is_skewed(z, channel):
         # A path that the long ranges have drawn aside hides most of the skew, so start from above.
         skew[channel] = MOST_SKEW
     return replace(calibration, skew=skew)
