@@ -146,3 +146,26 @@ def test_a_feed_refuses_a_bad_push_and_goes_on(rows, message):
     with pytest.raises(tk.TrackkitError, match=message):
         feed.push(rows)
     assert_allclose(feed.push(good[50:])["x"], tk.Feed().push(good)["x"][50:])
+
+
+def test_a_radars_thin_ellipses_may_turn_and_grow():
+    t, rng = np.arange(130.0), np.random.default_rng(0)
+    path = 20_000 * np.exp(1j * (0.7 + 0.15 * np.sin(t / 20))) * (1 + 0.1 * np.cos(t / 13))
+    ranges, bearings = rng.normal(abs(path), 0.5), rng.normal(np.angle(path), 0.005)
+    plots = pl.DataFrame({"time": t, "range": ranges, "bearing": np.degrees(bearings)})
+    found = tk.Feed().push(plots)
+    error = abs(found["north"].to_numpy() + 1j * found["east"].to_numpy() - path)
+    assert np.median(error) < np.median(abs(ranges * np.exp(1j * bearings) - path))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_fixes_after_a_turn_in_a_gap_are_no_jump_of_the_sensor(seed):
+    rng, t = np.random.default_rng(seed), 1.4 * np.arange(170)
+    course = np.radians(7) * (t.clip(t[140], t[155]) - t[140])
+    path = np.cumsum(57 * 1.4 * np.exp(1j * course))
+    fixes = path + rng.normal(0, 4, (170, 2)) @ [1, 1j]
+    fixes[10:130:9] += 150 * np.exp(2j * np.pi * rng.random(14))
+    kept = np.r_[:141, 153:170]
+    place = {"latitude": fixes.imag / 111_195, "longitude": fixes.real / 111_195}
+    found = tk.Feed().push(pl.DataFrame({"time": t} | place)[kept])
+    assert not found["outlier"][142:].any()

@@ -103,8 +103,10 @@ class Fixes(Estimator[FixesFit]):
         heights = _heights(rows, self.channels)
         altitude = model_from(_ALTITUDE, heights, maneuvers=self.job.blend) if heights else None
         R = R if self._own_R else None
-        if R is not None:  # Each batch brings its own.
-            model = with_matrices(model, R=np.median(R, axis=0))
+        if R is not None:
+            # Each batch brings its own, and the model has the one of median size. The median of
+            # each element need not be a covariance.
+            model = with_matrices(model, R=R[np.argsort(np.einsum("kii->k", R))[len(R) // 2]])
         return FixesFit(sensor, model, altitude, len(rows), R)
 
     def model(self, track: Track, maneuvers: bool) -> LinearModel:

@@ -45,6 +45,7 @@ _OUTLIER_EXCESS = 5.0  # What an outlier or a jump counts for, in a sensor that 
 # The sensor has jumped if the position moves by this NIS, and the velocity would explain less than
 # this share of the move.
 _JUMP_NIS, _JUMP_SHARE = 200.0, 0.3
+_EXPECTED_MOVE = 4.0  # An NIS. A smaller move only settles a doubt, as after a turn in a gap.
 _FAR_OUT, _MOST_MISTIMED = 3.0, 1  # A factor on a fix's variance; such fixes in a row, on one side.
 _LONGEST_JUMP = 2.5  # Usual steps. In a longer gap a maneuver can leave the velocity as it was.
 _MOST_STALE = 20  # Repeats in a row. After more, a target that could have stopped has done so.
@@ -160,6 +161,7 @@ def run(
         by_velocity = squared(to_velocity @ change) * max(step, h) ** 2
         sudden = by_velocity < _JUMP_SHARE**2 * squared(moved) and step < _LONGEST_JUMP * h
         far = squared(whitener(symmetric(R + drift)) @ moved) > _JUMP_NIS
+        far &= squared(W @ moved) > _EXPECTED_MOVE
         far &= not metres or squared(moved) > reach(SHARP, max(step, h)) ** 2
         own[trace.JUMP] = sudden and far and numbers[bank.STEPS] > bank.BURST
         store(out.z, k, z)
