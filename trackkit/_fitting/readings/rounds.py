@@ -244,9 +244,9 @@ class Rounds:
         # A few outliers can hold up a false jump, so the path without it must be clearly worse.
         without = copy.copy(other)
         without.x = path.x
-        own = other.calibration
+        refitted = other.calibration
         without.calibration = replace(
-            found, noise=own.noise, inflation=own.inflation, skew=own.skew
+            found, noise=refitted.noise, inflation=refitted.inflation, skew=refitted.skew
         )
         without.weigh()
         without.settle(FIRST_ITERATIONS)
