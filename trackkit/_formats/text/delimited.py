@@ -20,8 +20,7 @@ _PADDING = re.compile(rb"(?<!\0)\0++(?=[,;\t|\n])|(?<=[,;\t|\n])\0+")  # Loggers
 
 def read_delimited(data: bytes, options: ReadOptions, notes: list[str]) -> Table:
     """The table in UTF-8 text."""
-    if b"\0" in data and not _CONTROL.search(data, 0, 4096):
-        data = _PADDING.sub(b"", data)
+    data = without_padding(data)
     head = data[:_HEAD_BYTES].split(b"\n", _HEAD_LINES)
     if len(data) > _HEAD_BYTES and len(head) == 1:
         raise LimitError(f"its first line is longer than the limit of {_HEAD_BYTES >> 20} MiB")
@@ -33,6 +32,13 @@ def read_delimited(data: bytes, options: ReadOptions, notes: list[str]) -> Table
     start = sum(len(line) + 1 for line in head[: layout.first_line])
     stop = _without_footer(data, start, without_cut_line(data, layout, notes), layout, notes)
     return parse_rows(memoryview(data)[start:stop], layout, layout.first_line + 1, options, notes)
+
+
+def without_padding(data: bytes) -> bytes:
+    """Text without the NULs around its cells. Binary data are left as they are."""
+    if b"\0" in data and not _CONTROL.search(data, 0, 4096):
+        return _PADDING.sub(b"", data)
+    return data
 
 
 def without_cut_line(data: bytes, layout: Layout, notes: list[str]) -> int:

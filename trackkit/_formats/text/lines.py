@@ -11,6 +11,7 @@ from trackkit._base.errors import TrackkitError
 from trackkit._formats.archives import GZIP
 from trackkit._formats.loading import reading_errors
 from trackkit._formats.text.decoding import marked_encoding, to_utf8
+from trackkit._formats.text.delimited import without_padding
 
 Warn = Callable[[list[str]], None]
 
@@ -90,7 +91,8 @@ def _decoder(encoding: str | None) -> codecs.IncrementalDecoder:
 
 
 def _redecoded(line: str, notes: list[str]) -> str:
-    """A line that was not UTF-8, read as a file of such lines would be."""
-    if line.isascii():
+    """A line that was padded or not UTF-8, read as a file of such lines would be."""
+    if line.isascii() and "\0" not in line:
         return line
-    return to_utf8(line.encode(errors="surrogateescape") + b" ", None, notes).decode()[:-1]
+    data = to_utf8(line.encode(errors="surrogateescape") + b"\n", None, notes)
+    return without_padding(b"\n" + data).decode()[1:-1]
