@@ -59,6 +59,21 @@ def test_a_local_position_is_chosen_over_its_origin(read):
     assert_allclose(recording.t, 900 + 0.008 * np.arange(40))
 
 
+@pytest.mark.parametrize("columns", [(), ("y", "x", "z")])
+def test_an_autopilots_turns_and_climbs_are_told_as_it_flew_them(read, columns):
+    t = np.arange(300) / 5
+    course = np.radians(np.clip(6 * (t - 20), 0, 90))  # North, and then to the right, to the east.
+    path = np.c_[np.cumsum(2 * np.cos(course)), np.cumsum(2 * np.sin(course)), -t]
+    path += np.random.default_rng(0).normal(0, 0.1, path.shape)
+    rows = (f"{k * 200_000},{k},47,{x},{y},{z}\n" for k, (x, y, z) in enumerate(path))
+    recording = read("timestamp,timestamp_sample,ref_lat,x,y,z\n" + "".join(rows), columns=columns)
+    legs = recording.smooth().legs()
+    assert legs["course_change"].sum() == pytest.approx(90, abs=5)
+    assert legs["course"][-1] == pytest.approx(90, abs=2)
+    assert legs["climb"].sum() == pytest.approx(60, abs=1)
+    assert "right" in recording.track().events()["description"][0]
+
+
 def test_a_position_that_never_changes_gives_way(read):
     site = lines("{k},47.5,8.5,{k},3", 40, "t,lat,lon,east,north\n")
     assert read(site).columns == ("east", "north")
@@ -250,3 +265,11 @@ def test_a_feed_has_the_zone_and_the_digits_of_its_file(cli, tmp_path):
     (tmp_path / "in").write_text(log)
     found = pl.read_csv(io.StringIO(cli("track", "in", "--follow", "--sigma", 0.3, "--q", 1).out))
     assert found["time"][-1].startswith("2024-05-18T09:00:39")
+
+
+def test_a_feed_may_be_padded_with_nuls_too(cli, tmp_path):
+    (tmp_path / "plain.csv").write_text(lines("{k},{lat},{lon}", 40, "t,lat,lon\n"))
+    (tmp_path / "padded.csv").write_text(lines("\0{k}\0\0,{lat},{lon}\0\0", 40, "t,lat,lon\n"))
+    plain, padded = (cli("track", f"{name}.csv", "--follow") for name in ("plain", "padded"))
+    assert padded.out == plain.out
+    assert len(padded.out.splitlines()) == 41

@@ -29,8 +29,8 @@ def test_rows_written_inside_a_stop_neither_move_nor_turn():
     rows = tk.read(journeys.bus()).smooth(every=1).to_frame()
     resting = rows.filter(pl.col("time").is_between(*STOP, closed="none"))
     assert len(resting) == 59
-    assert resting["speed"].max() < 0.5
-    assert set(resting["turn_rate"]) == {0}
+    assert set(resting["speed"]) == set(resting["turn_rate"]) == {0}
+    assert rows.filter(time=150)["speed"][0] > 5
     assert rows.filter(time=310)["turn_rate"][0] == pytest.approx(-4.5, abs=1)
 
 

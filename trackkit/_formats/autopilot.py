@@ -27,9 +27,15 @@ def autopilot_units(table: Table) -> dict[str, str]:
             if len(heights := _values(table, "alt")) and not (heights % 1).any():
                 units["alt"] = "mm"
                 table.notes.append("read 'alt' as an autopilot's mm; --unit alt=m says otherwise")
-    if {"x", "y", "z", "ref_lat"} <= names:
+    if is_north_east_down(table):
         table.notes.append("an autopilot's x is north, its y east and its z down; they stay so")
     return units
+
+
+def is_north_east_down(table: Table) -> bool:
+    """Whether its x, y and z are PX4's local position."""
+    names = set(table.names)
+    return bool(names & _PX4) and {"x", "y", "z", "ref_lat"} <= names
 
 
 def _values(table: Table, name: str) -> np.ndarray:

@@ -11,6 +11,8 @@ from trackkit._base.errors import TrackkitError
 from trackkit._base.types import Array
 from trackkit._base.wording import count
 from trackkit._formats.angles import period_of
+from trackkit._formats.arrays import compass_for
+from trackkit._formats.autopilot import is_north_east_down
 from trackkit._formats.names import (
     in_plain_units,
     is_origin,
@@ -43,6 +45,13 @@ class Channels:
     periods: tuple[float, ...] = ()  # Of each plain channel that is an angle; else zero.
     bearing_from: str = "north"  # Of a polar sensor.
     inputs: tuple[str, ...] = ()  # The columns of a known acceleration, one for each axis.
+    north_east_down: bool = False  # The plain channels x, y and z point that way.
+
+    def compass(self, z: Array) -> Array | None:
+        """The map from the first two axes to east and north, if it is not the identity."""
+        if self.north_east_down:
+            return np.eye(2)[::-1] if self.names[0] == "x" else None
+        return compass_for(self.names, z) if self.kind == "plain" else None
 
     @property
     def on_globe(self) -> bool:
@@ -163,7 +172,9 @@ def choose_channels(
         raise TrackkitError("--bearing-from needs a range and a bearing, or --sensors")
     if options.sensor:
         raise TrackkitError("--sensor needs a range and a bearing; name them with --columns")
-    return Channels("plain", tuple(names), periods=_periods(table, names, options))
+    periods = _periods(table, names, options)
+    turned = is_north_east_down(table) and set(names[:2]) == {"x", "y"}
+    return Channels("plain", tuple(names), periods=periods, north_east_down=turned)
 
 
 def _periods(table: Table, names: list[str], options: ReadOptions) -> tuple[float, ...]:

@@ -14,7 +14,6 @@ from trackkit._fitting.driven import driven_model
 from trackkit._fitting.fit import model_from
 from trackkit._fitting.initial import polar_noise
 from trackkit._fitting.spec import FitOptions, ModelSpec
-from trackkit._formats.arrays import compass_for
 from trackkit._formats.names import space_of
 from trackkit._ingest.columns import Channels
 from trackkit._ingest.receiver import Receiver
@@ -219,8 +218,7 @@ class Fixes(Estimator[FixesFit]):
             receiver = Receiver.judged(metadata, t, z, channels.on_globe)
             if isinstance(spec, FitOptions) and spec.accuracy is not None:
                 receiver = replace(receiver, absolute=False)
-        compass = compass_for(channels.names, z) if channels.kind == "plain" else None
-        return Sensor(channels, receiver, noise, compass, hold)
+        return Sensor(channels, receiver, noise, channels.compass(z), hold)
 
 
 class _Tracker:

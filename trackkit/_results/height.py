@@ -24,6 +24,7 @@ class Height(NamedTuple):
     std: Array
     rate: Array | None
     rate_std: Array | None
+    up: float = 1.0  # It is -1 for an axis that points down.
 
 
 def height_of(
@@ -47,7 +48,8 @@ def height_of(
     if channels.layout:
         return Height(name, "m", value, std, rate, _rate_std(result, 2))
     if with_role("z", [name]) or name.lower().replace("z", "y") == second.lower().replace("z", "y"):
-        return Height(name, "", value, std, rate, _rate_std(result, 2))
+        up = -1.0 if channels.north_east_down else 1.0
+        return Height(name, "", value, std, rate, _rate_std(result, 2), up)
     return Height(name, "", value, std, None, None)
 
 

@@ -191,8 +191,8 @@ class LegTable:
             "radius": legs.radius,
             "turn_rate": legs.turn_rate,
         }
-        if self.height:
-            found["climb"] = self.height.value[self.last] - self.height.value[self.first]
+        if height := self.height:
+            found["climb"] = height.up * (height.value[self.last] - height.value[self.first])
         return found
 
     def _top_speeds(self, speed: Array) -> Array:

@@ -11,7 +11,6 @@ from trackkit._base.blocks import variances
 from trackkit._base.caching import once
 from trackkit._base.types import Array
 from trackkit._filter.result import Detection, Result, predicted
-from trackkit._formats.arrays import compass_for
 from trackkit._formats.building import Columns, frame_of
 from trackkit._ingest.cues import OF_THE_LINK
 from trackkit._ingest.track import Track
@@ -78,7 +77,7 @@ class TrackEstimate:
         channels, model = self.track.coordinates.channels, self.result.model
         if channels.space == "none" or model.motion.rate is None or not model.motion.rate.any():
             return None
-        compass = compass_for(channels.outputs, self.track.z) if channels.kind == "plain" else None
+        compass = channels.compass(self.track.z) if channels.kind == "plain" else None
         return np.eye(2) if compass is None else compass
 
     def _turn_column(self, rows: Array | slice) -> Columns:
@@ -132,10 +131,17 @@ class TrackEstimate:
         """The rows to be written."""
         written = replace(self.rows, covariance=self.covariance) if self.rows else self
         frame = written.own_frame()
-        if self.result.nis is None and self.leg_table:  # What stands still has no rate of turn.
-            resting = pl.Series(self.leg_table.in_stops(written.result.t))
-            return frame.with_columns(turn_rate=pl.when(resting).then(0.0).otherwise("turn_rate"))
-        return frame
+        if not (names := self.zero_in_stops) or not self.leg_table:
+            return frame
+        resting = pl.Series(self.leg_table.in_stops(written.result.t))
+        return frame.with_columns(pl.when(resting).then(0.0).otherwise(n).alias(n) for n in names)
+
+    @property
+    def zero_in_stops(self) -> list[str]:
+        """The columns written as zero inside a stop, which is known only with hindsight."""
+        if self.result.nis is not None:
+            return []
+        return ["turn_rate", "speed"] if self.geographic else ["turn_rate"]
 
     def own_frame(self) -> pl.DataFrame:
         time = (
