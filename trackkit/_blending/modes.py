@@ -11,7 +11,7 @@ import numpy as np
 
 from trackkit._base.types import Array, Matrix, Size
 from trackkit._filter.tape import Inputs, inputs_for
-from trackkit._models.linear import LinearModel, altered, trusting
+from trackkit._models.linear import LinearModel, altered, trusting, with_matrices
 from trackkit._motion.continuous import Continuous, chain
 from trackkit._motion.maneuvers import Maneuvers
 from trackkit.kernels import eye, inline, load, row, sqrt
@@ -52,20 +52,21 @@ class Modes:
         self.model = more = trusting(self.base.with_input())
         n, m, self._wander = model.n, model.m, None
         # Each direction's size for a change whose size in the first direction is 1.
-        units = more.noticeable(np.eye(more.n))
-        self.unit_input, self.unit_kick = units[n], self.base.noticeable()[0]
+        even = _without_heading(self.base)
+        units, jumps = even.with_input().noticeable(np.eye(more.n)), even.noticeable()
+        self.unit_input, self.unit_kick = units[n], jumps[0]
         inputs, kicks = (
             np.diag(np.r_[np.zeros(n), units[n:] / units[n]] ** 2),
             np.zeros((more.n, more.n)),
         )
-        kicks[:n, :n] = model.D * (self.base.noticeable() / self.unit_kick) ** 2 @ model.D.T
+        kicks[:n, :n] = model.D * (jumps / self.unit_kick) ** 2 @ model.D.T
         if more.motion.continuous:
             self._wander = Continuous(more.motion.continuous.A, inputs)
         self._own = (np.arange(more.n) < n).astype(float)
         self._picks, self._left = np.zeros((3, m, more.n)), np.zeros((1, m, m))
         if more.motion.position is not None and more.motion.rate is not None:
             self._picks[:2] = more.motion.position, more.motion.rate
-        noise = np.diag(self.base.at().R)
+        noise = np.diag(even.at().R)
         shifts = self._picks[0].T * (noise / (noise[0] or 1.0)) @ self._picks[0]
         self._shapes = inputs, kicks, shifts, np.diag(self._own * units**2)
 
@@ -121,6 +122,16 @@ class Modes:
         steps = np.diff(t, prepend=before if before == before else t[0])
         wander = self._wander.over(steps[-1:] if len(inputs.Q) == 1 else steps)[1]
         return inputs, Noises(wander, nothing)
+
+
+def _without_heading(model: LinearModel) -> LinearModel:
+    """A position's model with the same noise east and north. A radar's errors lie along or across
+    its beam, but a target's maneuvers favour neither."""
+    if not model.sensor.faults.jumps:
+        return model
+    R = model.at().R
+    R[:2, :2] = np.eye(2) * np.trace(R[:2, :2]) / 2
+    return with_matrices(model, R=R)
 
 
 @inline
