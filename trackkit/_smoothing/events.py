@@ -214,5 +214,7 @@ def _motion_words(
     if modes.can_turn:
         heading = v[:, 0] + 1j * v[:, 1]
         moving = speed[1:] > 2 * np.sqrt(P[vote.onset : end + 1, 1, 1])
-        rate = np.angle(heading[1:] * heading[:-1].conj())[moving].sum() / span
+        # Each turn counts by its speed, since the heading of a target that stops can swing freely.
+        swerve = np.angle(heading[1:] * heading[:-1].conj()) * (pace := speed[1:] + speed[:-1])
+        rate = swerve[moving].sum() / span / pace.mean() if moving.any() else 0.0
     return maneuver_words(rate, (speed[-1] - speed[0]) / span, speed.mean())
