@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from trackkit._fitting.constants import FEW_SAMPLES
 from trackkit._fitting.spec import ModelSpec
 from trackkit._ingest.columns import Channels
 from trackkit._ingest.track import Track
@@ -26,7 +27,20 @@ def model_for(track: Track, spec: ModelSpec, maneuvers: bool = False) -> LinearM
 
 def estimate(job: Job, track: Track) -> TrackEstimate:
     if job.shared and len(track) < _SHORT:
-        job = replace(job, spec=job.shared)
+        found = _estimate(replace(job, spec=job.shared), track)
+        if not job.smoother or len(track) < FEW_SAMPLES or not _leaves_its_detections(found):
+            return found
+    return _estimate(job, track)
+
+
+def _leaves_its_detections(found: TrackEstimate) -> bool:
+    """Association has passed each of them. So where the scene's model rejects two in a row, or
+    needs the sensor to jump, this target maneuvers harder than the others."""
+    outlier, jump = found.result.outlier, found.result.sensor_jump
+    return bool((outlier[1:] & outlier[:-1]).any() or jump.any())
+
+
+def _estimate(job: Job, track: Track) -> TrackEstimate:
     estimator = estimator_for(track.coordinates.channels, job)
     if not job.smoother:
         return Follower(estimator).whole(track)

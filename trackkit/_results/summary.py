@@ -95,7 +95,10 @@ def _readings_facts(items: Sequence[TrackEstimate], findings: list[SensorFinding
 
 
 def _model_facts(items: Sequence[TrackEstimate]) -> Facts:
-    if findings := _findings(items) or [item.findings for item in items if item.findings]:
+    if findings := _findings(items):
+        return _readings_facts(items, findings)
+    # Of a radar's tracks, only those with a fit of their own have findings.
+    if 2 * len(findings := [item.findings for item in items if item.findings]) > len(items):
         return _readings_facts(items, findings)
     models = _fitted(items)
     if not models:

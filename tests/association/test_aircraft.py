@@ -1,0 +1,44 @@
+"""The front page's scene, whose tracks are too short for fits of their own."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+import trackkit as tk
+from trackkit import evaluation
+from trackkit.evaluation._association import simulate_scene
+
+AIRLINER, JET, HELICOPTER = 1, 2, 5  # In the scenario's order.
+
+
+@pytest.fixture(scope="module")
+def scene():
+    scenario = evaluation.load_scenario("crossing-aircraft")
+    run = simulate_scene(scenario.model_copy(update={"seed": 1}))
+    found = tk.read(run.detections).associate().smooth()
+    return run.truth, found.to_frame(), found.events()
+
+
+def track_of(scene, target):
+    """Its errors, and the words of its changes."""
+    truth, rows, events = scene
+    true = truth[(rows["time"] / 4).round().cast(int), target]
+    rows = rows.with_columns(error=np.hypot(*(rows["east", "north"].to_numpy() - true).T))
+    own = rows.filter(pl.col("error").fill_nan(None) < 200)["id"].mode()[0]
+    return rows.filter(id=own)["error"], events.filter(id=own)["description"].to_list()
+
+
+def test_a_turn_before_a_radar_is_told_as_one(scene):
+    words = track_of(scene, AIRLINER)[1]
+    assert words[0].startswith("a left turn")
+    assert words[-1] == "straight again"
+
+
+def test_a_jet_among_calmer_targets_is_not_left_behind(scene):
+    errors, words = track_of(scene, JET)
+    assert errors.max() < 200
+    assert ["left" in each for each in words if "turn" in each] == [True, False]
+
+
+def test_slowing_to_a_hover_is_no_turn(scene):
+    assert track_of(scene, HELICOPTER)[1][:1] == ["slowing"]
