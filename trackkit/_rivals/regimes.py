@@ -25,6 +25,10 @@ _BANK_SHARE = 0.6  # Of the rate that is told. The rest is the smoothed change o
 _ERROR_KEPT = 0.5  # After a beat. A velocity that was thrown off takes some beats to come back.
 _MOST_ERROR = 10.0  # As a share of the speed. At rest that is boundless, and would never fade.
 _MEMORY, _SMOOTHING = 20.0, 2.0  # The beats over which the change is summed, and its rate.
+# After a maneuver the velocity settles, which sums to a change with no acceleration behind it. So
+# the bank's own rate must be one that could sum to a change worth telling. A turn gets the benefit
+# of the doubt, since the bank can take a slow one for process noise.
+_LEAST_RATE, _OF_A_TURN = _WORTH_TELLING / _MEMORY, 0.3
 _REVERSED = 0.7  # The probability of an acceleration the other way, from which the sum begins anew.
 _UNKNOWN = 1.6  # With a larger error, as a share of the speed, the velocity shows no change.
 STARTING = 8  # Fixes in which the velocity is only being found.
@@ -122,8 +126,10 @@ def _take_fix(
         acceleration, scale = ex * x[2 * m] + ey * x[2 * m + 1], speed
         variance = ex * ex * P[1, 1] + 2 * ex * ey * P[1, 3] + ey * ey * P[3, 3]
         if way == ACROSS:
-            # A course means nothing at rest. In unknown units, that is a speed within its error.
-            moving = level > max(floor, settings.least_speed or math.sqrt(abs(variance)))
+            # A course means nothing at rest. In unknown units, that is a speed within two of its
+            # errors. The error across the path will not do, since a hard turn makes it large.
+            error = math.sqrt(abs(P[1, 1] + P[3, 3] - variance))
+            moving = level > max(floor, settings.least_speed or 2 * error)
             change = math.atan2(last[_VX] * vy - last[_VY] * vx, last[_VX] * vx + last[_VY] * vy)
             change, acceleration = change * moving, acceleration * moving
             scale = max(level, floor)
@@ -135,17 +141,18 @@ def _take_fix(
         least = min(least, _MOST_ERROR)
         change *= known and last[_KNOWN] > 0
         now = acceleration / scale * beat
-        rate = _follow(state[way], found.leaning[k, way], step / beat, change, now, least)
+        driven = abs(now) > _LEAST_RATE * (_OF_A_TURN if way == ACROSS else 1.0)
+        rate = _follow(state[way], found.leaning[k, way], step / beat, change, now, least, driven)
         state[way, _TOLD_RATE] = rate / beat
     last[_VX], last[_VY], last[_VZ], last[_KNOWN] = vx, vy, vz, known
 
 
 @inline
 def _follow(
-    own: Array, leaning: Array, beats: float, change: float, now: float, least: float
+    own: Array, leaning: Array, beats: float, change: float, now: float, least: float, driven: bool
 ) -> float:
-    """One direction, after this `change` in so many `beats`. `now` is the bank's own rate a beat.
-    Returns the rate to tell."""
+    """One direction, after this `change` in so many `beats`. `now` is the bank's own rate a beat,
+    and `driven` whether that is enough for a maneuver. Returns the rate to tell."""
     own[_SUM] = own[_SUM] * math.exp(-beats / _MEMORY) + change
     if own[_SUM] * now <= 0 and leaning[0 if now > 0 else 1] > _REVERSED:
         own[_SUM], own[_AGE] = change, 0.0
@@ -155,7 +162,7 @@ def _follow(
     own[_LEAST] = least = max(least, own[_LEAST] * _ERROR_KEPT**beats)
     rate = own[_RATE] + (now - own[_RATE]) * _BANK_SHARE
     large = abs(own[_SUM]) + abs(now) * _LOOK_AHEAD > _WORTH_TELLING and abs(own[_SUM]) > least
-    begins = sign != own[_SIGN] and rate * sign > 0 and now * sign > 0 and large
+    begins = sign != own[_SIGN] and rate * sign > 0 and now * sign > 0 and large and driven
     own[_HELD] = own[_HELD] + beats if begins else 0.0
     if own[_HELD] > _CONFIRMED:
         own[_SIGN], own[_PAGE], own[_CALM] = sign, 0.0, 0.0
