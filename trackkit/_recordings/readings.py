@@ -8,6 +8,7 @@ import numpy as np
 from trackkit._base.errors import PluginError, TrackkitError
 from trackkit._base.samples import seconds_since
 from trackkit._base.types import Array
+from trackkit._filter.fixes import motion_map
 from trackkit._filter.result import Result
 from trackkit._fitting.constants import FLAT
 from trackkit._fitting.initial import noise_of
@@ -25,9 +26,17 @@ from trackkit._recordings.job import Job
 from trackkit._results.sensor_outputs import MIRROR, SensorOutputs
 from trackkit._results.sensor_table import SensorFindings, outlier_names
 from trackkit._results.track_estimate import TrackEstimate
+from trackkit._rivals.regimes import STARTING
+from trackkit._sensors.geometry import POSITION
 from trackkit._sensors.readings import Readings
+from trackkit._sensors.search import planes_of, straight
 from trackkit._smoothing.linearised import resampled, smooth_readings
 from trackkit._tracking.extended import ReadingsTracker
+
+_MAY_FLIP = (
+    "the sensors lie nearly in a line or a plane, and the target came close to it, so the track "
+    "may go on as its mirror image; smooth weighs both"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +133,8 @@ class Network(Estimator[NetworkFit]):
         result, job = replace(tracked.result, t=track.t), self.job
         space = fit.fit.readings.space if fit.fit else self.layout.space
         notes = () if self.live else _notes(fit, tracked.findings)
+        if not (self.live or job.smoother) and fit.fit and self._may_mirror():
+            notes += (_MAY_FLIP,) * _may_flip(fit.fit, result)
         outputs = SensorOutputs(
             self.layout, space, self._mirror(fit), tracked.findings, notes, tracked.outlier_names
         )
@@ -199,6 +210,18 @@ def _notes(found: NetworkFit, findings: SensorFindings | None) -> tuple[str, ...
     assert found.fit
     assert findings
     return (*found.fit.notes, *[MIRROR] * bool(found.fit.mirror), *findings.notes())
+
+
+def _may_flip(fit: ReadingsFit, result: Result) -> bool:
+    """Whether a filter passed so near its sensors' line or plane that it may have left it on the
+    wrong side. Both sides then suit the readings for a while, and a filter keeps to one."""
+    groups = straight(fit.readings, np.ones(len(fit.readings)), 0.0)
+    middle, normal, flatness = (each[0] for each in planes_of(groups))
+    if fit.mirror or flatness > FLAT:
+        return False
+    across = normal @ motion_map(result.model)[POSITION]
+    side, variance = result.x @ across - middle @ normal, result.P @ across @ across
+    return bool((side**2 < 4 * variance)[STARTING:].any())
 
 
 def _unknown(t: Array, axes: int) -> Tracked:
