@@ -1,7 +1,5 @@
 """The front page's scene, whose tracks are too short for fits of their own."""
 
-import re
-
 import numpy as np
 import polars as pl
 import pytest
@@ -51,8 +49,5 @@ def test_settling_after_a_turn_is_no_change_of_speed(scene, target):
     assert "slowing" not in track_of(scene, target, "track")[1]
 
 
-def test_a_turn_that_is_seen_early_gets_its_rate_later(scene):
-    first, second, last = track_of(scene, AIRLINER, "track")[1]
-    assert (first, last) == ("a left turn", "straight again")
-    rate = float(re.fullmatch(r"a left turn of about (.+)°/s", second)[1])
-    assert 1 < rate < 5  # It is 3, and has been seen in two plots.
+def test_a_turn_that_is_seen_early_is_told_once_and_with_no_guess_at_its_rate(scene):
+    assert track_of(scene, AIRLINER, "track")[1] == ["a left turn", "straight again"]

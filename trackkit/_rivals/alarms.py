@@ -31,11 +31,6 @@ class _Direction(NamedTuple):
     sure: bool  # Whether the acceleration is notable, and its sign beyond much doubt.
 
 
-def _has_rate(across: _Direction, turn: float) -> bool:
-    """Whether the rate of a turn with this sign is beyond its error, and so can be told."""
-    return bool(turn and (turn == across.sign or across.sure))
-
-
 class Alarms:
     """For one track. `embedding` maps the bank's state to the filter's."""
 
@@ -44,7 +39,6 @@ class Alarms:
         self._hand = float(np.sign(np.linalg.det(compass)))  # −1 where the axes are mirrored.
         self._m = embedding.shape[1] // 3
         self._told, self._told_at, self._listed_at = [0.0] * self._m, 0, 0
-        self._owes_rate = False  # A turn was told before its rate was known.
         self.repeats: set[int] = set()  # The latest samples whose alarms had nothing new to tell.
 
     def __getstate__(self) -> dict[str, Any]:
@@ -68,9 +62,8 @@ class Alarms:
             ways = self._directions(k)
             idle = not any(way.sign for way in ways)
             for j, way in enumerate(ways):
-                new = way.sign != way.told or (way.sign and j == ACROSS and self._owes_rate)
                 # The end of a change of speed or climb is told only if nothing else goes on.
-                if new and way.sign != way.before and (way.sign or j == ACROSS or idle):
+                if way.sign not in (way.before, way.told) and (way.sign or j == ACROSS or idle):
                     return k + self._first
         return None
 
@@ -100,10 +93,7 @@ class Alarms:
         ]
         pairs = list(zip(named, ways, strict=True))
         self._told = [sign or (way.told if way.sign else 0.0) for sign, way in pairs]
-        turn, has_rate = named[ACROSS], _has_rate(ways[ACROSS], named[ACROSS])
-        same = self._told == [way.told for way in ways] and not (self._owes_rate and has_rate)
-        if turn and (has_rate or turn != ways[ACROSS].told):
-            self._owes_rate = not has_rate
+        same = self._told == [way.told for way in ways]
         if index < STARTING or (same and any(sign * way.told > 0 for sign, way in pairs)):
             self.repeats.add(index)
         if onset is None:
@@ -130,9 +120,9 @@ class Alarms:
         ]
 
     def _words(self, k: int, ways: list[_Direction], named: list[float], ended: list[bool]) -> str:
-        """What the target does."""
+        """What the target does. A turn's rate is told only once it is beyond its error."""
         across, words = ways[ACROSS], []
-        if _has_rate(across, named[ACROSS]):
+        if named[ACROSS] and (named[ACROSS] == across.sign or across.sure):
             words.append(turn_words(self._hand * across.rate))
         elif named[ACROSS]:
             words.append(f"a {'left' if self._hand * named[ACROSS] > 0 else 'right'} turn")
