@@ -34,6 +34,19 @@ def test_rows_written_inside_a_stop_neither_move_nor_turn():
     assert rows.filter(time=310)["turn_rate"][0] == pytest.approx(-4.5, abs=1)
 
 
+def test_edging_forward_inside_a_stop_keeps_its_speed():
+    t = np.arange(300.0)
+    speed = np.interp(t, [90, 100, 147, 150, 153, 200, 210], [12, 0, 0, 1.5, 0, 0, 12])
+    east = speed.cumsum() - speed / 2
+    east, north = np.random.default_rng(0).normal([east, 0 * t], 0.02)
+    table = pl.DataFrame({"time": t, "latitude": north / 110_574, "longitude": east / 111_320})
+    estimates = tk.read(table).smooth()
+    assert estimates.legs()["kind"].to_list() == ["straight", "stop", "straight"]
+    found = estimates.to_frame()["speed"]
+    assert found[150] == pytest.approx(1.5, abs=0.2)
+    assert found[125] == found[175] == 0
+
+
 @pytest.mark.parametrize(
     ("table", "options", "label", "top", "words"),
     [

@@ -208,8 +208,8 @@ def _path_sheet(
     onsets = [mark.detection.onset for mark in marks]
     profile = Profile(leg_table, _rows(series, most, wild | wild_height, onsets), legs)
     rows, speed = profile.rows, leg_table.credible_speed
-    if "speed" in item.zero_in_stops:
-        speed = np.where(leg_table.in_stops(result.t), 0.0, speed)
+    if item.knows_stops and item.geographic:
+        speed = np.where(leg_table.at_rest(result), 0.0, speed)
 
     def at_fixes(values: Array) -> Array:
         return np.where(profile.copy, np.nan, values)

@@ -18,6 +18,7 @@ from trackkit._motion.legs import GAP, KINDS, STOP, STRAIGHT, TURN, Legs, Path, 
 from trackkit._results.height import Height
 
 _ALL = slice(None)
+_MOVES = 3.0  # Standard errors, beyond which a speed is not taken for noise.
 _EDGE = 8  # The samples at either end of a stop that may belong to a real change.
 _POINTS = ["north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west"]
 _TIMES = ["one", "two", "three", "four", "five", "six", "seven", "eight", "nine"]
@@ -47,6 +48,16 @@ class Units:
 
     def duration(self, value: float) -> str:
         return time_span(value) if self.time == "s" else f"{rounded(value)} {self.time}s"
+
+
+def _plane_mean(x: Array, A: Array) -> Array:
+    """What `A` picks from each state, as east + i·north."""
+    return (x @ A.T).view(complex)[:, 0]
+
+
+def _plane_std(P: Array, A: Array) -> Array:
+    """Its error on one axis."""
+    return np.sqrt(abs(P.reshape(-1, A[0].size ** 2) @ (A.T @ A / 2).ravel()))
 
 
 class LegTable:
@@ -89,12 +100,10 @@ class LegTable:
         return Path._make([seconds, *means, *errors, self.units.metres and self.units.time == "s"])
 
     def _mean(self, A: Array, rows: Array | slice = _ALL) -> Array:
-        return (self._result.x[rows] @ A.T).view(complex)[:, 0]
+        return _plane_mean(self._result.x[rows], A)
 
     def _std(self, A: Array, rows: Array | slice = _ALL) -> Array:
-        return np.sqrt(
-            abs(self._result.P[rows].reshape(-1, A[0].size ** 2) @ (A.T @ A / 2).ravel())
-        )
+        return _plane_std(self._result.P[rows], A)
 
     @property
     def position_std(self) -> Array:
@@ -152,6 +161,16 @@ class LegTable:
         leg = np.maximum(np.searchsorted(starts, t, side="right") - 1, 0)
         within = ((t > starts[leg]) | (t == starts[0])) & (t <= end)
         return within & (self.kind[leg] == STOP)
+
+    def at_rest(self, result: Result) -> Array:
+        """Which rows of a result for this track lie inside a stop, with a speed within its error.
+
+        A car that edges forward in a queue makes one stop, and yet has a speed.
+        """
+        resting, A = self.in_stops(result.t), self._to_velocity
+        speed = abs(_plane_mean(result.x[resting], A))
+        resting[resting] = speed <= _MOVES * _plane_std(result.P[resting], A)
+        return resting
 
     def without_idle_changes(self, result: Result) -> Result:
         """A result for this track, without the changes that lie well inside a stop."""

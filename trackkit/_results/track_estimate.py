@@ -131,17 +131,20 @@ class TrackEstimate:
         """The rows to be written."""
         written = replace(self.rows, covariance=self.covariance) if self.rows else self
         frame = written.own_frame()
-        if not (names := self.zero_in_stops) or not self.leg_table:
+        if not self.knows_stops or not self.leg_table:
             return frame
-        resting = pl.Series(self.leg_table.in_stops(written.result.t))
-        return frame.with_columns(pl.when(resting).then(0.0).otherwise(n).alias(n) for n in names)
+        zero = {"turn_rate": self.leg_table.in_stops(written.result.t)}
+        if self.geographic:
+            zero["speed"] = self.leg_table.at_rest(written.result)
+        return frame.with_columns(
+            pl.when(pl.Series(rows)).then(0.0).otherwise(name).alias(name)
+            for name, rows in zero.items()
+        )
 
     @property
-    def zero_in_stops(self) -> list[str]:
-        """The columns written as zero inside a stop, which is known only with hindsight."""
-        if self.result.nis is not None:
-            return []
-        return ["turn_rate", "speed"] if self.geographic else ["turn_rate"]
+    def knows_stops(self) -> bool:
+        """Whether the rows may use the stops, which are known only with hindsight."""
+        return self.result.nis is None
 
     def own_frame(self) -> pl.DataFrame:
         time = (
