@@ -1,5 +1,7 @@
 """The front page's scene, whose tracks are too short for fits of their own."""
 
+import re
+
 import numpy as np
 import polars as pl
 import pytest
@@ -49,5 +51,8 @@ def test_settling_after_a_turn_is_no_change_of_speed(scene, target):
     assert "slowing" not in track_of(scene, target, "track")[1]
 
 
-def test_a_turn_that_is_seen_early_is_told_once_and_with_no_guess_at_its_rate(scene):
-    assert track_of(scene, AIRLINER, "track")[1] == ["a left turn", "straight again"]
+def test_a_turn_that_is_seen_early_is_told_once_and_with_its_rate(scene):
+    first, last = track_of(scene, AIRLINER, "track")[1]
+    rate = float(re.fullmatch(r"a left turn of about (.+)°/s", first)[1])
+    assert 1.5 < rate < 6  # It is 3.
+    assert last == "straight again"

@@ -48,11 +48,27 @@ def test_any_monitor_gains_by_it(monitor):
 def test_a_steady_turn_is_two_alarms_in_words_and_the_regions_are_honest():
     results = [tk.track(noisy(seed)) for seed in range(30)]
     assert np.mean([len(result.detections) for result in results]) == pytest.approx(2, abs=0.6)
-    assert all("left turn" in result.detections[0].description for result in results)
+    assert all("left turn of about" in result.detections[0].description for result in results)
     assert sum(result.detections[-1].description == "straight again" for result in results) >= 21
     error = np.array([result.position - TRUTH for result in results])[:, 5:, :, None]
     P = np.array([result.P[5:, ::2, ::2] for result in results])
     assert 0.92 < np.mean((error * np.linalg.solve(P, error)).sum(axis=(2, 3)) < 5.991) < 0.98
+
+
+@dataclass(kw_only=True)
+class AlarmsAt50(tk.SampleMonitor):
+    def reset(self):
+        pass
+
+    def update(self, sample):
+        return 100.0 * (sample.index == 50), sample.index - 3
+
+
+def test_an_alarm_with_nothing_behind_it_names_no_maneuver():
+    monitor = AlarmsAt50(threshold=50)
+    found = [tk.track(noisy(seed), monitor=monitor) for seed in range(30)]
+    told = [(d.index, d.description) for result in found for d in result.detections]
+    assert told.count((50, "an unclear change")) >= 27
 
 
 def test_braking_to_a_stop_is_slowing_even_if_the_estimate_overshoots():

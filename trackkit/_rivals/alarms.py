@@ -15,6 +15,7 @@ from trackkit._rivals.trace import ACROSS, ALONG, UP, Trace
 
 _SURE = 0.9  # At a monitor's alarm, a direction is named from this share of the probability,
 _NOTABLE = 0.005  # if it changes the velocity by this share in a usual step.
+_LIKELY = 2 / 3  # If none is, the largest that has this share is named.
 _END_DELAY = 4  # The samples that it takes to see that a maneuver has ended.
 _FRESH = 12  # Samples for which a monitor's word holds, while the bank has not yet agreed.
 _LONGEST_ONSET = 30  # Samples before the alarm.
@@ -28,7 +29,7 @@ class _Direction(NamedTuple):
     rate: float
     age: float
     told: float  # The sign that was last told, if it still holds.
-    sure: bool  # Whether the acceleration is notable, and its sign beyond much doubt.
+    belief: float  # The share of the probability that the rate's sign has, or 0 if it is slight.
 
 
 class Alarms:
@@ -73,9 +74,10 @@ class Alarms:
             *self._regimes[k].tolist(), self._told, self._found.leaning[k].tolist(), strict=False
         )
         for sign, before, rate, age, told, (up, down) in each:
-            sure = abs(rate) * self._step > _NOTABLE and max(up, down) > _SURE * (up + down)
-            sure = sure and (rate > 0) == (up > down)
-            ways.append(_Direction(sign, before, rate, age, told if fresh or before else 0.0, sure))
+            notable = abs(rate) * self._step > _NOTABLE and up + down > 0
+            belief = (up if rate > 0 else down) / (up + down) if notable else 0.0
+            holds = told if fresh or before else 0.0
+            ways.append(_Direction(sign, before, rate, age, holds, belief))
         return ways
 
     def correct(
@@ -110,22 +112,20 @@ class Alarms:
         if onset is None:
             return named
         # A monitor can see a maneuver before the bank has confirmed it, or even knows its size.
-        sure = [way.sure for way in ways]
+        sure = [way.belief > _SURE for way in ways]
         if not (any(sure) or any(named) or any(way.told for way in ways)):
-            largest = max(abs(way.rate) for way in ways)
-            sure = [abs(way.rate) == largest > _NOTABLE / self._step for way in ways]
+            sizes = [abs(way.rate) * (way.belief > _LIKELY) for way in ways]
+            sure = [size == max(sizes) > 0 for size in sizes]
         return [
             math.copysign(1.0, way.rate) if own else sign
             for way, own, sign in zip(ways, sure, named, strict=True)
         ]
 
     def _words(self, k: int, ways: list[_Direction], named: list[float], ended: list[bool]) -> str:
-        """What the target does. A turn's rate is told only once it is beyond its error."""
-        across, words = ways[ACROSS], []
-        if named[ACROSS] and (named[ACROSS] == across.sign or across.sure):
-            words.append(turn_words(self._hand * across.rate))
-        elif named[ACROSS]:
-            words.append(f"a {'left' if self._hand * named[ACROSS] > 0 else 'right'} turn")
+        """What the target does."""
+        words = []
+        if named[ACROSS]:
+            words.append(turn_words(self._hand * ways[ACROSS].rate))
         elif ended[ACROSS]:
             words.append("straight again")
         if named[ALONG]:
@@ -136,4 +136,4 @@ class Alarms:
             words.append(
                 "levelling off" if levels else "climbing" if named[UP] > 0 else "descending"
             )
-        return ", ".join(words) or ("steady again" if any(ended) else "a slight change")
+        return ", ".join(words) or ("steady again" if any(ended) else "an unclear change")
