@@ -71,6 +71,15 @@ def test_an_alarm_with_nothing_behind_it_names_no_maneuver():
     assert told.count((50, "an unclear change")) >= 27
 
 
+def test_a_false_alarm_on_a_slow_target_mostly_names_no_maneuver():
+    """At a low speed, even the acceleration that noise suggests is large beside the velocity."""
+    truth, monitor = np.c_[np.arange(100.0), np.zeros(100)], AlarmsAt50(threshold=50)
+    fixes = [truth + np.random.default_rng(seed).normal(0, 5, truth.shape) for seed in range(30)]
+    found = [tk.track(z, monitor=monitor) for z in fixes]
+    told = [(d.index, d.description) for result in found for d in result.detections]
+    assert told.count((50, "an unclear change")) > 15
+
+
 def test_braking_to_a_stop_is_slowing_even_if_the_estimate_overshoots():
     speed = np.clip(np.arange(-70.0, 30) * -4, 0, 12)
     truth, model = np.c_[speed.cumsum(), 0 * speed], tk.constant_velocity(2, 0.01, 8.0)

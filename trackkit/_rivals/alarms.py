@@ -13,9 +13,9 @@ from trackkit._motion.words import turn_words
 from trackkit._rivals.regimes import BEFORE, SIGNS, STARTING
 from trackkit._rivals.trace import ACROSS, ALONG, UP, Trace
 
-_SURE = 0.9  # At a monitor's alarm, a direction is named from this share of the probability,
-_NOTABLE = 0.005  # if it changes the velocity by this share in a usual step.
-_LIKELY = 2 / 3  # If none is, the largest that has this share is named.
+_NOTABLE = 0.005  # A notable acceleration changes the velocity by this share in a usual step.
+_SURE = 0.9  # A monitor's alarm names each notable acceleration whose sign is this probable.
+_LIKELY = 2 / 3  # With nothing else to tell, it names the largest whose sign is this probable.
 _END_DELAY = 4  # The samples that it takes to see that a maneuver has ended.
 _FRESH = 12  # Samples for which a monitor's word holds, while the bank has not yet agreed.
 _LONGEST_ONSET = 30  # Samples before the alarm.
@@ -29,7 +29,7 @@ class _Direction(NamedTuple):
     rate: float
     age: float
     told: float  # The sign that was last told, if it still holds.
-    belief: float  # The share of the probability that the rate's sign has, or 0 if it is slight.
+    confidence: float  # How probable the rate's sign is against the other; 0 if it is not notable.
 
 
 class Alarms:
@@ -75,9 +75,9 @@ class Alarms:
         )
         for sign, before, rate, age, told, (up, down) in each:
             notable = abs(rate) * self._step > _NOTABLE and up + down > 0
-            belief = (up if rate > 0 else down) / (up + down) if notable else 0.0
+            confidence = (up if rate > 0 else down) / (up + down) if notable else 0.0
             holds = told if fresh or before else 0.0
-            ways.append(_Direction(sign, before, rate, age, holds, belief))
+            ways.append(_Direction(sign, before, rate, age, holds, confidence))
         return ways
 
     def correct(
@@ -112,13 +112,13 @@ class Alarms:
         if onset is None:
             return named
         # A monitor can see a maneuver before the bank has confirmed it, or even knows its size.
-        sure = [way.belief > _SURE for way in ways]
-        if not (any(sure) or any(named) or any(way.told for way in ways)):
-            sizes = [abs(way.rate) * (way.belief > _LIKELY) for way in ways]
-            sure = [size == max(sizes) > 0 for size in sizes]
+        chosen = [way.confidence > _SURE for way in ways]
+        if not (any(chosen) or any(named) or any(way.told for way in ways)):
+            sizes = [abs(way.rate) * (way.confidence > _LIKELY) for way in ways]
+            chosen = [size == max(sizes) > 0 for size in sizes]
         return [
             math.copysign(1.0, way.rate) if own else sign
-            for way, own, sign in zip(ways, sure, named, strict=True)
+            for way, own, sign in zip(ways, chosen, named, strict=True)
         ]
 
     def _words(self, k: int, ways: list[_Direction], named: list[float], ended: list[bool]) -> str:
