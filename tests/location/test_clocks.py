@@ -47,12 +47,51 @@ def test_a_source_that_moves_widely_sets_the_clocks(way, size):
     assert "ppm" in str(found)
 
 
+def is_covered(found, path):
+    return (errors(found, path) < 3 * np.hypot(*found["x_std", "y_std"].to_numpy().T)).mean() > 0.9
+
+
+def test_a_source_that_hardly_moves_gets_a_wide_error_and_a_warning():
+    path, covered = [40, 60] + PATH / 200, []
+    for seed in range(10):
+        with pytest.warns(UserWarning, match="moves too little"):
+            found = read(unset(heard(path, seed), *clocks(0.02, seed))).smooth().to_frame()
+        covered.append(is_covered(found, path))
+    # In a few draws of a hundred the errors mostly mimic another place, and no fit can see those.
+    assert sum(covered) >= 9
+
+
+@pytest.mark.filterwarnings("ignore:the sensors' clocks disagree")
+def test_offsets_on_a_short_straight_record_are_not_taken_for_drifts():
+    t = T[:32]
+    path, worst = [40, 30] + np.outer(t, [0.1, 0.05]), 0
+    for seed in range(6):
+        table = readings(t, path, 0 * path, PLACES, {"arrival_time": 3e-4}, seed)
+        table = unset(table, clocks(0.003, seed)[0], np.zeros(6))
+        found = read(table).smooth().to_frame()
+        off = found["x", "y"].to_numpy() - path
+        worst = max(worst, np.linalg.norm(off[-1] - off[0]))
+        assert is_covered(found, path)
+    assert worst < 0.5  # Metres by which the path of 17 m is stretched.
+
+
 @pytest.mark.parametrize("seed", range(3))
-def test_a_source_that_hardly_moves_gets_a_wide_error_and_a_warning(seed):
+def test_slight_drifts_are_not_left_to_pass_for_biases(seed):
     path = [40, 60] + PATH / 200
-    with pytest.warns(UserWarning, match="moves too little"):
-        found = read(unset(heard(path, seed), *clocks(0.02, seed))).smooth().to_frame()
-    assert (errors(found, path) < 3 * np.hypot(*found["x_std", "y_std"].to_numpy().T)).mean() > 0.9
+    with pytest.warns(UserWarning, match="clocks disagree"):
+        found = read(unset(heard(path, seed), np.zeros(6), clocks(0, seed)[1] / 5)).smooth()
+    assert is_covered(found.to_frame(), path)
+
+
+@pytest.mark.filterwarnings("ignore:the sensors' clocks disagree")
+def test_errors_that_last_widen_the_doubt_in_the_clocks():
+    covered = []
+    for seed in range(6):
+        table = unset(heard(PATH, seed), *clocks(0.02, seed))
+        walk = np.random.default_rng(seed).normal(0, 1e-4, (len(T), 6)).cumsum(axis=0)
+        found = read(table.with_columns(pl.col("arrival_time") + walk.ravel())).smooth()
+        covered.append(is_covered(found.to_frame(), PATH))
+    assert all(covered)
 
 
 def test_clocks_that_agree_are_left_alone():

@@ -276,6 +276,9 @@ CLOCK_GAIN = 3.0  # and set if the noise falls by this factor. Less is left to t
 CLOCK_MOTION = 0.1  # Of the sensors' spread. A source that moves less is taken to stand still.
 CLOCK_SLIGHT = 0.05  # Of that too. Unsure errors below it may be the paths', and count as biases.
 CLOCK_ROUNDS = 40
+MOST_CLOCK_WAVES = 120  # The terms of all sensors' wandering errors.
+CLOCK_CONTENDER = 2.0  # A solution is refined if it leaves less than this of the best's variance.
+CLOCK_CAUTION = 3.0  # On the prior's variances: that of Student's t with three degrees of freedom.
 CLOCK_RIVAL = 12.0  # In −2 log L: a solution that is this much worse is ruled out.
 CLOCK_UNSURE = 10.0  # In the noise of an arrival: from this doubt, the clocks are said to be open.
 

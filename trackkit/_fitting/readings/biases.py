@@ -111,9 +111,10 @@ def _advantage(A: Array, y: Array, variances: Array, biases: Array) -> float:
 
     A and y are stacks, with the information and the score of each part.
     """
-    gains, whole = np.zeros(len(y)), A.sum(axis=0)
+    gains = np.zeros(len(y))
     for k in range(len(y)):
-        b = components.posterior(whole - A[k], y.sum(axis=0) - y[k], variances)[0][biases]
+        others = np.arange(len(y)) != k
+        b = components.posterior(A[others].sum(axis=0), y[others].sum(axis=0), variances)[0][biases]
         gains[k] = 2 * b @ y[k, biases] - b @ A[k][np.ix_(biases, biases)] @ b
     return in_standard_errors(gains) if gains.sum() > 1 else 0.0
 

@@ -28,7 +28,7 @@ def posterior(A: Array, y: Array, variances: Array) -> tuple[Array, Array, float
 
     widths = np.sqrt(variances)
     M = widths[:, None] * A * widths
-    root = dpotrf(M + np.eye(len(A)) * (1 + 1e-13 * M.max(initial=0)), lower=True)[0]
+    root = dpotrf(M + np.diag(1 + 1e-13 * M.diagonal()), lower=True)[0]
     half = dtrtri(root, lower=True)[0] * widths
     white = half @ y
     return half.T @ white, half.T @ half, float(white @ white - 2 * np.log(root.diagonal()).sum())

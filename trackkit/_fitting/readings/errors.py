@@ -83,6 +83,13 @@ class Errors(NamedTuple):
         return columns
 
 
+def time_waves(t: Array, count: int) -> tuple[Array, Array]:
+    """Cosines of unit power over the record, from a constant up, and a slow error's spectrum."""
+    k = np.arange(count)
+    waves = np.cos(np.pi * (t - t.min())[:, None] / (np.ptp(t) or 1.0) * k) * np.sqrt(1 + (k > 0))
+    return waves, 1 / (1 + (k / SLOW_WAVES) ** 2)
+
+
 def _waves(t: Array, places: Array, most: int) -> tuple[Array, Array]:
     """At `most` so many terms of unit power, and how three kinds of error share theirs among them:
     a quick one, a slow one, and one of place."""
@@ -99,9 +106,9 @@ def _waves(t: Array, places: Array, most: int) -> tuple[Array, Array]:
     of_place = np.cos(phases).prod(axis=2) * np.sqrt(2) ** np.count_nonzero(orders, axis=1)
 
     k = np.arange(min(TIME_WAVES, most - len(orders)))
-    of_time = np.cos(np.pi * (t - t.min())[:, None] / (np.ptp(t) or 1.0) * k) * np.sqrt(1 + (k > 0))
+    of_time, slow = time_waves(t, len(k))
     spectra = np.zeros((3, len(k) + len(orders)))
-    spectra[0, k], spectra[1, k] = 1.0, 1 / (1 + (k / SLOW_WAVES) ** 2)
+    spectra[0, k], spectra[1, k] = 1.0, slow
     spectra[2, 0], spectra[2, len(k) :] = 1.0, (1 + (frequency / SLOW_WAVES) ** 2) ** -1.5
     return np.hstack([of_time, of_place]), spectra / spectra.sum(axis=1, keepdims=True)
 
