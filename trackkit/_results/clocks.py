@@ -47,5 +47,5 @@ def clock_notes(clocks: Clocks | None) -> list[str]:
         return [f"the sensors' clocks disagree, and were set from {clocks.source}"]
     return [
         "the sensors' clocks disagree, and the source moves too little to set them well, so the "
-        "error is wide; a beacon at a sensor would set them"
+        "error is wide, and may be larger than stated; a beacon at a sensor would set them"
     ]

@@ -96,6 +96,11 @@ class ClockProblem:
         left = self._linearised(groups, motions)[:, 0] * 0.01 * self.size
         return Start(errors, motions, self._variance(left))
 
+    def restart(self, solution: Solution) -> Start:
+        """With each event's place sought afresh, since some may have stuck at a mirror image."""
+        groups = self._groups(self._columns @ solution.errors.ravel(), solution.variance)
+        return Start(solution.errors, search(groups).motion[:, 0], solution.variance)
+
     def solved(
         self, start: Start | Solution, rounds: int = CLOCK_ROUNDS, still: bool = False
     ) -> Solution:
@@ -108,6 +113,9 @@ class ClockProblem:
         sizes = np.r_[np.full(2, 4 * (variance + np.mean(start.errors**2))), variance]
         for _ in range(rounds):
             groups = self._groups(self._columns @ errors, variance)
+            # Readings that are shut out shrink the variance, which must not shut out more.
+            if not self._convex:
+                groups.threshold *= max(start.variance / variance, 1)
             motions = groups.refined(motions, 6, self._convex)[0]
             left = self._linearised(groups, motions)
             residual, A = left[:, 0], left[:, 1:]

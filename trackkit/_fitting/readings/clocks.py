@@ -37,8 +37,8 @@ def with_clocks(readings: Readings) -> Readings:
     if rough[0].scatter > plain.variance / CLOCK_GAIN**2:
         return raw
     # Errors that wander come in only now. In the search they would explain any wrong start.
-    fine = problem.with_wander()
-    found = sorted(map(fine.solved, _contenders(rough)), key=lambda each: each.cost)
+    fine, contenders = problem.with_wander(), map(problem.restart, _contenders(rough))
+    found = sorted(map(fine.solved, contenders), key=lambda each: each.cost)
     # What a slight motion seems to say of the place is drowned by the errors of real paths. The
     # place is then that which needs the least errors of the clocks.
     if not (moves := _extent(found[0]) > CLOCK_MOTION * problem.size):
