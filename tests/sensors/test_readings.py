@@ -177,15 +177,6 @@ def test_sensors_in_a_line_give_both_mirror_images():
     assert rms(table["mirror_x", "mirror_y"].to_numpy() - (X * [1, -1] - [0, 600])) < 1
 
 
-@pytest.mark.parametrize(("north", "crosses"), [(-100, True), (-900, False)])
-def test_a_filter_that_crosses_a_row_of_sensors_may_take_the_wrong_side(north, crosses):
-    row = np.array([[-900, 0.0], [-700, 80], [800, -60], [1000, 30]]) + [0, north]
-    recording = tk.read(readings(T, X, V, row, {"range": 1}), sensors=table_of(row))
-    with warnings.catch_warnings(record=True, action="always") as said:
-        recording.track()
-    assert any("go on as its mirror" in str(each.message) for each in said) == crosses
-
-
 def test_positions_join_other_readings():
     x, y = np.random.default_rng(1).normal(X, 10).T
     fixes = pl.DataFrame({"time": T, "sensor": "gps", "x": x, "y": y})

@@ -198,6 +198,7 @@ ROUNDS = 14  # Of noise, biases, path and process noise in turn.
 CORRELATION_ROUNDS = 8  # The last of those. Before them, a lagging path looks like correlation.
 FIRST_ITERATIONS, LAST_ITERATIONS = 4, 10  # Of the path alone, before and after the rounds.
 LONG_RECORD_ROUNDS, MIRROR_ROUNDS, JUMP_ROUNDS = 3, 4, 6  # Each starts from a settled fit.
+MOST_TOUCHES = 3  # Of the sensors' plane, at which a path is tried on its other side.
 SETTLED_STEP, ROUND_STEP = 1e-4, 1e-3  # A step's mean square, in the readings' variances.
 SETTLED_NOISE = 0.03  # The change of a noise's logarithm in a round.
 BACKTRACK, BACKTRACKS = 0.4, 6  # A step that the readings do not bear out is shortened so.
@@ -210,8 +211,6 @@ LOG_Q_STEP, LOG_Q_TOLERANCE = 5.0, 0.3  # In one round.
 LEAST_Q = 0.01  # Of the process noise that would move the target by one error over the record.
 HEIGHT_Q_GAIN = 2.0  # In −2 log L: the price of a process noise of the height's own.
 LEAST_AXIS_SIGMA = 0.05  # Of the first axis's, where maneuvers are scaled by each axis's noise.
-FLAT = 0.15  # Sensors whose thickness is below this share of their extent may give a mirror image.
-MIRROR_GAIN, MIRROR_GAIN_EACH = 10.0, 0.02  # In −2 log L: with less, the side is left open.
 RANGE_HELD = 0.999999  # The share of the range's variance that is taken away to hold it.
 
 # --- Readings: noise and bias.

@@ -55,6 +55,7 @@ class Tracked(NamedTuple):
     altitude: Result | None = None
     outlier_names: Array | None = None  # Of the readings, at each time.
     findings: SensorFindings | None = None
+    notes: tuple[str, ...] = ()
 
 
 class RowTracker(Protocol):

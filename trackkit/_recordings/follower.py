@@ -76,6 +76,8 @@ class Follower:
             assert self._tracker
             piece = rows[starts[step] : starts[end]]
             tracked = self._with_evidence(self._tracker.take(piece))
+            if self._watched:
+                self._tell(list(tracked.notes))
             found.append(tracked._replace(result=self._replay.to_tell(tracked.result)))
             self._past.append(piece)
             step, self._changed = end, math.inf

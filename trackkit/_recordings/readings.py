@@ -10,7 +10,6 @@ from trackkit._base.samples import seconds_since
 from trackkit._base.types import Array
 from trackkit._filter.fixes import motion_map
 from trackkit._filter.result import Result
-from trackkit._fitting.constants import FLAT
 from trackkit._fitting.initial import noise_of
 from trackkit._fitting.readings.fit import ReadingsFit, fit_readings, whole_model
 from trackkit._fitting.spec import FitOptions
@@ -27,9 +26,8 @@ from trackkit._results.sensor_outputs import MIRROR, SensorOutputs
 from trackkit._results.sensor_table import SensorFindings, outlier_names
 from trackkit._results.track_estimate import TrackEstimate
 from trackkit._rivals.regimes import STARTING
-from trackkit._sensors.geometry import POSITION
+from trackkit._sensors.mirror import FLAT
 from trackkit._sensors.readings import Readings
-from trackkit._sensors.search import planes_of, straight
 from trackkit._smoothing.linearised import resampled, smooth_readings
 from trackkit._tracking.extended import ReadingsTracker
 
@@ -132,9 +130,7 @@ class Network(Estimator[NetworkFit]):
         track = Track(track.id, track.t[rows], tracked.result.z, frame)
         result, job = replace(tracked.result, t=track.t), self.job
         space = fit.fit.readings.space if fit.fit else self.layout.space
-        notes = () if self.live else _notes(fit, tracked.findings)
-        if not (self.live or job.smoother) and fit.fit and self._may_mirror():
-            notes += (_MAY_FLIP,) * _may_flip(fit.fit, result)
+        notes = () if self.live else _notes(fit, tracked.findings) + tracked.notes
         outputs = SensorOutputs(
             self.layout, space, self._mirror(fit), tracked.findings, notes, tracked.outlier_names
         )
@@ -177,13 +173,22 @@ class _Tracker:
         self._network, self._found, fit = network, found, found.fit
         monitor, agile = job.monitor if watched else None, bool(job.monitor)
         self._tracker = fit and ReadingsTracker(fit, monitor, job.update, job.blend, agile)
+        self._starting = STARTING  # The steps to come in which any estimate is vague.
 
     def take(self, rows: Rows) -> Tracked:
         if not (self._tracker and (fit := self._found.fit)):
             return _unknown(np.unique(rows.seconds), self._network.layout.axes)
         fitted = rows is self._found.rows
         readings = fit.readings if fitted else self._network.readings(rows, fit.readings)
-        return _tracked(self._found, readings, *self._tracker.take(readings))
+        tracked = _tracked(self._found, readings, *self._tracker.take(readings))
+        return tracked._replace(notes=(_MAY_FLIP,) * self._touched(fit, tracked.result))
+
+    def _touched(self, fit: ReadingsFit, result: Result) -> bool:
+        """Whether these estimates came so near the sensors' plane that the side is in doubt."""
+        rows, self._starting = slice(self._starting, None), max(self._starting - len(result), 0)
+        if fit.mirror or not fit.plane:
+            return False
+        return not fit.plane.sides(motion_map(result.model), result.x[rows], result.P[rows]).all()
 
 
 def _channels_in(rows: Rows) -> tuple[Array, Array]:
@@ -210,18 +215,6 @@ def _notes(found: NetworkFit, findings: SensorFindings | None) -> tuple[str, ...
     assert found.fit
     assert findings
     return (*found.fit.notes, *[MIRROR] * bool(found.fit.mirror), *findings.notes())
-
-
-def _may_flip(fit: ReadingsFit, result: Result) -> bool:
-    """Whether a filter passed so near its sensors' line or plane that it may have left it on the
-    wrong side. Both sides then suit the readings for a while, and a filter keeps to one."""
-    groups = straight(fit.readings, np.ones(len(fit.readings)), 0.0)
-    middle, normal, flatness = (each[0] for each in planes_of(groups))
-    if fit.mirror or flatness > FLAT:
-        return False
-    across = normal @ motion_map(result.model)[POSITION]
-    side, variance = result.x @ across - middle @ normal, result.P @ across @ across
-    return bool((side**2 < 4 * variance)[STARTING:].any())
 
 
 def _unknown(t: Array, axes: int) -> Tracked:

@@ -17,6 +17,7 @@ from trackkit._motion.motion import Prior
 from trackkit._rivals import fixes, readings, trace
 from trackkit._rivals.bank import TIME, State, Target, modes_for
 from trackkit._rivals.trace import Trace
+from trackkit._sensors.mirror import Plane, SideTest
 from trackkit._sensors.observability import shortfall
 from trackkit._sensors.readings import Readings
 from trackkit._sensors.search import APART, Groups, Solutions, search, straight
@@ -120,13 +121,20 @@ class ReadingsRivals(Rivals):
     takes_fixes = False
 
     def __init__(
-        self, model: LinearModel, prior: Prior, judgement: Judgement, searching: bool
+        self,
+        model: LinearModel,
+        prior: Prior,
+        judgement: Judgement,
+        searching: bool,
+        plane: Plane | None,
     ) -> None:
         trusting = judgement.memory == np.inf
         super().__init__(model, prior, False, np.inf if trusting else 0.0)
         self._model, self._judgement, self._searching = model, judgement, searching and not trusting
         self._motion = np.pad(motion_map(model), ((0, 0), (0, model.m)))
         self._doubts, self._next_search, self._patience = np.zeros(3), 0, 1
+        self._side = SideTest(plane, self._motion) if plane and self._searching else None
+        self._unweighed = 0  # The count of readings since the side was last weighed.
         self._hidden = np.zeros((1, model.m, model.m))
         self._readings: Readings | None = None
         self._noise = Noise(*np.zeros((len(Noise._fields), 0)))
@@ -165,7 +173,9 @@ class ReadingsRivals(Rivals):
         seen: Any = self._rays[:], own.space[:], inputs.t, firsts, own.tie, self._noise[:]
         arrays = *self._work, np.empty((len(rows), m, n)), np.empty((len(rows), m))
         while k < stop:
-            end = k + 1 if own.plugged else stop
+            begin, end = k, k + 1 if own.plugged else stop
+            if self._side:
+                end = min(end, self._weigh_side(self._side, own, k))
             if own.plugged:  # A plugin's kind is linearised in Python, a step at a time.
                 those = np.arange(*own.first[k : k + 2])
                 own.refresh(
@@ -176,6 +186,9 @@ class ReadingsRivals(Rivals):
             k = start + readings.run(
                 *self._sizes, self._shapes, settings, state, seen, arrays, found[:], span
             )
+            if self._side:
+                self._side.watch(*(each[begin - start : k - start] for each in (found.x, found.P)))
+                self._unweighed += int(own.first[k] - own.first[begin])
             if k < end and self._doubts[readings.AWAITED] < 0:
                 self._find_again(own, k)
             elif k < end:
@@ -192,6 +205,18 @@ class ReadingsRivals(Rivals):
         stop = own.first[step]
         rows = slice(own.first[own.step[max(stop - count, 0)]], stop)
         return straight(own[rows], self._noise.variance[rows], self._state.numbers[TIME])
+
+    def _weigh_side(self, test: SideTest, own: Readings, step: int) -> int:
+        """Change sides if the readings before this step call for it. Returns the next to ask at."""
+        count = int(self._judgement.memory)
+        if self._unweighed >= count:
+            self._unweighed, stop = 0, own.first[step]
+            if test.is_open(step - own.step[max(stop - count, 0)]):
+                motion = self._predicted(self._state.numbers[TIME])
+                inflation = float(self._noise.inflation[max(stop - count, 0) : stop].mean())
+                if found := test.overturned(self._latest(own, step, count), motion, inflation):
+                    self._restart(found)
+        return int(np.searchsorted(own.first, own.first[step] + count - self._unweighed))
 
     def _search(self, own: Readings, step: int) -> None:
         """Start again, if the readings before this step agree on where the estimate is not."""

@@ -33,7 +33,7 @@ class ReadingsTracker:
         self._source: ReadingsRivals | ExtendedFilter
         self._run: AgileRun | Run
         if has_rivals(model) and (monitor or blend or agile):
-            self._source = ReadingsRivals(model, start, fit.judgement, searching=not fit.blind)
+            self._source = ReadingsRivals(model, start, fit.judgement, not fit.blind, fit.plane)
             capacity = min(max(len(fit.readings), LEAST_CHUNK), CHUNK)
             self._run = AgileRun(model, self._source, start, monitor, update, blend, capacity)
         else:

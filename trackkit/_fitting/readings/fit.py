@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -33,6 +34,8 @@ from trackkit._models.linear import LinearModel, altered, per_sample, trusting, 
 from trackkit._motion.maneuvers import Maneuvers
 from trackkit._motion.motion import Prior
 from trackkit._sensors.calibration import Calibration
+from trackkit._sensors.geometry import BEARING
+from trackkit._sensors.mirror import Plane, flat_plane
 from trackkit._sensors.readings import Readings
 from trackkit._sensors.robust import NOT_ROBUST, OUTLIER_NIS, robust_threshold
 
@@ -49,8 +52,7 @@ class ReadingsFit:
     options: FitOptions
     path: IteratedSmoother | None = None
     widening: Array | None = None  # (steps, n, n): what biases and blind spots add to P.
-    # A point on the sensors' line or plane, and its normal.
-    mirror: tuple[Array, Array] | None = None
+    mirror: Plane | None = None  # Of the sensors, if some of the path may be on its other side.
     notes: tuple[str, ...] = ()
     blind: bool = False
 
@@ -59,6 +61,12 @@ class ReadingsFit:
         """The NIS past which a reading is flagged."""
         robust = self.judgement.threshold < NOT_ROBUST
         return (self.options.gate or OUTLIER_NIS) if robust else math.inf
+
+    @cached_property
+    def plane(self) -> Plane | None:
+        """Of the sensors, if they lie nearly in one and no bearing tells its sides apart."""
+        first = self.readings[:MOST_READINGS]
+        return None if (first.code == BEARING).any() else flat_plane(first)
 
     def fixes(self) -> Samples:
         """The readings as samples of the model, linearised about the path."""

@@ -14,7 +14,6 @@ from trackkit._fitting.constants import (
     CORRELATION_ROUNDS,
     FEW_READINGS,
     FIRST_ITERATIONS,
-    FLAT,
     FREE_START,
     JUMP_FIRST_SHARE,
     JUMP_FIRST_SIGMAS,
@@ -27,8 +26,6 @@ from trackkit._fitting.constants import (
     LAST_ITERATIONS,
     LEAST_Q,
     LONG_RECORD_ROUNDS,
-    MIRROR_GAIN,
-    MIRROR_GAIN_EACH,
     MIRROR_ROUNDS,
     MOST_JUMPS,
     MOST_READINGS,
@@ -50,15 +47,16 @@ from trackkit._fitting.readings.acquisition import (
     prior_about,
 )
 from trackkit._fitting.readings.iterated import IteratedSmoother
+from trackkit._fitting.readings.mirrors import heights, image_of, touches
 from trackkit._models.linear import LinearModel
 from trackkit._motion.motion import Prior
 from trackkit._sensors.calibration import BiasJump, Calibration
 from trackkit._sensors.geometry import POSITION, RESIDUAL, VELOCITY
+from trackkit._sensors.mirror import Plane, flat_plane
 from trackkit._sensors.observability import (
     steady_observer,
 )
 from trackkit._sensors.readings import Readings
-from trackkit._sensors.search import APART, planes_of, reflected, straight
 
 
 def usual_error(path: IteratedSmoother) -> float:
@@ -96,7 +94,7 @@ class Rounds:
         self._readings, self._model, self._free = readings, model, free
         self._obeyed, self._threshold, self._skewed = obeyed, threshold, skewed
         self._observer = steady_observer(readings)
-        self.mirror: tuple[Array, Array] | None = None
+        self.mirror: Plane | None = None
 
     def settled(self, given: Prior | None, kept: Calibration) -> IteratedSmoother:
         """From the start that is `given`, if any, and with the channels that `kept` holds."""
@@ -178,31 +176,24 @@ class Rounds:
         return bool((change**2 / path.variance).max() > SETTLED_BIAS**2)
 
     def _or_its_mirror(self, path: IteratedSmoother) -> IteratedSmoother:
-        """The better of the path and its reflection in the sensors' line or plane."""
-        readings = path.readings
-        middle, normal, flatness = (a[0] for a in planes_of(straight(readings, path.variance, 0.0)))
-        if flatness > FLAT or not readings.from_sensor.all() or self._observer is not None:
+        """The best of the path and its reflections in the sensors' line or plane."""
+        if self._observer is not None or (plane := flat_plane(path.readings)) is None:
             return path
-        other, sides = copy.copy(path), (path.motions[:, POSITION] - middle) @ normal
-        back = np.linalg.pinv(motion_map(self._model))
-        other.x = path.x + (reflected(path.motions, middle, normal) - path.motions) @ back.T
-        other.weigh()
-        other.settle(LAST_ITERATIONS)
-        moved, gain = other.x - path.x, path.cost() - other.cost()
-        spread = (
-            (normal @ motion_map(self._model)[POSITION]) @ path.P @ (back[:, POSITION] @ normal)
-        )
-        if np.median((moved @ back[:, POSITION] @ normal) ** 2 / (np.abs(spread) + 1e-300)) < APART:
-            return path
-        if (
-            abs(gain)
-            < MIRROR_GAIN + MIRROR_GAIN_EACH * len(readings) / path.calibration.inflation.mean()
-        ):
-            self.mirror, gain = (middle, normal), -np.median(sides)
-        if gain <= 0:
-            return path
-        self._rounds(other, MIRROR_ROUNDS, self._free)
-        return other
+        whole = image_of(path, plane, slice(None))
+        if whole.close:
+            self.mirror, below = plane, np.median(heights(path, plane)) < 0
+            return self._refitted(whole.path) if below else path
+        path = self._refitted(whole.path) if whole.gain > 0 else path
+        for step in touches(path, plane):
+            parts = (image_of(path, plane, part) for part in (slice(step), slice(step, None)))
+            best = max(parts, key=lambda image: image.gain)
+            self.mirror = plane if best.close else self.mirror
+            path = self._refitted(best.path) if best.gain > 0 else path
+        return path
+
+    def _refitted(self, path: IteratedSmoother) -> IteratedSmoother:
+        self._rounds(path, MIRROR_ROUNDS, self._free)
+        return path
 
     def _with_jump(self, path: IteratedSmoother) -> IteratedSmoother | None:
         """The path with the likeliest jump in one channel's bias; None if it is insignificant."""

@@ -1,0 +1,85 @@
+"""Sensors that lie nearly in a line or a plane, and the side of it that a target is on.
+
+A place and its mirror image then have nearly the same ranges. Only many readings tell them apart,
+and a filter that passes near the plane may leave it on the wrong side.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from trackkit._base.types import Array
+from trackkit._sensors.geometry import POSITION
+from trackkit._sensors.readings import Readings
+from trackkit._sensors.search import (
+    APART,
+    Groups,
+    Solutions,
+    planes_of,
+    reflected,
+    settled,
+    straight,
+)
+
+FLAT = 0.15  # Sensors whose thickness is below this share of their extent may give a mirror image.
+# In −2 log L, in all and for each reading: a side that leads by less may owe that to biases.
+MIRROR_GAIN, MIRROR_GAIN_EACH = 10.0, 0.02
+_NEAR = 2.0  # In standard errors.
+
+
+class Plane(NamedTuple):
+    middle: Array
+    normal: Array
+
+    def sides(self, to_motion: Array, x: Array, P: Array) -> Array:
+        """For each estimate, 1 or −1 where it is clear of the plane, and else 0."""
+        across = self.normal @ to_motion[POSITION]
+        distance = x @ across - self.middle @ self.normal
+        return np.sign(distance) * (distance**2 >= _NEAR**2 * (P @ across @ across))
+
+
+def flat_plane(readings: Readings) -> Plane | None:
+    """The line or plane of their sensors, if those lie nearly in one."""
+    groups = straight(readings, np.ones(len(readings)), 0.0)
+    middle, normal, flatness = (each[0] for each in planes_of(groups))
+    return Plane(middle, normal) if flatness <= FLAT and readings.from_sensor.all() else None
+
+
+class SideTest:
+    """A sequential likelihood-ratio test of a filter's side against the other.
+
+    It begins whenever the filter has touched the plane, and ends when the filter's side leads far.
+    """
+
+    def __init__(self, plane: Plane, to_motion: Array) -> None:
+        self._plane, self._to_motion = plane, to_motion
+        self._side, self._clear = 0.0, 0  # The latest side, and for how many steps it has held.
+        self._against = 0.0  # The lead of the other side, in −2 log L.
+
+    def watch(self, x: Array, P: Array) -> None:
+        """The filter's next estimates."""
+        for side in self._plane.sides(self._to_motion, x, P):
+            if side and side == self._side:
+                self._clear += 1
+            else:
+                self._side, self._clear, self._against = side, 0, 0.0
+
+    def is_open(self, steps: int) -> bool:
+        """Whether the side is in doubt, and the latest `steps` were all on it."""
+        return self._clear >= steps and self._against > -APART
+
+    def overturned(self, latest: Groups, motion: Array, inflation: float) -> Solutions | None:
+        """Weigh more readings. Returns the mirror image of the `motion`, once that has won."""
+        both = settled(latest, np.stack([motion[None], reflected(motion[None], *self._plane)], 1))
+        sides = np.sign((both.motion[0, :, POSITION] - self._plane.middle) @ self._plane.normal)
+        (best, other), count = both.cost[0], len(latest.readings)
+        self._against -= MIRROR_GAIN_EACH * count
+        if other == np.inf or sides[0] == sides[1]:
+            return None
+        # A straight line fits a turn badly on either side, and its misfit then counts as noise.
+        lead = (other - best) / (inflation * max(best / count, 1.0))
+        self._against += -lead if sides[0] == self._side else lead
+        if sides[0] == self._side or self._against < MIRROR_GAIN:
+            return None
+        self._side, self._against = sides[0], -self._against
+        return both
