@@ -198,6 +198,7 @@ ROUNDS = 14  # Of noise, biases, path and process noise in turn.
 CORRELATION_ROUNDS = 8  # The last of those. Before them, a lagging path looks like correlation.
 FIRST_ITERATIONS, LAST_ITERATIONS = 4, 10  # Of the path alone, before and after the rounds.
 LONG_RECORD_ROUNDS, MIRROR_ROUNDS, JUMP_ROUNDS = 3, 4, 6  # Each starts from a settled fit.
+MIRROR_GAIN = 10.0  # In −2 log L, beyond what biases could give: with less, the side is left open.
 MOST_TOUCHES = 3  # Of the sensors' plane, at which a path is tried on its other side.
 SETTLED_STEP, ROUND_STEP = 1e-4, 1e-3  # A step's mean square, in the readings' variances.
 SETTLED_NOISE = 0.03  # The change of a noise's logarithm in a round.

@@ -12,7 +12,6 @@ from trackkit._base.types import Array
 from trackkit._sensors.geometry import POSITION
 from trackkit._sensors.readings import Readings
 from trackkit._sensors.search import (
-    APART,
     Groups,
     Solutions,
     planes_of,
@@ -22,8 +21,8 @@ from trackkit._sensors.search import (
 )
 
 FLAT = 0.15  # Sensors whose thickness is below this share of their extent may give a mirror image.
-# In −2 log L, in all and for each reading: a side that leads by less may owe that to biases.
-MIRROR_GAIN, MIRROR_GAIN_EACH = 10.0, 0.02
+MIRROR_GAIN_EACH = 0.02  # In −2 log L for each reading: the lead that a side may owe to biases.
+_DECISIVE = 25.0  # The lead that decides a filter's side. Errors that last can fake a smaller one.
 _NEAR = 2.0  # In standard errors.
 
 
@@ -53,12 +52,15 @@ class SideTest:
 
     def __init__(self, plane: Plane, to_motion: Array) -> None:
         self._plane, self._to_motion = plane, to_motion
-        self._side, self._clear = 0.0, 0  # The latest side, and for how many steps it has held.
+        self._side: float | None = None
+        self._clear = 0  # The count of steps for which that side has held.
         self._against = 0.0  # The lead of the other side, in −2 log L.
 
     def watch(self, x: Array, P: Array) -> None:
         """The filter's next estimates."""
         for side in self._plane.sides(self._to_motion, x, P):
+            if self._side is None and side:  # The fit chose this side, from more readings.
+                self._side, self._against = side, -_DECISIVE
             if side and side == self._side:
                 self._clear += 1
             else:
@@ -66,7 +68,7 @@ class SideTest:
 
     def is_open(self, steps: int) -> bool:
         """Whether the side is in doubt, and the latest `steps` were all on it."""
-        return self._clear >= steps and self._against > -APART
+        return self._clear >= steps and self._against > -_DECISIVE
 
     def overturned(self, latest: Groups, motion: Array, inflation: float) -> Solutions | None:
         """Weigh more readings. Returns the mirror image of the `motion`, once that has won."""
@@ -79,7 +81,7 @@ class SideTest:
         # A straight line fits a turn badly on either side, and its misfit then counts as noise.
         lead = (other - best) / (inflation * max(best / count, 1.0))
         self._against += -lead if sides[0] == self._side else lead
-        if sides[0] == self._side or self._against < MIRROR_GAIN:
+        if sides[0] == self._side or self._against < _DECISIVE:
             return None
         self._side, self._against = sides[0], -self._against
         return both

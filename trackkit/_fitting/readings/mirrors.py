@@ -13,10 +13,10 @@ import numpy as np
 
 from trackkit._base.types import Array
 from trackkit._filter.fixes import motion_map
-from trackkit._fitting.constants import LAST_ITERATIONS, MOST_TOUCHES
+from trackkit._fitting.constants import LAST_ITERATIONS, MIRROR_GAIN, MOST_TOUCHES
 from trackkit._fitting.readings.iterated import IteratedSmoother
 from trackkit._sensors.geometry import POSITION
-from trackkit._sensors.mirror import MIRROR_GAIN, MIRROR_GAIN_EACH, Plane
+from trackkit._sensors.mirror import MIRROR_GAIN_EACH, Plane
 from trackkit._sensors.search import APART, reflected
 
 
