@@ -65,3 +65,13 @@ def test_a_feed_changes_sides_alike_in_any_batches():
     assert np.abs(errors(whole, x)[145:]).max() > 30  # It was on the wrong side for a while.
     for rows in (4, 27):
         np.testing.assert_allclose(fed(rows)["x", "y"], whole["x", "y"], atol=1e-6)
+
+
+@pytest.mark.parametrize(("thickness", "doubted"), [(0.05, True), (1.0, False)])
+def test_a_side_that_a_small_bias_could_decide_comes_with_its_mirror_image(thickness, doubted):
+    row, v = ROW * [1, thickness], np.c_[3 + 0 * T, 0 * T]
+    x = v.cumsum(axis=0) + [-450, -600]
+    table = readings(T, x, v, row, {"range": 2})
+    found = tk.read(table, sensors=table_of(row)).smooth().to_frame()
+    assert rms(errors(found, x)) < 2  # The likelier side, though it is the lower.
+    assert ("mirror_y" in found.columns) == doubted

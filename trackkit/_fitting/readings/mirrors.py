@@ -13,7 +13,12 @@ import numpy as np
 
 from trackkit._base.types import Array
 from trackkit._filter.fixes import motion_map
-from trackkit._fitting.constants import LAST_ITERATIONS, MIRROR_GAIN, MOST_TOUCHES
+from trackkit._fitting.constants import (
+    LAST_ITERATIONS,
+    MIRROR_DOUBT_EACH,
+    MIRROR_GAIN,
+    MOST_TOUCHES,
+)
 from trackkit._fitting.readings.iterated import IteratedSmoother
 from trackkit._sensors.geometry import POSITION
 from trackkit._sensors.mirror import MIRROR_GAIN_EACH, Plane
@@ -24,6 +29,7 @@ class Image(NamedTuple):
     path: IteratedSmoother
     gain: float  # Its lead over the path that it mirrors, in −2 log L.
     close: bool  # Whether the readings leave open which of the two is right.
+    doubtful: bool  # Whether biases as large as the noise could have given the lead.
 
 
 def image_of(path: IteratedSmoother, plane: Plane, steps: slice) -> Image:
@@ -36,10 +42,11 @@ def image_of(path: IteratedSmoother, plane: Plane, steps: slice) -> Image:
     other.settle(LAST_ITERATIONS)
     moved = (other.motions - path.motions)[:, POSITION] @ plane.normal / _spread(path, plane)
     if np.median(moved[steps] ** 2) < APART:
-        return Image(path, -math.inf, False)
+        return Image(path, -math.inf, False, False)
     count = np.diff(path.readings.first)[steps].sum() / path.calibration.inflation.mean()
     gain = path.cost() - other.cost()
-    return Image(other, gain, abs(gain) < MIRROR_GAIN + MIRROR_GAIN_EACH * count)
+    lead_each = (abs(gain) - MIRROR_GAIN) / count
+    return Image(other, gain, lead_each < MIRROR_GAIN_EACH, lead_each < MIRROR_DOUBT_EACH)
 
 
 def touches(path: IteratedSmoother, plane: Plane) -> list[int]:

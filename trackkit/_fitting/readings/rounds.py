@@ -180,9 +180,9 @@ class Rounds:
         if self._observer is not None or (plane := flat_plane(path.readings)) is None:
             return path
         whole = image_of(path, plane, slice(None))
-        if whole.close:
-            self.mirror, below = plane, np.median(heights(path, plane)) < 0
-            return self._refitted(whole.path) if below else path
+        self.mirror = plane if whole.doubtful else None
+        if whole.close:  # The upper side comes first.
+            return self._refitted(whole.path) if np.median(heights(path, plane)) < 0 else path
         path = self._refitted(whole.path) if whole.gain > 0 else path
         for step in touches(path, plane):
             parts = (image_of(path, plane, part) for part in (slice(step), slice(step, None)))
