@@ -199,8 +199,10 @@ CORRELATION_ROUNDS = 8  # The last of those. Before them, a lagging path looks l
 FIRST_ITERATIONS, LAST_ITERATIONS = 4, 10  # Of the path alone, before and after the rounds.
 LONG_RECORD_ROUNDS, MIRROR_ROUNDS, JUMP_ROUNDS = 3, 4, 6  # Each starts from a settled fit.
 MIRROR_GAIN = 10.0  # In −2 log L, beyond what biases could give: with less, the side is left open.
-MIRROR_DOUBT_EACH = 0.25  # The lead a reading that one in four can give, if biased by its noise.
-MOST_TOUCHES = 3  # Of the sensors' plane, at which a path is tried on its other side.
+# In −2 log L for each reading: what one of four sensors adds if its bias equals its noise.
+# A side that leads by less is given with its mirror image.
+MIRROR_DOUBT_EACH = 0.25
+MOST_TOUCHES = 3  # A path is tried on the other side of its sensors' plane at so many steps.
 SETTLED_STEP, ROUND_STEP = 1e-4, 1e-3  # A step's mean square, in the readings' variances.
 SETTLED_NOISE = 0.03  # The change of a noise's logarithm in a round.
 BACKTRACK, BACKTRACKS = 0.4, 6  # A step that the readings do not bear out is shortened so.

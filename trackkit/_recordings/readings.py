@@ -173,7 +173,7 @@ class _Tracker:
         self._network, self._found, fit = network, found, found.fit
         monitor, agile = job.monitor if watched else None, bool(job.monitor)
         self._tracker = fit and ReadingsTracker(fit, monitor, job.update, job.blend, agile)
-        self._starting = STARTING  # The steps to come in which any estimate is vague.
+        self._starting = STARTING  # Steps still to skip: the first are too vague to have a side.
 
     def take(self, rows: Rows) -> Tracked:
         if not (self._tracker and (fit := self._found.fit)):

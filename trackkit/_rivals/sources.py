@@ -133,7 +133,7 @@ class ReadingsRivals(Rivals):
         self._model, self._judgement, self._searching = model, judgement, searching and not trusting
         self._motion = np.pad(motion_map(model), ((0, 0), (0, model.m)))
         self._doubts, self._next_search, self._patience = np.zeros(3), 0, 1
-        self._side = SideTest(plane, self._motion) if plane and self._searching else None
+        self._side_test = SideTest(plane, self._motion) if plane and self._searching else None
         self._unweighed = 0  # The count of readings since the side was last weighed.
         self._hidden = np.zeros((1, model.m, model.m))
         self._readings: Readings | None = None
@@ -174,8 +174,8 @@ class ReadingsRivals(Rivals):
         arrays = *self._work, np.empty((len(rows), m, n)), np.empty((len(rows), m))
         while k < stop:
             begin, end = k, k + 1 if own.plugged else stop
-            if self._side:
-                end = min(end, self._weigh_side(self._side, own, k))
+            if self._side_test:
+                end = min(end, self._weigh_side(self._side_test, own, k))
             if own.plugged:  # A plugin's kind is linearised in Python, a step at a time.
                 those = np.arange(*own.first[k : k + 2])
                 own.refresh(
@@ -186,8 +186,9 @@ class ReadingsRivals(Rivals):
             k = start + readings.run(
                 *self._sizes, self._shapes, settings, state, seen, arrays, found[:], span
             )
-            if self._side:
-                self._side.watch(*(each[begin - start : k - start] for each in (found.x, found.P)))
+            if self._side_test:
+                taken = slice(begin - start, k - start)
+                self._side_test.watch(found.x[taken], found.P[taken])
                 self._unweighed += int(own.first[k] - own.first[begin])
             if k < end and self._doubts[readings.AWAITED] < 0:
                 self._find_again(own, k)
@@ -207,7 +208,7 @@ class ReadingsRivals(Rivals):
         return straight(own[rows], self._noise.variance[rows], self._state.numbers[TIME])
 
     def _weigh_side(self, test: SideTest, own: Readings, step: int) -> int:
-        """Change sides if the readings before this step call for it. Returns the next to ask at."""
+        """Change sides if earlier readings call for it. Returns the step of the next check."""
         count = int(self._judgement.memory)
         if self._unweighed >= count:
             self._unweighed, stop = 0, own.first[step]

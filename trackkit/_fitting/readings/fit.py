@@ -52,7 +52,7 @@ class ReadingsFit:
     options: FitOptions
     path: IteratedSmoother | None = None
     widening: Array | None = None  # (steps, n, n): what biases and blind spots add to P.
-    mirror: Plane | None = None  # Of the sensors, if some of the path may be on its other side.
+    mirror: Plane | None = None  # The sensors' plane, if the path's side of it is in doubt.
     notes: tuple[str, ...] = ()
     blind: bool = False
 
@@ -64,7 +64,7 @@ class ReadingsFit:
 
     @cached_property
     def plane(self) -> Plane | None:
-        """Of the sensors, if they lie nearly in one and no bearing tells its sides apart."""
+        """The line or plane that the sensors nearly lie in; None if bearings tell the side."""
         first = self.readings[:MOST_READINGS]
         return None if (first.code == BEARING).any() else flat_plane(first)
 

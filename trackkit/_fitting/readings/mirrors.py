@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackkit._base.types import Array
 from trackkit._filter.fixes import motion_map
 from trackkit._fitting.constants import (
     LAST_ITERATIONS,
@@ -20,15 +19,16 @@ from trackkit._fitting.constants import (
     MOST_TOUCHES,
 )
 from trackkit._fitting.readings.iterated import IteratedSmoother
-from trackkit._sensors.geometry import POSITION
 from trackkit._sensors.mirror import MIRROR_GAIN_EACH, Plane
 from trackkit._sensors.search import APART, reflected
 
 
 class Image(NamedTuple):
+    """A mirrored path, and how it compares with the original."""
+
     path: IteratedSmoother
     gain: float  # Its lead over the path that it mirrors, in −2 log L.
-    close: bool  # Whether the readings leave open which of the two is right.
+    tied: bool  # Whether the readings leave open which of the two is right.
     doubtful: bool  # Whether biases as large as the noise could have given the lead.
 
 
@@ -40,8 +40,8 @@ def image_of(path: IteratedSmoother, plane: Plane, steps: slice) -> Image:
     other.x[steps] += change[steps]
     other.weigh()
     other.settle(LAST_ITERATIONS)
-    moved = (other.motions - path.motions)[:, POSITION] @ plane.normal / _spread(path, plane)
-    if np.median(moved[steps] ** 2) < APART:
+    moved = plane.heights(other.motions) - plane.heights(path.motions)
+    if np.median((moved / plane.height_std(motion, path.P))[steps] ** 2) < APART:
         return Image(path, -math.inf, False, False)
     count = np.diff(path.readings.first)[steps].sum() / path.calibration.inflation.mean()
     gain = path.cost() - other.cost()
@@ -51,7 +51,7 @@ def image_of(path: IteratedSmoother, plane: Plane, steps: slice) -> Image:
 
 def touches(path: IteratedSmoother, plane: Plane) -> list[int]:
     """The steps at which the path is nearest the plane, between its longest spells away from it."""
-    away = heights(path, plane) / _spread(path, plane)
+    away = plane.heights(path.motions) / plane.height_std(motion_map(path.model), path.P)
     side = np.sign(away) * (away**2 > APART)
     edges = np.flatnonzero(np.diff(side, prepend=0, append=0))
     spells = [(start, stop) for start, stop in pairwise(edges) if side[start]]
@@ -60,13 +60,3 @@ def touches(path: IteratedSmoother, plane: Plane) -> list[int]:
         int(stop + np.abs(away[stop : start + 1]).argmin())
         for (_, stop), (start, _) in pairwise(sorted(longest))
     ]
-
-
-def heights(path: IteratedSmoother, plane: Plane) -> Array:
-    return (path.motions[:, POSITION] - plane.middle) @ plane.normal
-
-
-def _spread(path: IteratedSmoother, plane: Plane) -> Array:
-    """The standard error of each height."""
-    across = plane.normal @ motion_map(path.model)[POSITION]
-    return np.sqrt(np.abs(path.P @ across @ across) + 1e-300)

@@ -47,7 +47,7 @@ from trackkit._fitting.readings.acquisition import (
     prior_about,
 )
 from trackkit._fitting.readings.iterated import IteratedSmoother
-from trackkit._fitting.readings.mirrors import heights, image_of, touches
+from trackkit._fitting.readings.mirrors import image_of, touches
 from trackkit._models.linear import LinearModel
 from trackkit._motion.motion import Prior
 from trackkit._sensors.calibration import BiasJump, Calibration
@@ -181,13 +181,14 @@ class Rounds:
             return path
         whole = image_of(path, plane, slice(None))
         self.mirror = plane if whole.doubtful else None
-        if whole.close:  # The upper side comes first.
-            return self._refitted(whole.path) if np.median(heights(path, plane)) < 0 else path
+        if whole.tied:  # The upper side comes first.
+            below = np.median(plane.heights(path.motions)) < 0
+            return self._refitted(whole.path) if below else path
         path = self._refitted(whole.path) if whole.gain > 0 else path
         for step in touches(path, plane):
             parts = (image_of(path, plane, part) for part in (slice(step), slice(step, None)))
             best = max(parts, key=lambda image: image.gain)
-            self.mirror = plane if best.close else self.mirror
+            self.mirror = plane if best.tied else self.mirror
             path = self._refitted(best.path) if best.gain > 0 else path
         return path
 
